@@ -1,0 +1,32 @@
+use serde_json::json;
+
+use super::RootArg;
+use crate::{
+    output::{Outcome, Output},
+    terminal,
+};
+
+#[derive(clap::Args)]
+#[command(mut_arg("root", |arg| arg.help("The top of the tree of checkouts [default: /workspace if you can write there, else ~/workspace]")))]
+pub(crate) struct Args {
+    #[command(flatten)]
+    root: RootArg,
+    /// The directory below the root; "" leaves that level out, as ghq does [default: $USER]
+    #[arg(long, value_name = "NAME")]
+    user: Option<String>,
+}
+
+impl Args {
+    pub(crate) fn run(self, out: &mut Output) -> Outcome {
+        let config = super::config()?;
+        let mut overrides = self.root.overrides();
+        overrides.user = self.user;
+        let layout = paddock_repos::init(&config, &overrides)?;
+        let file = &config.dirs().workspaces_file;
+        terminal::say(&format!("Checkouts go under {}.", layout.base().display()));
+        out.result(
+            &json!({ "file": file, "root": layout.root(), "user": layout.user().unwrap_or("") }),
+            file.display(),
+        )
+    }
+}

@@ -1,0 +1,41 @@
+//! One module for each subcommand, and the arguments that several of them share.
+
+pub(crate) mod clone;
+pub(crate) mod completions;
+pub(crate) mod init;
+pub(crate) mod plugin;
+pub(crate) mod resolve;
+mod urls;
+
+use std::path::PathBuf;
+
+use paddock_core::{Config, Dirs, Result};
+use paddock_repos::{Overrides, Repos};
+use paddock_runtime::Runtime;
+
+fn config() -> Result<Config> {
+    Config::load(Dirs::from_env()?)
+}
+
+fn runtime() -> Result<Runtime> {
+    config().map(Runtime::new)
+}
+
+#[derive(clap::Args)]
+struct RootArg {
+    /// The top of the tree of checkouts [default: $SESAME_WORKSPACE_ROOT, then workspaces.toml, then /workspace]
+    #[arg(long, value_name = "DIR")]
+    root: Option<PathBuf>,
+}
+
+impl RootArg {
+    fn overrides(&self) -> Overrides {
+        let mut overrides = Overrides::from_env();
+        overrides.root.clone_from(&self.root);
+        overrides
+    }
+
+    fn repos(&self) -> Result<Repos> {
+        Repos::new(runtime()?, &self.overrides())
+    }
+}

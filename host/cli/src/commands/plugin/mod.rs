@@ -1,0 +1,67 @@
+mod describe;
+mod install;
+
+use paddock_runtime::Plugin;
+
+use crate::output::{Outcome, Output};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Show what a plugin asks for, and with your consent install it
+    Install(install::Args),
+    /// List the installed and the bundled plugins
+    List,
+    /// Show one plugin, and what it was granted
+    Info { name: String },
+    /// Turn a plugin on
+    Enable { name: String },
+    /// Turn a plugin off, and keep it installed
+    Disable { name: String },
+    /// Remove an installed plugin
+    Remove { name: String },
+}
+
+impl Command {
+    pub(crate) fn run(self, out: &mut Output) -> Outcome {
+        let runtime = super::runtime()?;
+        match self {
+            Self::Install(args) => args.run(&runtime, out),
+            Self::List => list(&runtime.plugins()?, out),
+            Self::Info { name } => {
+                let plugin = runtime.plugin(&name)?;
+                let state = format!("  state    {}, {}", describe::origin(&plugin), describe::state(&plugin));
+                out.result(
+                    &describe::json(&plugin),
+                    [describe::card(&plugin), vec![state]].concat().join("\n"),
+                )
+            }
+            Self::Enable { name } => done("Enabled", &runtime.set_enabled(&name, true)?, out),
+            Self::Disable { name } => done("Disabled", &runtime.set_enabled(&name, false)?, out),
+            Self::Remove { name } => done("Removed", &runtime.remove(&name)?, out),
+        }
+    }
+}
+
+fn list(plugins: &[Plugin], out: &mut Output) -> Outcome {
+    if out.is_json() {
+        return plugins.iter().try_for_each(|plugin| out.json(&describe::json(plugin)));
+    }
+    let row = |plugin: &Plugin| {
+        let manifest = plugin.manifest();
+        [
+            plugin.name(),
+            &manifest.version,
+            manifest.kind.as_str(),
+            describe::origin(plugin),
+            describe::state(plugin),
+            &plugin.digest().hex()[..12],
+        ]
+        .map(str::to_owned)
+    };
+    out.table(["NAME", "VERSION", "KIND", "ORIGIN", "STATE", "SHA-256"], plugins.iter().map(row))
+}
+
+fn done(verb: &str, plugin: &Plugin, out: &mut Output) -> Outcome {
+    let version = paddock_core::text::printable(&plugin.manifest().version);
+    out.result(&describe::json(plugin), format_args!("{verb} {} {version}", plugin.name()))
+}

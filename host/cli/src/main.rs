@@ -1,0 +1,80 @@
+//! The `paddock` command. Each subcommand parses its arguments, calls the library and prints.
+
+mod commands;
+mod lines;
+mod output;
+mod terminal;
+
+use std::{env, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+use paddock_core::Reason;
+
+use output::{Output, Stop};
+
+/// A predictable place for every repository, and workspaces that coding agents cannot leave.
+#[derive(Parser)]
+#[command(name = "paddock", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object a line
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+    /// Also show what plugins log and print
+    #[arg(long, short, global = true, display_order = 100)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print the canonical path of each URL
+    Resolve(commands::resolve::Args),
+    /// Clone each URL to its canonical path, and print the path
+    Clone(commands::clone::Args),
+    /// Choose the root for your checkouts, and record it in workspaces.toml
+    Init(commands::init::Args),
+    /// Install and manage plugins
+    #[command(subcommand)]
+    Plugin(commands::plugin::Command),
+    /// Print a completion script for a shell
+    Completions(commands::completions::Args),
+}
+
+fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return usage(&error),
+    };
+    terminal::start_logging(cli.verbose);
+    let mut out = Output::new(cli.json);
+    let outcome = match cli.command {
+        Command::Resolve(args) => args.run(&mut out),
+        Command::Clone(args) => args.run(&mut out),
+        Command::Init(args) => args.run(&mut out),
+        Command::Plugin(command) => command.run(&mut out),
+        Command::Completions(args) => args.run(&mut out),
+    };
+    out.finish(outcome)
+}
+
+/// Shows help, or clap's complaint without any secret that it quotes.
+fn usage(error: &clap::Error) -> ExitCode {
+    let args: Vec<String> = env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
+    let as_json = args.iter().take_while(|arg| *arg != "--").any(|arg| arg == "--json");
+    let complaint = error.to_string();
+    let redacted =
+        args.iter().fold(complaint.clone(), |text, arg| text.replace(arg, &paddock_url::redact(arg)));
+    let is_safe =
+        redacted == complaint && !args.iter().any(|arg| arg.contains(paddock_core::text::is_control));
+    if !error.use_stderr() || (is_safe && !as_json) {
+        error.exit();
+    }
+    Output::new(as_json)
+        .finish(Err(Stop::Failed(Reason::USAGE.error(redacted.trim_start_matches("error: ").trim_end()))))
+}
+
+#[test]
+fn the_arguments_are_well_formed() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
+}

@@ -1,0 +1,45 @@
+use std::sync::Arc;
+
+use crate::{Dirs, Limits, Result, TomlFile};
+
+/// The top-level keys of `config.toml`. Each table is read by the crate that it concerns.
+const SECTIONS: &[&str] = &["version", "limits", "plugins", "repos"];
+
+/// The operator's set-up: Paddock's directories and its `config.toml`. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Config(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    dirs: Dirs,
+    limits: Limits,
+    file: TomlFile,
+}
+
+impl Config {
+    /// Reads `config.toml` in `dirs`. Without the file, every setting has its default.
+    pub fn load(dirs: Dirs) -> Result<Self> {
+        let file = TomlFile::read_or_empty(dirs.config.join("config.toml"), &Limits::default())?;
+        file.check_version(1)?;
+        if let Some(unknown) = file.unknown_keys(&[], SECTIONS).into_iter().next() {
+            return Err(unknown);
+        }
+        let limits = file.get(&["limits"])?;
+        Ok(Self(Arc::new(Inner { dirs, limits, file })))
+    }
+
+    /// Where Paddock's files are.
+    pub fn dirs(&self) -> &Dirs {
+        &self.0.dirs
+    }
+
+    /// The limits in force.
+    pub fn limits(&self) -> &Limits {
+        &self.0.limits
+    }
+
+    /// The parsed `config.toml`.
+    pub fn file(&self) -> &TomlFile {
+        &self.0.file
+    }
+}

@@ -1,0 +1,62 @@
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
+
+use crate::{Reason, Result};
+
+/// Where Paddock keeps its own files. None of these directories has to exist.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Dirs {
+    /// The user's home, which `~` stands for.
+    pub home: PathBuf,
+    /// Settings and plugin pins.
+    pub config: PathBuf,
+    /// Installed plugins, and agents' workspaces and records.
+    pub data: PathBuf,
+    /// The audit log.
+    pub state: PathBuf,
+    /// Compiled code and temporary directories.
+    pub cache: PathBuf,
+    /// The `workspaces.toml` that Paddock shares with Open Sesame.
+    pub workspaces_file: PathBuf,
+}
+
+impl Dirs {
+    /// Follows the XDG base directory variables.
+    pub fn from_env() -> Result<Self> {
+        let home = env::home_dir().filter(|home| home.is_absolute()).ok_or_else(|| {
+            Reason::SETTINGS_INVALID.error("cannot find your home directory; set HOME to an absolute path")
+        })?;
+        // The XDG specification has relative values ignored.
+        Ok(Self::new(home, |name| env::var_os(name).map(PathBuf::from).filter(|dir| dir.is_absolute())))
+    }
+
+    /// The default places under the absolute path `home`, whatever the environment says.
+    pub fn under(home: impl Into<PathBuf>) -> Self {
+        Self::new(home.into(), |_| None)
+    }
+
+    fn new(home: PathBuf, variable: impl Fn(&str) -> Option<PathBuf>) -> Self {
+        let base = |name, default| variable(name).unwrap_or_else(|| home.join(default));
+        let config = base("XDG_CONFIG_HOME", ".config");
+        Self {
+            workspaces_file: config.join("pds/workspaces.toml"),
+            config: config.join("paddock"),
+            data: base("XDG_DATA_HOME", ".local/share").join("paddock"),
+            state: base("XDG_STATE_HOME", ".local/state").join("paddock"),
+            cache: base("XDG_CACHE_HOME", ".cache").join("paddock"),
+            home,
+        }
+    }
+
+    /// Replaces a leading `~` component with the home directory.
+    pub fn expand(&self, path: impl AsRef<Path>) -> PathBuf {
+        let path = path.as_ref();
+        match path.strip_prefix("~") {
+            Ok(rest) => self.home.components().chain(rest.components()).collect(),
+            Err(_) => path.to_owned(),
+        }
+    }
+}

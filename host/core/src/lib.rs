@@ -1,0 +1,25 @@
+//! What every Paddock crate shares: errors with reason codes, the operator's settings and limits,
+//! and the reading and writing of Paddock's own files.
+//!
+//! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf.
+
+mod config;
+mod deadline;
+mod digest;
+mod dirs;
+mod error;
+mod limits;
+pub mod parallel;
+mod reason;
+pub mod store;
+pub mod text;
+mod toml_file;
+
+pub use config::Config;
+pub use deadline::{Cancel, Deadline};
+pub use digest::Digest;
+pub use dirs::Dirs;
+pub use error::{Error, IoContext, Result};
+pub use limits::Limits;
+pub use reason::Reason;
+pub use toml_file::TomlFile;

@@ -1,0 +1,124 @@
+use std::{borrow::Cow, fmt};
+
+use serde::Serialize;
+
+use crate::Error;
+
+/// A stable snake_case code for why something failed. Plugins may bring their own.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Reason(Cow<'static, str>);
+
+const FAILED: u8 = 1;
+const USAGE: u8 = 2;
+const REFUSED: u8 = 3;
+
+/// Declares each of the host's codes once, with its exit status and its meaning.
+macro_rules! reasons {
+    ($($name:ident $code:literal $status:ident $meaning:literal)*) => {
+        impl Reason {
+            $(#[doc = $meaning] pub const $name: Self = Self(Cow::Borrowed($code));)*
+        }
+
+        const KNOWN: &[(&str, u8, &str)] = &[$(($code, $status, $meaning)),*];
+    };
+}
+
+reasons! {
+    USAGE "usage" USAGE "The command line is wrong."
+    IO_FAILED "io_failed" FAILED "The operating system refused a read or a write."
+    SETTINGS_INVALID "settings_invalid" FAILED "A settings file has bad syntax, an unknown key or a wrong value."
+    SETTINGS_TOO_LARGE "settings_too_large" REFUSED "A settings file is over its size limit."
+    FORMAT_NEWER "format_newer" FAILED "A stored file comes from a newer Paddock."
+
+    URL_INVALID "url_invalid" FAILED "The text is not a repository URL."
+    URL_TOO_LONG "url_too_long" REFUSED "The URL is over its size limit."
+    URL_UNRECOGNIZED "url_unrecognized" FAILED "No enabled forge plugin knows the URL."
+    NAME_UNSAFE "name_unsafe" REFUSED "A server, namespace or repository name cannot be a directory name."
+    CLONE_URL_REFUSED "clone_url_refused" REFUSED "A plugin's clone URL is not a plain HTTPS or SSH URL."
+    PROTOCOL_UNAVAILABLE "protocol_unavailable" FAILED "The forge does not offer the protocol that was asked for."
+    ROOT_UNWRITABLE "root_unwritable" FAILED "The checkout's directory cannot be made under the root."
+    PATH_OCCUPIED "path_occupied" REFUSED "Something else is at the path, and would be overwritten."
+    GIT_MISSING "git_missing" FAILED "The git program cannot be started."
+    GIT_FAILED "git_failed" FAILED "git reported an error."
+
+    MANIFEST_INVALID "manifest_invalid" FAILED "A plugin's manifest is missing or wrong."
+    TOOLCHAIN_MISSING "toolchain_missing" FAILED "The tools that build this plugin are not installed."
+    BUILD_FAILED "build_failed" FAILED "The plugin's source does not build."
+    PLUGIN_TOO_LARGE "plugin_too_large" REFUSED "The component file is over its size limit."
+    PLUGIN_INVALID "plugin_invalid" FAILED "The file is not a valid WebAssembly component."
+    PLUGIN_CORE_MODULE "plugin_core_module" FAILED "The file is a core module, not a component."
+    PLUGIN_WRONG_WORLD "plugin_wrong_world" FAILED "The component does not fit the world of its kind."
+    PLUGIN_INTERFACE_NEWER "plugin_interface_newer" FAILED "The component needs a newer Paddock."
+    PLUGIN_CONSENT_REQUIRED "plugin_consent_required" REFUSED "Nobody agreed to the installation."
+    PLUGIN_DIGEST_MISMATCH "plugin_digest_mismatch" REFUSED "The plugin's bytes are not the pinned ones."
+    PLUGIN_NOT_FOUND "plugin_not_found" FAILED "No plugin has that name."
+    PLUGIN_BUNDLED "plugin_bundled" REFUSED "A bundled plugin cannot be removed or replaced."
+    PLUGIN_HOST_UNDECLARED "plugin_host_undeclared" REFUSED "A forge plugin answered with a host that it did not declare."
+    PLUGIN_ANSWER_INVALID "plugin_answer_invalid" FAILED "A plugin's answer breaks the interface's rules."
+    PLUGIN_FAILED "plugin_failed" FAILED "A plugin reported a failure without a usable code."
+    PLUGIN_TIMEOUT "plugin_timeout" FAILED "A call ran past its time limit."
+    PLUGIN_MEMORY_LIMIT "plugin_memory_limit" FAILED "A plugin asked for more memory than its limit."
+    PLUGIN_STACK_OVERFLOW "plugin_stack_overflow" FAILED "A plugin ran out of stack."
+    PLUGIN_RESULT_TOO_LARGE "plugin_result_too_large" FAILED "A plugin sent the host more than the message limit at once."
+    PLUGIN_REQUEST_TOO_LARGE "plugin_request_too_large" REFUSED "A request is over the message limit."
+    PLUGIN_OUTPUT_LIMIT "plugin_output_limit" FAILED "A plugin flooded its output or its log."
+    PLUGIN_HANDLE_LIMIT "plugin_handle_limit" FAILED "A plugin held too many handles open."
+    PLUGIN_EXITED "plugin_exited" FAILED "A plugin called `exit`."
+    PLUGIN_TRAPPED "plugin_trapped" FAILED "A plugin panicked, threw an exception or trapped."
+    CANCELLED "cancelled" FAILED "The caller cancelled the call."
+}
+
+impl Reason {
+    /// Takes a plugin's code if it is well formed, and otherwise gives [`Self::PLUGIN_FAILED`].
+    pub fn from_plugin(code: String) -> Self {
+        let snake_case = code.starts_with(|c: char| c.is_ascii_lowercase())
+            && code.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+        if snake_case && code.len() <= 64 { Self(code.into()) } else { Self::PLUGIN_FAILED }
+    }
+
+    /// An error with this reason.
+    pub fn error(self, message: impl Into<String>) -> Error {
+        Error::new(self, message)
+    }
+
+    /// The code as it appears in JSON.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// 1 for a failure, 2 for wrong usage, 3 for a refusal by a policy or a check.
+    pub fn exit_status(&self) -> u8 {
+        KNOWN.iter().find(|(code, ..)| *code == self.0).map_or(FAILED, |(_, status, _)| *status)
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_lists_every_code() {
+        let manual = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/reasons.md");
+        let manual = std::fs::read_to_string(manual).unwrap();
+        let missing: Vec<_> = KNOWN
+            .iter()
+            .map(|(code, status, meaning)| format!("| `{code}` | {status} | {meaning} |"))
+            .filter(|row| !manual.contains(row))
+            .collect();
+        assert!(missing.is_empty(), "docs/reasons.md lacks:\n{}", missing.join("\n"));
+    }
+
+    #[test]
+    fn a_malformed_plugin_code_is_replaced() {
+        assert_eq!(Reason::from_plugin("no_such_team".into()).as_str(), "no_such_team");
+        for code in ["", "Bad", "a b", "\u{1b}[2J", &"a".repeat(65)] {
+            assert_eq!(Reason::from_plugin(code.into()), Reason::PLUGIN_FAILED);
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Reading and writing Paddock's own files, by name and so with ambient authority.
+
+use std::{
+    fs::{self, DirBuilder, File},
+    io::{self, Read, Write},
+    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    path::Path,
+};
+
+use rustix::fs::OFlags;
+
+use crate::{IoContext, Reason, Result};
+
+/// Reads a regular file of at most `limit` bytes, and fails with `too_large` if it is longer.
+/// A file that does not exist is `None`.
+pub fn read(path: &Path, limit: usize, too_large: Reason) -> Result<Option<Vec<u8>>> {
+    // Non-blocking, or a FIFO in the file's place would hang the open.
+    let file = match File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        opened => opened.cannot("read", path)?,
+    };
+    let metadata = file.metadata().cannot("read", path)?;
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a regular file")).cannot("read", path);
+    }
+    if metadata.len() > limit as u64 {
+        return Err(too_large.error(format!("{} is over the limit of {limit} bytes", path.display())));
+    }
+    let mut bytes = Vec::with_capacity(metadata.len() as usize);
+    file.take(limit as u64).read_to_end(&mut bytes).cannot("read", path)?;
+    Ok(Some(bytes))
+}
+
+/// Makes a directory and its missing parents, for this user alone.
+pub fn create_private_dir(path: &Path) -> Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path).cannot("create", path)
+}
+
+/// Replaces a file's content in one step: after a crash it is the old content or the new.
+///
+/// A symlink is written through and the mode is kept, as a dotfile manager expects.
+/// A new file is private.
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let parent = target.parent().unwrap_or(Path::new("."));
+    create_private_dir(parent)?;
+    let replace = || -> io::Result<()> {
+        let mut staged = tempfile::Builder::new().prefix(".paddock-").tempfile_in(parent)?;
+        if let Ok(old) = fs::metadata(&target) {
+            staged.as_file().set_permissions(old.permissions())?;
+        }
+        staged.write_all(bytes)?;
+        staged.as_file().sync_data()?;
+        staged.persist(&target)?;
+        Ok(())
+    };
+    replace().cannot("write", path)
+}
+
+/// Removes a file, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed.cannot("remove", path),
+    }
+}
+
+/// Waits until no other process holds `directory`, which is made if need be. The lock lasts until
+/// the returned file is dropped or the process dies.
+pub fn lock(directory: &Path) -> Result<File> {
+    create_private_dir(directory)?;
+    let held = File::open(directory).cannot("open", directory)?;
+    held.lock().cannot("lock", directory)?;
+    Ok(held)
+}

@@ -1,0 +1,117 @@
+use std::{
+    ffi::OsStr,
+    io::{self, Read},
+    process::{Command, Output, Stdio},
+};
+
+use paddock_core::{Error, Reason, Result};
+
+/// What git sets for its hooks. Inherited, these would point every command at another repository.
+const REPOSITORY_VARIABLES: [&str; 14] = [
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_COMMON_DIR",
+    "GIT_CONFIG",
+    "GIT_DIR",
+    "GIT_GRAFT_FILE",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_NAMESPACE",
+    "GIT_NO_REPLACE_OBJECTS",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_PREFIX",
+    "GIT_REPLACE_REF_BASE",
+    "GIT_SHALLOW_FILE",
+    "GIT_WORK_TREE",
+];
+
+/// How much of git's complaint is kept.
+const LINES_KEPT: usize = 12;
+
+/// One run of git.
+pub(crate) struct Git(Command);
+
+impl Git {
+    pub(crate) fn new() -> Self {
+        let mut command = Command::new("git");
+        for name in REPOSITORY_VARIABLES {
+            command.env_remove(name);
+        }
+        // Prompts use the terminal itself, and stdin may hold paddock's own input.
+        command.stdin(Stdio::null());
+        Self(command)
+    }
+
+    pub(crate) fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        self.0.args(args);
+        self
+    }
+
+    pub(crate) fn arg(self, arg: impl AsRef<OsStr>) -> Self {
+        self.args([arg])
+    }
+
+    pub(crate) fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.0.env(name, value);
+        self
+    }
+
+    /// A setting for this run alone. It has to come before the subcommand.
+    pub(crate) fn config(self, key: &str, value: &str) -> Self {
+        self.args(["-c", &format!("{key}={value}")])
+    }
+
+    /// Stdout, or `None` for status 1, which is how git's queries say "no".
+    pub(crate) fn query(mut self) -> Result<Option<String>> {
+        let Output { status, stdout, stderr } = self.0.output().map_err(cannot_start)?;
+        match status.code() {
+            Some(0) => Ok(Some(String::from_utf8_lossy(&stdout).trim_end_matches('\n').to_owned())),
+            Some(1) => Ok(None),
+            _ => Err(failed(String::from_utf8_lossy(&stderr).lines())),
+        }
+    }
+
+    /// Runs git, and hands `progress` each line of its stderr as it comes.
+    pub(crate) fn stream(mut self, progress: &dyn Fn(&str)) -> Result<()> {
+        let mut child = self.0.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().map_err(cannot_start)?;
+        let (mut kept, mut line) = (Vec::new(), Vec::new());
+        for byte in child
+            .stderr
+            .take()
+            .into_iter()
+            .flat_map(|stderr| io::BufReader::new(stderr).bytes().map_while(Result::ok))
+        {
+            match byte {
+                b'\r' | b'\n' if line.is_empty() => {}
+                b'\r' | b'\n' => {
+                    let text = String::from_utf8_lossy(&line).into_owned();
+                    line.clear();
+                    progress(&text);
+                    if !text.contains("% (") && !text.starts_with("Cloning into") {
+                        kept.drain(..kept.len().saturating_sub(LINES_KEPT));
+                        kept.push(text);
+                    }
+                }
+                _ if line.len() < 1024 => line.push(byte),
+                _ => {}
+            }
+        }
+        let succeeded = child.wait().map_err(cannot_start)?.success();
+        if succeeded { Ok(()) } else { Err(failed(kept.iter().map(String::as_str))) }
+    }
+}
+
+fn cannot_start(error: io::Error) -> Error {
+    Reason::GIT_MISSING.error(format!("cannot run git: {error}; install git and put it on PATH"))
+}
+
+fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
+    let lines: Vec<&str> = stderr
+        .map(|line| line.trim_start_matches("fatal: ").trim_end())
+        .filter(|line| !line.is_empty())
+        .collect();
+    Reason::GIT_FAILED.error(if lines.is_empty() {
+        "git failed without a message".into()
+    } else {
+        format!("git: {}", lines.join("\n"))
+    })
+}

@@ -1,0 +1,11 @@
+//! The only place that builds a git command line.
+//!
+//! Arguments are passed separately and operands follow `--`, so no name is ever read as an option.
+//! The user's own git configuration applies. This crate does not decide what to clone or where.
+
+mod checkout;
+mod command;
+mod transfer;
+
+pub use checkout::Checkout;
+pub use transfer::{CloneOptions, Transfer};

@@ -1,0 +1,94 @@
+//! Commands that talk to a remote.
+
+use std::{num::NonZeroU32, path::Path};
+
+use paddock_core::Result;
+use paddock_url::{Credentials, Url, authority};
+
+use crate::{Checkout, command::Git};
+
+/// Reads the secret from the environment, so that it is on no command line.
+const HELPER: &str = r#"!f() { test "$1" != get || printf 'username=%s\npassword=%s\n' "$PADDOCK_GIT_USER" "$PADDOCK_GIT_PASSWORD"; }; f"#;
+
+/// What to fetch.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CloneOptions {
+    /// Only this many commits.
+    pub depth: Option<NonZeroU32>,
+    /// This branch or tag instead of the default branch.
+    pub branch: Option<String>,
+    /// Leave submodules out.
+    pub skip_submodules: bool,
+}
+
+/// How a command reaches its remote.
+#[derive(Clone, Copy)]
+pub struct Transfer<'a> {
+    credentials: Option<(&'a Url, &'a Credentials)>,
+    progress: &'a dyn Fn(&str),
+}
+
+impl<'a> Transfer<'a> {
+    /// `progress` gets each line that git prints as it works.
+    pub fn new(progress: &'a dyn Fn(&str)) -> Self {
+        Self { credentials: None, progress }
+    }
+
+    /// Offers `credentials` to the scheme, host and port of `url`, and to no other: a submodule
+    /// elsewhere does not get them. The user's own helpers do not see them, and so cannot store them.
+    #[must_use]
+    pub fn with_credentials(self, url: &'a Url, credentials: &'a Credentials) -> Self {
+        Self { credentials: Some((url, credentials)), ..self }
+    }
+
+    /// Clones `url` into the new directory `target`.
+    pub fn clone_into(self, url: &str, target: &Path, options: &CloneOptions) -> Result<()> {
+        self.run(&Git::new, &|git| {
+            git.args(["clone", "--progress", "--origin=origin"])
+                .args(options.depth.map(|depth| format!("--depth={depth}")))
+                .args(options.branch.as_ref().map(|branch| format!("--branch={branch}")))
+                .args((!options.skip_submodules).then_some("--recurse-submodules"))
+                .args(["--", url])
+                .arg(target)
+        })
+    }
+
+    /// Brings the current branch up to date, if that is a fast-forward. With no upstream to follow,
+    /// as on a tag, it only fetches.
+    pub fn update(self, checkout: &Checkout, options: &CloneOptions) -> Result<()> {
+        let start = || checkout.git();
+        self.run(&start, &|git| git.args(["fetch", "--progress", "--", "origin"]))?;
+        if let Ok(Some(_)) = start().args(["rev-parse", "--verify", "--quiet", "@{upstream}"]).query() {
+            start().args(["merge", "--ff-only", "--no-autostash", "@{upstream}"]).stream(self.progress)?;
+        }
+        if !options.skip_submodules && checkout.path().join(".gitmodules").exists() {
+            self.run(&start, &|git| {
+                git.args(["submodule", "update", "--init", "--recursive", "--progress"])
+            })?;
+        }
+        Ok(())
+    }
+
+    fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
+        let start = || start().config("protocol.ext.allow", "never");
+        let Some((url, Credentials { user, password, .. })) = self.credentials else {
+            return command(start()).stream(self.progress);
+        };
+        let key = format!("credential.{}://{}.helper", url.scheme, authority(&url.host, url.port));
+        // An empty helper clears the list.
+        let git = start().config(&key, "").config(&key, HELPER);
+        let git =
+            git.env("PADDOCK_GIT_USER", user).env("PADDOCK_GIT_PASSWORD", password.as_deref().unwrap_or(""));
+        // A server may echo what it was sent. Very short texts would match everywhere.
+        let secrets =
+            || [Some(user), password.as_ref()].into_iter().flatten().filter(|secret| secret.len() > 3);
+        let hide = |text: &str| secrets().fold(text.to_owned(), |text, secret| text.replace(secret, "***"));
+        match command(git).stream(&|line| (self.progress)(&hide(line))) {
+            // A lone name was no token after all, but a login: the user's helpers have the password.
+            Err(_) if password.is_none() => command(start()).stream(self.progress),
+            outcome => outcome,
+        }
+        .map_err(|error| error.reason().clone().error(hide(error.message())))
+    }
+}

@@ -1,0 +1,97 @@
+use std::{borrow::Cow, ops::Range, path::Path};
+
+use paddock_core::{Error, Limits, Reason, Result, TomlFile, store};
+use wasm_encoder::{CustomSection, Section};
+use wasmparser::{BinaryReader, BinaryReaderError, Parser};
+
+use crate::Manifest;
+
+const SECTION: &str = "paddock-manifest";
+const HEADER_LENGTH: usize = 8;
+
+/// A plugin as one file: a component that carries its manifest, so that one digest covers both
+/// the code and what it asks for.
+#[derive(Clone, Debug)]
+pub struct Package {
+    bytes: Cow<'static, [u8]>,
+    manifest: Manifest,
+}
+
+impl Package {
+    /// Reads a component file. A `manifest` takes the place of any that the file has.
+    pub fn read(path: &Path, manifest: Option<Manifest>, limits: &Limits) -> Result<Self> {
+        let bytes = store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?.ok_or_else(|| {
+            Reason::IO_FAILED.error(format!("cannot read {}: there is no such file", path.display()))
+        })?;
+        match manifest {
+            Some(manifest) => Self::assemble(&bytes, manifest),
+            None => Self::parse(bytes, limits),
+        }
+        .map_err(|error| error.context(path.display()))
+    }
+
+    /// Takes a component that already carries its manifest.
+    pub fn parse(bytes: impl Into<Cow<'static, [u8]>>, limits: &Limits) -> Result<Self> {
+        let bytes = bytes.into();
+        let invalid = |why| Err(Reason::MANIFEST_INVALID.error(why));
+        let manifest = match &manifest_sections(&bytes)?[..] {
+            [] => invalid("it carries no manifest; give one with --manifest plugin.toml"),
+            [(_, text)] if text.len() > limits.settings() => {
+                invalid("its manifest is over the size limit of a settings file")
+            }
+            [(_, text)] => Manifest::from_file(TomlFile::parse("its manifest", text)),
+            _ => invalid("it carries more than one manifest; choose with --manifest plugin.toml"),
+        }?;
+        Ok(Self { bytes, manifest })
+    }
+
+    /// Embeds `manifest` in `component`. The same two always give the same bytes.
+    pub fn assemble(component: &[u8], manifest: Manifest) -> Result<Self> {
+        let mut bytes = component.to_vec();
+        for (old, _) in manifest_sections(component)?.into_iter().rev() {
+            bytes.drain(old);
+        }
+        let text =
+            toml::to_string(&manifest).map_err(|error| Reason::MANIFEST_INVALID.error(error.to_string()))?;
+        CustomSection { name: SECTION.into(), data: text.as_bytes().into() }.append_to(&mut bytes);
+        Ok(Self { bytes: bytes.into(), manifest })
+    }
+
+    /// The whole file.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// What the plugin says of itself.
+    pub fn manifest(&self) -> &Manifest {
+        &self.manifest
+    }
+}
+
+/// Each manifest section's extent and content. Other sections are stepped over unread, which keeps
+/// the bundled plugins' code out of memory until it is needed.
+fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
+    if Parser::is_core_wasm(bytes) {
+        return Err(Reason::PLUGIN_CORE_MODULE
+            .error("it is a core WebAssembly module, not a component; build it for wasm32-wasip2"));
+    }
+    if !Parser::is_component(bytes) {
+        return Err(Reason::PLUGIN_INVALID.error("it is not a WebAssembly component"));
+    }
+    let mut reader = BinaryReader::new(&bytes[HEADER_LENGTH..], HEADER_LENGTH);
+    let mut found = Vec::new();
+    while !reader.eof() {
+        let start = reader.original_position();
+        let is_custom = reader.read_u8().map_err(damaged)? == 0;
+        let mut section = reader.read_reader().map_err(damaged)?;
+        if is_custom && section.read_string().map_err(damaged)? == SECTION {
+            let content = section.read_bytes(section.bytes_remaining()).map_err(damaged)?;
+            found.push((start..reader.original_position(), content));
+        }
+    }
+    Ok(found)
+}
+
+fn damaged(error: BinaryReaderError) -> Error {
+    Reason::PLUGIN_INVALID.error(format!("the component is damaged: {error}"))
+}

@@ -1,0 +1,14 @@
+//! The plugin file: a component with its manifest in a custom section, and the toolchains that
+//! build one.
+//!
+//! Nothing here runs a plugin.
+
+mod component;
+mod hosts;
+mod manifest;
+mod rust;
+
+pub use component::Package;
+pub use hosts::HostPattern;
+pub use manifest::{Access, Kind, Manifest};
+pub use rust::RustToolchain;

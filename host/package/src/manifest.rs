@@ -1,0 +1,164 @@
+use std::{collections::BTreeSet, fmt, path::Path};
+
+use paddock_core::{Limits, Reason, Result, TomlFile, text};
+use serde::{Deserialize, Serialize};
+
+use crate::HostPattern;
+
+/// Who a plugin is and what it asks for: the content of `plugin.toml`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Manifest {
+    /// Lower-case letters, digits, `-` and `_`.
+    pub name: String,
+    /// The author's own version, for people.
+    pub version: String,
+    /// The world that the component implements.
+    pub kind: Kind,
+    /// One line for `plugin list`.
+    #[serde(default)]
+    pub description: String,
+    /// The hosts that a forge plugin is asked about, and may answer with.
+    #[serde(default)]
+    pub hosts: Vec<HostPattern>,
+    /// What the plugin may do with the directory that it is handed.
+    #[serde(default)]
+    pub access: BTreeSet<Access>,
+}
+
+/// The question that a plugin answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// Which repository does this URL name?
+    Forge,
+    /// What is this directory?
+    Discovery,
+    /// What workspace does this agent get?
+    Provision,
+    /// Do this to these files.
+    Tool,
+}
+
+/// Something that a plugin has to ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Access {
+    /// Read through the `dir` handle.
+    Read,
+    /// Write through the `dir` handle. For tools only.
+    Write,
+    /// The same roots as read-only WASI preopens. For tools only.
+    WasiFilesystem,
+}
+
+impl Manifest {
+    /// Reads and checks a `plugin.toml`.
+    pub fn read(path: &Path, limits: &Limits) -> Result<Self> {
+        Self::from_file(TomlFile::read(path, limits))
+    }
+
+    pub(crate) fn from_file(file: Result<TomlFile>) -> Result<Self> {
+        let checked = file.and_then(|file| {
+            let manifest: Self = file.get(&[])?;
+            manifest.fault().map_or(Ok(manifest), |(key, why)| Err(file.invalid(&[key], why)))
+        });
+        checked.map_err(|error| match error.reason() {
+            reason if *reason == Reason::SETTINGS_INVALID => Reason::MANIFEST_INVALID.error(error.message()),
+            _ => error,
+        })
+    }
+
+    /// Whether `name` can be a plugin's name.
+    pub fn is_valid_name(name: &str) -> bool {
+        name.len() <= 64
+            && name.starts_with(|c: char| c.is_ascii_lowercase())
+            && name.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
+    }
+
+    /// How closely the plugin's hosts fit `host`; see [`HostPattern::fit`].
+    pub fn serves(&self, host: &str) -> Option<usize> {
+        self.hosts.iter().filter_map(|pattern| pattern.fit(host)).max()
+    }
+
+    fn fault(&self) -> Option<(&'static str, &'static str)> {
+        let is_line = |text: &str, most| text.len() <= most && !text.contains(text::is_control);
+        let beyond_reading = self.access.iter().any(|access| *access != Access::Read);
+        Some(match self.kind {
+            _ if !Self::is_valid_name(&self.name) => {
+                ("name", "expected a letter, then up to 63 of a-z, 0-9, `-` and `_`")
+            }
+            _ if self.version.is_empty() || !is_line(&self.version, 64) => {
+                ("version", "expected a short text such as \"1.0.0\"")
+            }
+            _ if !is_line(&self.description, 500) => {
+                ("description", "expected one line of at most 500 bytes")
+            }
+            Kind::Forge if self.hosts.is_empty() => {
+                ("hosts", "a forge plugin must list the hosts that it serves")
+            }
+            Kind::Forge if !self.access.is_empty() => ("access", "a forge plugin is given no files"),
+            Kind::Forge => return None,
+            _ if !self.hosts.is_empty() => ("hosts", "only a forge plugin serves hosts"),
+            Kind::Discovery | Kind::Provision if beyond_reading => {
+                ("access", "only a tool plugin may ask for more than `read`")
+            }
+            _ if beyond_reading && !self.access.contains(&Access::Read) => {
+                ("access", "ask for `read` as well")
+            }
+            _ => return None,
+        })
+    }
+}
+
+impl Kind {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::Forge, Self::Discovery, Self::Provision, Self::Tool];
+
+    /// The name in a manifest. With `-plugin` after it, the name of the WIT world.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Forge => "forge",
+            Self::Discovery => "discovery",
+            Self::Provision => "provision",
+            Self::Tool => "tool",
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl fmt::Display for Access {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Read => "read",
+            Self::Write => "write",
+            Self::WasiFilesystem => "wasi-filesystem",
+        })
+    }
+}
+
+#[test]
+fn a_manifest_cannot_ask_for_more_than_its_kind_allows() {
+    for (rest, key) in [
+        ("kind = 'forge'", "hosts"),
+        ("kind = 'forge'\nhosts = ['https://a.test']", "hosts.0"),
+        ("kind = 'forge'\nhosts = ['a.test']\naccess = ['read']", "access"),
+        ("kind = 'discovery'\naccess = ['read', 'write']", "access"),
+        ("kind = 'tool'\naccess = ['network']", "access.0"),
+        ("kind = 'tool'\nhosts = ['a.test']", "hosts"),
+        ("kind = 'tool'\ndescription = \"\\u001b[2J\"", "description"),
+    ] {
+        let text = format!("name = 'a'\nversion = '1'\n{rest}");
+        let error = Manifest::from_file(TomlFile::parse("plugin.toml", text.as_bytes())).unwrap_err();
+        assert_eq!(error.reason(), &Reason::MANIFEST_INVALID);
+        assert!(error.message().contains(&format!("`{key}`")), "{error}");
+    }
+}

@@ -1,0 +1,109 @@
+//! The one place that knows how to build a Rust guest.
+
+use std::{
+    env,
+    ffi::OsString,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
+
+use paddock_core::{IoContext, Reason, Result};
+use serde::Deserialize;
+
+const TARGET: &str = "wasm32-wasip2";
+const DEBIAN_RUSTC: &str = "/usr/bin/rustc";
+const DEBIAN_CARGO: &str = "/usr/bin/cargo";
+const DEBIAN_LIBC: &str = "/usr/lib/wasm32-wasi";
+
+/// A Rust compiler that can produce components.
+#[derive(Debug)]
+pub struct RustToolchain {
+    sysroot: PathBuf,
+    /// Set when Debian's compiler builds the standard library itself. It ships no Wasm linker, so
+    /// this directory of rustup's lends one.
+    borrowed_linker: Option<PathBuf>,
+}
+
+impl RustToolchain {
+    /// Takes the `rustc` on `PATH` if it has the Wasm target, and otherwise Debian's packages.
+    pub fn find() -> Result<Self> {
+        let usual = || {
+            ask("rustc", &["--print", "target-libdir", "--target", TARGET]).filter(|dir| dir.is_dir())?;
+            Some(Self { sysroot: ask("rustc", &["--print", "sysroot"])?, borrowed_linker: None })
+        };
+        let debian = || {
+            let sysroot = ask(DEBIAN_RUSTC, &["--print", "sysroot"])?;
+            let linker = ask("rustc", &["--print", "target-libdir"])?.with_file_name("bin");
+            let parts = [
+                sysroot.join("lib/rustlib/src/rust/library"),
+                Path::new(DEBIAN_LIBC).join("libc.a"),
+                DEBIAN_CARGO.into(),
+                linker.join("wasm-component-ld"),
+            ];
+            parts.iter().all(|part| part.exists()).then_some(Self { sysroot, borrowed_linker: Some(linker) })
+        };
+        usual().or_else(debian).ok_or_else(|| {
+            Reason::TOOLCHAIN_MISSING.error(format!(
+                "Rust cannot build for {TARGET} here; run `rustup target add {TARGET}`, or where that is not \
+                 possible, on Debian 12: `apt-get install rustc-web cargo-web rust-web-src wasi-libc`"
+            ))
+        })
+    }
+
+    /// Runs `cargo build` with `args` in `project`, and returns the components that it made.
+    /// Compiler messages go to this process's stderr.
+    pub fn build(&self, project: &Path, args: &[&str]) -> Result<Vec<PathBuf>> {
+        let project = project.canonicalize().cannot("open", project)?;
+        let mut cargo = Command::new(if self.borrowed_linker.is_some() { DEBIAN_CARGO } else { "cargo" });
+        cargo
+            .current_dir(&project)
+            .args(["build", "--target", TARGET, "--message-format=json-render-diagnostics"])
+            .args(args);
+        // A directory of their own, or the host's compiler and this one would undo each other's work.
+        let targets = env::var_os("CARGO_TARGET_DIR").and_then(|dir| std::path::absolute(dir).ok());
+        cargo.arg("--target-dir").arg(targets.unwrap_or_else(|| project.join("target")).join("guests"));
+
+        let mut flags = vec!["-Ctarget-feature=+simd128".to_owned()];
+        let cargo_home =
+            env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")));
+        // Panic messages name source files, and a component is shared: it must not name this machine.
+        // Crates in the project itself already have relative paths.
+        let registries =
+            cargo_home.and_then(|home| home.join("registry/src").read_dir().ok()).into_iter().flatten();
+        let sources = registries.flatten().map(|registry| (registry.path(), "crates"));
+        for (from, to) in [(self.sysroot.join("lib/rustlib/src/rust"), "rust")].into_iter().chain(sources) {
+            flags.push(format!("--remap-path-prefix={}={to}", from.display()));
+        }
+        if let Some(linker) = &self.borrowed_linker {
+            flags.extend([format!("-L{DEBIAN_LIBC}"), "-Clink-self-contained=no".to_owned()]);
+            cargo.arg("-Zbuild-std=std,panic_abort").env("RUSTC", DEBIAN_RUSTC).env("RUSTC_BOOTSTRAP", "1");
+            cargo.env("PATH", path_with([linker.clone(), linker.join("gcc-ld")]));
+        }
+        cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
+
+        let output = cargo.stdin(Stdio::null()).stderr(Stdio::inherit()).output().cannot("run", "cargo")?;
+        if !output.status.success() {
+            return Err(Reason::BUILD_FAILED.error(format!("cargo could not build {}", project.display())));
+        }
+        let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<CargoMessage>();
+        let files = messages.map_while(Result::ok).flat_map(|message| message.filenames);
+        Ok(files.filter(|file| file.extension().is_some_and(|extension| extension == "wasm")).collect())
+    }
+}
+
+#[derive(Deserialize)]
+struct CargoMessage {
+    #[serde(default)]
+    filenames: Vec<PathBuf>,
+}
+
+/// The path that a compiler prints, or `None` if it is missing or fails.
+fn ask(rustc: &str, args: &[&str]) -> Option<PathBuf> {
+    let output = Command::new(rustc).args(args).output().ok().filter(|output| output.status.success())?;
+    Some(String::from_utf8(output.stdout).ok()?.trim_end().into())
+}
+
+fn path_with(extra: [PathBuf; 2]) -> OsString {
+    let path = env::var_os("PATH").unwrap_or_default();
+    env::join_paths(env::split_paths(&path).chain(extra)).unwrap_or(path)
+}

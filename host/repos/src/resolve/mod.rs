@@ -1,0 +1,172 @@
+//! From a URL to a checked [`Repository`], by way of the forge plugins.
+
+mod input;
+mod remote;
+mod repository;
+
+use std::cmp::Reverse;
+
+use paddock_core::{Error, Reason, Result};
+use paddock_runtime::{Forge, Location, Plugin};
+use serde::Serialize;
+
+use crate::Repos;
+use input::Input;
+pub use remote::Protocol;
+pub use repository::Repository;
+
+/// Resolves URLs. It keeps its plugin instances alive between calls, so reuse it for a long list.
+pub struct Resolver<'a> {
+    repos: &'a Repos,
+    forges: Vec<Forge>,
+    forced: Option<Protocol>,
+    explains: bool,
+}
+
+/// What became of one URL.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Resolution {
+    /// The repository, or why there is none.
+    pub result: Result<Repository>,
+    /// Who was asked, in order. Empty unless the resolver is [explaining](Resolver::explaining).
+    pub asked: Vec<Asked>,
+}
+
+/// One plugin's part in a [`Resolution`].
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Asked {
+    /// The plugin's name.
+    pub plugin: String,
+    /// What it said.
+    #[serde(flatten)]
+    pub answer: Answer,
+}
+
+/// What a plugin said, before the host checked it.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "snake_case", tag = "answer", content = "detail")]
+#[non_exhaustive]
+pub enum Answer {
+    /// It left the URL to the next plugin.
+    Passed,
+    /// It named this `server/namespace/repo`.
+    Found(String),
+    /// It refused the URL, or broke.
+    Failed(Error),
+}
+
+/// A URL on its way through the plugins.
+struct Search {
+    /// The indexes of the forges still to ask, the next one last.
+    queue: Vec<usize>,
+    input: Input,
+}
+
+impl Repos {
+    /// A resolver over the forge plugins that are enabled now.
+    pub fn resolver(&self) -> Result<Resolver<'_>> {
+        Ok(self.resolver_over(self.runtime.forges()?))
+    }
+
+    /// A resolver over these plugins alone, installed or not.
+    pub fn resolver_over(&self, forges: Vec<Forge>) -> Resolver<'_> {
+        Resolver { repos: self, forges, forced: None, explains: false }
+    }
+}
+
+impl Resolver<'_> {
+    /// Makes every clone URL use `protocol`, whatever was typed.
+    #[must_use]
+    pub fn forcing(self, protocol: Option<Protocol>) -> Self {
+        Self { forced: protocol, ..self }
+    }
+
+    /// Fills in [`Resolution::asked`].
+    #[must_use]
+    pub fn explaining(self, explains: bool) -> Self {
+        Self { explains, ..self }
+    }
+
+    /// Resolves a URL or a shorthand.
+    pub fn resolve(&mut self, text: &str) -> Result<Repository> {
+        self.resolve_all(&[text]).swap_remove(0).result
+    }
+
+    /// One resolution for each text. Each plugin gets its share of them in batches.
+    pub fn resolve_all(&mut self, texts: &[impl AsRef<str>]) -> Vec<Resolution> {
+        let mut results = Vec::with_capacity(texts.len());
+        let mut searches = Vec::with_capacity(texts.len());
+        for (index, text) in texts.iter().enumerate() {
+            match Input::parse(text.as_ref(), self.repos) {
+                Ok(input) => {
+                    searches.push((index, Search { queue: self.queue_for(&input.url.host), input }));
+                    results.push(None);
+                }
+                Err(error) => results.push(Some(Err(error))),
+            }
+        }
+
+        let mut asked: Vec<Vec<Asked>> = texts.iter().map(|_| Vec::new()).collect();
+        while let Some(next) = searches.iter().find_map(|(_, search)| search.queue.last().copied()) {
+            let mut batch: Vec<_> =
+                searches.iter_mut().filter(|(_, search)| search.queue.last() == Some(&next)).collect();
+            let answers = self.forges[next]
+                .parse(&batch.iter().map(|(_, search)| &search.input.url).collect::<Vec<_>>());
+            let plugin = self.forges[next].plugin();
+            for ((index, search), answer) in batch.iter_mut().zip(answers) {
+                asked[*index].extend(self.explains.then(|| Asked::new(plugin, &answer)));
+                search.queue.pop();
+                // A failure ends the search too: the next plugin would put the clone somewhere else.
+                if let Some(answer) = answer.transpose() {
+                    search.queue.clear();
+                    results[*index] = Some(answer.and_then(|found| {
+                        Repository::new(self.repos, plugin, found, &search.input, self.forced)
+                    }));
+                }
+            }
+        }
+
+        let finish = |((result, asked), text): ((Option<Result<Repository>>, _), &str)| {
+            let result = result.unwrap_or_else(|| {
+                Err(Reason::URL_UNRECOGNIZED
+                    .error("no enabled forge plugin knows it; see `paddock plugin list`"))
+            });
+            Resolution { result: result.map_err(|error| error.context(self.heading(text))), asked }
+        };
+        results.into_iter().zip(asked).zip(texts.iter().map(AsRef::as_ref)).map(finish).collect()
+    }
+
+    /// Installed plugins before bundled ones; then the closest fit for `host`; then by name.
+    fn queue_for(&self, host: &str) -> Vec<usize> {
+        let fit = |index: usize| self.forges[index].plugin().manifest().serves(host);
+        let mut queue: Vec<usize> = (0..self.forges.len()).filter(|&index| fit(index).is_some()).collect();
+        queue.sort_by_key(|&index| {
+            let plugin = self.forges[index].plugin();
+            (!plugin.is_bundled(), fit(index), Reverse(plugin.name()))
+        });
+        queue
+    }
+
+    fn heading(&self, text: &str) -> String {
+        // The text may have been cut before the `@` that would show it to be a secret.
+        if text.len() > self.repos.config().limits().url() {
+            return "cannot resolve a URL".to_owned();
+        }
+        format!("cannot resolve {:?}", paddock_url::redact(text.trim()))
+    }
+}
+
+impl Asked {
+    fn new(plugin: &Plugin, answer: &Result<Option<Location>>) -> Self {
+        let answer = match answer {
+            Ok(None) => Answer::Passed,
+            Ok(Some(found)) => Answer::Found(
+                [&[found.server.clone()], &found.namespace[..], &[found.repo.clone()]].concat().join("/"),
+            ),
+            Err(error) => Answer::Failed(error.clone()),
+        };
+        Self { plugin: plugin.name().to_owned(), answer }
+    }
+}

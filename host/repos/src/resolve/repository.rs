@@ -1,0 +1,135 @@
+use std::path::{Path, PathBuf};
+
+use paddock_core::Result;
+use paddock_runtime::{Location, Plugin};
+use paddock_url::{Credentials, Url};
+use serde::Serialize;
+
+use super::{
+    Protocol,
+    input::Input,
+    remote::{Remotes, require_declared},
+};
+use crate::{Repos, segment::Segment};
+
+/// A repository and its place on disk. Every name in it has been checked, so its path is under the
+/// root. It serialises as the output of `paddock resolve --json`.
+#[derive(Clone, Debug, Serialize)]
+pub struct Repository {
+    server: Segment,
+    namespace: Vec<Segment>,
+    repo: Segment,
+    path: PathBuf,
+    clone_url: String,
+    is_workspace_git: bool,
+    plugin: String,
+    #[serde(skip)]
+    ignores_case: bool,
+    #[serde(skip)]
+    credentials: Option<Credentials>,
+}
+
+impl Repository {
+    /// Checks a plugin's answer, and places it.
+    pub(super) fn new(
+        repos: &Repos,
+        plugin: &Plugin,
+        mut location: Location,
+        input: &Input,
+        forced: Option<Protocol>,
+    ) -> Result<Self> {
+        location.server = location.server.to_lowercase();
+        let server = Segment::new(location.server.clone(), "server")?;
+        let namespace = location
+            .namespace
+            .iter()
+            .map(|name| Segment::new(name.clone(), "namespace"))
+            .collect::<Result<Vec<_>>>()?;
+        let repo = Segment::repo(location.repo.clone(), &repos.settings.dot_names)?;
+        let remotes = require_declared(&location.server, plugin.manifest())
+            .and_then(|()| Remotes::check(&location, plugin.manifest()))
+            .map_err(|error| plugin.blame(error))?;
+
+        let mut repository = Self {
+            server,
+            namespace,
+            repo,
+            path: PathBuf::new(),
+            clone_url: remotes.choose(input, forced, repos.default_protocol)?,
+            is_workspace_git: false,
+            plugin: plugin.name().to_owned(),
+            ignores_case: location.ignores_case,
+            credentials: input.credentials.clone(),
+        };
+        repository.is_workspace_git = repository.namespace.len() == 1
+            && repository.same_name(repository.repo(), repos.layout.workspace_repo());
+        repository.path =
+            [repos.layout.base()].into_iter().chain(repository.levels().map(Path::new)).collect();
+        // A secret is for the host that it was typed with, or for that host under its canonical name.
+        if let Some(Ok(remote)) = repository.credentials.as_ref().map(|_| Url::parse(&repository.clone_url)) {
+            let host = repos.settings.alias(&remote.host).unwrap_or(&remote.host);
+            let is_same_host = host == input.url.host || (host == repository.server() && plugin.is_bundled());
+            repository.credentials.take_if(|_| !(remote.is_web() && is_same_host));
+        }
+        Ok(repository)
+    }
+
+    /// The forge's host name, in lower case.
+    pub fn server(&self) -> &str {
+        self.server.as_str()
+    }
+
+    /// The owner, or the groups from the outermost in.
+    pub fn namespace(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.namespace.iter().map(Segment::as_str)
+    }
+
+    /// The repository's own name.
+    pub fn repo(&self) -> &str {
+        self.repo.as_str()
+    }
+
+    /// The canonical path.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// What git is given. It holds no secret.
+    pub fn clone_url(&self) -> &str {
+        &self.clone_url
+    }
+
+    /// Whether this is its organisation's workspace repository, whose path is the organisation's.
+    pub fn is_workspace_git(&self) -> bool {
+        self.is_workspace_git
+    }
+
+    /// The name of the plugin that answered.
+    pub fn plugin(&self) -> &str {
+        &self.plugin
+    }
+
+    /// Whether `other` is the same repository, however its URL was spelt.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.namespace.len() == other.namespace.len()
+            && self.names().zip(other.names()).all(|(ours, theirs)| self.same_name(ours, theirs))
+    }
+
+    /// The directories from the base down to the checkout.
+    pub(crate) fn levels(&self) -> impl Iterator<Item = &str> {
+        self.names().take(self.namespace.len() + if self.is_workspace_git { 1 } else { 2 })
+    }
+
+    pub(crate) fn same_name(&self, a: &str, b: &str) -> bool {
+        let fold = |name| str::chars(name).flat_map(char::to_lowercase);
+        a == b || (self.ignores_case && fold(a).eq(fold(b)))
+    }
+
+    pub(crate) fn credentials(&self) -> Option<&Credentials> {
+        self.credentials.as_ref()
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        [self.server()].into_iter().chain(self.namespace()).chain([self.repo()])
+    }
+}

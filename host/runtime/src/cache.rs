@@ -1,0 +1,102 @@
+//! Compiled code, kept between runs.
+//!
+//! An entry is native code that will run unchecked. So it is used only from a directory that nobody
+//! else can write, and only if the checksum at its end still holds. Otherwise it is made again.
+
+use std::{
+    fs::{self, File, Metadata},
+    hash::{Hash, Hasher},
+    io::{self, Read},
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use paddock_core::{Digest, Dirs, Reason, Result, store};
+use wasmtime::component::Component;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::engine::Engine;
+
+const CHECKSUM_LENGTH: u64 = 16;
+
+/// The component for `bytes`, whose digest the caller has verified.
+pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8]) -> Result<Component> {
+    let engine = &engine.wasmtime;
+    let mut compatibility = Xxh3::new();
+    engine.precompile_compatibility_hash().hash(&mut compatibility);
+    let directory = directory(dirs);
+    let entry = directory.join(format!("{}-{:016x}.cwasm", digest.hex(), compatibility.finish()));
+
+    let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(&directory);
+    if is_usable && is_intact(&entry, digest).unwrap_or(false) {
+        #[allow(unsafe_code)]
+        // SAFETY: only this user can have written the file, and its checksum shows that it is whole
+        // output of `Component::serialize`. Entries are replaced by rename, never changed in place.
+        if let Ok(component) = unsafe { Component::deserialize_file(engine, &entry) } {
+            return Ok(component);
+        }
+    }
+
+    let component = Component::from_binary(engine, bytes)
+        .map_err(|error| Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}")))?;
+    // Without a cache, as in a read-only home, each run compiles.
+    if is_usable && let Ok(mut code) = component.serialize() {
+        let mut checksum = checksum_for(digest);
+        checksum.update(&code);
+        code.extend(checksum.digest128().to_le_bytes());
+        if let Err(error) = store::remove(&entry).and_then(|()| store::write(&entry, &code)) {
+            log::debug!("{error}");
+        }
+    }
+    Ok(component)
+}
+
+/// Drops the compiled code of a plugin that is no longer installed.
+pub(crate) fn forget(dirs: &Dirs, digest: &Digest) {
+    for entry in fs::read_dir(directory(dirs)).into_iter().flatten().flatten() {
+        if entry.file_name().as_encoded_bytes().starts_with(digest.hex().as_bytes()) {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+fn directory(dirs: &Dirs) -> PathBuf {
+    dirs.cache.join("compiled")
+}
+
+fn is_ours(directory: &Path) -> bool {
+    let ours = fs::metadata(directory).is_ok_and(|metadata| is_private(&metadata));
+    if !ours {
+        log::warn!(
+            "not using the compiled code in {}, since others can write there; delete that directory",
+            directory.display()
+        );
+    }
+    ours
+}
+
+fn is_private(metadata: &Metadata) -> bool {
+    metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o022 == 0
+}
+
+/// The checksum starts from the digest, so that one plugin's entry does not pass for another's.
+fn checksum_for(digest: &Digest) -> Xxh3 {
+    let mut checksum = Xxh3::new();
+    checksum.update(digest.hex().as_bytes());
+    checksum
+}
+
+fn is_intact(entry: &Path, digest: &Digest) -> io::Result<bool> {
+    let metadata = fs::symlink_metadata(entry)?;
+    if !metadata.is_file() || !is_private(&metadata) {
+        return Ok(false);
+    }
+    let mut code = File::open(entry)?.take(metadata.len().saturating_sub(CHECKSUM_LENGTH));
+    let (mut checksum, mut buffer) = (checksum_for(digest), vec![0; 32 << 10]);
+    while let length @ 1.. = code.read(&mut buffer)? {
+        checksum.update(&buffer[..length]);
+    }
+    let mut recorded = [0; CHECKSUM_LENGTH as usize];
+    code.into_inner().read_exact(&mut recorded)?;
+    Ok(recorded == checksum.digest128().to_le_bytes())
+}

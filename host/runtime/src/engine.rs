@@ -1,0 +1,96 @@
+//! Wasmtime's engine and linker, and the clock that interrupts running guests.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    thread::{self, Thread},
+    time::Duration,
+};
+
+use paddock_core::{Reason, Result};
+use rustix::process::{Resource, getrlimit};
+use wasmtime::component::Linker;
+
+use crate::guest::{self, State};
+
+/// How often a running or waiting guest checks its deadline.
+pub(crate) const TICK: Duration = Duration::from_millis(10);
+
+pub(crate) struct Engine {
+    pub(crate) wasmtime: wasmtime::Engine,
+    pub(crate) linker: Linker<State>,
+    running: Arc<AtomicUsize>,
+    clock: Thread,
+}
+
+/// Keeps the clock going while it lives.
+pub(crate) struct Running<'a>(&'a AtomicUsize);
+
+impl Engine {
+    pub(crate) fn start() -> Result<Self> {
+        let start = || -> wasmtime::Result<Self> {
+            let wasmtime = wasmtime::Engine::new(&settings())?;
+            let linker = guest::linker(&wasmtime)?;
+            let running = Arc::new(AtomicUsize::new(0));
+            let clock = spawn_clock(&wasmtime, running.clone())?;
+            Ok(Self { wasmtime, linker, running, clock })
+        };
+        start().map_err(|error| {
+            Reason::IO_FAILED.error(format!("cannot start the WebAssembly engine: {error:#}"))
+        })
+    }
+
+    pub(crate) fn run(&self) -> Running<'_> {
+        if self.running.fetch_add(1, Ordering::AcqRel) == 0 {
+            self.clock.unpark();
+        }
+        Running(&self.running)
+    }
+}
+
+impl Drop for Running<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::AcqRel);
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        // Keeps the clock from parking again, so that it sees the engine go.
+        std::mem::forget(self.run());
+    }
+}
+
+fn settings() -> wasmtime::Config {
+    let mut config = wasmtime::Config::new();
+    config.epoch_interruption(true);
+    // Nothing walks a guest's frames from native code, and registering them costs every start.
+    config.native_unwind_info(false).generate_address_map(false);
+    config.wasm_backtrace_max_frames(None).wasm_backtrace_details(wasmtime::WasmBacktraceDetails::Disable);
+    if getrlimit(Resource::As).current.is_some() {
+        // Guard pages need 4 GiB of address space for each memory. Under a cap, check bounds instead.
+        config.memory_reservation(0).memory_reservation_for_growth(16 << 20).memory_guard_size(64 << 10);
+    }
+    config
+}
+
+/// The clock sleeps while no guest runs, so an idle server does not wake up.
+fn spawn_clock(engine: &wasmtime::Engine, running: Arc<AtomicUsize>) -> std::io::Result<Thread> {
+    let engine = engine.weak();
+    let clock =
+        thread::Builder::new().name("paddock-clock".into()).stack_size(64 << 10).spawn(move || {
+            loop {
+                thread::sleep(TICK);
+                match engine.upgrade() {
+                    Some(engine) => engine.increment_epoch(),
+                    None => return,
+                }
+                if running.load(Ordering::Acquire) == 0 {
+                    thread::park();
+                }
+            }
+        })?;
+    Ok(clock.thread().clone())
+}

@@ -1,0 +1,131 @@
+//! The one way to instantiate and call a component. Each kind of plugin adds only its types.
+
+mod host;
+mod memory;
+mod output;
+mod state;
+mod trap;
+mod wait;
+
+use std::sync::Arc;
+
+use paddock_core::{Config, Deadline, Error, Reason, Result};
+use paddock_package::Manifest;
+use wasmtime::{
+    Store,
+    component::{Component, Instance, InstancePre, Linker},
+};
+
+pub(crate) use host::bindings;
+pub(crate) use state::State;
+
+use crate::{Plugin, Runtime, engine::Engine};
+
+/// The typed exports of one kind of plugin.
+pub(crate) trait World: Sized {
+    fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self>;
+}
+
+/// Everything that a guest can import. WASI is all there, so that any language's runtime links,
+/// but it leads nowhere: see [`State::new`].
+pub(crate) fn linker(engine: &wasmtime::Engine) -> wasmtime::Result<Linker<State>> {
+    let mut linker = Linker::new(engine);
+    wasmtime_wasi::p2::add_to_linker_sync(&mut linker)?;
+    host::add_to_linker(&mut linker)?;
+    wait::replace_in_linker(linker.allow_shadowing(true))?;
+    Ok(linker)
+}
+
+/// A plugin that is compiled and linked. It holds no guest state, so all callers share it.
+pub(crate) struct Loaded {
+    engine: Arc<Engine>,
+    pre: InstancePre<State>,
+    manifest: Manifest,
+    config: Config,
+}
+
+impl Loaded {
+    pub(crate) fn link(
+        engine: Arc<Engine>,
+        component: &Component,
+        manifest: &Manifest,
+        config: &Config,
+    ) -> Result<Self> {
+        let pre = engine.linker.instantiate_pre(component).map_err(|error| wrong_world(manifest, &error))?;
+        Ok(Self { engine, pre, manifest: manifest.clone(), config: config.clone() })
+    }
+}
+
+fn wrong_world(manifest: &Manifest, error: &wasmtime::Error) -> Error {
+    Reason::PLUGIN_WRONG_WORLD.error(format!("it does not fit the world {}-plugin: {error:#}", manifest.kind))
+}
+
+/// One caller's instance of a plugin. It is made at the first call, and made again after a call
+/// that did not return, since a trap leaves a store unusable.
+pub(crate) struct Guest<W> {
+    runtime: Runtime,
+    plugin: Plugin,
+    loaded: Option<Arc<Loaded>>,
+    live: Option<(Store<State>, W)>,
+}
+
+impl<W: World> Guest<W> {
+    pub(crate) fn new(runtime: &Runtime, plugin: Plugin) -> Self {
+        Self { runtime: runtime.clone(), plugin, loaded: None, live: None }
+    }
+
+    pub(crate) fn plugin(&self) -> &Plugin {
+        &self.plugin
+    }
+
+    /// Compiles the plugin if need be. That time is the host's, and counts against no deadline.
+    pub(crate) fn load(&mut self) -> Result<()> {
+        if self.loaded.is_none() {
+            self.loaded = Some(self.runtime.load(&self.plugin)?);
+        }
+        Ok(())
+    }
+
+    /// Runs `call`, and the instantiation before it if there is one, within every limit.
+    pub(crate) fn call<T>(
+        &mut self,
+        call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
+    ) -> Result<T> {
+        self.call_with(|deadline| deadline, call)
+    }
+
+    /// Like [`Self::call`], with a say in the deadline.
+    pub(crate) fn call_with<T>(
+        &mut self,
+        adjust: impl FnOnce(Deadline) -> Deadline,
+        call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
+    ) -> Result<T> {
+        self.load()?;
+        let Some(loaded) = &self.loaded else { unreachable!("it was just loaded") };
+        let deadline = adjust(Deadline::after(self.plugin.time_limit(loaded.config.limits())));
+        let _running = loaded.engine.run();
+        let run = || {
+            let (store, world) = match &mut self.live {
+                Some(live) => {
+                    State::begin_call(&mut live.0, deadline);
+                    live
+                }
+                empty => empty.insert(instantiate(loaded, deadline)?),
+            };
+            let outcome = call(world, store);
+            store.data().end_call(outcome)
+        };
+        run().map_err(|error| {
+            self.live = None;
+            self.plugin.blame(error)
+        })
+    }
+}
+
+fn instantiate<W: World>(loaded: &Arc<Loaded>, deadline: Deadline) -> Result<(Store<State>, W)> {
+    let mut store = State::new(loaded.clone(), deadline);
+    let instance = loaded.pre.instantiate(&mut store);
+    let instance = store.data().end_call(instance)?;
+    let world = W::bind(&mut store, &instance).map_err(|error| wrong_world(&loaded.manifest, &error))?;
+    Ok((store, world))
+}

@@ -1,0 +1,94 @@
+use std::path::PathBuf;
+
+use paddock_core::{Digest, Dirs, Reason, Result, store};
+use paddock_package::Package;
+
+use super::{
+    Plugin, find,
+    pins::{Pin, Pins},
+    plugin::Source,
+    world,
+};
+use crate::{Runtime, cache, kinds};
+
+/// A plugin that fits its world and waits for the user's consent. None of its code has been
+/// compiled or run.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Proposal {
+    /// What would be installed.
+    pub plugin: Plugin,
+    /// The installed plugin of the same name.
+    pub replaces: Option<Plugin>,
+}
+
+impl Proposal {
+    /// Whether these very bytes are already pinned, so that no new consent is needed.
+    pub fn is_approved(&self) -> bool {
+        self.replaces.as_ref().is_some_and(|old| old.digest() == self.plugin.digest())
+    }
+}
+
+impl Plugin {
+    /// A plugin that can be called without being installed, once it is seen to fit its world.
+    pub fn from_package(package: Package) -> Result<Self> {
+        let manifest = package.manifest().clone();
+        world::check(package.bytes(), manifest.kind)?;
+        Ok(Self::new(manifest, Digest::of(package.bytes()), Source::Loose(package)))
+    }
+}
+
+impl Runtime {
+    /// The first step of an installation: what to show the user.
+    pub fn propose(&self, package: Package) -> Result<Proposal> {
+        let plugin = Plugin::from_package(package)?;
+        let replaces = self.plugins()?.into_iter().find(|known| known.name() == plugin.name());
+        if replaces.as_ref().is_some_and(Plugin::is_bundled) {
+            let message = format!("`{}` is the name of a bundled plugin; give yours another", plugin.name());
+            return Err(Reason::PLUGIN_BUNDLED.error(message));
+        }
+        Ok(Proposal { plugin, replaces })
+    }
+
+    /// Compiles, stores and pins a plugin. Calling this is the user's consent.
+    pub fn install(&self, Proposal { plugin, .. }: Proposal) -> Result<Plugin> {
+        kinds::try_out(self, &plugin)?;
+        let config = self.config();
+        let _lock = Pins::lock(config)?;
+        let mut pins = Pins::read(config)?;
+        // The file comes first and the old one goes last, so that a pin never lacks its file.
+        store::write(&stored_path(config.dirs(), plugin.digest()), &plugin.bytes(config.limits())?)?;
+        let old = pins.take(plugin.name());
+        pins.installed.push(Pin { digest: plugin.digest().clone(), manifest: plugin.manifest().clone() });
+        pins.write(config)?;
+        if let Some(old) = old.filter(|old| old.digest != *plugin.digest()) {
+            discard(config.dirs(), &old.digest)?;
+        }
+        self.plugin(plugin.name())
+    }
+
+    /// Removes an installed plugin, its consent and its compiled code.
+    pub fn remove(&self, name: &str) -> Result<Plugin> {
+        let config = self.config();
+        let _lock = Pins::lock(config)?;
+        let mut pins = Pins::read(config)?;
+        let plugin = find(&self.plugins_under(&pins)?, name)?.clone();
+        let pin = pins.take(name).ok_or_else(|| {
+            Reason::PLUGIN_BUNDLED
+                .error(format!("{name} is part of paddock; turn it off with `paddock plugin disable {name}`"))
+        })?;
+        pins.disabled.remove(name);
+        pins.write(config)?;
+        discard(config.dirs(), &pin.digest)?;
+        Ok(plugin)
+    }
+}
+
+pub(super) fn stored_path(dirs: &Dirs, digest: &Digest) -> PathBuf {
+    dirs.data.join("plugins").join(format!("{}.wasm", digest.hex()))
+}
+
+fn discard(dirs: &Dirs, digest: &Digest) -> Result<()> {
+    cache::forget(dirs, digest);
+    store::remove(&stored_path(dirs, digest))
+}

@@ -1,0 +1,82 @@
+//! Which plugins there are, and what the user agreed to.
+
+mod install;
+mod pins;
+mod plugin;
+mod world;
+
+use paddock_core::{Reason, Result, text};
+use paddock_package::{Kind, Package};
+
+pub use install::Proposal;
+use pins::Pins;
+pub use plugin::Plugin;
+use plugin::Source;
+
+use crate::Runtime;
+
+/// The digest and the bytes of each bundled plugin; see `build.rs`.
+static BUNDLED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+
+impl Runtime {
+    /// Every plugin, enabled or not: the installed ones by name, then the bundled ones by name.
+    pub fn plugins(&self) -> Result<Vec<Plugin>> {
+        self.plugins_under(&Pins::read(self.config())?)
+    }
+
+    /// The plugin called `name`.
+    pub fn plugin(&self, name: &str) -> Result<Plugin> {
+        find(&self.plugins()?, name).cloned()
+    }
+
+    /// Turns a plugin on or off. It stays installed and keeps its consent.
+    pub fn set_enabled(&self, name: &str, enabled: bool) -> Result<Plugin> {
+        let _lock = Pins::lock(self.config())?;
+        let mut pins = Pins::read(self.config())?;
+        let plugin = find(&self.plugins_under(&pins)?, name)?.clone();
+        pins.disabled.retain(|disabled| disabled != name);
+        pins.disabled.extend((!enabled).then(|| name.to_owned()));
+        pins.write(self.config())?;
+        Ok(Plugin { enabled, ..plugin })
+    }
+
+    pub(crate) fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
+        let plugins = self.plugins()?;
+        // Only a warning, since settings are often written before their plugin is installed.
+        self.settings_checked().call_once(|| {
+            let names: Vec<&str> = plugins.iter().map(Plugin::name).collect();
+            for unknown in self.config().file().unknown_keys(&["plugins"], &names) {
+                log::warn!("{unknown}");
+            }
+        });
+        Ok(plugins.into_iter().filter(move |plugin| plugin.enabled && plugin.manifest().kind == kind))
+    }
+
+    fn plugins_under(&self, pins: &Pins) -> Result<Vec<Plugin>> {
+        let config = self.config();
+        let mut plugins = Vec::new();
+        for pin in &pins.installed {
+            let source = Source::Installed(install::stored_path(config.dirs(), &pin.digest));
+            plugins.push(Plugin::new(pin.manifest.clone(), pin.digest.clone(), source));
+        }
+        for (digest, bytes) in BUNDLED {
+            let manifest = Package::parse(*bytes, config.limits())?.manifest().clone();
+            let digest = digest.parse().map_err(|why| Reason::PLUGIN_INVALID.error(why))?;
+            // A name that a later release starts to bundle stays with the user's plugin.
+            if plugins.iter().all(|plugin| plugin.name() != manifest.name) {
+                plugins.push(Plugin::new(manifest, digest, Source::Bundled(bytes)));
+            }
+        }
+        for plugin in &mut plugins {
+            plugin.enabled = !pins.disabled.contains(plugin.name());
+        }
+        Ok(plugins)
+    }
+}
+
+fn find<'a>(plugins: &'a [Plugin], name: &str) -> Result<&'a Plugin> {
+    plugins.iter().find(|plugin| plugin.name() == name).ok_or_else(|| {
+        let hint = text::did_you_mean(name, plugins.iter().map(Plugin::name));
+        Reason::PLUGIN_NOT_FOUND.error(format!("there is no plugin named `{name}`{hint}"))
+    })
+}

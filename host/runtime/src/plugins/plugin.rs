@@ -1,0 +1,88 @@
+use std::{borrow::Cow, path::PathBuf, sync::Arc, time::Duration};
+
+use paddock_core::{Digest, Error, Limits, Reason, Result, store};
+use paddock_package::{Kind, Manifest, Package};
+
+/// A plugin that the host knows. Cheap to clone; its code is not read until it is called.
+#[derive(Clone, Debug)]
+pub struct Plugin {
+    pub(super) identity: Arc<Identity>,
+    pub(super) enabled: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Identity {
+    manifest: Manifest,
+    digest: Digest,
+    source: Source,
+}
+
+#[derive(Debug)]
+pub(super) enum Source {
+    Bundled(&'static [u8]),
+    Installed(PathBuf),
+    /// Not stored anywhere: on its way to being installed, or under test.
+    Loose(Package),
+}
+
+impl Plugin {
+    pub(super) fn new(manifest: Manifest, digest: Digest, source: Source) -> Self {
+        Self { identity: Arc::new(Identity { manifest, digest, source }), enabled: true }
+    }
+
+    /// The name from its manifest.
+    pub fn name(&self) -> &str {
+        &self.manifest().name
+    }
+
+    /// What it asked for, and was granted.
+    pub fn manifest(&self) -> &Manifest {
+        &self.identity.manifest
+    }
+
+    /// The SHA-256 of its file, manifest included.
+    pub fn digest(&self) -> &Digest {
+        &self.identity.digest
+    }
+
+    /// Whether it is part of Paddock itself.
+    pub fn is_bundled(&self) -> bool {
+        matches!(self.identity.source, Source::Bundled(_))
+    }
+
+    /// Whether it is asked.
+    pub fn is_enabled(&self) -> bool {
+        self.enabled
+    }
+
+    /// Puts the plugin's name on an error of its making.
+    pub fn blame(&self, error: Error) -> Error {
+        error.context(format_args!("plugin {}", self.name()))
+    }
+
+    /// The component, known to have the pinned digest.
+    pub(crate) fn bytes(&self, limits: &Limits) -> Result<Cow<'_, [u8]>> {
+        match &self.identity.source {
+            Source::Bundled(bytes) => Ok((*bytes).into()),
+            Source::Loose(package) => Ok(package.bytes().into()),
+            Source::Installed(path) => match store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?
+            {
+                Some(bytes) if Digest::of(&bytes) == *self.digest() => Ok(bytes.into()),
+                found => Err(Reason::PLUGIN_DIGEST_MISMATCH.error(format!(
+                    "{} {} since you agreed to it; install the plugin again",
+                    path.display(),
+                    if found.is_some() { "has changed" } else { "has gone" },
+                ))),
+            },
+        }
+    }
+
+    pub(crate) fn time_limit(&self, limits: &Limits) -> Duration {
+        match self.manifest().kind {
+            Kind::Tool => limits.tool_time(),
+            Kind::Provision => limits.provision_time(),
+            Kind::Discovery => limits.discovery_time(),
+            _ => limits.forge_time(),
+        }
+    }
+}

@@ -1,0 +1,62 @@
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, Once, OnceLock, PoisonError},
+};
+
+use paddock_core::{Config, Digest, Result};
+
+use crate::{Plugin, cache, engine::Engine, guest::Loaded};
+
+/// The plugin host. It is cheap to make and to clone: nothing is loaded until a call needs it.
+#[derive(Clone)]
+pub struct Runtime(Arc<Inner>);
+
+struct Inner {
+    config: Config,
+    settings_checked: Once,
+    engine: OnceLock<Result<Arc<Engine>>>,
+    /// By name, so that an upgrade drops the code that it replaces.
+    loaded: Mutex<HashMap<String, (Digest, Arc<Loaded>)>>,
+}
+
+impl Runtime {
+    /// A host for the plugins of `config`.
+    pub fn new(config: Config) -> Self {
+        Self(Arc::new(Inner {
+            config,
+            settings_checked: Once::new(),
+            engine: OnceLock::new(),
+            loaded: Mutex::default(),
+        }))
+    }
+
+    /// The operator's set-up.
+    pub fn config(&self) -> &Config {
+        &self.0.config
+    }
+
+    pub(crate) fn settings_checked(&self) -> &Once {
+        &self.0.settings_checked
+    }
+
+    /// The plugin, compiled and linked. The lock is held throughout, so that callers who need the
+    /// same plugin at once compile it once.
+    pub(crate) fn load(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
+        let mut loaded = self.0.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((digest, ready)) = loaded.get(plugin.name())
+            && digest == plugin.digest()
+        {
+            return Ok(ready.clone());
+        }
+        let config = self.config();
+        let load = || {
+            let engine = self.0.engine.get_or_init(|| Engine::start().map(Arc::new)).clone()?;
+            let component =
+                cache::compile(&engine, config.dirs(), plugin.digest(), &plugin.bytes(config.limits())?)?;
+            Loaded::link(engine, &component, plugin.manifest(), config).map(Arc::new)
+        };
+        let ready = load().map_err(|error| plugin.blame(error))?;
+        loaded.insert(plugin.name().to_owned(), (plugin.digest().clone(), ready.clone()));
+        Ok(ready)
+    }
+}

@@ -1,0 +1,133 @@
+use super::*;
+
+fn place(location: &Location) -> String {
+    format!("{} {} {}", location.server, location.namespace.join("/"), location.repo)
+}
+
+fn locate(text: &str) -> Location {
+    parse(&Url::parse(text).unwrap()).unwrap_or_else(|failure| panic!("{text}: {failure}")).unwrap()
+}
+
+/// Each line that is not indented is a place, and the lines below it are its spellings.
+const SPELLINGS: &str = "
+github.com Mill grain
+  https://github.com/Mill/grain
+  https://www.github.com/Mill/grain.git/
+  ssh://git@ssh.github.com:443/Mill/grain.git
+  git@github.com:Mill/grain
+  https://github.com/Mill/grain/blob/main/-/x.git?plain=1#L4
+gist.github.com  0a1b2c
+  https://gist.github.com/miller/0a1b2c/revisions
+  https://gist.github.com/0a1b2c/raw
+  git@gist.github.com:0a1b2c.git
+gitlab.com mill/tools/sifting grain
+  https://gitlab.com/mill/tools/sifting/grain/-/merge_requests/4
+  https://gitlab.com/mill/tools/sifting/grain/tree/main/raw
+  ssh://git@altssh.gitlab.com:443/mill/tools/sifting/grain.git
+gitlab.com mill tree
+  https://gitlab.com/mill/tree
+code.mill.test mill/tree grain
+  https://code.mill.test/mill/tree/grain/-/blob/main/a
+  https://code.mill.test/mill/tree/grain/+/refs/heads/main
+  git@code.mill.test:mill/tree/grain.git
+bitbucket.org mill grain
+  https://bitbucket.org/mill/grain/src/main/
+  ssh://git@altssh.bitbucket.org:443/mill/grain.git
+stash.mill.test mill grain
+  https://stash.mill.test/scm/MILL/grain.git
+  https://stash.mill.test/projects/MILL/repos/grain/pull-requests/2
+  ssh://git@stash.mill.test:7999/mill/grain.git
+stash.mill.test ~miller grain
+  https://stash.mill.test/users/miller/repos/grain
+  https://stash.mill.test/scm/~miller/grain.git
+mirror.mill.test pub/scm/tools grain
+  https://mirror.mill.test/pub/scm/tools/grain.git
+dev.azure.com mill/Old Barn grain
+  https://dev.azure.com/mill/Old%20Barn/_git/grain/commit/abc
+  https://dev.azure.com/mill/Old%20Barn/Night%20Shift/_git/grain
+  https://mill.visualstudio.com/DefaultCollection/Old%20Barn/_git/_optimized/grain
+  git@ssh.dev.azure.com:v3/mill/Old%20Barn/grain
+  ssh://mill@vs-ssh.visualstudio.com:22/Old%20Barn/_ssh/grain
+dev.azure.com mill/grain grain
+  https://dev.azure.com/mill/_git/grain
+  https://mill.visualstudio.com/_git/grain
+codeberg.org mill grain
+  https://codeberg.org/mill/grain/issues/9
+git.sr.ht ~mill grain
+  https://git.sr.ht/~mill/grain/log/main
+  git@git.sr.ht:~mill/grain
+git-codecommit.eu-north-1.amazonaws.com  Grain
+  ssh://KEYID@git-codecommit.eu-north-1.amazonaws.com/v1/repos/Grain
+  codecommit::eu-north-1://night@Grain
+  https://eu-north-1.console.aws.amazon.com/codesuite/codecommit/repositories/Grain/browse
+  https://console.aws.amazon.com/codecommit/home?region=eu-north-1#/repository/Grain/commits
+mill.googlesource.com tools grain
+  https://mill.googlesource.com/a/tools/grain
+  https://mill.googlesource.com/tools/grain.git/+log/main
+  https://mill-review.googlesource.com/c/tools/grain/+/812
+git.launchpad.net ~miller grain
+  https://git.launchpad.net/~miller/grain/commit/?id=1
+  git+ssh://miller@git.launchpad.net/~miller/grain
+git.launchpad.net ~miller/grain/+git fork
+  https://git.launchpad.net/~miller/grain/+git/fork/log
+huggingface.co datasets/mill grain
+  https://huggingface.co/datasets/mill/grain/viewer
+  git@hf.co:datasets/mill/grain
+fe80::2  grain.git
+  ssh://[fe80::2]/grain.git.git
+";
+
+#[test]
+fn every_spelling_and_every_clone_url_names_the_same_place() {
+    let mut expected = "";
+    for line in SPELLINGS.lines() {
+        let Some(text) = line.strip_prefix("  ") else {
+            expected = line;
+            continue;
+        };
+        let location = locate(text);
+        assert_eq!(place(&location), expected, "{text}");
+        for clone_url in [location.https_url, location.ssh_url].into_iter().flatten() {
+            assert_eq!(place(&locate(&clone_url)), expected, "{clone_url}, from {text}");
+        }
+    }
+}
+
+#[test]
+fn a_url_that_stops_short_of_a_repository_fails() {
+    for text in [
+        "https://github.com/mill",
+        "https://github.com/orgs/mill/people",
+        "https://gitlab.com/mill/-/boards",
+        "https://gitlab.com/groups/mill/tools/-/epics",
+        "https://code.mill.test/+/main",
+        "https://code.mill.test",
+        "https://dev.azure.com/mill/barn",
+        "https://git.launchpad.net/~miller",
+        "https://huggingface.co/spaces/mill",
+        "codecommit://Grain",
+    ] {
+        assert_eq!(parse(&Url::parse(text).unwrap()).unwrap_err().reason, "url_invalid", "{text}");
+    }
+}
+
+#[test]
+fn a_self_hosted_server_follows_its_forge() {
+    for (forge, text, expected) in [
+        (Forge::Github, "https://h.test/mill/grain/pull/1", "h.test mill grain"),
+        (Forge::Forgejo, "https://h.test/mill/grain/src/branch/main", "h.test mill grain"),
+        (Forge::Gitlab, "https://h.test/a/b/grain/blob/main/x", "h.test a/b grain"),
+        (Forge::BitbucketServer, "https://h.test/bb/projects/MILL/repos/grain", "h.test mill grain"),
+        (Forge::BitbucketServer, "ssh://h.test:7999/MILL/grain.git", "h.test mill grain"),
+        (Forge::AzureDevops, "https://h.test/tfs/Main/Barn/_git/grain", "h.test Main/Barn grain"),
+        (Forge::Gerrit, "https://h.test/c/tools/grain/+/12", "h.test tools grain"),
+        (Forge::Git, "https://h.test/scm/Tools/grain", "h.test scm/Tools grain"),
+    ] {
+        assert_eq!(place(&self_hosted(&Url::parse(text).unwrap(), forge).unwrap()), expected);
+    }
+}
+
+#[test]
+fn an_unknown_scheme_is_left_to_other_plugins() {
+    assert_eq!(parse(&Url::parse("mill://barn/grain").unwrap()), Ok(None));
+}

@@ -1,0 +1,35 @@
+//! Generated code, public only so that the export macros can name it.
+
+// The canonical ABI is raw pointers; wit-bindgen writes all of the unsafe code here.
+#![allow(missing_docs, unsafe_code)]
+
+pub mod shared {
+    wit_bindgen::generate!({
+        path: "wit",
+        inline: "package paddock:sdk; world shared { import paddock:plugin/host@0.1.0; }",
+        world: "paddock:sdk/shared",
+        generate_all,
+    });
+}
+
+/// One module per world, all on the same imported types.
+macro_rules! world {
+    ($module:ident, $world:literal, $export:literal, $path:literal $(, $interface:literal: $name:ident)*) => {
+        pub mod $module {
+            wit_bindgen::generate!({
+                path: "wit",
+                world: $world,
+                pub_export_macro: true,
+                export_macro_name: $export,
+                default_bindings_module: $path,
+                with: {
+                    "paddock:plugin/types@0.1.0": crate::bindings::shared::paddock::plugin::types,
+                    "paddock:plugin/host@0.1.0": crate::bindings::shared::paddock::plugin::host,
+                    $($interface: crate::bindings::shared::paddock::plugin::$name,)*
+                },
+            });
+        }
+    };
+}
+
+world!(forge, "forge-plugin", "export_forge", "paddock_sdk::bindings::forge");

@@ -1,0 +1,26 @@
+//! Write Paddock plugins in Rust. A plugin is plain functions and one macro line:
+//!
+//! ```
+//! use paddock_sdk::{Result, forge::{Location, Url}};
+//!
+//! fn parse(url: &Url) -> Result<Option<Location>> {
+//!     Ok(match url.path()[..] {
+//!         ["code", team, repo, ..] => Some(Location::new("git.example.com", [team], repo)),
+//!         _ => None,
+//!     })
+//! }
+//!
+//! paddock_sdk::forge!(parse);
+//! ```
+//!
+//! Build it as a `cdylib` for `wasm32-wasip2`. On any other target the macro exports nothing, so
+//! `cargo test` calls the functions directly.
+
+#[doc(hidden)]
+pub mod bindings;
+mod failure;
+pub mod forge;
+mod host;
+
+pub use failure::{Failure, Result};
+pub use host::{Level, log, settings};

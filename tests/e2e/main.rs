@@ -1,0 +1,15 @@
+//! End-to-end tests of the `paddock` binary, with real components and real git. They are one test
+//! program, because each further one would cost a link of wasmtime.
+
+#[macro_use]
+mod support;
+
+mod clone;
+mod clone_credentials;
+mod clone_workspace;
+mod compile_cache;
+mod forge_plugins;
+mod guest_limits;
+mod plugin_install;
+mod resolve;
+mod resolve_properties;

@@ -1,0 +1,24 @@
+//! What the tests share.
+
+mod git;
+mod guests;
+mod home;
+mod http;
+#[macro_use]
+mod run;
+
+pub(crate) use guests::guest;
+pub(crate) use home::Home;
+pub(crate) use http::FileServer;
+pub(crate) use run::{Run, RunExt, on_terminal, wait_until};
+
+/// The same cases on every run, and nothing written into the source tree.
+pub(crate) fn seeded(cases: u32) -> proptest::test_runner::TestRunner {
+    use proptest::test_runner::{Config, RngSeed, TestRunner};
+    TestRunner::new(Config {
+        cases,
+        rng_seed: RngSeed::Fixed(20),
+        failure_persistence: None,
+        ..Config::default()
+    })
+}

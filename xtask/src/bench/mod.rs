@@ -1,0 +1,55 @@
+//! Benchmarks. Each runs beside its peer in the same run, and reports the ratio of the two.
+
+mod measure;
+mod resolve;
+
+use std::{path::PathBuf, process::Command};
+
+use anyhow::{Result, ensure};
+use tempfile::TempDir;
+
+use crate::root;
+
+type Benchmark = fn(&Bench) -> Result<()>;
+
+const ALL: &[(&str, Benchmark)] = &[("resolve", resolve::run)];
+
+pub(crate) fn run(names: &[String]) -> Result<()> {
+    let known: Vec<&str> = ALL.iter().map(|(name, _)| *name).collect();
+    ensure!(
+        names.iter().all(|name| known.contains(&name.as_str())),
+        "the benchmarks are: {}",
+        known.join(", ")
+    );
+    measure::succeed(Command::new("cargo").args(["build", "--release", "--locked"]).current_dir(root()))?;
+
+    println!("| Work | Paddock | Peer | | Ratio | Target | |\n|---|--:|---|--:|--:|--:|---|");
+    for (_, benchmark) in
+        ALL.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
+    {
+        benchmark(&Bench { home: TempDir::new()? })?;
+    }
+    Ok(())
+}
+
+/// A home directory of its own for one benchmark.
+struct Bench {
+    home: TempDir,
+}
+
+impl Bench {
+    fn path(&self, name: &str) -> PathBuf {
+        self.home.path().join(name)
+    }
+
+    fn command(&self, program: impl AsRef<std::ffi::OsStr>, args: &[&str]) -> Command {
+        let mut command = Command::new(program);
+        command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        command.env("HOME", self.home.path()).env("USER", "dev").current_dir(self.home.path()).args(args);
+        command
+    }
+
+    fn paddock(&self, args: &[&str]) -> Command {
+        self.command(root().join("target/release/paddock"), args)
+    }
+}
