@@ -6,7 +6,7 @@
 pub mod shared {
     wit_bindgen::generate!({
         path: "wit",
-        inline: "package paddock:sdk; world shared { import paddock:plugin/host@0.1.0; }",
+        inline: "package paddock:sdk; world shared { import paddock:plugin/host@0.1.0; import paddock:plugin/fs@0.1.0; }",
         world: "paddock:sdk/shared",
         generate_all,
     });
@@ -33,3 +33,4 @@ macro_rules! world {
 }
 
 world!(forge, "forge-plugin", "export_forge", "paddock_sdk::bindings::forge");
+world!(tool, "tool-plugin", "export_tool", "paddock_sdk::bindings::tool", "paddock:plugin/fs@0.1.0": fs);

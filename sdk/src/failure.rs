@@ -41,3 +41,10 @@ impl From<Failure> for types::Failure {
         Self { reason, message }
     }
 }
+
+/// For plugins that read through `std::fs`, or through a [`File`](crate::fs::File) as `Read`.
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| Self::new("io_failed", error.to_string()))
+    }
+}

@@ -20,7 +20,10 @@
 pub mod bindings;
 mod failure;
 pub mod forge;
+pub mod fs;
 mod host;
+#[cfg(feature = "tools")]
+pub mod tool;
 
 pub use failure::{Failure, Result};
 pub use host::{Level, log, settings};

@@ -4,12 +4,20 @@
 #[macro_use]
 mod support;
 
+mod audit;
 mod clone;
 mod clone_credentials;
 mod clone_workspace;
 mod compile_cache;
 mod forge_plugins;
 mod guest_limits;
+mod mcp;
 mod plugin_install;
+mod policy;
 mod resolve;
 mod resolve_properties;
+mod scope;
+mod scope_race;
+mod tool_plugins;
+mod tools_files;
+mod tools_search;

@@ -50,7 +50,7 @@ fn record() -> Result<String> {
     for name in plugins()? {
         let mut inputs = format!("{:?}\n{:?}\n", workspace["profile"]["guest"], locked_crates(&lock, &name));
         let own = ["src", "Cargo.toml", "plugin.toml"].map(|part| format!("plugins/{name}/{part}"));
-        for part in ["wit", "sdk/src", "sdk/Cargo.toml", "sdk/url/src"]
+        for part in ["wit", "sdk/src", "sdk/Cargo.toml", "sdk/url/src", "plugins/text/src"]
             .into_iter()
             .chain(own.iter().map(String::as_str))
         {

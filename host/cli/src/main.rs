@@ -3,6 +3,7 @@
 mod commands;
 mod lines;
 mod output;
+mod signals;
 mod terminal;
 
 use std::{env, process::ExitCode};
@@ -34,6 +35,14 @@ enum Command {
     Clone(commands::clone::Args),
     /// Choose the root for your checkouts, and record it in workspaces.toml
     Init(commands::init::Args),
+    /// List and call the sandboxed file tools
+    #[command(subcommand)]
+    Tool(commands::tool::Command),
+    /// Serve those tools over MCP on stdin and stdout
+    Mcp(commands::mcp::Args),
+    /// Read and check the log of changes and refusals
+    #[command(subcommand)]
+    Audit(commands::audit::Command),
     /// Install and manage plugins
     #[command(subcommand)]
     Plugin(commands::plugin::Command),
@@ -52,6 +61,9 @@ fn main() -> ExitCode {
         Command::Resolve(args) => args.run(&mut out),
         Command::Clone(args) => args.run(&mut out),
         Command::Init(args) => args.run(&mut out),
+        Command::Tool(command) => command.run(&mut out),
+        Command::Mcp(args) => args.run(),
+        Command::Audit(command) => command.run(&mut out),
         Command::Plugin(command) => command.run(&mut out),
         Command::Completions(args) => args.run(&mut out),
     };

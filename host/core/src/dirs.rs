@@ -51,6 +51,21 @@ impl Dirs {
         }
     }
 
+    /// Where compiled plugins are kept.
+    pub fn compiled(&self) -> PathBuf {
+        self.cache.join("compiled")
+    }
+
+    /// Where agents' workspaces go, unless the caller chooses another place.
+    pub fn workspaces(&self) -> PathBuf {
+        self.data.join("workspaces")
+    }
+
+    /// Where agents keep what they see as `/tmp`.
+    pub fn playgrounds(&self) -> PathBuf {
+        self.data.join("playgrounds")
+    }
+
     /// Replaces a leading `~` component with the home directory.
     pub fn expand(&self, path: impl AsRef<Path>) -> PathBuf {
         let path = path.as_ref();

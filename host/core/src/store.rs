@@ -3,7 +3,7 @@
 use std::{
     fs::{self, DirBuilder, File},
     io::{self, Read, Write},
-    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt},
     path::Path,
 };
 
@@ -72,4 +72,32 @@ pub fn lock(directory: &Path) -> Result<File> {
     let held = File::open(directory).cannot("open", directory)?;
     held.lock().cannot("lock", directory)?;
     Ok(held)
+}
+
+/// Removes a tree of Paddock's own, even if a program left directories in it without permissions,
+/// as Go's module cache does. It follows no symlink, and a missing tree is no failure.
+pub fn remove_tree(path: &Path) -> Result<()> {
+    fn open_up(directory: &Path) {
+        if fs::symlink_metadata(directory).is_ok_and(|found| found.is_dir()) {
+            let _ = fs::set_permissions(directory, fs::Permissions::from_mode(0o700));
+            fs::read_dir(directory).into_iter().flatten().flatten().for_each(|entry| open_up(&entry.path()));
+        }
+    }
+    match fs::remove_dir_all(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            open_up(path);
+            fs::remove_dir_all(path).cannot("remove", path)
+        }
+        removed => removed.cannot("remove", path),
+    }
+}
+
+/// `bytes` bytes from the operating system's secure generator, in hex: a name or a secret that
+/// nobody can guess.
+pub fn random_hex(bytes: usize) -> Result<String> {
+    let mut random = vec![0; bytes];
+    getrandom::fill(&mut random)
+        .map_err(|error| Reason::IO_FAILED.error(format!("cannot get random bytes: {error}")))?;
+    Ok(random.iter().map(|byte| format!("{byte:02x}")).collect())
 }

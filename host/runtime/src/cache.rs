@@ -8,12 +8,13 @@ use std::{
     hash::{Hash, Hasher},
     io::{self, Read},
     os::unix::fs::MetadataExt,
-    path::{Path, PathBuf},
+    path::Path,
 };
 
-use paddock_core::{Digest, Dirs, Reason, Result, store};
+use paddock_core::{Config, Digest, Dirs, Reason, Result, store};
+use serde::{Serialize, de::DeserializeOwned};
 use wasmtime::component::Component;
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::engine::Engine;
 
@@ -24,7 +25,7 @@ pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8
     let engine = &engine.wasmtime;
     let mut compatibility = Xxh3::new();
     engine.precompile_compatibility_hash().hash(&mut compatibility);
-    let directory = directory(dirs);
+    let directory = dirs.compiled();
     let entry = directory.join(format!("{}-{:016x}.cwasm", digest.hex(), compatibility.finish()));
 
     let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(&directory);
@@ -53,15 +54,37 @@ pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8
 
 /// Drops the compiled code of a plugin that is no longer installed.
 pub(crate) fn forget(dirs: &Dirs, digest: &Digest) {
-    for entry in fs::read_dir(directory(dirs)).into_iter().flatten().flatten() {
+    for entry in fs::read_dir(dirs.compiled()).into_iter().flatten().flatten() {
         if entry.file_name().as_encoded_bytes().starts_with(digest.hex().as_bytes()) {
             let _ = fs::remove_file(entry.path());
         }
     }
 }
 
-fn directory(dirs: &Dirs) -> PathBuf {
-    dirs.cache.join("compiled")
+/// What `make` gave the last time for this plugin and `key`, or else what it gives now.
+pub(crate) fn remember<T: Serialize + DeserializeOwned>(
+    config: &Config,
+    digest: &Digest,
+    key: &str,
+    make: impl FnOnce() -> Result<T>,
+) -> Result<T> {
+    let directory = config.dirs().compiled();
+    let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
+    let entry = directory.join(format!("{}-{key:016x}.json", digest.hex()));
+    let is_usable = || fs::metadata(&directory).is_ok_and(|metadata| is_private(&metadata));
+    let stored = is_usable().then(|| store::read(&entry, config.limits().message(), Reason::IO_FAILED));
+    if let Some(Ok(Some(bytes))) = stored
+        && let Ok(remembered) = serde_json::from_slice(&bytes)
+    {
+        return Ok(remembered);
+    }
+    let made = make()?;
+    if is_usable()
+        && let Ok(bytes) = serde_json::to_vec(&made)
+    {
+        let _ = store::write(&entry, &bytes);
+    }
+    Ok(made)
 }
 
 fn is_ours(directory: &Path) -> bool {

@@ -14,7 +14,10 @@ mod kinds;
 mod plugins;
 mod runtime;
 
-pub use kinds::forge::{Forge, Location};
+pub use kinds::{
+    forge::{Forge, Location},
+    tool::{Tool, ToolOutput, Toolbox},
+};
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};
 pub use plugins::{Plugin, Proposal};
 pub use runtime::Runtime;

@@ -4,12 +4,15 @@ mod git;
 mod guests;
 mod home;
 mod http;
+mod mcp;
+mod tools;
 #[macro_use]
 mod run;
 
-pub(crate) use guests::guest;
+pub(crate) use guests::{guest, repository};
 pub(crate) use home::Home;
 pub(crate) use http::FileServer;
+pub(crate) use mcp::Mcp;
 pub(crate) use run::{Run, RunExt, on_terminal, wait_until};
 
 /// The same cases on every run, and nothing written into the source tree.

@@ -76,7 +76,7 @@ impl Run {
 
 macro_rules! assert_has {
     ($text:expr, $($part:expr),+ $(,)?) => {{
-        let text = &$text;
+        let text = $text.to_string();
         $(assert!(text.contains(AsRef::<str>::as_ref(&$part)), "{:?} is not in:\n{text}", $part);)+
     }};
 }

@@ -1,10 +1,14 @@
 //! One module for each subcommand, and the arguments that several of them share.
 
+pub(crate) mod audit;
 pub(crate) mod clone;
 pub(crate) mod completions;
 pub(crate) mod init;
+pub(crate) mod mcp;
 pub(crate) mod plugin;
 pub(crate) mod resolve;
+mod scope;
+pub(crate) mod tool;
 mod urls;
 
 use std::path::PathBuf;

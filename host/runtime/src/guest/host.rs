@@ -16,7 +16,13 @@ pub(crate) mod bindings {
 
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import paddock:plugin/host@0.1.0;",
+        interfaces: "import paddock:plugin/host@0.1.0; import paddock:plugin/fs@0.1.0;",
+        with: {
+            "paddock:plugin/fs.dir": paddock_fs::Dir,
+            "paddock:plugin/fs.reader": paddock_fs::Reader,
+            "paddock:plugin/fs.writer": paddock_fs::Writer,
+            "paddock:plugin/fs.walker": paddock_fs::Walker,
+        },
         imports: { default: trappable },
     });
 }

@@ -1,8 +1,10 @@
 //! The one way to instantiate and call a component. Each kind of plugin adds only its types.
 
+mod fs;
 mod host;
 mod memory;
 mod output;
+mod preopens;
 mod state;
 mod trap;
 mod wait;
@@ -10,12 +12,14 @@ mod wait;
 use std::sync::Arc;
 
 use paddock_core::{Config, Deadline, Error, Reason, Result};
+use paddock_fs::Dir;
 use paddock_package::Manifest;
 use wasmtime::{
     Store,
     component::{Component, Instance, InstancePre, Linker},
 };
 
+pub(crate) use fs::lend;
 pub(crate) use host::bindings;
 pub(crate) use state::State;
 
@@ -32,7 +36,9 @@ pub(crate) fn linker(engine: &wasmtime::Engine) -> wasmtime::Result<Linker<State
     let mut linker = Linker::new(engine);
     wasmtime_wasi::p2::add_to_linker_sync(&mut linker)?;
     host::add_to_linker(&mut linker)?;
+    fs::add_to_linker(&mut linker)?;
     wait::replace_in_linker(linker.allow_shadowing(true))?;
+    preopens::replace_in_linker(&mut linker)?;
     Ok(linker)
 }
 
@@ -78,7 +84,12 @@ impl<W: World> Guest<W> {
         &self.plugin
     }
 
-    /// Compiles the plugin if need be. That time is the host's, and counts against no deadline.
+    /// Gets ready for a call, and starts its clock. Compiling is the host's time, and comes first.
+    pub(crate) fn deadline(&mut self) -> Result<Deadline> {
+        self.load()?;
+        Ok(Deadline::after(self.plugin.time_limit(self.runtime.config().limits())))
+    }
+
     pub(crate) fn load(&mut self) -> Result<()> {
         if self.loaded.is_none() {
             self.loaded = Some(self.runtime.load(&self.plugin)?);
@@ -91,18 +102,19 @@ impl<W: World> Guest<W> {
         &mut self,
         call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
     ) -> Result<T> {
-        self.call_with(|deadline| deadline, call)
+        let deadline = self.deadline()?;
+        self.call_until(deadline, None, call)
     }
 
-    /// Like [`Self::call`], with a say in the deadline.
-    pub(crate) fn call_with<T>(
+    /// Like [`Self::call`], for a `deadline` from [`Self::deadline`]. A new instance gets the roots
+    /// of `preopened` through WASI.
+    pub(crate) fn call_until<T>(
         &mut self,
-        adjust: impl FnOnce(Deadline) -> Deadline,
+        deadline: Deadline,
+        preopened: Option<&Dir>,
         call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
     ) -> Result<T> {
-        self.load()?;
-        let Some(loaded) = &self.loaded else { unreachable!("it was just loaded") };
-        let deadline = adjust(Deadline::after(self.plugin.time_limit(loaded.config.limits())));
+        let Some(loaded) = &self.loaded else { unreachable!("the deadline comes after loading") };
         let _running = loaded.engine.run();
         let run = || {
             let (store, world) = match &mut self.live {
@@ -110,7 +122,7 @@ impl<W: World> Guest<W> {
                     State::begin_call(&mut live.0, deadline);
                     live
                 }
-                empty => empty.insert(instantiate(loaded, deadline)?),
+                empty => empty.insert(instantiate(loaded, deadline, preopened)?),
             };
             let outcome = call(world, store);
             store.data().end_call(outcome)
@@ -122,8 +134,13 @@ impl<W: World> Guest<W> {
     }
 }
 
-fn instantiate<W: World>(loaded: &Arc<Loaded>, deadline: Deadline) -> Result<(Store<State>, W)> {
+fn instantiate<W: World>(
+    loaded: &Arc<Loaded>,
+    deadline: Deadline,
+    preopened: Option<&Dir>,
+) -> Result<(Store<State>, W)> {
     let mut store = State::new(loaded.clone(), deadline);
+    store.data_mut().preopens = preopened.map(preopens::Preopens::new).transpose()?;
     let instance = loaded.pre.instantiate(&mut store);
     let instance = store.data().end_call(instance)?;
     let world = W::bind(&mut store, &instance).map_err(|error| wrong_world(&loaded.manifest, &error))?;

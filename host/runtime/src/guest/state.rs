@@ -4,7 +4,7 @@ use paddock_core::{Deadline, Result, text};
 use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
-use super::{Loaded, memory::MemoryBudget, output::Output, trap};
+use super::{Loaded, memory::MemoryBudget, output::Output, preopens::Preopens, trap};
 
 /// Generating more would keep the host busy beyond the reach of the deadline.
 const MOST_RANDOM_BYTES: u64 = 1 << 20;
@@ -15,6 +15,7 @@ pub(crate) struct State {
     pub(crate) deadline: Deadline,
     pub(super) loaded: Arc<Loaded>,
     pub(super) output: Output,
+    pub(super) preopens: Option<Preopens>,
     memory: MemoryBudget,
     wasi: WasiCtx,
 }
@@ -38,7 +39,8 @@ impl State {
 
         let engine = loaded.engine.wasmtime.clone();
         let memory = MemoryBudget::new(limits.memory());
-        let mut store = Store::new(&engine, Self { table, deadline, loaded, output, memory, wasi });
+        let mut store =
+            Store::new(&engine, Self { table, deadline, loaded, output, preopens: None, memory, wasi });
         store.limiter(|state| &mut state.memory);
         store.set_hostcall_fuel(limits.message());
         store.set_epoch_deadline(1);

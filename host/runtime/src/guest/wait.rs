@@ -37,7 +37,10 @@ pub(super) fn replace_in_linker(linker: &mut Linker<State>) -> wasmtime::Result<
     })
 }
 
-fn within<T>(deadline: &Deadline, wait: impl Future<Output = wasmtime::Result<T>>) -> wasmtime::Result<T> {
+pub(super) fn within<T>(
+    deadline: &Deadline,
+    wait: impl Future<Output = wasmtime::Result<T>>,
+) -> wasmtime::Result<T> {
     in_tokio(async {
         let mut wait = pin!(wait);
         loop {

@@ -1,7 +1,9 @@
 use std::path::PathBuf;
 
 use paddock_core::{Digest, Dirs, Reason, Result, store};
+use paddock_fs::AuditLog;
 use paddock_package::Package;
+use serde_json::json;
 
 use super::{
     Plugin, find,
@@ -56,6 +58,7 @@ impl Runtime {
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;
+        record(self, "plugin_installed", &plugin)?;
         // The file comes first and the old one goes last, so that a pin never lacks its file.
         store::write(&stored_path(config.dirs(), plugin.digest()), &plugin.bytes(config.limits())?)?;
         let old = pins.take(plugin.name());
@@ -77,11 +80,21 @@ impl Runtime {
             Reason::PLUGIN_BUNDLED
                 .error(format!("{name} is part of paddock; turn it off with `paddock plugin disable {name}`"))
         })?;
+        record(self, "plugin_removed", &plugin)?;
         pins.disabled.remove(name);
         pins.write(config)?;
         discard(config.dirs(), &pin.digest)?;
         Ok(plugin)
     }
+}
+
+fn record(runtime: &Runtime, event_type: &str, plugin: &Plugin) -> Result<()> {
+    let manifest = plugin.manifest();
+    let fields = json!({
+        "plugin": manifest.name, "plugin_version": manifest.version, "kind": manifest.kind,
+        "digest": plugin.digest(), "access": manifest.access,
+    });
+    AuditLog::new(runtime.config().dirs()).append(event_type, fields)
 }
 
 pub(super) fn stored_path(dirs: &Dirs, digest: &Digest) -> PathBuf {

@@ -1,7 +1,7 @@
 use std::{borrow::Cow, path::PathBuf, sync::Arc, time::Duration};
 
 use paddock_core::{Digest, Error, Limits, Reason, Result, store};
-use paddock_package::{Kind, Manifest, Package};
+use paddock_package::{Access, Kind, Manifest, Package};
 
 /// A plugin that the host knows. Cheap to clone; its code is not read until it is called.
 #[derive(Clone, Debug)]
@@ -53,6 +53,10 @@ impl Plugin {
     /// Whether it is asked.
     pub fn is_enabled(&self) -> bool {
         self.enabled
+    }
+
+    pub(crate) fn has(&self, access: Access) -> bool {
+        self.manifest().access.contains(&access)
     }
 
     /// Puts the plugin's name on an error of its making.

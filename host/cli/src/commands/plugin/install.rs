@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use paddock_core::{Reason, Result};
-use paddock_runtime::{Manifest, Package, Proposal, Runtime};
+use paddock_runtime::{Kind, Manifest, Package, Proposal, Runtime};
 
 use super::describe;
 use crate::{
@@ -28,7 +28,12 @@ impl Args {
         let package = Package::read(&self.path, manifest, limits)?;
         let proposal = runtime.propose(package).map_err(|error| error.context(self.path.display()))?;
         ask_consent(&proposal, self.yes)?;
-        super::done("Installed", &runtime.install(proposal)?, out)
+        let plugin = runtime.install(proposal)?;
+        if plugin.manifest().kind == Kind::Tool {
+            // Warns of any clash of names now, rather than at the next call.
+            runtime.toolbox()?;
+        }
+        super::done("Installed", &plugin, out)
     }
 }
 

@@ -1,0 +1,58 @@
+//! The arguments that say what a caller is granted.
+
+use std::path::PathBuf;
+
+use paddock_core::{Config, Result};
+use paddock_fs::Scope;
+
+/// The grants that a per-run policy leaves no room for.
+const GRANTS: [&str; 6] = ["dir", "read", "write", "temp", "alias_tmp", "allow_all"];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Scope")]
+pub(super) struct ScopeArgs {
+    /// The project root: readable, writable, and the base of relative paths [default: the current directory]
+    #[arg(long, value_name = "DIR")]
+    pub(super) dir: Option<PathBuf>,
+    /// Also allow reading this directory
+    #[arg(long, value_name = "DIR")]
+    read: Vec<PathBuf>,
+    /// Also allow reading and writing this directory
+    #[arg(long, value_name = "DIR")]
+    pub(super) write: Vec<PathBuf>,
+    /// Allow no writing, except in the playground
+    #[arg(long)]
+    read_only: bool,
+    /// Add a writable playground, which is removed at exit
+    #[arg(long)]
+    temp: bool,
+    /// Map /tmp/… to the playground; implies --temp
+    #[arg(long)]
+    alias_tmp: bool,
+    /// Open everything except protected paths and credential stores
+    #[arg(long)]
+    allow_all: bool,
+    /// Take the scope from DIR/workspace/policy.json
+    #[arg(long, value_name = "DIR", requires = "run_id", conflicts_with_all = GRANTS)]
+    runtime: Option<PathBuf>,
+    /// The run whose directory is the project root
+    #[arg(long, value_name = "ID", requires = "runtime")]
+    run_id: Option<String>,
+}
+
+impl ScopeArgs {
+    pub(super) fn open(&self, config: &Config) -> Result<Scope> {
+        let mut builder = match (&self.runtime, &self.run_id) {
+            (Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
+            _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
+        };
+        builder = self.read.iter().fold(builder, |builder, directory| builder.read(directory));
+        builder = self.write.iter().fold(builder, |builder, directory| builder.write(directory));
+        builder
+            .read_only(self.read_only)
+            .temp(self.temp)
+            .alias_tmp(self.alias_tmp)
+            .allow_all(self.allow_all)
+            .open_ambient(config)
+    }
+}

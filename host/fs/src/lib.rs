@@ -1,0 +1,18 @@
+//! Directory capabilities: the scope that a plugin cannot leave, and the log of what it did.
+//!
+//! A [`Scope`] is a set of open roots and the rules within them. A [`Dir`] is one call's use of a
+//! scope: it has a deadline and a budget, and its refusals and changes go to the [`AuditLog`].
+//!
+//! A path is resolved one name at a time, from one open directory to the next, and the operation
+//! uses the last of those handles. So nothing that is swapped in after a check can redirect it.
+//! Only what is named `ambient` opens a path by name. This crate knows neither Wasm nor git's tools.
+
+mod audit;
+mod dir;
+mod handle;
+mod scope;
+
+pub use audit::{AuditLog, Verified, json_digest};
+pub use dir::{Caller, Dir, Entry, Preview, Reader, Version, Walker, Writer};
+pub use handle::{Kind, Metadata};
+pub use scope::{Resolved, Root, Scope, ScopeBuilder};

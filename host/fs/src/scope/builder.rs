@@ -1,0 +1,200 @@
+use std::{
+    path::{self, Path, PathBuf},
+    sync::Arc,
+};
+
+use paddock_core::{Config, Reason, Result};
+use serde::Deserialize;
+
+use super::{
+    Mount, Root, Rules, Scope, Source,
+    paths::{collapse, real_ambient},
+    protection::{Protection, credential_stores},
+    temp::Umbrella,
+};
+use crate::handle::Handle;
+
+/// Granting one of these as the project root is a mistake, such as starting in the wrong directory.
+const TOO_WIDE: &[&str] = &[
+    "/", "/bin", "/boot", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/proc", "/root", "/sbin",
+    "/sys", "/tmp", "/usr", "/var",
+];
+
+/// The `[scope]` table of `config.toml`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    #[serde(default)]
+    protect: Vec<PathBuf>,
+}
+
+/// Describes a [`Scope`]. It grants the project root and nothing else until asked.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ScopeBuilder {
+    project: PathBuf,
+    roots: Vec<(PathBuf, bool)>,
+    protected: Vec<PathBuf>,
+    only_writable: Option<Vec<PathBuf>>,
+    playground: Option<PathBuf>,
+    has_temp: bool,
+    aliases_tmp: bool,
+    is_read_only: bool,
+    allows_all: bool,
+    pub(super) is_strict: bool,
+}
+
+impl Scope {
+    /// Starts from a project root: readable, writable, and the base of relative paths.
+    pub fn builder(project_root: impl Into<PathBuf>) -> ScopeBuilder {
+        ScopeBuilder { project: project_root.into(), ..ScopeBuilder::default() }
+    }
+}
+
+impl ScopeBuilder {
+    /// Adds a root that may be read.
+    pub fn read(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.roots.push((directory.into(), false));
+        self
+    }
+
+    /// Adds a root that may be read and written.
+    pub fn write(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.roots.push((directory.into(), true));
+        self
+    }
+
+    /// Keeps a path from being written. A relative one starts at the project root.
+    pub fn protect(mut self, path: impl Into<PathBuf>) -> Self {
+        self.protected.push(path.into());
+        self
+    }
+
+    /// Makes the project root read-only, but for these paths relative to it.
+    pub fn write_only_in(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.only_writable.get_or_insert_default().extend(paths.into_iter().map(Into::into));
+        self
+    }
+
+    /// Takes writing away from every root but the playground.
+    pub fn read_only(mut self, yes: bool) -> Self {
+        self.is_read_only |= yes;
+        self
+    }
+
+    /// Adds a writable playground that lasts as long as the scope.
+    pub fn temp(mut self, yes: bool) -> Self {
+        self.has_temp |= yes;
+        self
+    }
+
+    /// Uses an existing directory as the playground, and leaves it there afterwards.
+    pub fn playground(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.playground = Some(directory.into());
+        self
+    }
+
+    /// Maps `/tmp/…` to the playground, except under a granted root. Implies [`Self::temp`].
+    pub fn alias_tmp(mut self, yes: bool) -> Self {
+        self.aliases_tmp |= yes;
+        self.temp(yes)
+    }
+
+    /// Opens the whole file system, except for protected paths and the usual credential stores.
+    pub fn allow_all(mut self, yes: bool) -> Self {
+        self.allows_all |= yes;
+        self
+    }
+
+    /// Opens each root, once and with ambient authority.
+    pub fn open_ambient(self, config: &Config) -> Result<Scope> {
+        let dirs = config.dirs();
+        let mount = |path: &Path| Mount::open_ambient(&dirs.expand(path));
+        let project = mount(&self.project)?;
+        refuse_too_wide(&project.path, &dirs.home)?;
+        let base = project.path.clone();
+
+        let mut granted = vec![(project, self.only_writable.is_none())];
+        for (path, writable) in &self.roots {
+            granted.push((mount(path)?, *writable));
+        }
+        // A credential store that was granted by name is meant.
+        let is_named = |store: &PathBuf| granted.iter().any(|(mount, _)| mount.path.starts_with(store));
+        let hidden = if self.allows_all {
+            credential_stores(dirs).filter(|store| !is_named(store)).collect()
+        } else {
+            Vec::new()
+        };
+        if self.allows_all {
+            granted.push((mount(Path::new("/"))?, true));
+        }
+        let rule = |path: PathBuf, writable: bool| Root { path, writable: writable && !self.is_read_only };
+        let mut access: Vec<Root> =
+            granted.iter().map(|(mount, writable)| rule(mount.path.clone(), *writable)).collect();
+        // As text: a symlink in the project must not carry the right to write somewhere else.
+        let inner = self.only_writable.iter().flatten().map(|path| collapse(&base.join(path)));
+        access.extend(inner.filter(|path| path.starts_with(&base)).map(|path| rule(path, true)));
+        let mut mounts: Vec<Mount> = granted.into_iter().map(|(mount, _)| mount).collect();
+
+        let playground = match &self.playground {
+            Some(directory) => Some(mount(directory)?),
+            None => self.has_temp.then(|| Umbrella::plan(dirs).map(Mount::temporary)).transpose()?,
+        };
+        access.extend(playground.iter().map(|mount| Root { path: mount.path.clone(), writable: true }));
+        Umbrella::sweep(dirs);
+
+        let listed = config.file().get::<Settings>(&["scope"])?.protect;
+        let mut protected = Protection::own(dirs, &access);
+        protected.extend(
+            listed
+                .iter()
+                .chain(&self.protected)
+                .flat_map(|path| Protection::of(&base.join(dirs.expand(path)))),
+        );
+        protected.extend(mounts.iter().filter_map(|mount| Protection::git_directory(&mount.path)));
+        let rules = Rules {
+            access,
+            protected,
+            hidden,
+            playground: playground.as_ref().map(|mount| mount.path.clone()),
+            aliases_tmp: self.aliases_tmp,
+            home: (!self.is_strict).then(|| dirs.home.clone()),
+            is_strict: self.is_strict,
+        };
+        mounts.extend(playground);
+        Ok(Scope { base: base.into(), mounts: mounts.into(), rules: Some(Arc::new(rules)), within: None })
+    }
+}
+
+impl Mount {
+    fn open_ambient(given: &Path) -> Result<Self> {
+        let open = || -> std::io::Result<Self> {
+            let (path, spelt) = (given.canonicalize()?, collapse(&path::absolute(given)?));
+            let alias = Some(spelt).filter(|spelt| *spelt != path && real_ambient(spelt) == path);
+            Ok(Self { source: Source::Open(Handle::open_ambient(&path)?), path, alias })
+        };
+        open().map_err(|error| {
+            Reason::ROOT_INVALID.error(format!(
+                "cannot use {} as a root: {error}; a root is a directory that exists",
+                given.display()
+            ))
+        })
+    }
+
+    fn temporary(umbrella: Umbrella) -> Self {
+        Self { path: umbrella.playground_path(), alias: None, source: Source::Temporary(umbrella) }
+    }
+}
+
+fn refuse_too_wide(project: &Path, home: &Path) -> Result<()> {
+    let is = |other: &Path| other.canonicalize().is_ok_and(|other| other == project);
+    let is_a_home =
+        is(home) || project.parent().is_some_and(|parent| parent == real_ambient(Path::new("/home")));
+    if is_a_home || TOO_WIDE.iter().any(|wide| is(Path::new(wide))) {
+        return Err(Reason::ROOT_INVALID.error(format!(
+            "{} is too wide to be the project root; name the project's own directory with --dir, and add others with --read or --write",
+            project.display()
+        )));
+    }
+    Ok(())
+}

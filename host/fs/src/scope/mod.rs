@@ -1,0 +1,193 @@
+//! What a caller was granted.
+
+mod builder;
+mod paths;
+mod policy;
+mod protection;
+mod resolve;
+mod temp;
+
+use std::{
+    ffi::OsStr,
+    io,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use paddock_core::{IoContext, Reason, Result};
+
+use crate::handle::Handle;
+pub use builder::ScopeBuilder;
+use protection::Protection;
+pub(crate) use protection::is_git;
+pub use resolve::Resolved;
+pub(crate) use resolve::{Final, io_error, require_file};
+use temp::Umbrella;
+
+/// Open roots, and the rules within them. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Scope {
+    /// Where relative paths start. Like every path kept here, it is absolute and free of symlinks.
+    base: Arc<Path>,
+    mounts: Arc<[Mount]>,
+    /// `None` for a plain read-only directory, of which discovery makes thousands.
+    rules: Option<Arc<Rules>>,
+    /// If set, only what is under one of these may be used.
+    within: Option<Arc<[PathBuf]>>,
+}
+
+/// A directory that a scope grants.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Root {
+    /// Its real path.
+    pub path: PathBuf,
+    /// Whether it may be changed.
+    pub writable: bool,
+}
+
+/// An open root.
+#[derive(Debug)]
+struct Mount {
+    path: PathBuf,
+    /// How the operator spelt it, if that was through a symlink.
+    alias: Option<PathBuf>,
+    source: Source,
+}
+
+#[derive(Debug)]
+enum Source {
+    Open(Handle),
+    Temporary(Umbrella),
+}
+
+#[derive(Debug, Default)]
+struct Rules {
+    /// The most specific one decides whether a path may be written.
+    access: Vec<Root>,
+    protected: Vec<Protection>,
+    /// Neither read nor written.
+    hidden: Vec<PathBuf>,
+    playground: Option<PathBuf>,
+    aliases_tmp: bool,
+    /// What `~` stands for.
+    home: Option<PathBuf>,
+    /// Under a per-run policy: no absolute path, no `..`, and no missing parent.
+    is_strict: bool,
+}
+
+static NO_RULES: Rules = Rules {
+    access: Vec::new(),
+    protected: Vec::new(),
+    hidden: Vec::new(),
+    playground: None,
+    aliases_tmp: false,
+    home: None,
+    is_strict: false,
+};
+
+impl Scope {
+    /// A scope that can read the directory at `path`, and nothing else.
+    pub fn open_ambient_read_only(path: &Path) -> Result<Self> {
+        let real = path.canonicalize().cannot("open", path)?;
+        Ok(Self::read_only(Handle::open_ambient(&real).cannot("open", path)?, real))
+    }
+
+    /// A scope that can read the directory `name` in the project root, and nothing else.
+    /// A symlink is not followed.
+    pub fn read_only_child(&self, name: &OsStr) -> Result<Self> {
+        let found = self.resolve(Path::new(name), Final::Keep)?;
+        self.require_whole(found.path())?;
+        Ok(Self::read_only(found.open_dir()?, found.into_path()))
+    }
+
+    fn read_only(handle: Handle, path: PathBuf) -> Self {
+        let base = path.as_path().into();
+        Self {
+            base,
+            mounts: Arc::new([Mount { path, alias: None, source: Source::Open(handle) }]),
+            rules: None,
+            within: None,
+        }
+    }
+
+    /// The base of relative paths.
+    pub fn project_root(&self) -> &Path {
+        &self.base
+    }
+
+    /// The directory that stands in for `/tmp`, if there is one. It may not have been made yet.
+    pub fn playground(&self) -> Option<&Path> {
+        self.rules().playground.as_deref()
+    }
+
+    /// The granted directories, the project root first.
+    pub fn roots(&self) -> Vec<Root> {
+        let granted = self
+            .mounts
+            .iter()
+            .map(|mount| &mount.path)
+            .chain(self.within.iter().flat_map(|within| within.iter()));
+        let mut roots: Vec<Root> = Vec::new();
+        for path in granted.filter(|path| self.is_within(path)) {
+            if roots.iter().all(|root| root.path != *path) {
+                roots.push(Root { path: path.clone(), writable: self.is_writable(path) });
+            }
+        }
+        roots.sort_by_key(|root| root.path != *self.base);
+        roots
+    }
+
+    /// The part of this scope that lies under one of `paths`, and the playground. It is never wider:
+    /// a path outside the scope adds nothing.
+    #[must_use]
+    pub fn narrowed_to(&self, paths: &[PathBuf]) -> Self {
+        let mut within = Vec::new();
+        for path in paths.iter().filter(|path| path.is_absolute()).map(|path| paths::real_ambient(path)) {
+            within.extend(
+                self.roots().into_iter().map(|root| root.path).filter(|root| root.starts_with(&path)),
+            );
+            if self.mounts.iter().any(|mount| path.starts_with(&mount.path)) && self.is_within(&path) {
+                within.push(path);
+            }
+        }
+        let keeps_base = within.iter().any(|path| self.base.starts_with(path));
+        let base =
+            within.first().filter(|_| !keeps_base).map_or(self.base.clone(), |first| first.as_path().into());
+        within.extend(self.rules().playground.clone());
+        Self { base, within: Some(within.into()), ..self.clone() }
+    }
+
+    /// Fails if handing over the whole of the directory `path` would get around a rule for reading.
+    pub(crate) fn require_whole(&self, path: &Path) -> Result<()> {
+        let refuse = |why: String| Err(Reason::PLUGIN_ACCESS_DENIED.error(why));
+        match self.rules().hidden.iter().find(|hidden| hidden.starts_with(path)) {
+            Some(hidden) => {
+                refuse(format!("{} holds {}, which may not be read", path.display(), hidden.display()))
+            }
+            None if self.rules().is_strict => refuse("a per-run policy has to check every path".to_owned()),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn is_strict(&self) -> bool {
+        self.rules().is_strict
+    }
+
+    fn rules(&self) -> &Rules {
+        self.rules.as_deref().unwrap_or(&NO_RULES)
+    }
+
+    fn is_within(&self, path: &Path) -> bool {
+        self.within.as_ref().is_none_or(|within| within.iter().any(|allowed| path.starts_with(allowed)))
+    }
+}
+
+impl Mount {
+    fn handle(&self) -> io::Result<Handle> {
+        match &self.source {
+            Source::Open(handle) => Ok(handle.clone()),
+            Source::Temporary(umbrella) => umbrella.playground(),
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! What may not be written, although it lies in a root.
+
+use std::{
+    ffi::OsStr,
+    fs,
+    path::{Path, PathBuf},
+};
+
+use paddock_core::{Dirs, Error, Reason, Result, store};
+
+use super::{
+    Root, Scope,
+    paths::{collapse, lies_in, real_ambient},
+    temp,
+};
+
+/// Hidden under `--allow-all`, relative to the home directory.
+const CREDENTIAL_STORES: &[&str] = &[
+    ".aws",
+    ".azure",
+    ".cargo/credentials",
+    ".cargo/credentials.toml",
+    ".claude",
+    ".claude.json",
+    ".codex",
+    ".config/gcloud",
+    ".config/gh",
+    ".config/git/credentials",
+    ".config/glab-cli",
+    ".config/op",
+    ".config/pds",
+    ".config/rclone",
+    ".docker",
+    ".gem/credentials",
+    ".git-credentials",
+    ".gnupg",
+    ".kube",
+    ".local/share/keyrings",
+    ".m2/settings.xml",
+    ".netrc",
+    ".npmrc",
+    ".password-store",
+    ".pgpass",
+    ".pypirc",
+    ".ssh",
+    ".terraform.d",
+    ".vault-token",
+    "Library/Keychains",
+];
+const SYSTEM_CREDENTIAL_STORES: &[&str] = &["/etc/gshadow", "/etc/shadow", "/etc/ssh", "/etc/ssl/private"];
+
+#[derive(Debug)]
+pub(super) struct Protection {
+    path: PathBuf,
+    /// Roots inside `path` that are meant to be worked in, such as an agent's workspace.
+    except: Vec<PathBuf>,
+}
+
+impl Protection {
+    /// Protects both spellings: the real place against writes, and the way there against being
+    /// pointed somewhere else.
+    pub(super) fn of(path: &Path) -> impl Iterator<Item = Self> + use<> {
+        spellings(path).into_iter().map(|path| Self { path, except: Vec::new() })
+    }
+
+    /// Paddock's own files. A root inside one of the directories that it lends out stays usable.
+    pub(super) fn own(dirs: &Dirs, roots: &[Root]) -> Vec<Self> {
+        let lent = [dirs.workspaces(), dirs.playgrounds(), temp::directory(dirs)]
+            .map(|parent| real_ambient(&parent));
+        let is_lent =
+            |root: &&Root| lent.iter().any(|parent| root.path.starts_with(parent) && root.path != *parent);
+        let except: Vec<PathBuf> = roots.iter().filter(is_lent).map(|root| root.path.clone()).collect();
+        // The single files are named too, since dotfile managers link them from elsewhere.
+        let files = [
+            dirs.workspaces_file.clone(),
+            dirs.config.join("config.toml"),
+            dirs.config.join("plugins.toml"),
+            dirs.compiled(),
+        ];
+        let directories = [&dirs.config, &dirs.data, &dirs.state, &dirs.cache]
+            .into_iter()
+            .flat_map(|directory| spellings(directory));
+        directories
+            .map(|path| Self { path, except: except.clone() })
+            .chain(files.iter().flat_map(|file| Self::of(file)))
+            .collect()
+    }
+
+    /// The git directory of the repository at `root`, if its `.git` is a link or a file that points
+    /// to one under another name.
+    pub(super) fn git_directory(root: &Path) -> Option<Self> {
+        let dot_git = root.join(".git");
+        let target = fs::read_link(&dot_git).ok().or_else(|| {
+            let pointer = store::read(&dot_git, 8 << 10, Reason::IO_FAILED).ok()??;
+            Some(str::from_utf8(&pointer).ok()?.strip_prefix("gitdir: ")?.trim_end().into())
+        })?;
+        Some(Self { path: real_ambient(&root.join(target)), except: Vec::new() })
+    }
+
+    fn covers(&self, path: &Path) -> bool {
+        lies_in(path, &self.path) && !self.except.iter().any(|root| path.starts_with(root))
+    }
+}
+
+pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
+    let own = CREDENTIAL_STORES.iter().map(|store| dirs.home.join(store));
+    own.chain(SYSTEM_CREDENTIAL_STORES.iter().map(PathBuf::from)).flat_map(|store| spellings(&store))
+}
+
+fn spellings(path: &Path) -> Vec<PathBuf> {
+    let (written, real) = (collapse(path), real_ambient(path));
+    if written == real {
+        return vec![real];
+    }
+    // With a symlink on the way, every stage of following it is a spelling of its own.
+    let stage = |ancestor: &Path| {
+        Some(real_ambient(ancestor).join(written.strip_prefix(ancestor).ok()?).components().collect())
+    };
+    let mut all: Vec<PathBuf> = written.ancestors().filter_map(stage).collect();
+    all.dedup();
+    all
+}
+
+/// Whether git would take `name` for `.git`, on any file system.
+pub(crate) fn is_git(name: &OsStr) -> bool {
+    let is_ignorable = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+    name.to_str().is_some_and(|name| {
+        name.chars().filter(|c| !is_ignorable(c)).map(|c| c.to_ascii_lowercase()).eq(".git".chars())
+    })
+}
+
+impl Scope {
+    /// Whether the real path `path` may be written, going by the rules alone.
+    pub fn allows_write(&self, path: &Path) -> bool {
+        self.check_write(path).is_ok()
+    }
+
+    /// Every path that a rule is about, for confining a process to the same rules.
+    pub fn ruled_paths(&self) -> impl Iterator<Item = &Path> {
+        let rules = self.rules();
+        rules
+            .access
+            .iter()
+            .map(|rule| &*rule.path)
+            .chain(rules.protected.iter().map(|protection| &*protection.path))
+    }
+
+    /// The paths that may not even be read.
+    pub fn hidden_paths(&self) -> &[PathBuf] {
+        &self.rules().hidden
+    }
+
+    pub(crate) fn is_hidden(&self, path: &Path) -> bool {
+        self.rules().hidden.iter().any(|hidden| lies_in(path, hidden))
+    }
+
+    pub(super) fn is_writable(&self, path: &Path) -> bool {
+        let rules = self.rules().access.iter().filter(|rule| path.starts_with(&rule.path));
+        rules
+            .max_by_key(|rule| (rule.path.as_os_str().len(), rule.writable))
+            .is_some_and(|rule| rule.writable)
+    }
+
+    pub(crate) fn check_write(&self, path: &Path) -> Result<()> {
+        if !self.is_writable(path) {
+            let parent = path.parent().unwrap_or(path).display();
+            return Err(Reason::READ_ONLY.error(format!(
+                "it is read-only in this workspace; writing needs a grant such as --write {parent}"
+            )));
+        }
+        if path.iter().any(is_git) {
+            return Err(protected("git's own data is protected; change it with git"));
+        }
+        match self.rules().protected.iter().find(|protection| protection.covers(path)) {
+            Some(protection) => Err(protected(format!("{} is protected", protection.path.display()))),
+            None => Ok(()),
+        }
+    }
+
+    /// For putting something at `path` or taking it away, which also decides what lies below it.
+    pub(crate) fn check_write_below(&self, path: &Path) -> Result<()> {
+        self.check_write(path)?;
+        let rules = self.rules();
+        let fixed = rules.protected.iter().map(|protection| &protection.path).chain(&rules.hidden);
+        if let Some(inner) = fixed.into_iter().find(|inner| lies_in(inner, path)) {
+            return Err(protected(format!("it holds the place of {}, which is protected", inner.display())));
+        }
+        if let Some(rule) = rules
+            .access
+            .iter()
+            .find(|rule| !rule.writable && rule.path.starts_with(path) && !self.is_writable(&rule.path))
+        {
+            return Err(
+                Reason::READ_ONLY.error(format!("it holds {}, which is read-only", rule.path.display()))
+            );
+        }
+        match self.mounts.iter().find(|mount| mount.path.starts_with(path)) {
+            Some(mount) => Err(protected(format!("{} is a root of the workspace", mount.path.display()))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn protected(message: impl Into<String>) -> Error {
+    Reason::PATH_PROTECTED.error(message)
+}

@@ -1,0 +1,72 @@
+//! A scope's private temporary directory.
+
+use std::{
+    fs::{self, File},
+    io,
+    path::PathBuf,
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
+
+use paddock_core::{Dirs, Result, store};
+
+use super::paths::real_ambient;
+use crate::handle::Handle;
+
+/// An umbrella this old that nobody holds was left by a process that was killed.
+const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 60 * 60);
+
+pub(super) fn directory(dirs: &Dirs) -> PathBuf {
+    dirs.cache.join("tmp")
+}
+
+/// Made on first use, and removed on drop.
+#[derive(Debug)]
+pub(super) struct Umbrella {
+    path: PathBuf,
+    /// The playground, and the lock that shows the umbrella to be alive.
+    made: Mutex<Option<(Handle, File)>>,
+}
+
+impl Umbrella {
+    pub(super) fn plan(dirs: &Dirs) -> Result<Self> {
+        Ok(Self { path: real_ambient(&directory(dirs)).join(store::random_hex(8)?), made: Mutex::default() })
+    }
+
+    pub(super) fn playground_path(&self) -> PathBuf {
+        self.path.join("playground")
+    }
+
+    pub(super) fn playground(&self) -> io::Result<Handle> {
+        let mut made = self.made.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((playground, _)) = &*made {
+            return Ok(playground.clone());
+        }
+        let lock = store::lock(&self.path).map_err(io::Error::other)?;
+        let playground = Handle::open_ambient(&self.path)?.ensure_dir("playground".as_ref())?;
+        Ok(made.insert((playground, lock)).0.clone())
+    }
+
+    pub(super) fn sweep(dirs: &Dirs) {
+        for entry in fs::read_dir(directory(dirs)).into_iter().flatten().flatten() {
+            let age = entry
+                .metadata()
+                .ok()
+                .filter(fs::Metadata::is_dir)
+                .and_then(|found| found.modified().ok()?.elapsed().ok());
+            if age.is_some_and(|age| age > ABANDONED_AFTER)
+                && File::open(entry.path()).is_ok_and(|held| held.try_lock().is_ok())
+            {
+                let _ = store::remove_tree(&entry.path());
+            }
+        }
+    }
+}
+
+impl Drop for Umbrella {
+    fn drop(&mut self) {
+        if let Err(error) = store::remove_tree(&self.path) {
+            log::warn!("{error}");
+        }
+    }
+}

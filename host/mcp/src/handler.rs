@@ -1,0 +1,138 @@
+use std::sync::Arc;
+
+use paddock_core::{Cancel, Error, Reason};
+use rmcp::{
+    ErrorData, RoleServer, ServerHandler,
+    model::{
+        CallToolRequestParams, CallToolResponse, CallToolResult, Implementation, ListToolsResult,
+        PaginatedRequestParams, ServerCapabilities, ServerConfig, SubscriptionFilter,
+    },
+    service::{NotificationContext, RequestContext, SubscriptionContext},
+};
+use serde_json::{Value, json};
+use tokio::sync::{Semaphore, watch};
+
+use crate::{
+    Tools,
+    roots::{Asked, Roots},
+};
+
+/// Each call may take as much memory as a plugin's limit, so the rest wait their turn.
+pub(crate) const CALLS_AT_ONCE: u32 = 16;
+
+/// An rmcp server for one client.
+pub struct Handler {
+    tools: Arc<dyn Tools>,
+    roots: Roots,
+    pub(crate) turns: Arc<Semaphore>,
+    pub(crate) changes: watch::Sender<()>,
+}
+
+impl Handler {
+    /// A server that offers `tools`.
+    pub fn new(tools: Arc<dyn Tools>) -> Self {
+        Self {
+            tools,
+            roots: Roots::default(),
+            turns: Arc::new(Semaphore::new(CALLS_AT_ONCE as usize)),
+            changes: watch::Sender::default(),
+        }
+    }
+
+    /// Runs `work` on a thread that may block.
+    async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&dyn Tools) -> T + Send + 'static,
+    ) -> Result<T, ErrorData> {
+        let (tools, turn) = (self.tools.clone(), self.turns.clone().acquire_owned().await.map_err(internal)?);
+        tokio::task::spawn_blocking(move || (work(&*tools), turn).0).await.map_err(internal)
+    }
+}
+
+impl ServerHandler for Handler {
+    fn get_info(&self) -> ServerConfig {
+        ServerConfig::new(ServerCapabilities::builder().enable_tools().enable_tool_list_changed().build())
+            .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")))
+    }
+
+    async fn list_tools(
+        &self,
+        _: Option<PaginatedRequestParams>,
+        _: RequestContext<RoleServer>,
+    ) -> Result<ListToolsResult, ErrorData> {
+        let tools = self.blocking(|tools| tools.list()).await?.map_err(internal)?;
+        Ok(ListToolsResult::with_all_items(serde_json::from_value(tools.into()).map_err(internal)?))
+    }
+
+    async fn call_tool(
+        &self,
+        call: CallToolRequestParams,
+        context: RequestContext<RoleServer>,
+    ) -> Result<CallToolResponse, ErrorData> {
+        let roots = match self.roots.for_call(&call, &context).await? {
+            Asked::Known(roots) => roots,
+            Asked::Retry(question) => return Ok(question.into()),
+        };
+        // Also stops the plugin if this future is dropped, as it is when the client goes away.
+        let guard = CancelOnDrop(Cancel::default());
+        let (cancel, arguments) = (guard.0.clone(), Value::Object(call.arguments.unwrap_or_default()));
+        let work = self.blocking(move |tools| tools.call(&call.name, arguments, roots.as_deref(), &cancel));
+        let outcome = context.ct.run_until_cancelled(work).await.ok_or_else(|| internal("cancelled"))??;
+        let result = match outcome {
+            Err(error) if *error.reason() == Reason::TOOL_NOT_FOUND => {
+                return Err(ErrorData::invalid_params(
+                    error.to_string(),
+                    Some(json!({ "reason": error.reason() })),
+                ));
+            }
+            outcome => outcome.unwrap_or_else(|error| failure(&error)),
+        };
+        Ok(serde_json::from_value::<CallToolResult>(result).map_err(internal)?.into())
+    }
+
+    async fn on_roots_list_changed(&self, _: NotificationContext<RoleServer>) {
+        self.roots.forget().await;
+    }
+
+    /// How a client with a session hears of changed tools.
+    async fn on_initialized(&self, context: NotificationContext<RoleServer>) {
+        let mut changes = self.changes.subscribe();
+        tokio::spawn(async move {
+            while changes.changed().await.is_ok() && context.peer.notify_tool_list_changed().await.is_ok() {}
+        });
+    }
+
+    fn accepted_subscription_filter(&self, _: &SubscriptionFilter) -> Option<SubscriptionFilter> {
+        Some(SubscriptionFilter::builder().tools_list_changed().build())
+    }
+
+    /// How a client without a session hears of them.
+    async fn listen(&self, context: SubscriptionContext) -> Result<(), ErrorData> {
+        let mut changes = self.changes.subscribe();
+        while let Some(Ok(())) = context.request_context().ct.run_until_cancelled(changes.changed()).await {
+            let _ = context.sink().notify_tool_list_changed().await;
+        }
+        Ok(())
+    }
+}
+
+struct CancelOnDrop(Cancel);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+/// A tool's failure is a result, so that the model can read it and try something else.
+fn failure(error: &Error) -> Value {
+    json!({
+        "content": [{ "type": "text", "text": format!("{}: {error}", error.reason()) }],
+        "isError": true,
+        "_meta": { "paddock/error": error },
+    })
+}
+
+fn internal(error: impl std::fmt::Display) -> ErrorData {
+    ErrorData::internal_error(error.to_string(), None)
+}

@@ -1,0 +1,13 @@
+//! Tools over the Model Context Protocol, in its 2025-11-25 and 2026-07-28 revisions.
+//!
+//! This crate only translates. Nothing that a client sends can grant access or install a plugin;
+//! its roots can only narrow what the operator granted.
+
+mod handler;
+mod roots;
+mod stdio;
+mod tools;
+
+pub use handler::Handler;
+pub use stdio::serve_stdio;
+pub use tools::{ScopedTools, Tools};

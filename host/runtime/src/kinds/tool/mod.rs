@@ -1,0 +1,147 @@
+//! Tool plugins: their tools' descriptions, and calls on a scope.
+
+mod output;
+mod spec;
+
+use std::collections::BTreeMap;
+
+use paddock_core::{Cancel, Reason, Result, text};
+use paddock_fs::{AuditLog, Caller, Dir, Scope, json_digest};
+use serde_json::{Value, json};
+use wasmtime::{Store, component::Instance};
+
+use crate::{
+    Access, Kind, Plugin, Runtime, cache,
+    guest::{Guest, State, World, lend},
+};
+use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
+pub use output::ToolOutput;
+use spec::Spec;
+pub use spec::Tool;
+
+mod bindings {
+    wasmtime::component::bindgen!({
+        path: "wit",
+        world: "tool-plugin",
+        with: {
+            "paddock:plugin/types": crate::guest::bindings::types,
+            "paddock:plugin/host": crate::guest::bindings::host,
+            "paddock:plugin/fs": crate::guest::bindings::fs,
+        },
+    });
+}
+
+impl World for ToolPlugin {
+    fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self> {
+        Self::new(store, instance)
+    }
+}
+
+/// The tools of some plugins, ready to be called from any thread.
+pub struct Toolbox {
+    runtime: Runtime,
+    /// More than one under a name is a clash, and then none of them is offered.
+    tools: BTreeMap<String, Vec<Tool>>,
+}
+
+impl Runtime {
+    /// The tools of the enabled plugins. A plugin that cannot describe its tools costs a warning.
+    pub fn toolbox(&self) -> Result<Toolbox> {
+        let mut toolbox = Toolbox { runtime: self.clone(), tools: BTreeMap::new() };
+        for plugin in self.enabled(Kind::Tool)? {
+            if let Err(error) = toolbox.add(&plugin) {
+                log::warn!("{error}");
+            }
+        }
+        for clash in toolbox.tools.keys().filter_map(|name| toolbox.find(name).err()) {
+            log::warn!("{clash}");
+        }
+        Ok(toolbox)
+    }
+}
+
+impl Toolbox {
+    /// The tools of `plugin` alone, installed or not.
+    pub fn of(runtime: &Runtime, plugin: &Plugin) -> Result<Self> {
+        let mut toolbox = Self { runtime: runtime.clone(), tools: BTreeMap::new() };
+        toolbox.add(plugin).map(|()| toolbox)
+    }
+
+    /// Remembered on disk, so that a large plugin is loaded only when one of its tools is called.
+    fn add(&mut self, plugin: &Plugin) -> Result<()> {
+        let config = self.runtime.config();
+        let settings: toml::Table = config.file().get(&["plugins", plugin.name()])?;
+        for spec in cache::remember(config, plugin.digest(), &settings.to_string(), || {
+            describe(&self.runtime, plugin)
+        })? {
+            let tool = Tool::new(spec, plugin.clone());
+            self.tools.entry(tool.name().to_owned()).or_default().push(tool);
+        }
+        Ok(())
+    }
+
+    /// Every tool that can be called, by name.
+    pub fn tools(&self) -> impl Iterator<Item = &Tool> {
+        self.tools.values().filter(|claims| claims.len() == 1).flatten()
+    }
+
+    /// Calls a tool in a fresh instance, which gets `scope` cut down to its plugin's access.
+    pub fn call(&self, name: &str, arguments: Value, scope: &Scope, cancel: &Cancel) -> Result<ToolOutput> {
+        let (tool, config) = (self.find(name)?, self.runtime.config());
+        let (request, limit) = (arguments.to_string(), config.limits().message());
+        if request.len() > limit {
+            return Err(Reason::PLUGIN_REQUEST_TOO_LARGE
+                .error(format!("the arguments are over the limit of {} MiB", limit >> 20)));
+        }
+        tool.check_arguments(&arguments)?;
+        let request_hash = json_digest(json!({ "tool": name, "arguments": arguments }));
+
+        let plugin = tool.plugin();
+        let mut guest = Guest::<ToolPlugin>::new(&self.runtime, plugin.clone());
+        let deadline = guest.deadline()?.or(cancel);
+        let may_write = plugin.has(Access::Write) && !tool.is_read_only();
+        let caller = Caller::new(*config.limits(), deadline.clone(), plugin.has(Access::Read));
+        let dir = Dir::new(
+            scope.clone(),
+            caller.audited(AuditLog::new(config.dirs()), plugin.name(), name, request_hash, may_write),
+        );
+        let content = guest.call_until(
+            deadline,
+            plugin.has(Access::WasiFilesystem).then_some(&dir),
+            |world, store| {
+                lend(store, dir.clone(), |store, dir| {
+                    world.paddock_plugin_tools().call_call(store, name, &request, dir)
+                })
+            },
+        )??;
+        ToolOutput::new(content, tool).map_err(|error| plugin.blame(error))
+    }
+
+    fn find(&self, name: &str) -> Result<&Tool> {
+        match self.tools.get(name).map(Vec::as_slice) {
+            Some([tool]) => Ok(tool),
+            Some(claims) => {
+                let plugins: Vec<_> = claims.iter().map(|tool| tool.plugin().name()).collect();
+                Err(Reason::TOOL_NAME_CLASH.error(format!(
+                    "the plugins {} each have a tool named `{name}`, so none is offered; turn one off with `paddock plugin disable`",
+                    plugins.join(" and ")
+                )))
+            }
+            None => {
+                let name = &name[..name.floor_char_boundary(100)];
+                let hint = text::did_you_mean(name, self.tools.keys().map(String::as_str));
+                Err(Reason::TOOL_NOT_FOUND.error(format!("there is no tool named `{name}`{hint}")))
+            }
+        }
+    }
+}
+
+/// Asks the plugin for its tools, and checks what it says.
+pub(super) fn describe(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
+    let mut guest = Guest::<ToolPlugin>::new(runtime, plugin.clone());
+    let tools = guest.call(|world, store| world.paddock_plugin_tools().call_describe(store))?;
+    tools
+        .map_err(Into::into)
+        .and_then(|tools| tools.into_iter().map(Spec::check).collect())
+        .map_err(|error| plugin.blame(error))
+}

@@ -1,0 +1,145 @@
+use std::sync::OnceLock;
+
+use jsonschema::Validator;
+use paddock_core::{Reason, Result};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::wit;
+use crate::Plugin;
+
+/// A tool's description, once it has been checked.
+#[derive(Serialize, Deserialize)]
+pub(in crate::kinds) struct Spec {
+    name: String,
+    title: Option<String>,
+    description: String,
+    input: Value,
+    output: Option<Value>,
+    hints: Vec<(String, String)>,
+}
+
+impl Spec {
+    pub(super) fn check(
+        wit::Tool { name, title, description, input_schema, output_schema, hints }: wit::Tool,
+    ) -> Result<Self> {
+        let invalid = |why: String| Reason::PLUGIN_ANSWER_INVALID.error(format!("its tool {name:?} {why}"));
+        if !(1..=64).contains(&name.len())
+            || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-.".contains(&b))
+        {
+            return Err(invalid("needs a name of up to 64 letters, digits, `_`, `-` and `.`".to_owned()));
+        }
+        let schema =
+            |text: &str| parse_schema(text).map_err(|why| invalid(format!("has a bad schema: {why}")));
+        let (input, output) = (schema(&input_schema)?, output_schema.as_deref().map(schema).transpose()?);
+        Ok(Self { name, title, description, input, output, hints })
+    }
+}
+
+/// Some clients reject a schema that has `$schema`, so that is dropped.
+fn parse_schema(text: &str) -> Result<Value, String> {
+    let mut schema: Value = serde_json::from_str(text).map_err(|error| error.to_string())?;
+    schema
+        .as_object_mut()
+        .filter(|schema| schema.get("type") == Some(&json!("object")))
+        .ok_or("its `type` must be \"object\"")?
+        .shift_remove("$schema");
+    compile(&schema).map(|_| schema)
+}
+
+/// References to other documents fail, since the validator is built without any way to fetch them.
+/// The regex engine runs in linear time, which matters because no deadline covers validation.
+fn compile(schema: &Value) -> Result<Validator, String> {
+    jsonschema::draft202012::options()
+        .with_pattern_options(jsonschema::PatternOptions::regex())
+        .build(schema)
+        .map_err(|error| error.to_string())
+}
+
+/// A tool that a plugin offers.
+pub struct Tool {
+    spec: Spec,
+    plugin: Plugin,
+    input: OnceLock<Result<Validator, String>>,
+    output: OnceLock<Result<Validator, String>>,
+}
+
+impl Tool {
+    pub(super) fn new(spec: Spec, plugin: Plugin) -> Self {
+        Self { spec, plugin, input: OnceLock::new(), output: OnceLock::new() }
+    }
+
+    /// The name that it is called by.
+    pub fn name(&self) -> &str {
+        &self.spec.name
+    }
+
+    /// What it does, in the plugin's words.
+    pub fn description(&self) -> &str {
+        &self.spec.description
+    }
+
+    /// The plugin that has it.
+    pub fn plugin(&self) -> &Plugin {
+        &self.plugin
+    }
+
+    /// Whether it can change nothing. The host holds it to that.
+    pub fn is_read_only(&self) -> bool {
+        self.hint("read-only") == Some("true") || !self.plugin.has(crate::Access::Write)
+    }
+
+    /// The tool as MCP's `tools/list` describes it.
+    pub fn to_json(&self) -> Value {
+        let mut tool =
+            json!({ "name": self.name(), "description": self.description(), "inputSchema": self.spec.input });
+        if let Some(title) = &self.spec.title {
+            tool["title"] = json!(title);
+        }
+        let mirrored = self.hint("mirror").map(|what| {
+            let content = if what == "text" { json!({ "type": "string" }) } else { json!({ "type": "array", "items": { "type": "object" } }) };
+            json!({ "type": "object", "properties": { "content": content }, "required": ["content"], "additionalProperties": false })
+        });
+        if let Some(schema) = mirrored.or_else(|| self.spec.output.clone()) {
+            tool["outputSchema"] = schema;
+        }
+        tool["annotations"] = json!({ "readOnlyHint": self.is_read_only(), "openWorldHint": false });
+        for (hint, key) in [("destructive", "destructiveHint"), ("idempotent", "idempotentHint")] {
+            if let Some(value) = self.hint(hint) {
+                tool["annotations"][key] = json!(value == "true");
+            }
+        }
+        tool
+    }
+
+    pub(super) fn hint(&self, key: &str) -> Option<&str> {
+        self.spec.hints.iter().find(|(name, _)| name == key).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn check_arguments(&self, arguments: &Value) -> Result<()> {
+        validate(&self.input, &self.spec.input, arguments).map_err(|why| {
+            Reason::TOOL_ARGUMENTS_INVALID.error(format!("wrong arguments for {}: {why}", self.name()))
+        })
+    }
+
+    pub(super) fn check_result(&self, result: Option<&Value>) -> Result<()> {
+        let Some(schema) = &self.spec.output else { return Ok(()) };
+        validate(&self.output, schema, result.unwrap_or(&Value::Null)).map_err(|why| {
+            Reason::PLUGIN_ANSWER_INVALID
+                .error(format!("the result of {} does not fit its schema: {why}", self.name()))
+        })
+    }
+}
+
+/// The complaints leave the values out, since one may be a whole file.
+fn validate(
+    validator: &OnceLock<Result<Validator, String>>,
+    schema: &Value,
+    value: &Value,
+) -> Result<(), String> {
+    let validator = validator.get_or_init(|| compile(schema)).as_ref()?;
+    validator.validate(value).map_err(|error| match error.instance_path().as_str().trim_start_matches('/') {
+        "" => error.masked().to_string(),
+        place => format!("`{place}`: {}", error.masked()),
+    })
+}
