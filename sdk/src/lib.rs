@@ -18,6 +18,7 @@
 
 #[doc(hidden)]
 pub mod bindings;
+pub mod discovery;
 mod failure;
 pub mod forge;
 pub mod fs;

@@ -33,6 +33,20 @@ enum Command {
     Resolve(commands::resolve::Args),
     /// Clone each URL to its canonical path, and print the path
     Clone(commands::clone::Args),
+    /// Print the path of every checkout, sorted
+    List(commands::list::Args),
+    /// Show the branch and the state of every checkout
+    Status(commands::status::Args),
+    /// Move a checkout to its canonical path
+    Adopt(commands::adopt::Args),
+    /// Show the settings that apply in a directory, and where each comes from
+    Config(commands::settings::ConfigArgs),
+    /// Print a directory's environment variables, for a shell to evaluate
+    Env(commands::settings::EnvArgs),
+    /// Give a directory, and all that is below it, a profile
+    Link(commands::link::LinkArgs),
+    /// Remove a directory's link to a profile
+    Unlink(commands::link::UnlinkArgs),
     /// Choose the root for your checkouts, and record it in workspaces.toml
     Init(commands::init::Args),
     /// List and call the sandboxed file tools
@@ -60,6 +74,13 @@ fn main() -> ExitCode {
     let outcome = match cli.command {
         Command::Resolve(args) => args.run(&mut out),
         Command::Clone(args) => args.run(&mut out),
+        Command::List(args) => args.run(&mut out),
+        Command::Status(args) => args.run(&mut out),
+        Command::Adopt(args) => args.run(&mut out),
+        Command::Config(args) => args.run(&mut out),
+        Command::Env(args) => args.run(&mut out),
+        Command::Link(args) => args.run(&mut out),
+        Command::Unlink(args) => args.run(&mut out),
         Command::Init(args) => args.run(&mut out),
         Command::Tool(command) => command.run(&mut out),
         Command::Mcp(args) => args.run(),

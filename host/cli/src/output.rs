@@ -2,7 +2,7 @@
 
 use std::{
     fmt::Display,
-    io::{self, BufWriter, Stdout, Write},
+    io::{self, BufWriter, IsTerminal, Stdout, Write},
     process::ExitCode,
 };
 
@@ -55,6 +55,17 @@ impl Output {
 
     pub(crate) fn bytes(&mut self, bytes: &[u8]) -> Outcome {
         Ok(self.stdout.write_all(bytes)?)
+    }
+
+    /// Untrusted text of any length. A pipe gets it as it is, and a terminal gets it with its
+    /// control characters escaped. Either way it ends with a line break.
+    pub(crate) fn verbatim(&mut self, bytes: &[u8]) -> Outcome {
+        if self.stdout.get_ref().is_terminal() {
+            let printable = |line: &str| line.split('\t').map(text::printable).collect::<Vec<_>>().join("\t");
+            return String::from_utf8_lossy(bytes).lines().try_for_each(|line| self.line(printable(line)));
+        }
+        self.bytes(bytes)?;
+        self.bytes(if bytes.last().is_none_or(|&last| last == b'\n') { b"" } else { b"\n" })
     }
 
     /// Rows in aligned columns, under a heading.

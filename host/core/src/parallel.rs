@@ -2,7 +2,9 @@
 
 use std::{
     collections::BTreeMap,
+    panic::{self, AssertUnwindSafe},
     sync::{
+        Condvar, Mutex, PoisonError,
         atomic::{AtomicUsize, Ordering},
         mpsc,
     },
@@ -44,5 +46,66 @@ pub fn map_in_order<T: Sync, R: Send, E>(
             }
         }
         Ok(())
+    })
+}
+
+/// Does `first`, and every task that a task adds, on up to `jobs` threads. The newest task goes
+/// first, which keeps a search of a tree depth first. Each thread has a state of its own from
+/// `start`, and the states are the result.
+pub fn explore<T: Send, S: Send>(
+    first: Vec<T>,
+    jobs: usize,
+    start: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, T, &dyn Fn(T)) + Sync,
+) -> Vec<S> {
+    struct Board<T> {
+        tasks: Vec<T>,
+        idle: usize,
+    }
+    let (board, changed) = (Mutex::new(Board { tasks: first, idle: 0 }), Condvar::new());
+    let lock = || board.lock().unwrap_or_else(PoisonError::into_inner);
+    let add = |task| {
+        let mut board = lock();
+        board.tasks.push(task);
+        if board.idle > 0 {
+            changed.notify_one();
+        }
+    };
+    let take = || {
+        let mut board = lock();
+        board.idle += 1;
+        board = changed
+            .wait_while(board, |board| board.tasks.is_empty() && board.idle < jobs)
+            .unwrap_or_else(PoisonError::into_inner);
+        let task = board.tasks.pop();
+        match task {
+            Some(_) => board.idle -= 1,
+            None => changed.notify_all(),
+        }
+        task
+    };
+    let run = || {
+        let mut state = start();
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+            std::iter::from_fn(take).for_each(|task| work(&mut state, task, &add))
+        }));
+        outcome.unwrap_or_else(|cause| {
+            // The others would wait for this thread for ever.
+            lock().idle += 1;
+            changed.notify_all();
+            panic::resume_unwind(cause)
+        });
+        state
+    };
+    thread::scope(|scope| {
+        let others: Vec<_> = (1..jobs).map(|_| scope.spawn(run)).collect();
+        [run()]
+            .into_iter()
+            .chain(
+                others
+                    .into_iter()
+                    .map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause))),
+            )
+            .collect()
     })
 }

@@ -1,6 +1,6 @@
-use std::path::{Path, PathBuf};
+use std::{ffi::OsStr, os::unix::ffi::OsStrExt, path::{Path, PathBuf}};
 
-use paddock_core::Result;
+use paddock_core::{IoContext, Reason, Result, store};
 
 use crate::command::Git;
 
@@ -8,6 +8,16 @@ use crate::command::Git;
 #[derive(Clone, Debug)]
 pub struct Checkout {
     path: PathBuf,
+}
+
+/// A checkout's git directories. They differ only for a linked worktree.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Directories {
+    /// Its index and `HEAD`.
+    pub own: PathBuf,
+    /// The objects, branches and configuration.
+    pub common: PathBuf,
 }
 
 impl Checkout {
@@ -21,11 +31,33 @@ impl Checkout {
         &self.path
     }
 
-    /// The URL of `origin` as it is stored, before any `insteadOf`.
-    pub fn stored_origin(&self) -> Result<Option<String>> {
-        let urls =
-            self.git().args(["config", "--local", "--includes", "--get-all", "remote.origin.url"]).query()?;
-        Ok(urls.and_then(|urls| urls.lines().next().map(str::to_owned)))
+    /// The checkout that `path` is in, if any.
+    pub fn around(path: &Path) -> Option<Self> {
+        path.ancestors().find_map(Self::at)
+    }
+
+    /// Where git keeps this checkout's data, going by its files alone.
+    pub fn directories(&self) -> Result<Directories> {
+        let pointer = |file: &Path| -> Result<Option<PathBuf>> {
+            let Some(text) = store::read(file, 8 << 10, Reason::IO_FAILED)? else { return Ok(None) };
+            let target = OsStr::from_bytes(text.strip_prefix(b"gitdir: ").unwrap_or(&text).trim_ascii_end());
+            file.with_file_name(target).canonicalize().cannot("follow", file).map(Some)
+        };
+        let dot_git = self.path.join(".git");
+        let own = if dot_git.is_dir() { dot_git } else { pointer(&dot_git)?.unwrap_or(dot_git) };
+        Ok(Directories { common: pointer(&own.join("commondir"))?.unwrap_or_else(|| own.clone()), own })
+    }
+
+    /// The linked worktrees that still exist.
+    pub fn linked_worktrees(&self) -> Result<Vec<PathBuf>> {
+        let listing = self.git().args(["worktree", "list", "--porcelain", "-z"]).run()?;
+        let paths = listing.split('\0').filter_map(|field| field.strip_prefix("worktree ")).skip(1);
+        Ok(paths.map(PathBuf::from).filter(|path| path.join(".git").exists()).collect())
+    }
+
+    /// Reconnects `worktrees` after they or this checkout have moved.
+    pub fn repair_worktrees(&self, worktrees: &[PathBuf]) -> Result<()> {
+        self.git().args(["worktree", "repair", "--"]).args(worktrees).run().map(drop)
     }
 
     /// git, kept from wandering up to another repository if this one's `.git` is broken.

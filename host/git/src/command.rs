@@ -60,12 +60,21 @@ impl Git {
         self.args(["-c", &format!("{key}={value}")])
     }
 
+    /// Stdout, less its last line break.
+    pub(crate) fn run(self) -> Result<String> {
+        self.finish(false).map(Option::unwrap_or_default)
+    }
+
     /// Stdout, or `None` for status 1, which is how git's queries say "no".
-    pub(crate) fn query(mut self) -> Result<Option<String>> {
+    pub(crate) fn query(self) -> Result<Option<String>> {
+        self.finish(true)
+    }
+
+    fn finish(mut self, may_say_no: bool) -> Result<Option<String>> {
         let Output { status, stdout, stderr } = self.0.output().map_err(cannot_start)?;
         match status.code() {
             Some(0) => Ok(Some(String::from_utf8_lossy(&stdout).trim_end_matches('\n').to_owned())),
-            Some(1) => Ok(None),
+            Some(1) if may_say_no => Ok(None),
             _ => Err(failed(String::from_utf8_lossy(&stderr).lines())),
         }
     }

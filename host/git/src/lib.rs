@@ -5,7 +5,11 @@
 
 mod checkout;
 mod command;
+mod origin;
+mod status;
 mod transfer;
 
-pub use checkout::Checkout;
+pub use checkout::{Checkout, Directories};
+pub use origin::{Origin, Origins};
+pub use status::Status;
 pub use transfer::{CloneOptions, Transfer};

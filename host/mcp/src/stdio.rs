@@ -25,7 +25,11 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         let turns = handler.turns.clone();
         tokio::spawn(watch_plugins(tools, handler.changes.clone()));
         let listen = |kind| signal(kind).cannot("listen for", "signals");
-        let [mut interrupt, mut terminate, mut hangup] = [listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?, listen(SignalKind::hangup())?];
+        let [mut interrupt, mut terminate, mut hangup] = [
+            listen(SignalKind::interrupt())?,
+            listen(SignalKind::terminate())?,
+            listen(SignalKind::hangup())?,
+        ];
         let outcome = tokio::select! {
             outcome = serve(handler, limits) => outcome,
             _ = interrupt.recv() => Ok(()),

@@ -5,7 +5,7 @@ use std::{
 
 use paddock_core::{Cancel, Digest, Result};
 use paddock_fs::Scope;
-use paddock_runtime::{Runtime, Toolbox};
+use paddock_runtime::{Kind, Runtime, Toolbox};
 use serde_json::{Value, json};
 
 /// What a server offers. Its methods block, and are called from several threads at once.
@@ -79,9 +79,5 @@ impl Tools for ScopedTools {
 }
 
 fn enabled(runtime: &Runtime) -> Result<Vec<Digest>> {
-    let tools = runtime
-        .plugins()?
-        .into_iter()
-        .filter(|plugin| plugin.is_enabled() && plugin.manifest().kind == paddock_runtime::Kind::Tool);
-    Ok(tools.map(|plugin| plugin.digest().clone()).collect())
+    Ok(runtime.enabled(Kind::Tool)?.map(|plugin| plugin.digest().clone()).collect())
 }

@@ -46,7 +46,7 @@ pub struct Layout {
 impl Layout {
     pub(crate) fn new(
         dirs: &Dirs,
-        Workspaces { file, settings }: &Workspaces,
+        Workspaces { file, settings, .. }: &Workspaces,
         overrides: &Overrides,
     ) -> Result<Self> {
         let root = match (overrides.root.as_ref().or(overrides.environment_root.as_ref()), &settings.root) {

@@ -3,16 +3,27 @@
 //! Forge plugins say which repository a URL names; this crate knows no forge. It checks their
 //! answers as hostile input, and then acts on them.
 
+mod adopt;
 mod clone;
+mod discover;
+mod exports;
+mod layers;
+mod links;
+mod status;
 mod layout;
 mod repos;
 mod resolve;
 mod segment;
 mod workspaces;
 
+pub use adopt::Adoption;
+pub use discover::{Details, Filter, Found};
+pub use exports::{Shell, check_variable};
+pub use layers::{Layer, Layered, Sourced};
+pub use status::CheckoutStatus;
 pub use clone::{CloneRequest, Cloned, Outcome};
 pub use layout::{Layout, Overrides};
-pub use paddock_git::CloneOptions;
+pub use paddock_git::{CloneOptions, Status};
 pub use repos::Repos;
 pub use resolve::{Answer, Asked, Protocol, Repository, Resolution, Resolver};
 pub use workspaces::init;

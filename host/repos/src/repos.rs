@@ -1,11 +1,12 @@
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::OnceLock};
 
 use paddock_core::{Config, Result};
+use paddock_git::{Checkout, Origin, Origins};
 use paddock_runtime::Runtime;
 use paddock_url::Url;
 use serde::Deserialize;
 
-use crate::{Layout, Overrides, Protocol, workspaces::Workspaces};
+use crate::{Layout, Overrides, Protocol, links::Links, workspaces::Workspaces};
 
 /// The user's tree of checkouts, and the plugins that say what goes where.
 pub struct Repos {
@@ -14,6 +15,8 @@ pub struct Repos {
     pub(crate) settings: Settings,
     /// For a shorthand, which names no protocol.
     pub(crate) default_protocol: Protocol,
+    pub(crate) links: Links,
+    origins: OnceLock<Result<Origins>>,
 }
 
 /// The `[repos]` table of `config.toml`.
@@ -43,6 +46,8 @@ impl Repos {
             } else {
                 Protocol::Ssh
             },
+            links: Links::new(config.dirs(), workspaces.links),
+            origins: OnceLock::new(),
             runtime,
         })
     }
@@ -50,6 +55,11 @@ impl Repos {
     /// The top of the tree.
     pub fn layout(&self) -> &Layout {
         &self.layout
+    }
+
+    /// Reads the user's git configuration the first time.
+    pub(crate) fn origin(&self, checkout: &Checkout) -> Result<Option<Origin>> {
+        self.origins.get_or_init(|| Origins::new(&self.config().dirs().home)).as_ref().map_err(Clone::clone)?.of(checkout)
     }
 
     /// The operator's set-up.

@@ -1,11 +1,11 @@
 //! `workspaces.toml`, which Paddock shares with Open Sesame.
 
-use std::{fs, path::PathBuf};
+use std::{collections::BTreeMap, fs, path::PathBuf};
 
 use paddock_core::{Config, IoContext, Reason, Result, TomlFile, store};
 use rustix::fs::Access;
 use serde::Deserialize;
-use toml_edit::{DocumentMut, Item, Table};
+use toml_edit::DocumentMut;
 
 use crate::{Layout, Overrides, layout::DEFAULT_ROOT};
 
@@ -23,6 +23,8 @@ pub(crate) struct Settings {
 pub(crate) struct Workspaces {
     pub(crate) file: TomlFile,
     pub(crate) settings: Settings,
+    /// From a path, as it is written, to a profile.
+    pub(crate) links: BTreeMap<String, String>,
 }
 
 impl Workspaces {
@@ -35,23 +37,16 @@ impl Workspaces {
         {
             log::warn!("{unknown}");
         }
-        Ok(Self { settings: file.get(&["settings"])?, file })
+        Ok(Self { settings: file.get(&["settings"])?, links: file.get(&["links"])?, file })
     }
 
-    /// Changes one table of the file under a lock. Comments, order and line endings stay.
-    pub(crate) fn edit<T>(
-        config: &Config,
-        table: &str,
-        change: impl FnOnce(&Self, &mut dyn toml_edit::TableLike) -> Result<T>,
-    ) -> Result<T> {
+    /// Changes the file under a lock. Comments, order and line endings stay.
+    pub(crate) fn edit<T>(config: &Config, change: impl FnOnce(&Self, &mut DocumentMut) -> Result<T>) -> Result<T> {
         let path = &config.dirs().workspaces_file;
         let _lock = store::lock(path.parent().unwrap_or(path))?;
         let current = Self::read(config)?;
-        let mut document: DocumentMut =
-            current.file.text().parse().map_err(|error| current.file.invalid(&[""; 0], error))?;
-        let entries = document.entry(table).or_insert(Item::Table(Table::new())).as_table_like_mut();
-        let outcome =
-            change(&current, entries.ok_or_else(|| current.file.invalid(&[table], "expected a table"))?)?;
+        let mut document = current.file.text().parse().map_err(|error| current.file.invalid(&[""; 0], error))?;
+        let outcome = change(&current, &mut document)?;
         let mut text = document.to_string();
         if current.file.text().contains("\r\n") {
             text = text.replace("\r\n", "\n").replace('\n', "\r\n");
@@ -62,15 +57,13 @@ impl Workspaces {
 }
 
 /// Sets `key`, and keeps the comments around a value that is already there.
-pub(crate) fn set(table: &mut dyn toml_edit::TableLike, key: &str, text: &str) {
+pub(crate) fn set(document: &mut DocumentMut, table: &str, key: &str, text: &str) {
+    let slot = &mut document.entry(table).or_insert_with(toml_edit::table)[key];
     let mut value = toml_edit::Value::from(text);
-    match table.get_mut(key).and_then(Item::as_value_mut) {
-        Some(old) => {
-            *value.decor_mut() = old.decor().clone();
-            *old = value;
-        }
-        None => drop(table.insert(key, value.into())),
+    if let Some(old) = slot.as_value() {
+        *value.decor_mut() = old.decor().clone();
     }
+    *slot = value.into();
 }
 
 /// Records the root and the user in `workspaces.toml`, and makes their directory.
@@ -78,7 +71,7 @@ pub(crate) fn set(table: &mut dyn toml_edit::TableLike, key: &str, text: &str) {
 /// What is already set stays, unless `overrides` changes it. With no root chosen anywhere, it takes
 /// `/workspace` if that is there and writable, and otherwise `~/workspace`.
 pub fn init(config: &Config, overrides: &Overrides) -> Result<Layout> {
-    Workspaces::edit(config, "settings", |current, settings| {
+    Workspaces::edit(config, |current, document| {
         let mut overrides = overrides.clone();
         let is_chosen = overrides.root.is_some() || current.settings.root.is_some();
         if !is_chosen
@@ -93,10 +86,10 @@ pub fn init(config: &Config, overrides: &Overrides) -> Result<Layout> {
                 .error(format!("{error}; choose another place with `paddock init --root DIR`"))
         })?;
         if overrides.root.is_some() || !is_chosen {
-            set(settings, "root", &layout.root().to_string_lossy());
+            set(document, "settings", "root", &layout.root().to_string_lossy());
         }
         if overrides.user.is_some() || current.settings.user.is_none() {
-            set(settings, "user", layout.user().unwrap_or(""));
+            set(document, "settings", "user", layout.user().unwrap_or(""));
         }
         Ok(layout)
     })

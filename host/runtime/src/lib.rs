@@ -15,6 +15,7 @@ mod plugins;
 mod runtime;
 
 pub use kinds::{
+    discovery::{Discovery, Verdict},
     forge::{Forge, Location},
     tool::{Tool, ToolOutput, Toolbox},
 };

@@ -34,3 +34,15 @@ impl Home {
         home
     }
 }
+
+impl Home {
+    /// A checkout with one commit at `place` below the base. Returns its path in the home.
+    pub(crate) fn checkout(&self, place: &str, origin: &str) -> String {
+        let path = format!("root/dev/{place}");
+        self.commit(&path, &[("README", "")]);
+        if !origin.is_empty() {
+            self.git(&path, &["remote", "add", "origin", origin]);
+        }
+        path
+    }
+}

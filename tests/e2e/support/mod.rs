@@ -6,6 +6,7 @@ mod home;
 mod http;
 mod mcp;
 mod tools;
+mod unprivileged;
 #[macro_use]
 mod run;
 

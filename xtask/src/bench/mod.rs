@@ -1,9 +1,11 @@
 //! Benchmarks. Each runs beside its peer in the same run, and reports the ratio of the two.
 
+mod list;
+mod mcp;
 mod measure;
 mod resolve;
 
-use std::{path::PathBuf, process::Command};
+use std::{fs, path::PathBuf, process::Command};
 
 use anyhow::{Result, ensure};
 use tempfile::TempDir;
@@ -12,7 +14,7 @@ use crate::root;
 
 type Benchmark = fn(&Bench) -> Result<()>;
 
-const ALL: &[(&str, Benchmark)] = &[("resolve", resolve::run)];
+const ALL: &[(&str, Benchmark)] = &[("resolve", resolve::run), ("list", list::run), ("mcp", mcp::run)];
 
 pub(crate) fn run(names: &[String]) -> Result<()> {
     let known: Vec<&str> = ALL.iter().map(|(name, _)| *name).collect();
@@ -32,6 +34,15 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// The path of `file` among the peers from npm, which are installed at first use.
+fn npm_peer(file: &str) -> Result<String> {
+    let peers = root().join("xtask/peers");
+    if !peers.join("node_modules").exists() {
+        measure::succeed(Command::new("npm").args(["ci", "--no-audit", "--no-fund"]).current_dir(&peers))?;
+    }
+    Ok(peers.join(file).display().to_string())
+}
+
 /// A home directory of its own for one benchmark.
 struct Bench {
     home: TempDir,
@@ -47,6 +58,13 @@ impl Bench {
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
         command.env("HOME", self.home.path()).env("USER", "dev").current_dir(self.home.path()).args(args);
         command
+    }
+
+    /// Makes a file, and any missing parents.
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap_or(&path))?;
+        Ok(fs::write(path, content)?)
     }
 
     fn paddock(&self, args: &[&str]) -> Command {

@@ -1,6 +1,11 @@
 //! One module for each subcommand, and the arguments that several of them share.
 
+pub(crate) mod adopt;
 pub(crate) mod audit;
+pub(crate) mod link;
+pub(crate) mod list;
+pub(crate) mod settings;
+pub(crate) mod status;
 pub(crate) mod clone;
 pub(crate) mod completions;
 pub(crate) mod init;
@@ -25,7 +30,7 @@ fn runtime() -> Result<Runtime> {
     config().map(Runtime::new)
 }
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 struct RootArg {
     /// The top of the tree of checkouts [default: $SESAME_WORKSPACE_ROOT, then workspaces.toml, then /workspace]
     #[arg(long, value_name = "DIR")]

@@ -1,4 +1,4 @@
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, Read};
 
 use paddock_core::{Cancel, IoContext, Limits, Reason, Result, text};
 use paddock_runtime::{Tool, ToolOutput};
@@ -73,17 +73,12 @@ fn arguments(given: &str, limits: &Limits) -> Result<Value> {
     serde_json::from_str(&text::decode(&bytes).map_err(invalid)?).map_err(|error| invalid(error.to_string()))
 }
 
-/// A pipe gets the text as it is. A terminal gets it with its control characters escaped.
 fn print(output: &ToolOutput, out: &mut Output) -> Outcome {
     if out.is_json() {
         return out.json(output);
     }
     output.content.iter().try_for_each(|block| match block["text"].as_str() {
         None => out.json(block),
-        Some(text) if io::stdout().is_terminal() => text.lines().try_for_each(|line| {
-            out.line(line.split('\t').map(text::printable).collect::<Vec<_>>().join("\t"))
-        }),
-        Some(text) if text.is_empty() || text.ends_with('\n') => out.bytes(text.as_bytes()),
-        Some(text) => out.line(text),
+        Some(text) => out.verbatim(text.as_bytes()),
     })
 }

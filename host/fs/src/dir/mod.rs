@@ -17,7 +17,7 @@ use std::{
 use paddock_core::{Deadline, Digest, Error, Limits, Reason, Result};
 use serde_json::{Value, json};
 
-use crate::{AuditLog, Kind, Metadata, Root, Scope, scope::Final};
+use crate::{AuditLog, Kind, Metadata, Root, Scope, scope::{Final, io_error}};
 pub use preview::Preview;
 pub use reader::{Reader, Version};
 pub use walker::{Entry, Walker};
@@ -123,9 +123,14 @@ impl Dir {
     /// What is at `path`, if anything. A final symlink is not followed.
     pub fn kind_of(&self, path: impl AsRef<Path>) -> Result<Option<Kind>> {
         let path = path.as_ref();
-        self.reading("read", path, || match self.scope.resolve(path, Final::Keep) {
-            Err(error) if *error.reason() == Reason::PATH_NONEXISTENT => Ok(None),
-            found => Ok(found?.kind()),
+        self.reading("read", path, || {
+            if let Some(directory) = self.scope.plain_parent_of(path) {
+                return directory.kind(path.as_os_str()).map_err(io_error);
+            }
+            match self.scope.resolve(path, Final::Keep) {
+                Err(error) if *error.reason() == Reason::PATH_NONEXISTENT => Ok(None),
+                found => Ok(found?.kind()),
+            }
         })
     }
 

@@ -8,7 +8,7 @@ mod resolve;
 mod temp;
 
 use std::{
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     io,
     path::{Path, PathBuf},
     sync::Arc,
@@ -16,7 +16,7 @@ use std::{
 
 use paddock_core::{IoContext, Reason, Result};
 
-use crate::handle::Handle;
+use crate::{Kind, handle::Handle};
 pub use builder::ScopeBuilder;
 use protection::Protection;
 pub(crate) use protection::is_git;
@@ -93,12 +93,32 @@ impl Scope {
         Ok(Self::read_only(Handle::open_ambient(&real).cannot("open", path)?, real))
     }
 
+    /// The names of the directories in the project root, sorted. Symlinks are not among them.
+    pub fn subdirectories(&self) -> Result<Vec<OsString>> {
+        let entries = self.resolve(Path::new("."), Final::Keep)?.open_dir()?.entries().map_err(io_error)?;
+        Ok(entries.into_iter().filter(|(_, kind)| *kind == Kind::Directory).map(|(name, _)| name).collect())
+    }
+
     /// A scope that can read the directory `name` in the project root, and nothing else.
     /// A symlink is not followed.
     pub fn read_only_child(&self, name: &OsStr) -> Result<Self> {
+        if let Some(directory) = self.plain_parent_of(name.as_ref()) {
+            return Ok(Self::read_only(directory.open_dir(name).map_err(io_error)?, self.base.join(name)));
+        }
         let found = self.resolve(Path::new(name), Final::Keep)?;
         self.require_whole(found.path())?;
         Ok(Self::read_only(found.open_dir()?, found.into_path()))
+    }
+
+    /// The open project root, if `path` is a single name in it and there is no rule to consult.
+    /// Discovery asks little else, once for every directory.
+    pub(crate) fn plain_parent_of(&self, path: &Path) -> Option<&Handle> {
+        let bytes = path.as_os_str().as_encoded_bytes();
+        let is_name = !matches!(bytes, b"" | b"." | b"..") && !bytes.contains(&b'/');
+        match &self.mounts[0].source {
+            Source::Open(directory) if is_name && self.rules.is_none() && self.within.is_none() => Some(directory),
+            _ => None,
+        }
     }
 
     fn read_only(handle: Handle, path: PathBuf) -> Self {

@@ -46,20 +46,14 @@ pub(crate) fn refuse_links(repos: &Repos, path: &Path) -> Result<()> {
 
 /// What `checkout` is, if it is not `repository`.
 fn difference(repos: &Repos, repository: &Repository, checkout: &Checkout) -> Option<String> {
-    let origin = match checkout.stored_origin() {
+    let origin = match repos.origin(checkout) {
         Ok(Some(origin)) => origin,
         Ok(None) => return Some("a repository with no origin".to_owned()),
         Err(error) => return Some(format!("a repository that cannot be read ({error})")),
     };
-    let resolves_alike = || {
-        repos
-            .resolver()
-            .and_then(|mut resolver| resolver.resolve(&origin))
-            .is_ok_and(|found| repository.is_same(&found))
-    };
-    // To git, an origin without a colon is a local path, not a shorthand.
-    let is_same = origin == repository.clone_url() || (origin.contains(':') && resolves_alike());
-    (!is_same).then(|| format!("a checkout of {}", paddock_url::redact(&origin)))
+    let resolved = || repos.resolver()?.resolve_origin(&origin);
+    let is_same = origin.stored == repository.clone_url() || resolved().is_ok_and(|found| repository.is_same(&found));
+    (!is_same).then(|| format!("a checkout of {}", paddock_url::redact(&origin.stored)))
 }
 
 /// The directories that the forge would take for the repository's path.
@@ -74,6 +68,6 @@ fn other_spellings(repos: &Repos, repository: &Repository) -> Vec<PathBuf> {
     })
 }
 
-pub(super) fn occupied(path: &Path, what: &str) -> Error {
+pub(crate) fn occupied(path: &Path, what: &str) -> Error {
     Reason::PATH_OCCUPIED.error(format!("{} is {what}; move it away and try again", path.display()))
 }

@@ -13,6 +13,8 @@ use paddock_url::Url;
 use serde::Serialize;
 
 use crate::{Repos, Repository};
+pub(crate) use existing::{occupied, refuse_links};
+pub(crate) use staging::PREFIX as STAGING_PREFIX;
 use staging::Staging;
 
 /// How to clone.

@@ -11,6 +11,8 @@ use paddock_core::{Digest, IoContext, Reason, Result, store};
 use super::existing::occupied;
 use crate::{Repos, Repository};
 
+pub(crate) const PREFIX: &str = ".paddock-clone-";
+
 /// The right to clone one repository, against other threads and processes.
 pub(super) struct Turn {
     /// The start of the name of this repository's staging directories.
@@ -24,7 +26,7 @@ impl Turn {
         let key = Digest::of(repository.path().to_string_lossy().to_lowercase());
         // Repositories share 256 locks, so that locks never have to be deleted.
         let lock = store::lock(&repos.config().dirs().cache.join("locks").join(&key.hex()[..2])).ok();
-        Self { prefix: format!(".paddock-clone-{}-", &key.hex()[..12]), lock }
+        Self { prefix: format!("{PREFIX}{}-", &key.hex()[..12]), lock }
     }
 }
 

@@ -7,6 +7,7 @@ mod repository;
 use std::cmp::Reverse;
 
 use paddock_core::{Error, Reason, Result};
+use paddock_git::Origin;
 use paddock_runtime::{Forge, Location, Plugin};
 use serde::Serialize;
 
@@ -92,6 +93,17 @@ impl Resolver<'_> {
     /// Resolves a URL or a shorthand.
     pub fn resolve(&mut self, text: &str) -> Result<Repository> {
         self.resolve_all(&[text]).swap_remove(0).result
+    }
+
+    /// The repository that a checkout's origin names: as it is stored, or else, if that is a short
+    /// form of the user's own, after `insteadOf`.
+    pub(crate) fn resolve_origin(&mut self, origin: &Origin) -> Result<Repository> {
+        // To git, an origin without a colon is a local path, not a shorthand.
+        let local = || Reason::URL_INVALID.error(format!("its origin {} is a local path", paddock_url::redact(&origin.stored)));
+        let mut resolve = |url: &str| if url.contains(':') { self.resolve(url) } else { Err(local()) };
+        let stored = resolve(&origin.stored);
+        let is_short_form = origin.effective != origin.stored && !stored.as_ref().is_ok_and(|found| found.server().contains('.'));
+        if is_short_form { resolve(&origin.effective).or(stored) } else { stored }
     }
 
     /// One resolution for each text. Each plugin gets its share of them in batches.

@@ -115,6 +115,12 @@ impl Repository {
             && self.names().zip(other.names()).all(|(ours, theirs)| self.same_name(ours, theirs))
     }
 
+    /// Whether `below`, a path from the base, is this repository's place as its forge sees it.
+    pub(crate) fn is_at(&self, below: &Path) -> bool {
+        let names = || below.iter().map(|name| name.to_str().unwrap_or_default());
+        names().count() == self.levels().count() && names().zip(self.levels()).all(|(found, level)| self.same_name(found, level))
+    }
+
     /// The directories from the base down to the checkout.
     pub(crate) fn levels(&self) -> impl Iterator<Item = &str> {
         self.names().take(self.namespace.len() + if self.is_workspace_git { 1 } else { 2 })

@@ -12,11 +12,11 @@ mod wait;
 use std::sync::Arc;
 
 use paddock_core::{Config, Deadline, Error, Reason, Result};
-use paddock_fs::Dir;
-use paddock_package::Manifest;
+use paddock_fs::{Caller, Dir, Scope};
+use paddock_package::{Access, Manifest};
 use wasmtime::{
     Store,
-    component::{Component, Instance, InstancePre, Linker},
+    component::{Component, Instance, InstancePre, Linker, Resource},
 };
 
 pub(crate) use fs::lend;
@@ -104,6 +104,20 @@ impl<W: World> Guest<W> {
     ) -> Result<T> {
         let deadline = self.deadline()?;
         self.call_until(deadline, None, call)
+    }
+
+    /// Like [`Self::call`], and lends the guest `scope`, for reading if it was granted that.
+    pub(crate) fn call_reading<T>(
+        &mut self,
+        scope: &Scope,
+        call: impl FnOnce(&W, &mut Store<State>, Resource<Dir>) -> wasmtime::Result<T>,
+    ) -> Result<T> {
+        let deadline = self.deadline()?;
+        let caller =
+            Caller::new(*self.runtime.config().limits(), deadline.clone(), self.plugin.has(Access::Read));
+        self.call_until(deadline, None, |world, store| {
+            lend(store, Dir::new(scope.clone(), caller), |store, dir| call(world, store, dir))
+        })
     }
 
     /// Like [`Self::call`], for a `deadline` from [`Self::deadline`]. A new instance gets the roots

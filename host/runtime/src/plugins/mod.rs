@@ -40,7 +40,8 @@ impl Runtime {
         Ok(Plugin { enabled, ..plugin })
     }
 
-    pub(crate) fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
+    /// The enabled plugins of one kind, in the order of [`Self::plugins`].
+    pub fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
         let plugins = self.plugins()?;
         // Only a warning, since settings are often written before their plugin is installed.
         self.settings_checked().call_once(|| {

@@ -1,0 +1,92 @@
+//! The discovery plugins, asked in turn. One that fails costs a warning, not the listing.
+
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use paddock_core::{Error, Reason, Result};
+use paddock_fs::Scope;
+use paddock_runtime::{Discovery, Kind, Plugin, Runtime, Verdict};
+
+/// A hook that hangs would otherwise cost its whole time limit for every directory.
+const TIMEOUTS_TOLERATED: usize = 3;
+const LONGEST_LABEL: usize = 100;
+
+/// The enabled plugins, and how they have fared on all threads together.
+pub(crate) struct Roster {
+    runtime: Runtime,
+    plugins: Vec<(Plugin, Record)>,
+}
+
+#[derive(Default)]
+struct Record {
+    first: OnceLock<Error>,
+    failures: AtomicUsize,
+    timeouts: AtomicUsize,
+}
+
+/// One thread's instances.
+pub(crate) struct Hooks<'a>(Vec<(Discovery, &'a Record)>);
+
+impl Roster {
+    pub(crate) fn new(runtime: &Runtime) -> Result<Self> {
+        let plugins = runtime.enabled(Kind::Discovery)?.map(|plugin| (plugin, Record::default())).collect();
+        Ok(Self { runtime: runtime.clone(), plugins })
+    }
+
+    pub(crate) fn hooks(&self) -> Hooks<'_> {
+        Hooks(self.plugins.iter().map(|(plugin, record)| (Discovery::new(&self.runtime, plugin.clone()), record)).collect())
+    }
+}
+
+impl Drop for Roster {
+    fn drop(&mut self) {
+        for (_, record) in &self.plugins {
+            if let Some(first) = record.first.get() {
+                let since = if record.is_given_up() { "; it was not asked again" } else { "" };
+                log::warn!("a discovery hook failed {} time(s){since}. The first: {first}", record.failures.load(Ordering::Relaxed));
+            }
+        }
+    }
+}
+
+impl Record {
+    fn is_given_up(&self) -> bool {
+        self.timeouts.load(Ordering::Relaxed) >= TIMEOUTS_TOLERATED
+    }
+
+    fn ask<T>(&self, directory: &Scope, call: impl FnOnce() -> Result<T>) -> Option<T> {
+        if self.is_given_up() {
+            return None;
+        }
+        let failure = match call() {
+            Ok(answer) => return Some(answer),
+            Err(failure) => failure,
+        };
+        // A directory that may not be read is not the plugin's fault.
+        if directory.subdirectories().is_ok() {
+            self.failures.fetch_add(1, Ordering::Relaxed);
+            self.timeouts.fetch_add((*failure.reason() == Reason::PLUGIN_TIMEOUT).into(), Ordering::Relaxed);
+            let _ = self.first.set(failure.context(directory.project_root().display()));
+        }
+        None
+    }
+}
+
+impl Hooks<'_> {
+    /// The first verdict that is not a pass.
+    pub(crate) fn detect(&mut self, directory: &Scope, segments: &[String]) -> Verdict {
+        let mut verdicts = self.0.iter_mut().filter_map(|(hook, record)| record.ask(directory, || hook.detect(directory, segments)));
+        verdicts.find(|verdict| *verdict != Verdict::Pass).unwrap_or(Verdict::Pass)
+    }
+
+    /// Every plugin's labels, sorted.
+    pub(crate) fn labels(&mut self, repository: &Scope) -> Vec<String> {
+        let answers = self.0.iter_mut().filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
+        let mut labels: Vec<_> = answers.flatten().filter(|label| label.len() <= LONGEST_LABEL).collect();
+        labels.sort();
+        labels.dedup();
+        labels
+    }
+}

@@ -1,0 +1,173 @@
+//! Finds the repositories under the root. The host walks; the plugins say what each directory is.
+
+mod found;
+mod hooks;
+
+use std::{
+    ffi::{OsStr, OsString},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use paddock_core::{Result, parallel};
+use paddock_fs::Scope;
+use paddock_git::Checkout;
+use paddock_runtime::Verdict;
+use paddock_url::Url;
+
+use crate::{Repos, Resolver, clone::STAGING_PREFIX};
+pub use found::{Details, Filter, Found};
+use hooks::Hooks;
+pub(crate) use hooks::Roster;
+
+/// Beyond this the threads mostly wait for one another in the kernel.
+const MOST_THREADS: usize = 8;
+/// Few enough that a large organisation is shared between the threads.
+const NAMES_PER_TASK: usize = 64;
+
+/// An open directory on the way down.
+pub(crate) struct Place {
+    scope: Scope,
+    /// The path from the base.
+    segments: Vec<String>,
+}
+
+/// What a directory is to the walk.
+pub(crate) enum Role {
+    /// A server, an organisation or a group.
+    Group,
+    /// An organisation that is also a repository.
+    Workspace,
+    Repository(String),
+    Skipped,
+}
+
+/// One thread's plugin instances.
+pub(crate) struct Explorer<'a> {
+    repos: &'a Repos,
+    hooks: Hooks<'a>,
+    resolver: Option<Resolver<'a>>,
+}
+
+impl Repos {
+    /// The repositories that pass `filter`, sorted by path. There is no index: each call walks the
+    /// tree. [`Found::details`] costs some more reading, and is filled in only `with_details`.
+    pub fn list(&self, filter: &Filter, with_details: bool) -> Result<Vec<Found>> {
+        let Some(top) = Place::top(self)? else { return Ok(Vec::new()) };
+        let (roster, real_base) = (Roster::new(&self.runtime)?, top.scope.project_root().to_owned());
+        let start = || (Explorer::new(self, &roster), Vec::new());
+        let first = tasks(top).map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
+        let states = parallel::explore(first, parallel::cores().min(MOST_THREADS), start, |(explorer, found), (parent, mut names), add| {
+            while let Some(name) = names.pop() {
+                let Some((place, role)) = explorer.enter(&parent, &name) else { continue };
+                found.extend(explorer.report(&place, &role, &real_base, filter, with_details));
+                // A group's name never starts with a dot, so nothing below such a directory is ours.
+                if matches!(role, Role::Group | Role::Workspace) && !name.as_encoded_bytes().starts_with(b".") {
+                    // Going down first keeps few directories open.
+                    let rest = (!names.is_empty()).then_some((parent, names));
+                    return rest.into_iter().chain(tasks(place).unwrap_or_default()).for_each(add);
+                }
+            }
+        });
+        let mut found: Vec<Found> = states.into_iter().flat_map(|(_, found)| found).collect();
+        found.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
+        Ok(found)
+    }
+}
+
+type Task = (Arc<Place>, Vec<OsString>);
+
+fn tasks(place: Place) -> Result<Vec<Task>> {
+    let names = place.scope.subdirectories()?;
+    let place = Arc::new(place);
+    Ok(names.chunks(NAMES_PER_TASK).map(|names| (place.clone(), names.to_vec())).collect())
+}
+
+impl Place {
+    /// `None` while the base does not exist.
+    pub(crate) fn top(repos: &Repos) -> Result<Option<Self>> {
+        let base = repos.layout.base();
+        let scope = (!matches!(base.try_exists(), Ok(false))).then(|| Scope::open_ambient_read_only(base)).transpose()?;
+        Ok(scope.map(|scope| Self { scope, segments: Vec::new() }))
+    }
+
+    /// Without symlinks.
+    pub(crate) fn path(&self) -> &Path {
+        self.scope.project_root()
+    }
+
+    pub(crate) fn scope(&self) -> &Scope {
+        &self.scope
+    }
+}
+
+impl<'a> Explorer<'a> {
+    pub(crate) fn new(repos: &'a Repos, roster: &'a Roster) -> Self {
+        Self { repos, hooks: roster.hooks(), resolver: None }
+    }
+
+    /// Opens `name` and says what it is. `None` for what the walk never enters.
+    pub(crate) fn enter(&mut self, parent: &Place, name: &OsStr) -> Option<(Place, Role)> {
+        let text = name.to_string_lossy();
+        if name == ".git" || text.starts_with(STAGING_PREFIX) || parent.segments.len() >= self.repos.config().limits().walk_depth() {
+            return None;
+        }
+        let segments = parent.segments.iter().cloned().chain([text.into_owned()]).collect();
+        let place = Place { scope: parent.scope.read_only_child(name).ok()?, segments };
+        let role = match self.hooks.detect(&place.scope, &place.segments) {
+            Verdict::Pass => Role::Group,
+            Verdict::Skip => Role::Skipped,
+            Verdict::Repository(vcs) if vcs == "git" && place.segments.len() == 2 && !self.is_its_own_repository(&place) => Role::Workspace,
+            Verdict::Repository(vcs) => Role::Repository(vcs),
+        };
+        Some((place, role))
+    }
+
+    /// At an organisation's level: is this a repository without a namespace, like
+    /// `go.googlesource.com/go`?
+    fn is_its_own_repository(&mut self, place: &Place) -> bool {
+        let Some(Ok(Some(origin))) = Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout)) else { return false };
+        if self.resolver.is_none() {
+            self.resolver = self.repos.resolver().ok();
+        }
+        let repository = self.resolver.as_mut().and_then(|resolver| resolver.resolve_origin(&origin).ok());
+        repository.is_some_and(|repository| !repository.is_workspace_git() && repository.is_at(&place.segments.iter().collect::<PathBuf>()))
+    }
+
+    /// The cheaper conditions come first, so that what they rule out is not read.
+    fn report(&mut self, place: &Place, role: &Role, real_base: &Path, filter: &Filter, with_details: bool) -> Option<Found> {
+        let (segments, layout) = (&place.segments[..], &self.repos.layout);
+        let (vcs, server, namespace, repo) = match (role, segments) {
+            (Role::Workspace, [server, namespace @ ..]) => ("git", &**server, namespace, layout.workspace_repo()),
+            (Role::Repository(vcs), [server, namespace @ .., repo]) => (&**vcs, &**server, namespace, &**repo),
+            (Role::Repository(vcs), [repo]) => (&**vcs, "", &[][..], &**repo),
+            _ => return None,
+        };
+        let linked_profile = self.repos.links.profile_of(place.path());
+        if !filter.admits_path(segments) || filter.profile.as_deref().is_some_and(|wanted| linked_profile != Some(wanted)) {
+            return None;
+        }
+        let labels = if with_details || !filter.labels.is_empty() { self.hooks.labels(&place.scope) } else { Vec::new() };
+        if !filter.labels.iter().all(|wanted| labels.contains(wanted)) {
+            return None;
+        }
+        Some(Found {
+            path: if real_base == layout.base() { place.path().to_owned() } else { layout.base().join(place.path().strip_prefix(real_base).ok()?) },
+            server: server.to_owned(),
+            namespace: namespace.to_vec(),
+            repo: repo.to_owned(),
+            vcs: vcs.to_owned(),
+            linked_profile: linked_profile.map(str::to_owned),
+            is_workspace_git: matches!(role, Role::Workspace),
+            details: with_details.then(|| Details { remote_url: self.remote_url(place), labels }),
+        })
+    }
+
+    fn remote_url(&self, place: &Place) -> Option<String> {
+        let origin = self.repos.origin(&Checkout::at(place.path())?).inspect_err(|error| log::warn!("{error}")).ok()??;
+        Some(match origin.effective {
+            url if !url.contains(['@', '?', '#']) || !url.contains(':') => url,
+            url => Url::parse(&url).map_or_else(|_| paddock_url::redact(&url), |clean| clean.text),
+        })
+    }
+}
