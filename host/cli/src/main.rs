@@ -54,12 +54,19 @@ enum Command {
     Tool(commands::tool::Command),
     /// Serve those tools over MCP on stdin and stdout
     Mcp(commands::mcp::Args),
+    /// Run a command that is confined to a scope
+    Exec(commands::exec::Args),
+    /// Give each agent a workspace of its own
+    #[command(subcommand)]
+    Agent(commands::agent::Command),
     /// Read and check the log of changes and refusals
     #[command(subcommand)]
     Audit(commands::audit::Command),
     /// Install and manage plugins
     #[command(subcommand)]
     Plugin(commands::plugin::Command),
+    /// Check the set-up, and say how to mend what is wrong
+    Doctor(commands::doctor::Args),
     /// Print a completion script for a shell
     Completions(commands::completions::Args),
 }
@@ -84,6 +91,9 @@ fn main() -> ExitCode {
         Command::Init(args) => args.run(&mut out),
         Command::Tool(command) => command.run(&mut out),
         Command::Mcp(args) => args.run(),
+        Command::Exec(args) => args.run(&mut out),
+        Command::Agent(command) => command.run(&mut out),
+        Command::Doctor(args) => args.run(&mut out),
         Command::Audit(command) => command.run(&mut out),
         Command::Plugin(command) => command.run(&mut out),
         Command::Completions(args) => args.run(&mut out),

@@ -68,6 +68,13 @@ impl Output {
         self.bytes(if bytes.last().is_none_or(|&last| last == b'\n') { b"" } else { b"\n" })
     }
 
+    /// Lets the library write to stdout itself.
+    pub(crate) fn stream(&mut self, write: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Outcome {
+        // If the pipe has closed, that is what went wrong.
+        write(&mut self.stdout)
+            .or_else(|error| self.bytes(b"\n").and_then(|()| self.flush()).and(Err(error.into())))
+    }
+
     /// Rows in aligned columns, under a heading.
     pub(crate) fn table<const N: usize>(
         &mut self,

@@ -1,4 +1,4 @@
-use std::{fmt, str::FromStr};
+use std::{fmt, io, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
@@ -13,7 +13,20 @@ const PREFIX: &str = "sha256:";
 impl Digest {
     /// The digest of `bytes`.
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
-        let nibbles = Sha256::digest(bytes).into_iter().flat_map(|byte| [byte >> 4, byte & 15]);
+        Self::from_hash(&Sha256::digest(bytes))
+    }
+
+    /// The digest of all that `reader` gives.
+    pub fn of_reader(mut reader: impl io::Read) -> io::Result<Self> {
+        let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 64 << 10]);
+        while let length @ 1.. = reader.read(&mut buffer)? {
+            hasher.update(&buffer[..length]);
+        }
+        Ok(Self::from_hash(&hasher.finalize()))
+    }
+
+    fn from_hash(hash: &[u8]) -> Self {
+        let nibbles = hash.iter().flat_map(|byte| [byte >> 4, byte & 15]);
         Self(PREFIX.chars().chain(nibbles.filter_map(|n| char::from_digit(n.into(), 16))).collect())
     }
 

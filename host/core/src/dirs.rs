@@ -56,6 +56,22 @@ impl Dirs {
         self.cache.join("compiled")
     }
 
+    /// Where temporary directories are made.
+    pub fn temporary(&self) -> PathBuf {
+        self.cache.join("tmp")
+    }
+
+    /// The directories whose content decides what Paddock does.
+    pub fn own(&self) -> [&Path; 5] {
+        [
+            &self.config,
+            &self.data,
+            &self.state,
+            &self.cache,
+            self.workspaces_file.parent().unwrap_or(&self.config),
+        ]
+    }
+
     /// Where agents' workspaces go, unless the caller chooses another place.
     pub fn workspaces(&self) -> PathBuf {
         self.data.join("workspaces")

@@ -38,6 +38,8 @@ limits! {
     provision_time -> Duration: provision_ms = 5000, Duration::from_millis(1);
     /// Wall time of a call to a tool plugin.
     tool_time -> Duration: tool_ms = 30_000, Duration::from_millis(1);
+    /// Wall time of a command that a client runs.
+    command_time -> Duration: command_ms = 120_000, Duration::from_millis(1);
     /// Bytes in all of an instance's memories and tables together.
     memory -> usize: memory_mib = 256, MIB;
     /// Bytes in one request or one result.

@@ -94,6 +94,17 @@ reasons! {
     TOOL_ARGUMENTS_INVALID "tool_arguments_invalid" FAILED "The arguments do not fit the tool's schema."
     AUDIT_UNAVAILABLE "audit_unavailable" REFUSED "The audit log cannot be written, so nothing may change."
     AUDIT_BROKEN "audit_broken" REFUSED "A line of the audit log has been changed, added or removed."
+
+    AGENT_NOT_FOUND "agent_not_found" FAILED "No agent has that name, or its workspace has gone."
+    AGENT_CONFLICT "agent_conflict" FAILED "The agent exists with another repository or mode."
+    AGENT_REFUSED "agent_refused" REFUSED "A provision plugin refused the request, or none had a plan."
+    AGENT_OVER_CEILING "agent_over_ceiling" REFUSED "The plan asks for more than `[agents]` allows."
+    AGENT_SETUP_FAILED "agent_setup_failed" FAILED "A set-up command failed, and the workspace was taken back."
+    AGENT_IN_USE "agent_in_use" REFUSED "A command or a tool is at work in the workspace."
+    AGENT_HAS_WORK "agent_has_work" REFUSED "The workspace holds work that exists nowhere else."
+    AGENT_RECORD_DAMAGED "agent_record_damaged" FAILED "An agent's record cannot be read."
+    REVISION_NOT_FOUND "revision_not_found" FAILED "The repository has no such commit, or none at all."
+    SANDBOX_UNAVAILABLE "sandbox_unavailable" FAILED "bubblewrap is missing or blocked, so the command was not run."
 }
 
 impl Reason {
@@ -112,6 +123,11 @@ impl Reason {
     /// The code as it appears in JSON.
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// Whether this is one of the codes above, rather than one that a plugin made up.
+    pub fn is_paddocks_own(&self) -> bool {
+        KNOWN.iter().any(|(code, ..)| *code == self.0)
     }
 
     /// 1 for a failure, 2 for wrong usage, 3 for a refusal by a policy or a check.

@@ -4,7 +4,7 @@ use std::{
     fs::{self, DirBuilder, File},
     io::{self, Read, Write},
     os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use rustix::fs::OFlags;
@@ -100,4 +100,22 @@ pub fn random_hex(bytes: usize) -> Result<String> {
     getrandom::fill(&mut random)
         .map_err(|error| Reason::IO_FAILED.error(format!("cannot get random bytes: {error}")))?;
     Ok(random.iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+/// Where the absolute `path` is, or would be if it were made: every symlink is followed, also one
+/// that dangles.
+pub fn real_path(path: &Path) -> PathBuf {
+    fn follow(path: &Path, links_left: u8) -> PathBuf {
+        if let Ok(real) = path.canonicalize() {
+            return real;
+        }
+        let Some(parent) = path.parent() else { return path.to_owned() };
+        match (path.read_link(), path.file_name()) {
+            (Ok(target), _) if links_left > 0 => follow(&parent.join(target), links_left - 1),
+            (_, Some(name)) => follow(parent, links_left).join(name),
+            // It ends in `..`.
+            (_, None) => follow(parent, links_left).parent().unwrap_or(Path::new("/")).to_owned(),
+        }
+    }
+    follow(path, 8)
 }

@@ -1,4 +1,8 @@
-use std::{ffi::OsStr, os::unix::ffi::OsStrExt, path::{Path, PathBuf}};
+use std::{
+    ffi::OsStr,
+    os::unix::ffi::OsStrExt,
+    path::{Path, PathBuf},
+};
 
 use paddock_core::{IoContext, Reason, Result, store};
 
@@ -46,6 +50,14 @@ impl Checkout {
         let dot_git = self.path.join(".git");
         let own = if dot_git.is_dir() { dot_git } else { pointer(&dot_git)?.unwrap_or(dot_git) };
         Ok(Directories { common: pointer(&own.join("commondir"))?.unwrap_or_else(|| own.clone()), own })
+    }
+
+    /// The path of the worktree whose own git directory is `git_dir`, as the repository has it.
+    pub fn of_registration(git_dir: &Path) -> Option<PathBuf> {
+        let text = store::read(&git_dir.join("gitdir"), 8 << 10, Reason::IO_FAILED)
+            .ok()?
+            .filter(|text| !text.is_empty())?;
+        Some(store::real_path(git_dir.join(OsStr::from_bytes(text.trim_ascii_end())).parent()?))
     }
 
     /// The linked worktrees that still exist.

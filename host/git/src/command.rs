@@ -1,5 +1,6 @@
 use std::{
     ffi::OsStr,
+    fs::File,
     io::{self, Read},
     process::{Command, Output, Stdio},
 };
@@ -60,22 +61,38 @@ impl Git {
         self.args(["-c", &format!("{key}={value}")])
     }
 
+    /// git gets `lock` as its stdin, which it never reads, and so holds it for as long as it runs.
+    pub(crate) fn holding(mut self, lock: Option<&File>) -> Self {
+        if let Some(Ok(lock)) = lock.map(File::try_clone) {
+            self.0.stdin(lock);
+        }
+        self
+    }
+
+    pub(crate) fn as_command(&self) -> &Command {
+        &self.0
+    }
+
     /// Stdout, less its last line break.
     pub(crate) fn run(self) -> Result<String> {
+        self.bytes().map(|stdout| text(&stdout))
+    }
+
+    /// Like [`Self::run`], with `None` for status 1, which is how git's queries say "no".
+    pub(crate) fn query(self) -> Result<Option<String>> {
+        Ok(self.finish(true)?.map(|stdout| text(&stdout)))
+    }
+
+    pub(crate) fn bytes(self) -> Result<Vec<u8>> {
         self.finish(false).map(Option::unwrap_or_default)
     }
 
-    /// Stdout, or `None` for status 1, which is how git's queries say "no".
-    pub(crate) fn query(self) -> Result<Option<String>> {
-        self.finish(true)
-    }
-
-    fn finish(mut self, may_say_no: bool) -> Result<Option<String>> {
+    fn finish(mut self, may_say_no: bool) -> Result<Option<Vec<u8>>> {
         let Output { status, stdout, stderr } = self.0.output().map_err(cannot_start)?;
         match status.code() {
-            Some(0) => Ok(Some(String::from_utf8_lossy(&stdout).trim_end_matches('\n').to_owned())),
+            Some(0) => Ok(Some(stdout)),
             Some(1) if may_say_no => Ok(None),
-            _ => Err(failed(String::from_utf8_lossy(&stderr).lines())),
+            _ => Err(failed(text(&stderr).lines())),
         }
     }
 
@@ -109,11 +126,26 @@ impl Git {
     }
 }
 
+/// What `git --version` says, if that is a version that Paddock works with.
+pub fn version() -> Result<String> {
+    let said = Git::new().arg("--version").run()?;
+    let numbers: Vec<u32> = said.split([' ', '.']).skip(2).map_while(|part| part.parse().ok()).collect();
+    if numbers[..] < [2, 36][..] {
+        Err(Reason::GIT_MISSING.error(format!("{said} is too old; install 2.36 or later")))
+    } else {
+        Ok(said)
+    }
+}
+
+fn text(output: &[u8]) -> String {
+    String::from_utf8_lossy(output).trim_end_matches('\n').to_owned()
+}
+
 fn cannot_start(error: io::Error) -> Error {
     Reason::GIT_MISSING.error(format!("cannot run git: {error}; install git and put it on PATH"))
 }
 
-fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
+pub(crate) fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
     let lines: Vec<&str> = stderr
         .map(|line| line.trim_start_matches("fatal: ").trim_end())
         .filter(|line| !line.is_empty())

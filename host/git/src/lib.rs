@@ -5,11 +5,16 @@
 
 mod checkout;
 mod command;
+mod inspect;
 mod origin;
+mod source;
 mod status;
 mod transfer;
 
 pub use checkout::{Checkout, Directories};
+pub use command::version;
+pub use inspect::{Confine, Inspection};
 pub use origin::{Origin, Origins};
+pub use source::{Habits, Source};
 pub use status::Status;
 pub use transfer::{CloneOptions, Transfer};

@@ -44,24 +44,32 @@ impl Origins {
     pub fn new(home: &Path) -> Result<Self> {
         let mut files = Vec::new();
         for path in user_files(home) {
-            files.extend(store::read(&path, LARGEST_FILE, Reason::IO_FAILED).ok().flatten().map(|bytes| (path, bytes)));
+            files.extend(
+                store::read(&path, LARGEST_FILE, Reason::IO_FAILED).ok().flatten().map(|bytes| (path, bytes)),
+            );
         }
         let mut origins = Self { home: home.to_owned(), files, fixed_rules: None };
         let user = origins.combine(Vec::new(), None)?;
-        origins.fixed_rules = (!has(&user, "includeIf") && user.strings("remote.origin.url").is_none()).then(|| rules(&user));
+        origins.fixed_rules =
+            (!has(&user, "includeIf") && user.strings("remote.origin.url").is_none()).then(|| rules(&user));
         Ok(origins)
     }
 
     /// The origin of `checkout`, if it has one.
     pub fn of(&self, checkout: &Checkout) -> Result<Option<Origin>> {
         let directories = checkout.directories()?;
-        let read = |path: PathBuf| store::read(&path, LARGEST_FILE, Reason::IO_FAILED)?.map(|bytes| parse(path, &bytes, Source::Local)).transpose();
+        let read = |path: PathBuf| {
+            store::read(&path, LARGEST_FILE, Reason::IO_FAILED)?
+                .map(|bytes| parse(path, &bytes, Source::Local))
+                .transpose()
+        };
         let mut local = Vec::from_iter(read(directories.common.join("config"))?);
         if local.iter().any(|file| matches!(file.boolean("extensions.worktreeConfig"), Ok(Some(true)))) {
             local.extend(read(directories.own.join("config.worktree"))?);
         }
 
-        let is_plain = |file: &File| !["url", "include", "includeIf"].iter().any(|section| has(file, section));
+        let is_plain =
+            |file: &File| !["url", "include", "includeIf"].iter().any(|section| has(file, section));
         if let Some(rules) = self.fixed_rules.as_ref().filter(|_| local.iter().all(is_plain)) {
             return Ok(local.iter().find_map(|file| origin(file, rules)));
         }
@@ -71,18 +79,28 @@ impl Origins {
 
     /// Everything that git would read in `git_dir`, in its order.
     fn combine(&self, local: Vec<File>, git_dir: Option<&Path>) -> Result<File> {
-        let user = self.files.iter().map(|(path, bytes)| parse(path.clone(), bytes, Source::User)).collect::<Result<Vec<_>>>()?;
+        let user = self
+            .files
+            .iter()
+            .map(|(path, bytes)| parse(path.clone(), bytes, Source::User))
+            .collect::<Result<Vec<_>>>()?;
         let from_environment = File::from_env(init::Options::default()).map_err(unreadable)?;
         let mut whole = File::new(Metadata::api());
         for file in user.into_iter().chain(local).chain(from_environment) {
             whole.append(file).map_err(unreadable)?;
         }
 
-        let head = git_dir.and_then(|git_dir| store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()?);
-        let branch_name = head.as_deref().and_then(|head| str::from_utf8(head).ok()?.trim().strip_prefix("ref: ")?.try_into().ok());
-        let paths = gix_config::path::interpolate::Context { home_dir: Some(&self.home), ..Default::default() };
+        let head =
+            git_dir.and_then(|git_dir| store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()?);
+        let branch_name = head
+            .as_deref()
+            .and_then(|head| str::from_utf8(head).ok()?.trim().strip_prefix("ref: ")?.try_into().ok());
+        let paths =
+            gix_config::path::interpolate::Context { home_dir: Some(&self.home), ..Default::default() };
         let includes = match git_dir {
-            Some(_) => includes::Options::follow(paths, includes::conditional::Context { git_dir, branch_name }),
+            Some(_) => {
+                includes::Options::follow(paths, includes::conditional::Context { git_dir, branch_name })
+            }
             None => includes::Options::follow_without_conditional(Some(&self.home)),
         };
         whole.resolve_includes(init::Options { includes, ..Default::default() }).map_err(unreadable)?;
@@ -96,15 +114,22 @@ fn user_files(home: &Path) -> Vec<PathBuf> {
         Ok(answer) => answer.map(PathBuf::from),
         Err(_) => Source::System.storage_location(&mut |name| env::var_os(name)),
     };
-    let xdg = env::var_os("XDG_CONFIG_HOME").filter(|base| !base.is_empty()).map_or_else(|| home.join(".config"), PathBuf::from);
-    let global = env::var_os("GIT_CONFIG_GLOBAL").map_or_else(|| vec![xdg.join("git/config"), home.join(".gitconfig")], |only| vec![only.into()]);
+    let xdg = env::var_os("XDG_CONFIG_HOME")
+        .filter(|base| !base.is_empty())
+        .map_or_else(|| home.join(".config"), PathBuf::from);
+    let global = env::var_os("GIT_CONFIG_GLOBAL")
+        .map_or_else(|| vec![xdg.join("git/config"), home.join(".gitconfig")], |only| vec![only.into()]);
     system.into_iter().chain(global).collect()
 }
 
 fn parse(path: PathBuf, bytes: &[u8], source: Source) -> Result<File> {
     // The parser's own message quotes the file, which may hold a token.
-    File::from_bytes_no_includes(bytes, Metadata::from(source).at(&path), init::Options { lossy: true, ..Default::default() })
-        .map_err(|_| Reason::GIT_FAILED.error(format!("{} is not a valid git configuration", path.display())))
+    File::from_bytes_no_includes(
+        bytes,
+        Metadata::from(source).at(&path),
+        init::Options { lossy: true, ..Default::default() },
+    )
+    .map_err(|_| Reason::GIT_FAILED.error(format!("{} is not a valid git configuration", path.display())))
 }
 
 fn unreadable(_: impl std::fmt::Debug) -> paddock_core::Error {
@@ -127,7 +152,12 @@ fn rules(file: &File) -> Vec<Rule> {
 /// The first URL counts, and the first of the longest rules that fit it.
 fn origin(file: &File, rules: &[Rule]) -> Option<Origin> {
     let stored = file.strings("remote.origin.url")?.first()?.to_string();
-    let rule = rules.iter().rev().filter(|(prefix, _)| stored.starts_with(prefix)).max_by_key(|(prefix, _)| prefix.len());
-    let effective = rule.map_or_else(|| stored.clone(), |(prefix, base)| [base, &stored[prefix.len()..]].concat());
+    let rule = rules
+        .iter()
+        .rev()
+        .filter(|(prefix, _)| stored.starts_with(prefix))
+        .max_by_key(|(prefix, _)| prefix.len());
+    let effective =
+        rule.map_or_else(|| stored.clone(), |(prefix, base)| [base, &stored[prefix.len()..]].concat());
     Some(Origin { stored, effective })
 }

@@ -19,13 +19,22 @@ impl Checkout {
     /// may not be the user's.
     pub fn status(&self) -> Result<Status> {
         let git = self.git().config("core.fsmonitor", "false").arg("--no-optional-locks");
-        let report = git.args(["status", "--porcelain=v2", "--branch", "--untracked-files=normal", "--ignore-submodules=dirty"]).run()?;
+        let report = git
+            .args([
+                "status",
+                "--porcelain=v2",
+                "--branch",
+                "--untracked-files=normal",
+                "--ignore-submodules=dirty",
+            ])
+            .run()?;
         let header = |name| report.lines().find_map(|line| line.strip_prefix(name));
         let counts = header("# branch.ab +").and_then(|counts| counts.split_once(" -"));
         Ok(Status {
             branch: header("# branch.head ").filter(|&head| head != "(detached)").map(str::to_owned),
             is_dirty: report.lines().any(|line| !line.starts_with('#')),
-            ahead_behind: counts.and_then(|(ahead, behind)| Some((ahead.parse().ok()?, behind.parse().ok()?))),
+            ahead_behind: counts
+                .and_then(|(ahead, behind)| Some((ahead.parse().ok()?, behind.parse().ok()?))),
         })
     }
 }

@@ -3,11 +3,13 @@
 //! This crate only translates. Nothing that a client sends can grant access or install a plugin;
 //! its roots can only narrow what the operator granted.
 
+mod commands;
 mod handler;
 mod roots;
 mod stdio;
 mod tools;
 
+pub use commands::WithCommands;
 pub use handler::Handler;
 pub use stdio::serve_stdio;
 pub use tools::{ScopedTools, Tools};

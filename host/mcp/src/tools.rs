@@ -3,7 +3,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use paddock_core::{Cancel, Digest, Result};
+use paddock_core::{Cancel, Config, Digest, Result};
 use paddock_fs::Scope;
 use paddock_runtime::{Kind, Runtime, Toolbox};
 use serde_json::{Value, json};
@@ -39,8 +39,12 @@ impl ScopedTools {
     }
 
     /// The scope, narrowed to a client's `roots` if it has any.
-    pub fn scope_within(&self, roots: Option<&[PathBuf]>) -> Scope {
+    pub(crate) fn scope_within(&self, roots: Option<&[PathBuf]>) -> Scope {
         roots.map_or_else(|| self.scope.clone(), |roots| self.scope.narrowed_to(roots))
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        self.runtime.config()
     }
 
     fn toolbox(&self) -> Arc<Toolbox> {

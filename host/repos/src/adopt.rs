@@ -3,13 +3,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_core::{IoContext, Reason, Result, store};
 use paddock_git::Checkout;
 
 use crate::{
     Repos,
     clone::{occupied, refuse_links},
-    links::real,
 };
 
 /// A move of a checkout to its canonical path, checked but not yet made.
@@ -39,24 +38,39 @@ impl Repos {
         if !from.join(".git").is_dir() {
             return Err(unfit("it is a linked worktree or a submodule; adopt its main checkout"));
         }
-        let origin = self.origin(&checkout)?.ok_or_else(|| unfit("it has no origin to say where it belongs"))?;
+        let origin =
+            self.origin(&checkout)?.ok_or_else(|| unfit("it has no origin to say where it belongs"))?;
         let repository = self.resolver()?.resolve_origin(&origin)?;
-        if from.strip_prefix(real(self.layout.base())).is_ok_and(|below| repository.is_at(below)) {
+        if from.strip_prefix(store::real_path(self.layout.base())).is_ok_and(|below| repository.is_at(below))
+        {
             return Ok(Adoption { path: from.clone(), from, worktrees: Vec::new(), is_misplaced: false });
         }
 
         let path = repository.path().to_owned();
         refuse_links(self, &path)?;
-        if real(&path).starts_with(&from) {
-            return Err(Reason::PATH_OCCUPIED.error(format!("it belongs at {}, inside itself; move it somewhere else first", path.display())));
+        if store::real_path(&path).starts_with(&from) {
+            return Err(Reason::PATH_OCCUPIED.error(format!(
+                "it belongs at {}, inside itself; move it somewhere else first",
+                path.display()
+            )));
         }
         if fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
             return Err(occupied(&path, "already taken"));
         }
-        let after_move = |worktree: PathBuf| worktree.strip_prefix(&from).map(|inside| path.join(inside)).unwrap_or(worktree);
+        let after_move = |worktree: PathBuf| {
+            worktree.strip_prefix(&from).map(|inside| path.join(inside)).unwrap_or(worktree)
+        };
         let worktrees = checkout.linked_worktrees()?.into_iter().map(after_move).collect();
-        if self.links.profile_of(&from).is_some_and(|profile| self.links.profile_of(&real(&path)) != Some(profile)) {
-            log::warn!("the link that gives {} its profile does not cover {}; see `paddock link`", from.display(), path.display());
+        if self
+            .links
+            .profile_of(&from)
+            .is_some_and(|profile| self.links.profile_of(&store::real_path(&path)) != Some(profile))
+        {
+            log::warn!(
+                "the link that gives {} its profile does not cover {}; see `paddock link`",
+                from.display(),
+                path.display()
+            );
         }
         Ok(Adoption { from, path, worktrees, is_misplaced: true })
     }
@@ -69,7 +83,9 @@ impl Adoption {
             return Ok(());
         }
         let parent = self.path.parent().unwrap_or(&self.path);
-        fs::create_dir_all(parent).cannot("create", parent).map_err(|error| Reason::ROOT_UNWRITABLE.error(format!("{error}; see `paddock init`")))?;
+        fs::create_dir_all(parent)
+            .cannot("create", parent)
+            .map_err(|error| Reason::ROOT_UNWRITABLE.error(format!("{error}; see `paddock init`")))?;
         // A directory's rename replaces nothing but an empty directory.
         match fs::rename(&self.from, &self.path) {
             Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {

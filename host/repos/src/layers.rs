@@ -71,7 +71,11 @@ impl Repos {
     /// The settings at `path`, which may be anywhere inside a repository.
     pub fn settings_at(&self, path: &Path) -> Result<Layered> {
         let path = self.config().dirs().expand(path).canonicalize().cannot("find", path)?;
-        let link = |profile: &str| Sourced { value: profile.to_owned(), layer: Layer::Link, file: self.config().dirs().workspaces_file.clone() };
+        let link = |profile: &str| Sourced {
+            value: profile.to_owned(),
+            layer: Layer::Link,
+            file: self.config().dirs().workspaces_file.clone(),
+        };
         let mut layered = Layered { profile: self.links.profile_of(&path).map(link), ..Layered::default() };
 
         if let Some(top) = Place::top(self).ok().flatten().filter(|top| path.starts_with(top.path())) {
@@ -80,7 +84,12 @@ impl Repos {
                 self.apply(&mut layered, &scope, &directory, layer)?;
             }
         } else if let Some(checkout) = Checkout::around(&path) {
-            self.apply(&mut layered, &Scope::open_ambient_read_only(checkout.path())?, checkout.path(), Layer::Repo)?;
+            self.apply(
+                &mut layered,
+                &Scope::open_ambient_read_only(checkout.path())?,
+                checkout.path(),
+                Layer::Repo,
+            )?;
         }
         Ok(layered)
     }
@@ -111,9 +120,15 @@ impl Repos {
             return Ok(());
         }
         let (limit, mut bytes) = (self.config().limits().settings(), Vec::new());
-        found.open().map_err(|error| error.context(file.display()))?.take(limit as u64 + 1).read_to_end(&mut bytes).cannot("read", &file)?;
+        found
+            .open()
+            .map_err(|error| error.context(file.display()))?
+            .take(limit as u64 + 1)
+            .read_to_end(&mut bytes)
+            .cannot("read", &file)?;
         if bytes.len() > limit {
-            return Err(Reason::SETTINGS_TOO_LARGE.error(format!("{} is over the limit of {limit} bytes", file.display())));
+            return Err(Reason::SETTINGS_TOO_LARGE
+                .error(format!("{} is over the limit of {limit} bytes", file.display())));
         }
         let parsed = TomlFile::parse(&file, &bytes)?;
         for unknown in parsed.unknown_keys(&[], &["profile", "secret_prefix", "env", "tags"]) {

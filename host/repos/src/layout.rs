@@ -1,9 +1,9 @@
 use std::{
-    env,
+    env, io,
     path::{self, Path, PathBuf},
 };
 
-use paddock_core::{Dirs, IoContext, Reason, Result};
+use paddock_core::{Dirs, Error, IoContext, Reason, Result};
 
 use crate::{segment::Segment, workspaces::Workspaces};
 
@@ -99,6 +99,21 @@ impl Layout {
     /// `{root}/{user}`: the directory that holds the servers.
     pub fn base(&self) -> &Path {
         &self.base
+    }
+
+    /// Fails, with the way out, if checkouts could not be made here.
+    pub fn check_writable(&self) -> Result<()> {
+        let existing = self.base.ancestors().find(|directory| directory.exists()).unwrap_or(&self.base);
+        rustix::fs::access(existing, rustix::fs::Access::WRITE_OK)
+            .map_err(|error| self.unwritable(&error.into()))
+    }
+
+    pub(crate) fn unwritable(&self, cause: &io::Error) -> Error {
+        Reason::ROOT_UNWRITABLE.error(format!(
+            "cannot write under the root {} ({}); run `paddock init`, or `paddock init --root DIR`, to choose a place of your own",
+            self.root.display(),
+            cause.kind(),
+        ))
     }
 
     /// The name that marks an organisation's workspace repository.

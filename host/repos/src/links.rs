@@ -6,7 +6,7 @@ use std::{
     sync::OnceLock,
 };
 
-use paddock_core::{Dirs, IoContext, Reason, Result};
+use paddock_core::{Dirs, IoContext, Reason, Result, store};
 use toml_edit::{Document, DocumentMut};
 
 use crate::{
@@ -29,16 +29,12 @@ impl Links {
     /// The profile of the longest link that the real path `path` lies in. Whole names are compared,
     /// so `/org` does not hold `/organic`.
     pub(crate) fn profile_of(&self, path: &Path) -> Option<&str> {
-        let links = self.real.get_or_init(|| self.written.iter().map(|(path, profile)| (real(path), profile.clone())).collect());
+        let links = self.real.get_or_init(|| {
+            self.written.iter().map(|(path, profile)| (store::real_path(path), profile.clone())).collect()
+        });
         let holding = links.iter().filter(|(linked, _)| path.starts_with(linked));
         holding.max_by_key(|(linked, _)| linked.as_os_str().len()).map(|(_, profile)| profile.as_str())
     }
-}
-
-/// `path` without symlinks, as far as it exists.
-pub(crate) fn real(path: &Path) -> PathBuf {
-    let from = |ancestor: &Path| Some(ancestor.canonicalize().ok()?.iter().chain(path.strip_prefix(ancestor).ok()?).collect());
-    path.ancestors().find_map(from).unwrap_or_else(|| path.to_owned())
 }
 
 impl Repos {
@@ -51,7 +47,11 @@ impl Repos {
         let text = path.to_str().ok_or_else(|| Reason::USAGE.error("a linked path has to be UTF-8"))?;
         Workspaces::edit(self.config(), |current, document| {
             let known = self.keys_for(current, &path);
-            known.iter().copied().chain(known.is_empty().then_some(text)).for_each(|key| workspaces::set(document, "links", key, profile));
+            known
+                .iter()
+                .copied()
+                .chain(known.is_empty().then_some(text))
+                .for_each(|key| workspaces::set(document, "links", key, profile));
             Ok(path.clone())
         })
     }
@@ -62,7 +62,11 @@ impl Repos {
         Workspaces::edit(self.config(), |current, document| {
             let known = self.keys_for(current, &path);
             if known.is_empty() {
-                return Err(Reason::LINK_NOT_FOUND.error(format!("{} has no link of its own in {}", path.display(), current.file.path().display())));
+                return Err(Reason::LINK_NOT_FOUND.error(format!(
+                    "{} has no link of its own in {}",
+                    path.display(),
+                    current.file.path().display()
+                )));
             }
             known.into_iter().for_each(|key| remove(document, key));
             Ok(path.clone())
@@ -70,12 +74,17 @@ impl Repos {
     }
 
     pub(crate) fn real_path(&self, given: &Path) -> Result<PathBuf> {
-        Ok(real(&path::absolute(self.config().dirs().expand(given)).cannot("find", given)?))
+        Ok(store::real_path(&path::absolute(self.config().dirs().expand(given)).cannot("find", given)?))
     }
 
     /// The links that name `path`, however they spell it.
     fn keys_for<'a>(&self, workspaces: &'a Workspaces, path: &Path) -> Vec<&'a str> {
-        workspaces.links.keys().map(String::as_str).filter(|key| real(&self.config().dirs().expand(key)) == path).collect()
+        workspaces
+            .links
+            .keys()
+            .map(String::as_str)
+            .filter(|key| store::real_path(&self.config().dirs().expand(key)) == path)
+            .collect()
     }
 }
 

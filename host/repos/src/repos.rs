@@ -59,7 +59,16 @@ impl Repos {
 
     /// Reads the user's git configuration the first time.
     pub(crate) fn origin(&self, checkout: &Checkout) -> Result<Option<Origin>> {
-        self.origins.get_or_init(|| Origins::new(&self.config().dirs().home)).as_ref().map_err(Clone::clone)?.of(checkout)
+        self.origins
+            .get_or_init(|| Origins::new(&self.config().dirs().home))
+            .as_ref()
+            .map_err(Clone::clone)?
+            .of(checkout)
+    }
+
+    /// The plugin host.
+    pub fn runtime(&self) -> &Runtime {
+        &self.runtime
     }
 
     /// The operator's set-up.

@@ -41,11 +41,15 @@ impl Workspaces {
     }
 
     /// Changes the file under a lock. Comments, order and line endings stay.
-    pub(crate) fn edit<T>(config: &Config, change: impl FnOnce(&Self, &mut DocumentMut) -> Result<T>) -> Result<T> {
+    pub(crate) fn edit<T>(
+        config: &Config,
+        change: impl FnOnce(&Self, &mut DocumentMut) -> Result<T>,
+    ) -> Result<T> {
         let path = &config.dirs().workspaces_file;
         let _lock = store::lock(path.parent().unwrap_or(path))?;
         let current = Self::read(config)?;
-        let mut document = current.file.text().parse().map_err(|error| current.file.invalid(&[""; 0], error))?;
+        let mut document =
+            current.file.text().parse().map_err(|error| current.file.invalid(&[""; 0], error))?;
         let outcome = change(&current, &mut document)?;
         let mut text = document.to_string();
         if current.file.text().contains("\r\n") {

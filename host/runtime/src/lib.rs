@@ -17,6 +17,7 @@ mod runtime;
 pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},
+    provision::{Plan, PlanRequest},
     tool::{Tool, ToolOutput, Toolbox},
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};

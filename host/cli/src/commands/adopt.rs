@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
-use paddock_core::text;
+use paddock_agents::Agents;
+use paddock_core::{store, text};
 use serde_json::json;
 
 use super::RootArg;
@@ -26,13 +27,21 @@ impl Args {
         let adoption = repos.plan_adoption(&self.path)?;
         if !self.dry_run {
             adoption.carry_out()?;
+            Agents::new(repos).follow_move(&adoption.from, &store::real_path(&adoption.path))?;
         }
         let (from, path) = (adoption.from.to_string_lossy(), adoption.path.to_string_lossy());
         terminal::say(&match (adoption.is_misplaced, self.dry_run) {
             (false, _) => format!("{from} is where it belongs."),
-            (true, true) => format!("Would move {from}, and reconnect {} linked worktree(s).", adoption.worktrees.len()),
-            (true, false) => format!("Moved {from}, and reconnected {} linked worktree(s).", adoption.worktrees.len()),
+            (true, true) => {
+                format!("Would move {from}, and reconnect {} linked worktree(s).", adoption.worktrees.len())
+            }
+            (true, false) => {
+                format!("Moved {from}, and reconnected {} linked worktree(s).", adoption.worktrees.len())
+            }
         });
-        out.result(&json!({ "from": from, "path": path, "moved": adoption.is_misplaced && !self.dry_run }), text::printable(&path))
+        out.result(
+            &json!({ "from": from, "path": path, "moved": adoption.is_misplaced && !self.dry_run }),
+            text::printable(&path),
+        )
     }
 }

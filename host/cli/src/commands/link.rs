@@ -31,6 +31,9 @@ impl LinkArgs {
 impl UnlinkArgs {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let path = RootArg::default().repos()?.unlink(&self.path)?;
-        out.result(&json!({ "path": path.to_string_lossy() }), text::printable(&format!("Unlinked {}", path.display())))
+        out.result(
+            &json!({ "path": path.to_string_lossy() }),
+            text::printable(&format!("Unlinked {}", path.display())),
+        )
     }
 }

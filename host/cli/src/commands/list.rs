@@ -28,7 +28,9 @@ impl Args {
                 _ if out.is_json() => out.json(&found)?,
                 path if path.contains(text::is_control) => out.line(text::printable(&path))?,
                 // As bytes, so that a name which is not UTF-8 still leads to its directory.
-                _ => [found.path.as_os_str().as_bytes(), b"\n"].into_iter().try_for_each(|part| out.bytes(part))?,
+                _ => [found.path.as_os_str().as_bytes(), b"\n"]
+                    .into_iter()
+                    .try_for_each(|part| out.bytes(part))?,
             }
         }
         Ok(())
@@ -36,7 +38,8 @@ impl Args {
 
     pub(super) fn filter(&self) -> Filter {
         let mut filter = Filter::default();
-        (filter.query, filter.labels, filter.profile) = (self.query.clone(), self.label.clone(), self.profile.clone());
+        (filter.query, filter.labels, filter.profile) =
+            (self.query.clone(), self.label.clone(), self.profile.clone());
         filter
     }
 }

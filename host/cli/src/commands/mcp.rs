@@ -1,26 +1,45 @@
 use std::path::PathBuf;
 
-use paddock_mcp::ScopedTools;
+use paddock_agents::Sandbox;
+use paddock_core::Reason;
+use paddock_mcp::{ScopedTools, serve_stdio};
 
-use super::scope::ScopeArgs;
+use super::{exec::SandboxArgs, scope::ScopeArgs};
 use crate::output::Outcome;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The project root, and then further writable directories [default: the current directory]
-    #[arg(value_name = "DIR", conflicts_with_all = ["dir", "runtime"])]
+    #[arg(value_name = "DIR", conflicts_with_all = ["dir", "runtime", "agent"])]
     directories: Vec<PathBuf>,
+    /// Add the tool run_command, confined like `paddock exec`; implies --alias-tmp
+    #[arg(long)]
+    allow_exec: bool,
     #[command(flatten)]
     scope: ScopeArgs,
+    #[command(flatten)]
+    sandbox: SandboxArgs,
 }
 
 impl Args {
     pub(crate) fn run(mut self) -> Outcome {
+        if !self.allow_exec && self.sandbox != SandboxArgs::default() {
+            return Err(Reason::USAGE
+                .error("--network, --env and --secret are for commands; add --allow-exec")
+                .into());
+        }
         let mut directories = self.directories.into_iter();
         self.scope.dir = self.scope.dir.or(directories.next());
         self.scope.write.extend(directories);
+        self.scope.alias_tmp |= self.allow_exec;
+
         let runtime = super::runtime()?;
-        let (scope, limits) = (self.scope.open(runtime.config())?, *runtime.config().limits());
-        Ok(paddock_mcp::serve_stdio(ScopedTools::new(runtime, scope)?, &limits)?)
+        let (granted, limits) = (self.scope.open(runtime.config())?, *runtime.config().limits());
+        let tools = ScopedTools::new(runtime, granted.scope.clone())?;
+        if !self.allow_exec {
+            return Ok(serve_stdio(tools, &limits)?);
+        }
+        Sandbox::check()?;
+        Ok(serve_stdio(tools.with_commands(self.sandbox.sandbox(&super::agents()?, &granted)?), &limits)?)
     }
 }

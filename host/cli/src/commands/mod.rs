@@ -1,23 +1,27 @@
 //! One module for each subcommand, and the arguments that several of them share.
 
 pub(crate) mod adopt;
+pub(crate) mod agent;
 pub(crate) mod audit;
-pub(crate) mod link;
-pub(crate) mod list;
-pub(crate) mod settings;
-pub(crate) mod status;
 pub(crate) mod clone;
 pub(crate) mod completions;
+pub(crate) mod doctor;
+pub(crate) mod exec;
 pub(crate) mod init;
+pub(crate) mod link;
+pub(crate) mod list;
 pub(crate) mod mcp;
 pub(crate) mod plugin;
 pub(crate) mod resolve;
 mod scope;
+pub(crate) mod settings;
+pub(crate) mod status;
 pub(crate) mod tool;
 mod urls;
 
 use std::path::PathBuf;
 
+use paddock_agents::Agents;
 use paddock_core::{Config, Dirs, Result};
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::Runtime;
@@ -28,6 +32,18 @@ fn config() -> Result<Config> {
 
 fn runtime() -> Result<Runtime> {
     config().map(Runtime::new)
+}
+
+fn agents() -> Result<Agents> {
+    RootArg::default().repos().map(Agents::new)
+}
+
+/// Parses `KEY=VALUE`.
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .filter(|(key, _)| !key.is_empty())
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .ok_or("expected KEY=VALUE")
 }
 
 #[derive(Default, clap::Args)]

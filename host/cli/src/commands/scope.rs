@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use paddock_agents::Session;
 use paddock_core::{Config, Result};
 use paddock_fs::Scope;
 
@@ -28,10 +29,13 @@ pub(super) struct ScopeArgs {
     temp: bool,
     /// Map /tmp/… to the playground; implies --temp
     #[arg(long)]
-    alias_tmp: bool,
+    pub(super) alias_tmp: bool,
     /// Open everything except protected paths and credential stores
     #[arg(long)]
     allow_all: bool,
+    /// Use this agent's workspace, under its plan
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["dir", "runtime", "allow_all"])]
+    agent: Option<String>,
     /// Take the scope from DIR/workspace/policy.json
     #[arg(long, value_name = "DIR", requires = "run_id", conflicts_with_all = GRANTS)]
     runtime: Option<PathBuf>,
@@ -40,10 +44,18 @@ pub(super) struct ScopeArgs {
     run_id: Option<String>,
 }
 
+/// An open scope. If it is an agent's, the agent counts as in use for as long as this lives.
+pub(super) struct Granted {
+    pub(super) scope: Scope,
+    pub(super) session: Option<Session>,
+}
+
 impl ScopeArgs {
-    pub(super) fn open(&self, config: &Config) -> Result<Scope> {
-        let mut builder = match (&self.runtime, &self.run_id) {
-            (Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
+    pub(super) fn open(&self, config: &Config) -> Result<Granted> {
+        let session = self.agent.as_ref().map(|name| super::agents()?.enter(name)).transpose()?;
+        let mut builder = match (&session, &self.runtime, &self.run_id) {
+            (Some(session), ..) => session.scope.clone(),
+            (_, Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
             _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
         };
         builder = self.read.iter().fold(builder, |builder, directory| builder.read(directory));
@@ -54,5 +66,6 @@ impl ScopeArgs {
             .alias_tmp(self.alias_tmp)
             .allow_all(self.allow_all)
             .open_ambient(config)
+            .map(|scope| Granted { scope, session })
     }
 }

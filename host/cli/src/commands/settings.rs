@@ -36,7 +36,9 @@ impl ConfigArgs {
         if out.is_json() {
             return out.json(&to_json(&layered));
         }
-        let row = |(field, set): (String, &Sourced)| [field, set.value.clone(), set.layer.to_string(), set.file.display().to_string()];
+        let row = |(field, set): (String, &Sourced)| {
+            [field, set.value.clone(), set.layer.to_string(), set.file.display().to_string()]
+        };
         out.table(["SETTING", "VALUE", "LAYER", "FILE"], fields(&layered).map(row))
     }
 
@@ -67,7 +69,8 @@ fn fields(layered: &Layered) -> impl Iterator<Item = (String, &Sourced)> {
 
 /// For `tags` and `env` as a whole, the provenance is the innermost file that adds to them.
 fn to_json(layered: &Layered) -> Value {
-    let innermost = layered.env.values().max_by_key(|set| set.file.as_os_str().len()).map(|set| ("env".to_owned(), set));
+    let innermost =
+        layered.env.values().max_by_key(|set| set.file.as_os_str().len()).map(|set| ("env".to_owned(), set));
     let (mut provenance, mut files) = (Map::new(), Map::new());
     for (field, set) in fields(layered).chain(innermost) {
         provenance.insert(field.clone(), json!(set.layer.to_string()));

@@ -33,7 +33,9 @@ impl Args {
                 }))?;
                 continue;
             }
-            let short = |path: &std::path::Path| path.strip_prefix(repos.layout().base()).unwrap_or(path).display().to_string();
+            let short = |path: &std::path::Path| {
+                path.strip_prefix(repos.layout().base()).unwrap_or(path).display().to_string()
+            };
             let count = |count: Option<u64>| count.map_or_else(|| "-".to_owned(), |count| count.to_string());
             any_misplaced |= belongs_at.is_some();
             rows.push([

@@ -34,11 +34,14 @@ impl Command {
         let runtime = super::runtime()?;
         let Self::Call(call) = self else { return list(runtime.toolbox()?.tools(), out) };
         let arguments = arguments(&call.arguments, runtime.config().limits())?;
-        let scope = call.scope.open(runtime.config())?;
+        let granted = call.scope.open(runtime.config())?;
         // Only a playground needs tidying after Ctrl-C; otherwise the signal may just end the process.
-        let cancel =
-            if scope.playground().is_some() { signals::cancel_on_interrupt()? } else { Cancel::default() };
-        print(&runtime.toolbox()?.call(&call.name, arguments, &scope, &cancel)?, out)
+        let cancel = if granted.scope.playground().is_some() {
+            signals::cancel_on_interrupt()?
+        } else {
+            Cancel::default()
+        };
+        print(&runtime.toolbox()?.call(&call.name, arguments, &granted.scope, &cancel)?, out)
     }
 }
 

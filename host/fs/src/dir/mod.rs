@@ -17,7 +17,10 @@ use std::{
 use paddock_core::{Deadline, Digest, Error, Limits, Reason, Result};
 use serde_json::{Value, json};
 
-use crate::{AuditLog, Kind, Metadata, Root, Scope, scope::{Final, io_error}};
+use crate::{
+    AuditLog, Kind, Metadata, Root, Scope,
+    scope::{Final, io_error},
+};
 pub use preview::Preview;
 pub use reader::{Reader, Version};
 pub use walker::{Entry, Walker};

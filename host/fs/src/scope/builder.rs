@@ -3,12 +3,12 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{Config, Reason, Result};
+use paddock_core::{Config, Reason, Result, store};
 use serde::Deserialize;
 
 use super::{
     Mount, Root, Rules, Scope, Source,
-    paths::{collapse, real_ambient},
+    paths::collapse,
     protection::{Protection, credential_stores},
     temp::Umbrella,
 };
@@ -106,6 +106,11 @@ impl ScopeBuilder {
         self
     }
 
+    /// Reads the `[scope]` settings, only to find what is wrong with them.
+    pub fn check_settings(config: &Config) -> Result<()> {
+        config.file().get::<Settings>(&["scope"]).map(drop)
+    }
+
     /// Opens each root, once and with ambient authority.
     pub fn open_ambient(self, config: &Config) -> Result<Scope> {
         let dirs = config.dirs();
@@ -170,7 +175,7 @@ impl Mount {
     fn open_ambient(given: &Path) -> Result<Self> {
         let open = || -> std::io::Result<Self> {
             let (path, spelt) = (given.canonicalize()?, collapse(&path::absolute(given)?));
-            let alias = Some(spelt).filter(|spelt| *spelt != path && real_ambient(spelt) == path);
+            let alias = Some(spelt).filter(|spelt| *spelt != path && store::real_path(spelt) == path);
             Ok(Self { source: Source::Open(Handle::open_ambient(&path)?), path, alias })
         };
         open().map_err(|error| {
@@ -189,7 +194,7 @@ impl Mount {
 fn refuse_too_wide(project: &Path, home: &Path) -> Result<()> {
     let is = |other: &Path| other.canonicalize().is_ok_and(|other| other == project);
     let is_a_home =
-        is(home) || project.parent().is_some_and(|parent| parent == real_ambient(Path::new("/home")));
+        is(home) || project.parent().is_some_and(|parent| parent == store::real_path(Path::new("/home")));
     if is_a_home || TOO_WIDE.iter().any(|wide| is(Path::new(wide))) {
         return Err(Reason::ROOT_INVALID.error(format!(
             "{} is too wide to be the project root; name the project's own directory with --dir, and add others with --read or --write",

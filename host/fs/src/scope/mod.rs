@@ -1,5 +1,6 @@
 //! What a caller was granted.
 
+mod areas;
 mod builder;
 mod paths;
 mod policy;
@@ -14,7 +15,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_core::{IoContext, Reason, Result, store};
 
 use crate::{Kind, handle::Handle};
 pub use builder::ScopeBuilder;
@@ -116,7 +117,9 @@ impl Scope {
         let bytes = path.as_os_str().as_encoded_bytes();
         let is_name = !matches!(bytes, b"" | b"." | b"..") && !bytes.contains(&b'/');
         match &self.mounts[0].source {
-            Source::Open(directory) if is_name && self.rules.is_none() && self.within.is_none() => Some(directory),
+            Source::Open(directory) if is_name && self.rules.is_none() && self.within.is_none() => {
+                Some(directory)
+            }
             _ => None,
         }
     }
@@ -141,6 +144,12 @@ impl Scope {
         self.rules().playground.as_deref()
     }
 
+    /// Whether anything in the directory `path` may be written.
+    pub fn allows_writing_in(&self, path: &Path) -> bool {
+        self.is_writable(path)
+            || self.rules().access.iter().any(|rule| rule.writable && rule.path.starts_with(path))
+    }
+
     /// The granted directories, the project root first.
     pub fn roots(&self) -> Vec<Root> {
         let granted = self
@@ -163,7 +172,7 @@ impl Scope {
     #[must_use]
     pub fn narrowed_to(&self, paths: &[PathBuf]) -> Self {
         let mut within = Vec::new();
-        for path in paths.iter().filter(|path| path.is_absolute()).map(|path| paths::real_ambient(path)) {
+        for path in paths.iter().filter(|path| path.is_absolute()).map(|path| store::real_path(path)) {
             within.extend(
                 self.roots().into_iter().map(|root| root.path).filter(|root| root.starts_with(&path)),
             );

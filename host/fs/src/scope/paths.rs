@@ -14,23 +14,6 @@ pub(super) fn collapse(path: &Path) -> PathBuf {
     collapsed
 }
 
-/// Where the absolute `path` is, or would be if it were made: dangling symlinks are followed too.
-pub(super) fn real_ambient(path: &Path) -> PathBuf {
-    fn follow(path: &Path, links_left: u8) -> PathBuf {
-        if let Ok(real) = path.canonicalize() {
-            return real;
-        }
-        let Some(parent) = path.parent() else { return path.to_owned() };
-        match path.read_link() {
-            Ok(target) if links_left > 0 => follow(&parent.join(target), links_left - 1),
-            _ => collapse(
-                &follow(parent, links_left).join(path.components().next_back().unwrap_or(Component::CurDir)),
-            ),
-        }
-    }
-    follow(path, 8)
-}
-
 /// Like `starts_with`, but blind to ASCII case, as some file systems are. For refusals only.
 pub(super) fn lies_in(path: &Path, directory: &Path) -> bool {
     let mut names = path.iter();

@@ -10,8 +10,7 @@ use paddock_core::{Dirs, Error, Reason, Result, store};
 
 use super::{
     Root, Scope,
-    paths::{collapse, lies_in, real_ambient},
-    temp,
+    paths::{collapse, lies_in},
 };
 
 /// Hidden under `--allow-all`, relative to the home directory.
@@ -51,7 +50,7 @@ const SYSTEM_CREDENTIAL_STORES: &[&str] = &["/etc/gshadow", "/etc/shadow", "/etc
 
 #[derive(Debug)]
 pub(super) struct Protection {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     /// Roots inside `path` that are meant to be worked in, such as an agent's workspace.
     except: Vec<PathBuf>,
 }
@@ -65,8 +64,8 @@ impl Protection {
 
     /// Paddock's own files. A root inside one of the directories that it lends out stays usable.
     pub(super) fn own(dirs: &Dirs, roots: &[Root]) -> Vec<Self> {
-        let lent = [dirs.workspaces(), dirs.playgrounds(), temp::directory(dirs)]
-            .map(|parent| real_ambient(&parent));
+        let lent =
+            [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()].map(|parent| store::real_path(&parent));
         let is_lent =
             |root: &&Root| lent.iter().any(|parent| root.path.starts_with(parent) && root.path != *parent);
         let except: Vec<PathBuf> = roots.iter().filter(is_lent).map(|root| root.path.clone()).collect();
@@ -77,9 +76,7 @@ impl Protection {
             dirs.config.join("plugins.toml"),
             dirs.compiled(),
         ];
-        let directories = [&dirs.config, &dirs.data, &dirs.state, &dirs.cache]
-            .into_iter()
-            .flat_map(|directory| spellings(directory));
+        let directories = dirs.own().into_iter().flat_map(spellings);
         directories
             .map(|path| Self { path, except: except.clone() })
             .chain(files.iter().flat_map(|file| Self::of(file)))
@@ -94,7 +91,7 @@ impl Protection {
             let pointer = store::read(&dot_git, 8 << 10, Reason::IO_FAILED).ok()??;
             Some(str::from_utf8(&pointer).ok()?.strip_prefix("gitdir: ")?.trim_end().into())
         })?;
-        Some(Self { path: real_ambient(&root.join(target)), except: Vec::new() })
+        Some(Self { path: store::real_path(&root.join(target)), except: Vec::new() })
     }
 
     fn covers(&self, path: &Path) -> bool {
@@ -108,13 +105,13 @@ pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
 }
 
 fn spellings(path: &Path) -> Vec<PathBuf> {
-    let (written, real) = (collapse(path), real_ambient(path));
+    let (written, real) = (collapse(path), store::real_path(path));
     if written == real {
         return vec![real];
     }
     // With a symlink on the way, every stage of following it is a spelling of its own.
     let stage = |ancestor: &Path| {
-        Some(real_ambient(ancestor).join(written.strip_prefix(ancestor).ok()?).components().collect())
+        Some(store::real_path(ancestor).join(written.strip_prefix(ancestor).ok()?).components().collect())
     };
     let mut all: Vec<PathBuf> = written.ancestors().filter_map(stage).collect();
     all.dedup();
@@ -130,21 +127,6 @@ pub(crate) fn is_git(name: &OsStr) -> bool {
 }
 
 impl Scope {
-    /// Whether the real path `path` may be written, going by the rules alone.
-    pub fn allows_write(&self, path: &Path) -> bool {
-        self.check_write(path).is_ok()
-    }
-
-    /// Every path that a rule is about, for confining a process to the same rules.
-    pub fn ruled_paths(&self) -> impl Iterator<Item = &Path> {
-        let rules = self.rules();
-        rules
-            .access
-            .iter()
-            .map(|rule| &*rule.path)
-            .chain(rules.protected.iter().map(|protection| &*protection.path))
-    }
-
     /// The paths that may not even be read.
     pub fn hidden_paths(&self) -> &[PathBuf] {
         &self.rules().hidden

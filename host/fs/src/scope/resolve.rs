@@ -125,13 +125,27 @@ impl Scope {
     }
 
     pub(crate) fn resolve(&self, typed: &Path, last: Final) -> Result<Resolved> {
-        let mut path = self.absolute(typed)?;
-        let mut escape =
-            if typed.is_absolute() || typed.starts_with("~") || !typed.iter().any(|name| name == "..") {
-                Reason::PATH_ESCAPE
-            } else {
-                Reason::PATH_TRAVERSAL
-            };
+        let goes_up = typed.is_relative() && !typed.starts_with("~") && typed.iter().any(|name| name == "..");
+        let found = self.resolve_absolute(
+            self.absolute(typed)?,
+            if goes_up { Reason::PATH_TRAVERSAL } else { Reason::PATH_ESCAPE },
+            last,
+        )?;
+        if self.is_strict() && !found.missing.is_empty() {
+            return Err(
+                Reason::PATH_NONEXISTENT.error("its parent directory does not exist; create that first")
+            );
+        }
+        Ok(found)
+    }
+
+    /// `escape` is the reason to give if `path` itself is outside.
+    pub(super) fn resolve_absolute(
+        &self,
+        mut path: PathBuf,
+        mut escape: Reason,
+        last: Final,
+    ) -> Result<Resolved> {
         for _ in 0..=MOST_LINKS {
             let Some((mount, rest)) = self.mount_for(&path) else { return Err(self.outside(escape, &path)) };
             // Before the disk is asked, so that an error cannot tell what exists there.
@@ -144,10 +158,6 @@ impl Scope {
                     .error("it is a store of credentials; only a grant of its own opens it"));
             }
             match descend(mount, rest, last)? {
-                ControlFlow::Break(found) if self.is_strict() && !found.missing.is_empty() => {
-                    return Err(Reason::PATH_NONEXISTENT
-                        .error("its parent directory does not exist; create that first"));
-                }
                 ControlFlow::Break(found) => return Ok(found),
                 ControlFlow::Continue(redirected) => (path, escape) = (redirected, Reason::SYMLINK_ESCAPE),
             }

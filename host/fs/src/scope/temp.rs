@@ -10,15 +10,10 @@ use std::{
 
 use paddock_core::{Dirs, Result, store};
 
-use super::paths::real_ambient;
 use crate::handle::Handle;
 
 /// An umbrella this old that nobody holds was left by a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 60 * 60);
-
-pub(super) fn directory(dirs: &Dirs) -> PathBuf {
-    dirs.cache.join("tmp")
-}
 
 /// Made on first use, and removed on drop.
 #[derive(Debug)]
@@ -30,7 +25,10 @@ pub(super) struct Umbrella {
 
 impl Umbrella {
     pub(super) fn plan(dirs: &Dirs) -> Result<Self> {
-        Ok(Self { path: real_ambient(&directory(dirs)).join(store::random_hex(8)?), made: Mutex::default() })
+        Ok(Self {
+            path: store::real_path(&dirs.temporary()).join(store::random_hex(8)?),
+            made: Mutex::default(),
+        })
     }
 
     pub(super) fn playground_path(&self) -> PathBuf {
@@ -48,7 +46,7 @@ impl Umbrella {
     }
 
     pub(super) fn sweep(dirs: &Dirs) {
-        for entry in fs::read_dir(directory(dirs)).into_iter().flatten().flatten() {
+        for entry in fs::read_dir(dirs.temporary()).into_iter().flatten().flatten() {
             let age = entry
                 .metadata()
                 .ok()

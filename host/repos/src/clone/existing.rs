@@ -52,7 +52,8 @@ fn difference(repos: &Repos, repository: &Repository, checkout: &Checkout) -> Op
         Err(error) => return Some(format!("a repository that cannot be read ({error})")),
     };
     let resolved = || repos.resolver()?.resolve_origin(&origin);
-    let is_same = origin.stored == repository.clone_url() || resolved().is_ok_and(|found| repository.is_same(&found));
+    let is_same =
+        origin.stored == repository.clone_url() || resolved().is_ok_and(|found| repository.is_same(&found));
     (!is_same).then(|| format!("a checkout of {}", paddock_url::redact(&origin.stored)))
 }
 

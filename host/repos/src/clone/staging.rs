@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Digest, IoContext, Reason, Result, store};
+use paddock_core::{Digest, IoContext, Result, store};
 
 use super::existing::occupied;
 use crate::{Repos, Repository};
@@ -55,13 +55,10 @@ impl<'a> Staging<'a> {
                 .and_then(|()| tempfile::Builder::new().prefix(&turn.prefix).tempdir_in(parent))
         };
         // A neighbour's failed clone may remove the empty parent between the two steps.
-        let directory = create().or_else(|_| create()).or_else(|_| create()).map_err(|error| {
-            Reason::ROOT_UNWRITABLE.error(format!(
-                "cannot write under the root {} ({}); run `paddock init`, or `paddock init --root DIR`, to choose a place of your own",
-                repos.layout.root().display(),
-                error.kind(),
-            ))
-        })?;
+        let directory = create()
+            .or_else(|_| create())
+            .or_else(|_| create())
+            .map_err(|error| repos.layout.unwritable(&error))?;
         Ok(Self { directory: directory.keep(), base: repos.layout.base() })
     }
 

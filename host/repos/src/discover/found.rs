@@ -52,7 +52,11 @@ impl Filter {
     pub(super) fn admits_path(&self, segments: &[String]) -> bool {
         self.query.as_ref().is_none_or(|query| {
             let path = segments.join("/");
-            if query.contains(char::is_uppercase) { path.contains(query) } else { path.to_lowercase().contains(query) }
+            if query.contains(char::is_uppercase) {
+                path.contains(query)
+            } else {
+                path.to_lowercase().contains(query)
+            }
         })
     }
 }

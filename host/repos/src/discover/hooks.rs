@@ -36,7 +36,12 @@ impl Roster {
     }
 
     pub(crate) fn hooks(&self) -> Hooks<'_> {
-        Hooks(self.plugins.iter().map(|(plugin, record)| (Discovery::new(&self.runtime, plugin.clone()), record)).collect())
+        Hooks(
+            self.plugins
+                .iter()
+                .map(|(plugin, record)| (Discovery::new(&self.runtime, plugin.clone()), record))
+                .collect(),
+        )
     }
 }
 
@@ -45,7 +50,10 @@ impl Drop for Roster {
         for (_, record) in &self.plugins {
             if let Some(first) = record.first.get() {
                 let since = if record.is_given_up() { "; it was not asked again" } else { "" };
-                log::warn!("a discovery hook failed {} time(s){since}. The first: {first}", record.failures.load(Ordering::Relaxed));
+                log::warn!(
+                    "a discovery hook failed {} time(s){since}. The first: {first}",
+                    record.failures.load(Ordering::Relaxed)
+                );
             }
         }
     }
@@ -77,13 +85,17 @@ impl Record {
 impl Hooks<'_> {
     /// The first verdict that is not a pass.
     pub(crate) fn detect(&mut self, directory: &Scope, segments: &[String]) -> Verdict {
-        let mut verdicts = self.0.iter_mut().filter_map(|(hook, record)| record.ask(directory, || hook.detect(directory, segments)));
+        let mut verdicts = self
+            .0
+            .iter_mut()
+            .filter_map(|(hook, record)| record.ask(directory, || hook.detect(directory, segments)));
         verdicts.find(|verdict| *verdict != Verdict::Pass).unwrap_or(Verdict::Pass)
     }
 
     /// Every plugin's labels, sorted.
     pub(crate) fn labels(&mut self, repository: &Scope) -> Vec<String> {
-        let answers = self.0.iter_mut().filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
+        let answers =
+            self.0.iter_mut().filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
         let mut labels: Vec<_> = answers.flatten().filter(|label| label.len() <= LONGEST_LABEL).collect();
         labels.sort();
         labels.dedup();

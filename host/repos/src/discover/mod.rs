@@ -56,19 +56,27 @@ impl Repos {
         let Some(top) = Place::top(self)? else { return Ok(Vec::new()) };
         let (roster, real_base) = (Roster::new(&self.runtime)?, top.scope.project_root().to_owned());
         let start = || (Explorer::new(self, &roster), Vec::new());
-        let first = tasks(top).map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
-        let states = parallel::explore(first, parallel::cores().min(MOST_THREADS), start, |(explorer, found), (parent, mut names), add| {
-            while let Some(name) = names.pop() {
-                let Some((place, role)) = explorer.enter(&parent, &name) else { continue };
-                found.extend(explorer.report(&place, &role, &real_base, filter, with_details));
-                // A group's name never starts with a dot, so nothing below such a directory is ours.
-                if matches!(role, Role::Group | Role::Workspace) && !name.as_encoded_bytes().starts_with(b".") {
-                    // Going down first keeps few directories open.
-                    let rest = (!names.is_empty()).then_some((parent, names));
-                    return rest.into_iter().chain(tasks(place).unwrap_or_default()).for_each(add);
+        let first =
+            tasks(top).map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
+        let states = parallel::explore(
+            first,
+            parallel::cores().min(MOST_THREADS),
+            start,
+            |(explorer, found), (parent, mut names), add| {
+                while let Some(name) = names.pop() {
+                    let Some((place, role)) = explorer.enter(&parent, &name) else { continue };
+                    found.extend(explorer.report(&place, &role, &real_base, filter, with_details));
+                    // A group's name never starts with a dot, so nothing below such a directory is ours.
+                    if matches!(role, Role::Group | Role::Workspace)
+                        && !name.as_encoded_bytes().starts_with(b".")
+                    {
+                        // Going down first keeps few directories open.
+                        let rest = (!names.is_empty()).then_some((parent, names));
+                        return rest.into_iter().chain(tasks(place).unwrap_or_default()).for_each(add);
+                    }
                 }
-            }
-        });
+            },
+        );
         let mut found: Vec<Found> = states.into_iter().flat_map(|(_, found)| found).collect();
         found.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
         Ok(found)
@@ -87,7 +95,9 @@ impl Place {
     /// `None` while the base does not exist.
     pub(crate) fn top(repos: &Repos) -> Result<Option<Self>> {
         let base = repos.layout.base();
-        let scope = (!matches!(base.try_exists(), Ok(false))).then(|| Scope::open_ambient_read_only(base)).transpose()?;
+        let scope = (!matches!(base.try_exists(), Ok(false)))
+            .then(|| Scope::open_ambient_read_only(base))
+            .transpose()?;
         Ok(scope.map(|scope| Self { scope, segments: Vec::new() }))
     }
 
@@ -109,7 +119,10 @@ impl<'a> Explorer<'a> {
     /// Opens `name` and says what it is. `None` for what the walk never enters.
     pub(crate) fn enter(&mut self, parent: &Place, name: &OsStr) -> Option<(Place, Role)> {
         let text = name.to_string_lossy();
-        if name == ".git" || text.starts_with(STAGING_PREFIX) || parent.segments.len() >= self.repos.config().limits().walk_depth() {
+        if name == ".git"
+            || text.starts_with(STAGING_PREFIX)
+            || parent.segments.len() >= self.repos.config().limits().walk_depth()
+        {
             return None;
         }
         let segments = parent.segments.iter().cloned().chain([text.into_owned()]).collect();
@@ -117,7 +130,11 @@ impl<'a> Explorer<'a> {
         let role = match self.hooks.detect(&place.scope, &place.segments) {
             Verdict::Pass => Role::Group,
             Verdict::Skip => Role::Skipped,
-            Verdict::Repository(vcs) if vcs == "git" && place.segments.len() == 2 && !self.is_its_own_repository(&place) => Role::Workspace,
+            Verdict::Repository(vcs)
+                if vcs == "git" && place.segments.len() == 2 && !self.is_its_own_repository(&place) =>
+            {
+                Role::Workspace
+            }
             Verdict::Repository(vcs) => Role::Repository(vcs),
         };
         Some((place, role))
@@ -126,33 +143,59 @@ impl<'a> Explorer<'a> {
     /// At an organisation's level: is this a repository without a namespace, like
     /// `go.googlesource.com/go`?
     fn is_its_own_repository(&mut self, place: &Place) -> bool {
-        let Some(Ok(Some(origin))) = Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout)) else { return false };
+        let Some(Ok(Some(origin))) = Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout))
+        else {
+            return false;
+        };
         if self.resolver.is_none() {
             self.resolver = self.repos.resolver().ok();
         }
         let repository = self.resolver.as_mut().and_then(|resolver| resolver.resolve_origin(&origin).ok());
-        repository.is_some_and(|repository| !repository.is_workspace_git() && repository.is_at(&place.segments.iter().collect::<PathBuf>()))
+        repository.is_some_and(|repository| {
+            !repository.is_workspace_git() && repository.is_at(&place.segments.iter().collect::<PathBuf>())
+        })
     }
 
     /// The cheaper conditions come first, so that what they rule out is not read.
-    fn report(&mut self, place: &Place, role: &Role, real_base: &Path, filter: &Filter, with_details: bool) -> Option<Found> {
+    fn report(
+        &mut self,
+        place: &Place,
+        role: &Role,
+        real_base: &Path,
+        filter: &Filter,
+        with_details: bool,
+    ) -> Option<Found> {
         let (segments, layout) = (&place.segments[..], &self.repos.layout);
         let (vcs, server, namespace, repo) = match (role, segments) {
-            (Role::Workspace, [server, namespace @ ..]) => ("git", &**server, namespace, layout.workspace_repo()),
-            (Role::Repository(vcs), [server, namespace @ .., repo]) => (&**vcs, &**server, namespace, &**repo),
+            (Role::Workspace, [server, namespace @ ..]) => {
+                ("git", &**server, namespace, layout.workspace_repo())
+            }
+            (Role::Repository(vcs), [server, namespace @ .., repo]) => {
+                (&**vcs, &**server, namespace, &**repo)
+            }
             (Role::Repository(vcs), [repo]) => (&**vcs, "", &[][..], &**repo),
             _ => return None,
         };
         let linked_profile = self.repos.links.profile_of(place.path());
-        if !filter.admits_path(segments) || filter.profile.as_deref().is_some_and(|wanted| linked_profile != Some(wanted)) {
+        if !filter.admits_path(segments)
+            || filter.profile.as_deref().is_some_and(|wanted| linked_profile != Some(wanted))
+        {
             return None;
         }
-        let labels = if with_details || !filter.labels.is_empty() { self.hooks.labels(&place.scope) } else { Vec::new() };
+        let labels = if with_details || !filter.labels.is_empty() {
+            self.hooks.labels(&place.scope)
+        } else {
+            Vec::new()
+        };
         if !filter.labels.iter().all(|wanted| labels.contains(wanted)) {
             return None;
         }
         Some(Found {
-            path: if real_base == layout.base() { place.path().to_owned() } else { layout.base().join(place.path().strip_prefix(real_base).ok()?) },
+            path: if real_base == layout.base() {
+                place.path().to_owned()
+            } else {
+                layout.base().join(place.path().strip_prefix(real_base).ok()?)
+            },
             server: server.to_owned(),
             namespace: namespace.to_vec(),
             repo: repo.to_owned(),
@@ -164,7 +207,11 @@ impl<'a> Explorer<'a> {
     }
 
     fn remote_url(&self, place: &Place) -> Option<String> {
-        let origin = self.repos.origin(&Checkout::at(place.path())?).inspect_err(|error| log::warn!("{error}")).ok()??;
+        let origin = self
+            .repos
+            .origin(&Checkout::at(place.path())?)
+            .inspect_err(|error| log::warn!("{error}"))
+            .ok()??;
         Some(match origin.effective {
             url if !url.contains(['@', '?', '#']) || !url.contains(':') => url,
             url => Url::parse(&url).map_or_else(|_| paddock_url::redact(&url), |clean| clean.text),

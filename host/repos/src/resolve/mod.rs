@@ -99,10 +99,14 @@ impl Resolver<'_> {
     /// form of the user's own, after `insteadOf`.
     pub(crate) fn resolve_origin(&mut self, origin: &Origin) -> Result<Repository> {
         // To git, an origin without a colon is a local path, not a shorthand.
-        let local = || Reason::URL_INVALID.error(format!("its origin {} is a local path", paddock_url::redact(&origin.stored)));
+        let local = || {
+            Reason::URL_INVALID
+                .error(format!("its origin {} is a local path", paddock_url::redact(&origin.stored)))
+        };
         let mut resolve = |url: &str| if url.contains(':') { self.resolve(url) } else { Err(local()) };
         let stored = resolve(&origin.stored);
-        let is_short_form = origin.effective != origin.stored && !stored.as_ref().is_ok_and(|found| found.server().contains('.'));
+        let is_short_form = origin.effective != origin.stored
+            && !stored.as_ref().is_ok_and(|found| found.server().contains('.'));
         if is_short_form { resolve(&origin.effective).or(stored) } else { stored }
     }
 

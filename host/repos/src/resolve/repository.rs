@@ -118,7 +118,8 @@ impl Repository {
     /// Whether `below`, a path from the base, is this repository's place as its forge sees it.
     pub(crate) fn is_at(&self, below: &Path) -> bool {
         let names = || below.iter().map(|name| name.to_str().unwrap_or_default());
-        names().count() == self.levels().count() && names().zip(self.levels()).all(|(found, level)| self.same_name(found, level))
+        names().count() == self.levels().count()
+            && names().zip(self.levels()).all(|(found, level)| self.same_name(found, level))
     }
 
     /// The directories from the base down to the checkout.

@@ -13,6 +13,8 @@ const MOST_RANDOM_BYTES: u64 = 1 << 20;
 pub(crate) struct State {
     pub(crate) table: ResourceTable,
     pub(crate) deadline: Deadline,
+    /// How much a provision plugin has put into plans.
+    pub(crate) plan_bytes: usize,
     pub(super) loaded: Arc<Loaded>,
     pub(super) output: Output,
     pub(super) preopens: Option<Preopens>,
@@ -39,8 +41,10 @@ impl State {
 
         let engine = loaded.engine.wasmtime.clone();
         let memory = MemoryBudget::new(limits.memory());
-        let mut store =
-            Store::new(&engine, Self { table, deadline, loaded, output, preopens: None, memory, wasi });
+        let mut store = Store::new(
+            &engine,
+            Self { table, deadline, plan_bytes: 0, loaded, output, preopens: None, memory, wasi },
+        );
         store.limiter(|state| &mut state.memory);
         store.set_hostcall_fuel(limits.message());
         store.set_epoch_deadline(1);

@@ -2,21 +2,29 @@
 
 pub(crate) mod discovery;
 pub(crate) mod forge;
+pub(crate) mod provision;
 pub(crate) mod tool;
 
-use paddock_core::{Reason, Result};
+use paddock_core::Result;
 use paddock_package::Kind;
 
-use crate::{Plugin, Runtime, guest::Guest};
+use crate::{
+    Plugin, Runtime,
+    guest::{Guest, World},
+};
 
-/// Compiles and instantiates `plugin`, which checks the type of every import and export.
-pub(crate) fn try_out(runtime: &Runtime, plugin: &Plugin) -> Result<()> {
-    match plugin.manifest().kind {
-        Kind::Forge => Guest::<forge::ForgePlugin>::new(runtime, plugin.clone()).call(|_, _| Ok(())),
-        Kind::Discovery => {
-            Guest::<discovery::DiscoveryPlugin>::new(runtime, plugin.clone()).call(|_, _| Ok(()))
+impl Runtime {
+    /// Compiles and instantiates `plugin`, which checks the type of every import and export.
+    pub fn check(&self, plugin: &Plugin) -> Result<()> {
+        match plugin.manifest().kind {
+            Kind::Tool => tool::describe(self, plugin).map(drop),
+            Kind::Provision => self.instantiate::<provision::ProvisionPlugin>(plugin),
+            Kind::Discovery => self.instantiate::<discovery::DiscoveryPlugin>(plugin),
+            _ => self.instantiate::<forge::ForgePlugin>(plugin),
         }
-        Kind::Tool => tool::describe(runtime, plugin).map(drop),
-        kind => Err(Reason::PLUGIN_WRONG_WORLD.error(format!("this paddock runs no {kind} plugins"))),
+    }
+
+    fn instantiate<W: World>(&self, plugin: &Plugin) -> Result<()> {
+        Guest::<W>::new(self, plugin.clone()).call(|_, _| Ok(()))
     }
 }

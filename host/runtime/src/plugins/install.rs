@@ -11,7 +11,7 @@ use super::{
     plugin::Source,
     world,
 };
-use crate::{Runtime, cache, kinds};
+use crate::{Runtime, cache};
 
 /// A plugin that fits its world and waits for the user's consent. None of its code has been
 /// compiled or run.
@@ -54,7 +54,7 @@ impl Runtime {
 
     /// Compiles, stores and pins a plugin. Calling this is the user's consent.
     pub fn install(&self, Proposal { plugin, .. }: Proposal) -> Result<Plugin> {
-        kinds::try_out(self, &plugin)?;
+        self.check(&plugin)?;
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;

@@ -1,0 +1,144 @@
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use paddock_core::{Config, Reason, Result, store, text};
+use paddock_fs::{Scope, ScopeBuilder};
+use paddock_repos::Repos;
+
+use crate::{Agent, Sandbox, State, name::Name, plan::Ceiling, records::Records};
+
+/// One user's agents. Cheap to clone.
+#[derive(Clone)]
+pub struct Agents {
+    pub(crate) repos: Arc<Repos>,
+    pub(crate) records: Arc<Records>,
+}
+
+/// An agent that is in use, and so cannot be removed while this lives.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Session {
+    /// The agent.
+    pub agent: Agent,
+    /// Its workspace and its playground, under its plan's rules. More can be granted.
+    pub scope: ScopeBuilder,
+    _in_use: File,
+}
+
+impl Agents {
+    /// The agents of the user whose checkouts are `repos`.
+    pub fn new(repos: Repos) -> Self {
+        Self { records: Arc::new(Records::new(repos.config().dirs())), repos: Arc::new(repos) }
+    }
+
+    /// Every agent and how it stands, by name. A damaged record does not hide the others.
+    pub fn list(&self) -> Vec<Result<(Agent, State)>> {
+        let agents =
+            self.records.segments().into_iter().filter_map(|segment| self.records.read(&segment).transpose());
+        agents
+            .map(|agent| agent.map(|agent| (self.state(&agent), agent)).map(|(state, agent)| (agent, state)))
+            .collect()
+    }
+
+    /// The agent called `name`.
+    pub fn get(&self, name: &str) -> Result<Agent> {
+        let name = Name::new(name)?;
+        self.records.read(&name.segment)?.filter(|agent| agent.name == name.text).ok_or_else(|| {
+            let hint = text::did_you_mean(&name.segment, self.records.segments().iter().map(String::as_str));
+            Reason::AGENT_NOT_FOUND.error(format!("there is no agent named {:?}{hint}", name.text))
+        })
+    }
+
+    /// How `agent` stands now.
+    pub fn state(&self, agent: &Agent) -> State {
+        match () {
+            () if !agent.is_complete => State::Incomplete,
+            () if self.records.is_in_use(&agent.segment) => State::InUse,
+            () if !agent.path.is_dir() => State::Missing,
+            () if agent.is_expired() => State::Expired,
+            () => State::Ready,
+        }
+    }
+
+    /// Starts to use the agent called `name`.
+    pub fn enter(&self, name: &str) -> Result<Session> {
+        // Asked first, so that a mistyped name leaves no lock behind.
+        let _turn = self.records.lock(&self.get(name)?.segment)?;
+        let agent = self.get(name)?;
+        if !agent.is_complete || !agent.path.is_dir() {
+            return Err(Reason::AGENT_NOT_FOUND.error(format!(
+                "the workspace of {name:?} is missing or half made; `paddock agent create` mends that"
+            )));
+        }
+        let mut scope = self.whole_workspace(&agent)?;
+        scope = agent.plan.protect.iter().fold(scope, |scope, path| scope.protect(path));
+        if let Some(paths) = &agent.plan.writable {
+            scope = scope.write_only_in(paths);
+        }
+        Ok(Session { _in_use: self.records.mark_in_use(&agent.segment)?, agent, scope })
+    }
+
+    /// A sandbox for commands in a plain project, with the `[env]` of its `.sesame.toml` files.
+    pub fn sandbox_for_project(&self, project: &Path) -> Result<Sandbox> {
+        let layered = self.repos.settings_at(project)?;
+        let mut sandbox = Sandbox::new(self.config(), project);
+        sandbox.secret_prefix = layered.secret_prefix.as_ref().map(|prefix| prefix.value.clone());
+        layered.variables()?.into_iter().try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
+    }
+
+    /// A sandbox for an agent's commands. Settings and identity come from its repository, since its
+    /// workspace lies outside the tree that `.sesame.toml` and `includeIf` go by.
+    pub fn sandbox_for(&self, agent: &Agent, adds_network: bool) -> Result<Sandbox> {
+        // The ceiling may have come down since the plan was made.
+        let has_network = agent.plan.network || adds_network;
+        Ceiling::read(self.config())?.check_network(has_network)?;
+        let mut sandbox = self
+            .sandbox_for_project(agent.repository().filter(|path| path.is_dir()).unwrap_or(&agent.path))?
+            .network(has_network);
+        sandbox.agent = Some(agent.clone());
+        agent.plan.env.iter().try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
+    }
+
+    /// Reads the `[agents]` and `[scope]` settings, only to find what is wrong with them.
+    pub fn check_settings(&self) -> Result<()> {
+        Ceiling::read(self.config()).and(ScopeBuilder::check_settings(self.config()))
+    }
+
+    /// Keeps the records true after a repository has moved from `from` to `to`.
+    pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
+        for segment in self.records.segments() {
+            let _turn = self.records.lock(&segment)?;
+            let Ok(Some(mut agent)) = self.records.read(&segment) else { continue };
+            let of_origin =
+                agent.origin.iter_mut().flat_map(|origin| [&mut origin.path, &mut origin.git_dir]);
+            let mut has_moved = false;
+            for path in of_origin.chain(&mut agent.git_dir).chain([&mut agent.path]) {
+                if let Ok(rest) = path.strip_prefix(from) {
+                    (*path, has_moved) = (to.iter().chain(rest).collect(), true);
+                }
+            }
+            if has_moved {
+                self.records.write(&agent)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn whole_workspace(&self, agent: &Agent) -> Result<ScopeBuilder> {
+        let playground = self.playground(agent);
+        store::create_private_dir(&playground)?;
+        Ok(Scope::builder(&agent.path).playground(playground).alias_tmp(true))
+    }
+
+    pub(crate) fn playground(&self, agent: &Agent) -> PathBuf {
+        self.config().dirs().playgrounds().join(&agent.segment)
+    }
+
+    /// The operator's set-up.
+    pub fn config(&self) -> &Config {
+        self.repos.config()
+    }
+}

@@ -1,0 +1,158 @@
+use std::{
+    fs::{self, File},
+    io,
+    process::Stdio,
+};
+
+use paddock_core::{IoContext, Reason, Result, store};
+use paddock_fs::AuditLog;
+use paddock_git::{Checkout, Source};
+use serde_json::json;
+
+use super::{CreateRequest, Proposed, copy::copy_files};
+use crate::{Agent, Agents, Mode, name::Name, plan::Ceiling};
+
+/// The result of [`Agents::create`].
+pub type Created = Proposed;
+
+impl Agents {
+    /// Makes the agent's workspace, or returns the one that it has. A failure leaves nothing behind,
+    /// and whatever an earlier crash or a deletion by hand left is healed first.
+    pub fn create(&self, request: &CreateRequest) -> Result<Created> {
+        let turn = self.records.lock(&Name::new(&request.name)?.segment)?;
+        let Proposed { mut agent, is_new } = self.propose(request)?;
+        if is_new {
+            let start = self.heal(&mut agent, request, &turn)?;
+            self.register(&agent)?;
+            if let Err(error) = self.build(&mut agent, start, &turn) {
+                self.dismantle(&agent, None, &turn).unwrap_or_else(|left| log::warn!("{left}"));
+                self.log().note(
+                    "agent_removed",
+                    json!({ "agent": agent.name, "path": agent.path, "reason": error.reason() }),
+                );
+                return Err(error.context(format_args!("cannot create the agent {:?}", agent.name)));
+            }
+        }
+        Ok(Created { agent, is_new })
+    }
+
+    /// Clears the way for `agent`, and saves any work in the way. If it is a worktree whose
+    /// directory was deleted, returns the commit that it had reached.
+    fn heal(&self, agent: &mut Agent, request: &CreateRequest, turn: &File) -> Result<Option<String>> {
+        let mut reached = None;
+        if let Some(old) = self.records.read(&agent.segment)? {
+            if let (true, Some(shared), Some(branch), None) =
+                (old.is_complete, old.shared_git_dir(), old.branch(), &request.revision)
+            {
+                reached = Source::new(shared).commit(&format!("refs/heads/{branch}")).ok().flatten();
+                agent.base_commit =
+                    reached.as_ref().and(old.base_commit.clone()).or(agent.base_commit.take());
+            }
+            self.remove_locked(&old, true, turn)?.warn();
+        }
+
+        // What is left now has lost its record.
+        let has_files = fs::read_dir(&agent.path).map_or_else(
+            |error| error.kind() != io::ErrorKind::NotFound,
+            |mut entries| entries.next().is_some(),
+        );
+        let mut orphan = Agent { is_complete: true, git_dir: registration_of(agent), ..agent.clone() };
+        let is_ours = request.base.is_none()
+            || orphan.git_dir.as_ref().is_some_and(|git_dir| git_dir.join("locked").exists());
+        if (has_files || orphan.git_dir.is_some()) && !is_ours {
+            return Err(Reason::PATH_OCCUPIED
+                .error(format!("{} is already there; choose another name or base", agent.path.display())));
+        }
+        let has_branches = agent
+            .shared_git_dir()
+            .map(|shared| Source::new(shared).refs(&agent.branch_directory()))
+            .transpose()?
+            .is_some_and(|refs| !refs.is_empty());
+        if has_files || has_branches || orphan.git_dir.is_some() {
+            orphan.base_commit = None;
+            self.save_and_dismantle(&orphan, has_files, turn)?.warn();
+        }
+        Ok(reached)
+    }
+
+    fn register(&self, agent: &Agent) -> Result<()> {
+        let _all = self.records.lock_all()?;
+        Ceiling::read(self.config())?.check_room(self.records.segments().len())?;
+        let fields = json!({
+            "agent": agent.name, "path": agent.path.to_string_lossy(), "mode": agent.mode, "plugin": agent.plugin,
+            "repository": agent.repository().map(|path| path.to_string_lossy()), "network": agent.plan.network,
+        });
+        self.log().append("agent_created", fields)?;
+        self.records.write(agent)
+    }
+
+    fn build(&self, agent: &mut Agent, start: Option<String>, turn: &File) -> Result<()> {
+        store::create_private_dir(agent.path.parent().unwrap_or(&agent.path))?;
+        match (agent.origin.clone(), start.or(agent.base_commit.clone())) {
+            (Some(origin), Some(commit)) => {
+                let source = Source::new(&origin.git_dir).holding(turn);
+                if agent.mode == Mode::Clone {
+                    source.clone_into(&agent.path, agent.branch(), &commit)?;
+                } else {
+                    let _repository = store::lock(&origin.git_dir)?;
+                    source.add_worktree(&agent.path, agent.branch(), &commit)?;
+                }
+                agent.git_dir = Checkout::at(&agent.path)
+                    .map(|made| made.directories())
+                    .transpose()?
+                    .map(|found| found.own);
+                source.check_out(&agent.path)?;
+            }
+            _ => fs::create_dir_all(&agent.path).cannot("create", &agent.path)?,
+        }
+        agent.copied = copy_files(agent)?;
+        self.run_setup(agent)?;
+        agent.is_complete = true;
+        self.records.write(agent)
+    }
+
+    /// Set-up may write the whole workspace, even where the agent then may not.
+    fn run_setup(&self, agent: &Agent) -> Result<()> {
+        if agent.plan.setup.is_empty() {
+            return Ok(());
+        }
+        let (scope, sandbox) =
+            (self.whole_workspace(agent)?.open_ambient(self.config())?, self.sandbox_for(agent, false)?);
+        agent.plan.setup.iter().try_for_each(|argv| {
+            match sandbox
+                .spawn(&scope, argv, [Stdio::null(), io::stderr().into(), io::stderr().into()])?
+                .wait()?
+            {
+                0 => Ok(()),
+                status => Err(Reason::AGENT_SETUP_FAILED
+                    .error(format!("the set-up command {argv:?} ended with status {status}"))),
+            }
+        })
+    }
+
+    pub(super) fn log(&self) -> AuditLog {
+        AuditLog::new(self.config().dirs())
+    }
+}
+
+/// The git directory that the repository has for a worktree at the agent's path. git names it after
+/// the path, with a number added if that name is taken.
+pub(super) fn registration_of(agent: &Agent) -> Option<std::path::PathBuf> {
+    let entries = fs::read_dir(agent.shared_git_dir()?.join("worktrees")).ok()?.flatten();
+    let mut candidates = entries.filter(|entry| {
+        entry
+            .file_name()
+            .to_str()
+            .and_then(|id| id.strip_prefix(&agent.segment))
+            .is_some_and(|rest| rest.bytes().all(|b| b.is_ascii_digit()))
+    });
+    let is_ours = |git_dir: &std::path::Path| match Checkout::of_registration(git_dir) {
+        Some(path) => path == agent.path,
+        // Killed before git had written where the worktree is.
+        None => {
+            !agent.is_complete
+                && fs::read_to_string(git_dir.join("locked")).is_ok_and(|why| why.contains("paddock"))
+        }
+    };
+    candidates.find(|entry| is_ours(&entry.path())).map(|entry| entry.path())
+}

@@ -1,0 +1,136 @@
+//! Holds a plugin's plan to the operator's ceiling.
+
+use std::{
+    fmt,
+    path::{Component, Path},
+    str::FromStr,
+};
+
+use paddock_core::{Config, Reason, Result};
+use paddock_repos::check_variable;
+use paddock_runtime::Plan;
+use serde::{Deserialize, Serialize};
+
+use crate::name::is_safe;
+
+/// The kind of a workspace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// An empty directory.
+    Directory,
+    /// A linked worktree, which shares the repository's objects.
+    GitWorktree,
+    /// A clone that shares nothing with the repository.
+    Clone,
+}
+
+const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
+
+/// The `[agents]` table of `config.toml`: the most that any plan may ask for.
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Ceiling {
+    modes: Vec<Mode>,
+    network: bool,
+    setup: bool,
+    max: usize,
+}
+
+impl Default for Ceiling {
+    fn default() -> Self {
+        Self { modes: MODES.into(), network: false, setup: false, max: 256 }
+    }
+}
+
+impl Ceiling {
+    pub(crate) fn read(config: &Config) -> Result<Self> {
+        config.file().get(&["agents"])
+    }
+
+    /// The plan's mode, once every part of the plan has been found sound and allowed.
+    pub(crate) fn check(&self, plan: &Plan) -> Result<Mode> {
+        let invalid = |why: String| Err(Reason::PLUGIN_ANSWER_INVALID.error(format!("its plan {why}")));
+        let Ok(mode) = plan.mode.parse() else {
+            return invalid(format!("has the unknown mode {:?}", plan.mode));
+        };
+        let stays_inside = |path: &&String| {
+            !path.is_empty()
+                && Path::new(path)
+                    .components()
+                    .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+        };
+        if let Some(path) = plan
+            .protect
+            .iter()
+            .chain(plan.writable.iter().flatten())
+            .find(|path| !stays_inside(path) || path.contains(['\0', '*']) || path.starts_with('~'))
+        {
+            return invalid(format!(
+                "has the path {path:?}; a path is relative to the workspace, with no `..` and no wildcard"
+            ));
+        }
+        if let Some(name) =
+            plan.branch.as_ref().filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
+        {
+            return invalid(format!("has the branch {name:?}; use letters, digits, `_` and `-`"));
+        }
+        let texts = plan
+            .copy
+            .iter()
+            .chain(&plan.copy_ignored)
+            .chain(plan.setup.iter().flatten())
+            .chain(&plan.start_at);
+        if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
+            return invalid("has an empty command, or a NUL byte".to_owned());
+        }
+        plan.env.iter().try_for_each(|(name, value)| check_variable(name, value))?;
+
+        require(self.modes.contains(&mode), &format!("the mode {mode}"), "add it to `agents.modes`")?;
+        require(plan.setup.is_empty() || self.setup, "set-up commands", "set `agents.setup = true`")?;
+        self.check_network(plan.network).map(|()| mode)
+    }
+
+    pub(crate) fn check_network(&self, is_wanted: bool) -> Result<()> {
+        require(!is_wanted || self.network, "the network", "set `agents.network = true`")
+    }
+
+    pub(crate) fn check_room(&self, agents: usize) -> Result<()> {
+        require(
+            agents < self.max,
+            &format!("more than {} agents", self.max),
+            "remove some, or raise `agents.max`",
+        )
+    }
+}
+
+fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
+    if is_allowed {
+        Ok(())
+    } else {
+        Err(Reason::AGENT_OVER_CEILING
+            .error(format!("your ceiling does not allow {what}; {way_out} in config.toml")))
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Directory => "directory",
+            Self::GitWorktree => "git-worktree",
+            Self::Clone => "clone",
+        })
+    }
+}
+
+impl FromStr for Mode {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        MODES
+            .into_iter()
+            .find(|mode| mode.to_string() == text)
+            .ok_or("expected directory, git-worktree or clone")
+    }
+}

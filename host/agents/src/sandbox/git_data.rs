@@ -1,0 +1,128 @@
+//! The part of git's data that a command may write, so that `git add` and `git commit` work.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use paddock_core::{Result, store};
+use paddock_fs::Scope;
+use paddock_git::{Checkout, Habits};
+
+use super::jail::{Jail, Mount};
+use crate::Agent;
+
+/// In a `.git`, what makes git run something, and what belongs to other checkouts.
+const FIXED_DIRECTORIES: [&str; 3] = ["hooks", "modules", "worktrees"];
+/// git would take its settings from where these say. A mount cannot keep a missing file from being
+/// made, so whichever of them a command makes is removed when it ends.
+const REDIRECTIONS: [&str; 2] = ["commondir", "config.worktree"];
+
+/// The redirections that were absent when a command started.
+#[derive(Debug, Default)]
+pub(super) struct Planted(Vec<PathBuf>);
+
+impl Drop for Planted {
+    fn drop(&mut self) {
+        for path in self.0.iter().filter(|path| path.symlink_metadata().is_ok()) {
+            let removed = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
+            let outcome =
+                if removed.is_ok() { "it has been removed" } else { "REMOVE IT before you run git there" };
+            log::warn!("the command made {}, which would give git other settings; {outcome}", path.display());
+        }
+    }
+}
+
+pub(super) fn add(jail: &mut Jail, scope: &Scope, agent: Option<&Agent>, habits: &Habits) -> Result<Planted> {
+    let (root, mut planted) = (scope.project_root(), Planted::default());
+    let may_commit = scope.allows_writing_in(root);
+    let dot_git = root.join(".git");
+    if let Some((shared, own)) = linked_worktree(root, agent) {
+        add_worktree(jail, &shared, &own, agent.filter(|agent| agent.branch.is_some()), may_commit)?;
+    } else if may_commit && dot_git.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+        bind(jail, scope, &dot_git, true)?;
+        for directory in FIXED_DIRECTORIES.map(|name| dot_git.join(name)) {
+            // A link cannot be covered, and what it leads to is not this repository's.
+            if !directory.is_symlink() {
+                scope.ensure_real_dir(&directory)?;
+                bind(jail, scope, &directory, false)?;
+            } else {
+                bind(jail, scope, &dot_git, false)?;
+                log::warn!("{} is a link, so commands cannot commit here", directory.display());
+            }
+        }
+        scope.create_real_file(&dot_git.join("config"), 0o644)?;
+        bind(jail, scope, &dot_git.join("config"), false)?;
+        for file in REDIRECTIONS.map(|name| dot_git.join(name)) {
+            if file.symlink_metadata().is_ok() {
+                bind(jail, scope, &file, false)?
+            } else {
+                planted.0.push(file)
+            }
+        }
+    }
+    // Tools such as husky keep the hooks in the working tree.
+    let hooks = habits.hooks_path.as_ref().map(|path| store::real_path(&root.join(path)));
+    if let Some(hooks) = hooks.filter(|hooks| hooks.starts_with(root) && hooks != root && hooks.is_dir()) {
+        bind(jail, scope, &hooks, false)?;
+    }
+    Ok(planted)
+}
+
+/// The shared and the own git directory. A `.git` file may have been written by a command, so for a
+/// plain project it counts only if the repository names this worktree in return.
+fn linked_worktree(root: &Path, agent: Option<&Agent>) -> Option<(PathBuf, PathBuf)> {
+    if let Some(agent) = agent {
+        return Some((agent.shared_git_dir()?.to_owned(), agent.git_dir.clone()?));
+    }
+    let found = Checkout::at(root)?.directories().ok()?;
+    let is_registered = found.own.parent()? == found.common.join("worktrees")
+        && Checkout::of_registration(&found.own)? == root;
+    (is_registered && !found.common.starts_with(root)).then_some((found.common, found.own))
+}
+
+/// The repository is read-only, but for its objects, this worktree's index and `HEAD`, and the
+/// agent's own branches with their logs.
+fn add_worktree(
+    jail: &mut Jail,
+    shared: &Path,
+    own: &Path,
+    branch_owner: Option<&Agent>,
+    may_commit: bool,
+) -> Result<()> {
+    let data = Scope::open_ambient_read_only(shared)?;
+    bind(jail, &data, shared, false)?;
+    jail.bind_alternates(shared)?;
+    if !may_commit {
+        return Ok(());
+    }
+    for (directory, writable) in [
+        (shared.join("objects"), true),
+        (shared.join("objects/info"), false),
+        (own.to_owned(), true),
+        (own.join("modules"), false),
+    ] {
+        data.ensure_real_dir(&directory)?;
+        bind(jail, &data, &directory, writable)?;
+    }
+    for file in ["commondir", "gitdir", "config.worktree"].map(|name| own.join(name)) {
+        data.create_real_file(&file, 0o644)?;
+        bind(jail, &data, &file, false)?;
+    }
+    for branches in branch_owner.iter().flat_map(|agent| {
+        [shared.to_owned(), shared.join("logs")].map(|top| top.join(agent.branch_directory()))
+    }) {
+        // `git gc` removes a directory of refs once it is empty, and git ignores a name like this.
+        data.create_real_file(&branches.join("keep.lock"), 0o644)?;
+        bind(jail, &data, &branches, true)?;
+    }
+    // Housekeeping is for the repository's owner, and would only fail here.
+    jail.env.insert("GIT_CONFIG_PARAMETERS".into(), "'gc.auto=0' 'maintenance.auto=false'".into());
+    Ok(())
+}
+
+fn bind(jail: &mut Jail, scope: &Scope, path: &Path, writable: bool) -> Result<()> {
+    let path: PathBuf = path.components().collect();
+    jail.mounts.insert(path.clone(), Mount::Bind(scope.open_real(&path)?, writable));
+    Ok(())
+}

@@ -1,0 +1,182 @@
+//! A running sandbox.
+
+use std::{
+    fs::File,
+    io::{self, BufRead, BufReader, PipeReader, Read},
+    os::{fd::OwnedFd, unix::process::ExitStatusExt},
+    process::{Child, ChildStdin},
+};
+
+use paddock_core::{Deadline, IoContext, Reason, Result};
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    process::{Pid, Signal, kill_process, kill_process_group},
+};
+use serde_json::Value;
+
+use super::{git_data::Planted, jail::unavailable};
+
+const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+
+/// A confined command and all that it has started. Dropping this kills them.
+#[derive(Debug)]
+pub struct Process {
+    bubblewrap: Child,
+    reports: BufReader<PipeReader>,
+    /// The first process inside. The others die with it, and it leads their process group.
+    init: Option<Pid>,
+    /// Becomes readable when `init`, and so everything inside, has gone.
+    init_exit: Option<OwnedFd>,
+    _planted: Planted,
+}
+
+/// One of a command's outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stream {
+    /// Standard output.
+    Stdout,
+    /// Standard error.
+    Stderr,
+}
+
+/// How a command ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ended {
+    /// As a shell reports it: 128 and the number for a signal.
+    pub status: i32,
+    /// Whether it was killed because its time was up.
+    pub timed_out: bool,
+}
+
+/// Sends signals to a confined command from another thread.
+#[derive(Clone, Copy, Debug)]
+pub struct Signaller {
+    bubblewrap: Pid,
+    init: Option<Pid>,
+}
+
+impl Process {
+    pub(super) fn new(bubblewrap: Child, reports: PipeReader) -> Self {
+        let mut process = Self {
+            bubblewrap,
+            reports: BufReader::new(reports),
+            init: None,
+            init_exit: None,
+            _planted: Planted::default(),
+        };
+        process.init = process.next_report("child-pid").and_then(Pid::from_raw);
+        #[cfg(target_os = "linux")]
+        {
+            process.init_exit = process.init.and_then(|init| {
+                rustix::process::pidfd_open(init, rustix::process::PidfdFlags::empty()).ok()
+            });
+        }
+        process
+    }
+
+    pub(super) fn sweeping(mut self, planted: Planted) -> Self {
+        self._planted = planted;
+        self
+    }
+
+    /// For passing on Ctrl-C and the like. It must not be used after the process has been waited for.
+    pub fn signaller(&self) -> Signaller {
+        Signaller { bubblewrap: Pid::from_child(&self.bubblewrap), init: self.init }
+    }
+
+    /// The command's stdin, if it is a pipe.
+    pub fn take_stdin(&mut self) -> Option<ChildStdin> {
+        self.bubblewrap.stdin.take()
+    }
+
+    /// Waits for the command, and returns its status as a shell would report it.
+    pub fn wait(self) -> Result<i32> {
+        self.finish(None, &mut |_, _| Ok(())).map(|ended| ended.status)
+    }
+
+    /// Waits for the command, and hands `output` what arrives on those of its streams that are pipes.
+    /// When the deadline passes, everything inside is killed.
+    pub fn finish(
+        mut self,
+        deadline: Option<&Deadline>,
+        output: &mut dyn FnMut(Stream, &[u8]) -> io::Result<()>,
+    ) -> Result<Ended> {
+        let pipes = [
+            (Stream::Stdout, self.bubblewrap.stdout.take().map(OwnedFd::from)),
+            (Stream::Stderr, self.bubblewrap.stderr.take().map(OwnedFd::from)),
+        ];
+        let mut pipes: Vec<(Stream, File)> =
+            pipes.into_iter().filter_map(|(stream, pipe)| Some((stream, pipe?.into()))).collect();
+        let (mut buffer, mut complaint) = (vec![0; 64 << 10], Vec::new());
+        while !pipes.is_empty() || (deadline.is_some() && matches!(self.bubblewrap.try_wait(), Ok(None))) {
+            match deadline.map_or(Ok(()), Deadline::check) {
+                Err(error) if *error.reason() == Reason::CANCELLED => return Err(error),
+                Err(_) => return Ok(Ended { status: 128 + Signal::KILL.as_raw(), timed_out: true }),
+                Ok(()) => {}
+            }
+            let mut polled: Vec<_> = pipes.iter().map(|(_, pipe)| PollFd::new(pipe, PollFlags::IN)).collect();
+            // With the pipes closed, the end is about to come, or the command has closed them itself.
+            polled.extend(
+                self.init_exit
+                    .iter()
+                    .filter(|_| pipes.is_empty())
+                    .map(|exit| PollFd::new(exit, PollFlags::IN)),
+            );
+            let _ = poll(&mut polled, Some(&TICK));
+            let ready: Vec<usize> =
+                (0..pipes.len()).filter(|&index| !polled[index].revents().is_empty()).collect();
+            for index in ready.into_iter().rev() {
+                let (stream, pipe) = &mut pipes[index];
+                let bytes = pipe
+                    .read(&mut buffer)
+                    .map(|length| &buffer[..length])
+                    .cannot("read", "the command's output")?;
+                if *stream == Stream::Stderr && complaint.is_empty() {
+                    complaint.extend(bytes.iter().take(1024));
+                }
+                output(*stream, bytes).cannot("write", "the command's output")?;
+                if bytes.is_empty() {
+                    pipes.remove(index);
+                }
+            }
+        }
+
+        let exit = self.bubblewrap.wait().cannot("wait for", "bubblewrap")?;
+        // bubblewrap reports an exit code only for a command that it has started.
+        match exit.signal().map(|signal| 128 + signal).or_else(|| self.next_report("exit-code")) {
+            Some(status) => Ok(Ended { status, timed_out: false }),
+            None if complaint.is_empty() => Err(unavailable("it did not start")),
+            None => Err(unavailable(String::from_utf8_lossy(&complaint).trim_end())),
+        }
+    }
+
+    fn next_report(&mut self, key: &str) -> Option<i32> {
+        let mut lines = self.reports.by_ref().lines().map_while(Result::ok);
+        lines.find_map(|line| serde_json::from_str::<Value>(&line).ok()?.get(key)?.as_i64()?.try_into().ok())
+    }
+}
+
+impl Drop for Process {
+    /// Nothing may still be at work in the scope once the caller has gone on.
+    fn drop(&mut self) {
+        let _ = self.bubblewrap.kill();
+        let _ = self.bubblewrap.wait();
+        #[cfg(target_os = "linux")]
+        if let Some(exit) = &self.init_exit {
+            let _ = rustix::process::pidfd_send_signal(exit, Signal::KILL);
+            let _ = poll(&mut [PollFd::new(exit, PollFlags::IN)], Some(&Timespec { tv_sec: 5, tv_nsec: 0 }));
+        }
+    }
+}
+
+impl Signaller {
+    /// Sends `signal` to the command's process group. If that is not there yet, it goes to
+    /// bubblewrap, which takes the sandbox with it.
+    pub fn send(&self, signal: i32) {
+        let Some(signal) = Signal::from_named_raw(signal) else { return };
+        if self.init.is_none_or(|init| kill_process_group(init, signal).is_err()) {
+            let _ = kill_process(self.bubblewrap, signal);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+use std::path::PathBuf;
+
+use paddock_agents::{CreateRequest, Mode};
+use paddock_core::{Reason, Result};
+
+#[derive(clap::Args)]
+pub(crate) struct CreateArgs {
+    /// Any text, unique among your agents
+    name: String,
+    /// The repository to start from [default: the one around the current directory]
+    #[arg(long, value_name = "PATH")]
+    repo: Option<PathBuf>,
+    /// directory, git-worktree or clone [default: what the plugins decide]
+    #[arg(long)]
+    mode: Option<Mode>,
+    /// The revision to start at [default: HEAD]
+    #[arg(long)]
+    rev: Option<String>,
+    /// Make no branch
+    #[arg(long)]
+    detach: bool,
+    /// Make the workspace in this directory
+    #[arg(long, value_name = "DIR")]
+    base: Option<PathBuf>,
+    /// A pair for the plugins, which comes back in `metadata`
+    #[arg(long, value_name = "KEY=VALUE", value_parser = crate::commands::pair)]
+    meta: Vec<(String, String)>,
+}
+
+impl CreateArgs {
+    pub(super) fn build(self) -> Result<CreateRequest> {
+        if self.meta.iter().any(|(key, _)| key == "workspace") {
+            return Err(
+                Reason::USAGE.error("the key `workspace` is for the workspace's path; choose another")
+            );
+        }
+        let mut request = CreateRequest::new(self.name);
+        request.repository = Some(self.repo.unwrap_or_else(|| ".".into()));
+        (request.mode, request.revision, request.detach) = (self.mode, self.rev, self.detach);
+        (request.base, request.metadata) = (self.base, self.meta.into_iter().collect());
+        Ok(request)
+    }
+}

@@ -1,0 +1,152 @@
+mod create;
+mod show;
+
+use std::{
+    ffi::OsString,
+    io::{self, IsTerminal},
+};
+
+use paddock_agents::{Agents, Saved};
+use paddock_core::text;
+use serde_json::json;
+
+use super::{exec::SandboxArgs, scope::Granted};
+use crate::{
+    output::{Outcome, Output, Stop},
+    signals::Relay,
+    terminal,
+};
+use create::CreateArgs;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Make an agent's workspace, or find the one that it has, and print its path
+    Create {
+        #[command(flatten)]
+        request: CreateArgs,
+        /// Show the plan and which plugin made it, but make nothing
+        #[arg(long, short = 'n')]
+        dry_run: bool,
+    },
+    /// Run a command confined to an agent's workspace, which is made first if need be
+    Run(Box<RunArgs>),
+    /// List the agents, with their state and age
+    List,
+    /// Show everything that an agent has changed since it started
+    Diff { name: String },
+    /// Bring a clone's commits into its repository, and print the branch
+    Fetch {
+        name: String,
+        /// The branch to make or fast-forward [default: the name of the agent's own]
+        #[arg(long)]
+        branch: Option<String>,
+    },
+    /// Remove an agent, unless it is in use or holds work that exists nowhere else
+    Remove {
+        name: String,
+        /// Save such work first, and say where
+        #[arg(long, short)]
+        force: bool,
+    },
+    /// Remove the expired agents, under the same rule
+    Gc {
+        /// Save their work first, and say where
+        #[arg(long, short)]
+        force: bool,
+    },
+}
+
+#[derive(clap::Args)]
+pub(crate) struct RunArgs {
+    #[command(flatten)]
+    request: CreateArgs,
+    /// The command and its arguments
+    #[arg(value_name = "CMD", required = true, last = true)]
+    command: Vec<OsString>,
+    /// Remove the new agent afterwards, unless it then holds work
+    #[arg(long)]
+    ephemeral: bool,
+    #[command(flatten)]
+    sandbox: SandboxArgs,
+}
+
+impl Command {
+    pub(crate) fn run(self, out: &mut Output) -> Outcome {
+        let agents = super::agents()?;
+        match self {
+            Self::Create { request, dry_run: true } => {
+                show::proposal(&agents.propose(&request.build()?)?, out)
+            }
+            Self::Create { request, .. } => {
+                let agent = agents.create(&request.build()?)?.agent;
+                out.result(
+                    &show::json(&agent, agents.state(&agent)),
+                    text::printable(&agent.path().to_string_lossy()),
+                )
+            }
+            Self::Run(args) => args.run(&agents, out),
+            Self::List => show::list(agents.list(), out),
+            Self::Diff { name } => diff(&agents, &name, out),
+            Self::Fetch { name, branch } => {
+                let branch = agents.fetch(&name, branch.as_deref())?;
+                out.result(&json!({ "name": name, "branch": branch }), &branch)
+            }
+            Self::Remove { name, force: true } => removed(&name, &agents.remove_saving_work(&name)?, out),
+            Self::Remove { name, .. } => {
+                agents.remove(&name).map_err(Stop::from).and_then(|()| removed(&name, &Saved::default(), out))
+            }
+            Self::Gc { force } => collect(&agents, force, out),
+        }
+    }
+}
+
+impl RunArgs {
+    fn run(self, agents: &Agents, out: &mut Output) -> Outcome {
+        let relay = Relay::start()?;
+        let request = self.request.build()?;
+        // Dropped last, when the agent is no longer in use.
+        let guard = self.ephemeral.then(|| agents.create_guarded(&request)).transpose()?;
+        if guard.is_none() {
+            agents.create(&request)?;
+        }
+        let session = agents.enter(&request.name)?;
+        let granted =
+            Granted { scope: session.scope.clone().open_ambient(agents.config())?, session: Some(session) };
+        self.sandbox.run(agents, &granted, &self.command, &relay, out)
+    }
+}
+
+/// Only a pipe gets the patch as it comes, and as it is.
+fn diff(agents: &Agents, name: &str, out: &mut Output) -> Outcome {
+    if !out.is_json() && !io::stdout().is_terminal() {
+        return out.stream(|stdout| agents.diff(name, stdout));
+    }
+    let mut patch = Vec::new();
+    agents.diff(name, &mut patch)?;
+    if out.is_json() {
+        out.json(&json!({ "name": name, "diff": String::from_utf8_lossy(&patch) }))
+    } else {
+        out.verbatim(&patch)
+    }
+}
+
+/// An agent that has to stay is no failure of `gc`.
+fn collect(agents: &Agents, saves_work: bool, out: &mut Output) -> Outcome {
+    agents.collectable().iter().try_for_each(|agent| match agents.collect(agent.name(), saves_work) {
+        Ok(saved) => saved.map_or(Ok(()), |saved| removed(agent.name(), &saved, out)),
+        Err(error) if error.reason().exit_status() != 3 => out.failure(&error),
+        Err(error) if out.is_json() => {
+            out.json(&json!({ "name": agent.name(), "removed": false, "kept": error }))
+        }
+        Err(error) => {
+            terminal::report(log::Level::Warn, error.message());
+            Ok(())
+        }
+    })
+}
+
+fn removed(name: &str, saved: &Saved, out: &mut Output) -> Outcome {
+    let lines = [format!("Removed {name}")].into_iter().chain(saved.describe());
+    let said: Vec<_> = lines.map(|line| text::printable(&line).into_owned()).collect();
+    out.result(&json!({ "name": name, "removed": true, "saved": saved }), said.join("\n"))
+}

@@ -1,0 +1,74 @@
+//! Agents and plans, in words and in JSON.
+
+use paddock_agents::{Agent, Proposed, State};
+use paddock_core::{Result, text};
+use serde_json::{Value, json};
+
+use crate::output::{Outcome, Output};
+
+pub(super) fn json(agent: &Agent, state: State) -> Value {
+    json!({
+        "name": agent.name(), "path": agent.path().to_string_lossy(), "mode": agent.mode(), "branch": agent.branch(),
+        "metadata": agent.metadata(), "state": state, "repository": agent.repository().map(|path| path.to_string_lossy()),
+        "base_commit": agent.base_commit(), "plugin": agent.plugin(),
+        "created": humantime::format_rfc3339_seconds(agent.created()).to_string(),
+    })
+}
+
+pub(super) fn list(agents: Vec<Result<(Agent, State)>>, out: &mut Output) -> Outcome {
+    let mut rows = Vec::new();
+    for listed in agents {
+        match listed {
+            Err(error) => out.failure(&error)?,
+            Ok((agent, state)) if out.is_json() => out.json(&json(&agent, state))?,
+            Ok((agent, state)) => rows.push([
+                agent.name().to_owned(),
+                json!(state).as_str().unwrap_or_default().replace('_', " "),
+                age(agent.created().elapsed().map_or(0, |age| age.as_secs())),
+                agent.mode().to_string(),
+                agent.branch().unwrap_or("-").to_owned(),
+                agent.path().display().to_string(),
+            ]),
+        }
+    }
+    if out.is_json() { Ok(()) } else { out.table(["NAME", "STATE", "AGE", "MODE", "BRANCH", "PATH"], rows) }
+}
+
+pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Output) -> Outcome {
+    let mut row = json(agent, State::Ready);
+    (row["state"], row["plan"]) = (json!(if *is_new { "planned" } else { "exists" }), json!(agent.plan()));
+    if out.is_json() {
+        return out.json(&row);
+    }
+    let heading = if *is_new { "would get" } else { "already has" };
+    out.line(text::printable(&format!(
+        "{} {heading} this plan from the plugin {}:",
+        agent.name(),
+        agent.plugin()
+    )))?;
+    let resolved = ["path", "branch", "base_commit"].map(|key| (key, &row[key]));
+    let planned = row["plan"]
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter(|(key, _)| *key != "branch")
+        .map(|(key, value)| (key.as_str(), value));
+    // An empty `writable` says something: that nothing is.
+    let is_set = |(key, value): &(&str, &Value)| {
+        !value.is_null() && (*key == "writable" || (**value != json!([]) && **value != json!({})))
+    };
+    resolved.into_iter().chain(planned).filter(is_set).try_for_each(|(key, value)| {
+        out.line(text::printable(&format!(
+            "  {key:13} {}",
+            value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+        )))
+    })
+}
+
+fn age(seconds: u64) -> String {
+    let (length, unit) = [(86_400, 'd'), (3600, 'h'), (60, 'm')]
+        .into_iter()
+        .find(|(length, _)| seconds >= *length)
+        .unwrap_or((1, 's'));
+    format!("{}{unit}", seconds / length)
+}

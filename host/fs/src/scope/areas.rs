@@ -1,0 +1,122 @@
+//! A scope as a list of mounts, for confining a native process to the same rules.
+
+use std::{
+    collections::BTreeMap,
+    fs::File,
+    path::{Path, PathBuf},
+};
+
+use paddock_core::{Reason, Result, parallel};
+
+use super::{Final, Root, Scope, io_error, is_git};
+use crate::{Kind, handle::Handle};
+
+impl Scope {
+    /// The roots, and each place inside them where the right to write changes, outermost first.
+    /// That includes every `.git` there is now, so it walks the writable roots.
+    ///
+    /// A mount needs something to cover. A protected path that is missing, or that is a symlink,
+    /// is left out with a warning.
+    pub fn areas(&self) -> Result<Vec<Root>> {
+        let (rules, roots) = (self.rules(), self.roots());
+        let mut places: Vec<PathBuf> = rules
+            .access
+            .iter()
+            .map(|rule| &rule.path)
+            .chain(rules.protected.iter().map(|protection| &protection.path))
+            .cloned()
+            .collect();
+        // Under `--allow-all`, the whole machine is not searched.
+        for root in
+            roots.iter().filter(|root| root.path.parent().is_some() && self.allows_writing_in(&root.path))
+        {
+            let top = self.resolve_real(&root.path)?.open_dir()?;
+            places.extend(
+                (self.playground() != Some(&root.path))
+                    .then(|| find_git(top, &root.path))
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        places.sort();
+        places.dedup();
+
+        let mut areas: BTreeMap<PathBuf, bool> =
+            roots.into_iter().map(|root| (root.path.clone(), self.check_write(&root.path).is_ok())).collect();
+        for place in places {
+            let (around, writable) = (
+                place.ancestors().find_map(|ancestor| areas.get(ancestor)),
+                self.check_write(&place).is_ok(),
+            );
+            if around.is_none_or(|&around| around == writable) || self.is_hidden(&place) {
+                continue;
+            }
+            match self.resolve_real(&place).ok().and_then(|found| found.kind()) {
+                Some(Kind::File | Kind::Directory) => _ = areas.insert(place, writable),
+                _ if writable => {
+                    log::warn!("{} does not exist, so commands cannot write there", place.display())
+                }
+                _ => log::warn!(
+                    "{} is missing or a link, so commands are not kept from putting something there",
+                    place.display()
+                ),
+            }
+        }
+        Ok(areas.into_iter().map(|(path, writable)| Root { path, writable }).collect())
+    }
+
+    /// Opens the file or directory at a real path in the scope. Any symlink on the way is refused.
+    pub fn open_real(&self, path: &Path) -> Result<File> {
+        self.resolve_real(path)
+            .and_then(|found| found.open())
+            .map_err(|error| error.context(format_args!("cannot open {}", path.display())))
+    }
+
+    /// Makes a directory at a real path in the scope, whatever the rules for writing say. It is for
+    /// the host's own preparations, in a tree where somebody else may have left symlinks.
+    pub fn ensure_real_dir(&self, path: &Path) -> Result<()> {
+        let made = self
+            .resolve_real(path)
+            .and_then(|found| found.make_parents()?.ensure_dir(&found.name).map_err(io_error));
+        made.map(drop).map_err(|error| error.context(format_args!("cannot create {}", path.display())))
+    }
+
+    /// Like [`Self::ensure_real_dir`], for a new file. `None` if something is already there.
+    pub fn create_real_file(&self, path: &Path, mode: u32) -> Result<Option<File>> {
+        let made = self.resolve_real(path).and_then(|found| {
+            match found.make_parents()?.create_file(&found.name, mode) {
+                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => Ok(None),
+                made => made.map(Some).map_err(io_error),
+            }
+        });
+        made.map_err(|error| error.context(format_args!("cannot create {}", path.display())))
+    }
+
+    fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
+        match self.resolve_absolute(path.to_owned(), Reason::PATH_ESCAPE, Final::Keep)? {
+            found if found.path() == path => Ok(found),
+            _ => Err(Reason::SYMLINK_ESCAPE.error("there is a symbolic link on the way")),
+        }
+    }
+}
+
+/// Every `.git` below `top`. Directories are opened only as they are read, to keep few open.
+fn find_git(top: Handle, path: &Path) -> Vec<PathBuf> {
+    let first = vec![(top, ".".into(), path.to_owned())];
+    let found = parallel::explore(
+        first,
+        parallel::cores().min(4),
+        Vec::new,
+        |found, (parent, name, path): (Handle, std::ffi::OsString, PathBuf), add| {
+            let Ok(directory) = parent.open_dir(&name) else { return };
+            for (name, kind) in directory.entries().unwrap_or_default() {
+                if is_git(&name) {
+                    found.push(path.join(name));
+                } else if kind == Kind::Directory {
+                    add((directory.clone(), name.clone(), path.join(name)));
+                }
+            }
+        },
+    );
+    found.concat()
+}

@@ -1,0 +1,202 @@
+use std::collections::BTreeMap;
+
+use paddock_core::{Reason, Result};
+use paddock_fs::Scope;
+use serde::{Deserialize, Serialize};
+use wasmtime::{
+    Store,
+    component::{HasSelf, Instance, Linker, Resource},
+};
+
+use crate::{
+    Plugin, Runtime,
+    guest::{Guest, State, World},
+};
+pub(super) use bindings::ProvisionPlugin;
+use bindings::paddock::plugin::provision as wit;
+
+mod bindings {
+    wasmtime::component::bindgen!({
+        path: "wit",
+        world: "provision-plugin",
+        imports: { default: trappable },
+        with: {
+            "paddock:plugin/types": crate::guest::bindings::types,
+            "paddock:plugin/host": crate::guest::bindings::host,
+            "paddock:plugin/fs": crate::guest::bindings::fs,
+            "paddock:plugin/provision.plan": super::Plan,
+        },
+    });
+}
+
+/// A plan lives in the host's memory, where the guest's own limit does not reach.
+const MOST_PLAN_BYTES: usize = 256 << 10;
+
+impl World for ProvisionPlugin {
+    fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self> {
+        Self::new(store, instance)
+    }
+}
+
+/// What a provision plugin is asked.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct PlanRequest {
+    /// The agent's name.
+    pub agent: String,
+    /// The mode that the caller asked for.
+    pub mode: Option<String>,
+    /// How many agents the user already has.
+    pub live_agents: u32,
+    /// The caller's own pairs.
+    pub metadata: BTreeMap<String, String>,
+}
+
+/// A provision plugin's answer. Nothing in it has been checked. `wit/provision.wit` describes it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Plan {
+    /// `directory`, `git-worktree` or `clone`.
+    pub mode: String,
+    /// The revision to start at, instead of `HEAD`.
+    pub start_at: Option<String>,
+    /// The last part of the branch's name. `None` detaches.
+    pub branch: Option<String>,
+    /// Patterns for files to copy.
+    pub copy: Vec<String>,
+    /// Patterns for files to copy if git ignores them.
+    pub copy_ignored: Vec<String>,
+    /// Paths that may not be written.
+    pub protect: Vec<String>,
+    /// If set, only these paths may be written.
+    pub writable: Option<Vec<String>>,
+    /// Variables for the agent's commands.
+    pub env: BTreeMap<String, String>,
+    /// Commands to run in the new workspace.
+    pub setup: Vec<Vec<String>>,
+    /// Whether commands get the network.
+    pub network: bool,
+    /// Seconds until the workspace may be collected.
+    pub expire_after: Option<u64>,
+}
+
+impl Runtime {
+    /// Asks one provision plugin, in an instance of its own. `None` means that it passes.
+    pub fn ask_for_plan(
+        &self,
+        plugin: &Plugin,
+        request: &PlanRequest,
+        repository: Option<&Scope>,
+    ) -> Result<Option<Plan>> {
+        let PlanRequest { agent, mode, live_agents, metadata } = request.clone();
+        let request = wit::Request { agent, mode, live_agents, metadata: metadata.into_iter().collect() };
+        let decide = |world: &ProvisionPlugin, store: &mut Store<State>, dir| {
+            Ok(match world.paddock_plugin_provisioner().call_decide(&mut *store, &request, dir)? {
+                Ok(plan) => Ok(plan.map(|plan| store.data_mut().table.delete(plan)).transpose()?),
+                Err(failure) => Err(plugin.blame(failure.into())),
+            })
+        };
+        let mut guest = Guest::new(self, plugin.clone());
+        match repository {
+            Some(scope) => guest.call_reading(scope, |world, store, dir| decide(world, store, Some(dir))),
+            None => guest.call(|world, store| decide(world, store, None)),
+        }?
+    }
+}
+
+pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
+    wit::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
+}
+
+type Done = wasmtime::Result<()>;
+
+impl State {
+    fn count_plan_text<'a>(&mut self, texts: impl IntoIterator<Item = &'a String>) -> Done {
+        self.plan_bytes += texts.into_iter().map(|text| text.len() + size_of::<String>()).sum::<usize>()
+            + size_of::<String>();
+        if self.plan_bytes > MOST_PLAN_BYTES {
+            return Err(Reason::PLUGIN_RESULT_TOO_LARGE
+                .error(format!("its plan is over {} KiB", MOST_PLAN_BYTES >> 10))
+                .into());
+        }
+        Ok(())
+    }
+
+    fn add_to_plan(
+        &mut self,
+        plan: &Resource<Plan>,
+        text: String,
+        list: fn(&mut Plan) -> &mut Vec<String>,
+    ) -> Done {
+        self.count_plan_text([&text])?;
+        self.change_plan(plan, |plan| list(plan).push(text))
+    }
+
+    fn change_plan(&mut self, plan: &Resource<Plan>, change: impl FnOnce(&mut Plan)) -> Done {
+        change(self.table.get_mut(plan)?);
+        Ok(())
+    }
+}
+
+impl wit::Host for State {}
+
+impl wit::HostPlan for State {
+    fn new(&mut self, mode: String) -> wasmtime::Result<Resource<Plan>> {
+        self.count_plan_text([&mode])?;
+        Ok(self.table.push(Plan { mode, branch: Some("work".into()), ..Plan::default() })?)
+    }
+
+    fn start_at(&mut self, plan: Resource<Plan>, revision: String) -> Done {
+        self.count_plan_text([&revision])?;
+        self.change_plan(&plan, |plan| plan.start_at = Some(revision))
+    }
+
+    fn branch(&mut self, plan: Resource<Plan>, name: Option<String>) -> Done {
+        self.count_plan_text(&name)?;
+        self.change_plan(&plan, |plan| plan.branch = name)
+    }
+
+    fn copy(&mut self, plan: Resource<Plan>, pattern: String) -> Done {
+        self.add_to_plan(&plan, pattern, |plan| &mut plan.copy)
+    }
+
+    fn copy_ignored(&mut self, plan: Resource<Plan>, pattern: String) -> Done {
+        self.add_to_plan(&plan, pattern, |plan| &mut plan.copy_ignored)
+    }
+
+    fn protect(&mut self, plan: Resource<Plan>, path: String) -> Done {
+        self.add_to_plan(&plan, path, |plan| &mut plan.protect)
+    }
+
+    fn read_only(&mut self, plan: Resource<Plan>) -> Done {
+        self.change_plan(&plan, |plan| _ = plan.writable.get_or_insert_default())
+    }
+
+    fn allow_write(&mut self, plan: Resource<Plan>, path: String) -> Done {
+        self.add_to_plan(&plan, path, |plan| plan.writable.get_or_insert_default())
+    }
+
+    fn env(&mut self, plan: Resource<Plan>, name: String, value: String) -> Done {
+        self.count_plan_text([&name, &value])?;
+        self.change_plan(&plan, |plan| _ = plan.env.insert(name, value))
+    }
+
+    fn setup(&mut self, plan: Resource<Plan>, argv: Vec<String>) -> Done {
+        self.count_plan_text(&argv)?;
+        self.change_plan(&plan, |plan| plan.setup.push(argv))
+    }
+
+    fn network(&mut self, plan: Resource<Plan>, allowed: bool) -> Done {
+        self.change_plan(&plan, |plan| plan.network = allowed)
+    }
+
+    fn expire_after(&mut self, plan: Resource<Plan>, seconds: u64) -> Done {
+        self.change_plan(&plan, |plan| plan.expire_after = Some(seconds))
+    }
+
+    fn drop(&mut self, plan: Resource<Plan>) -> Done {
+        Ok(self.table.delete(plan).map(drop)?)
+    }
+}

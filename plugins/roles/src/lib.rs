@@ -1,0 +1,96 @@
+//! The bundled provisioning policy: the first of the operator's roles that fits the agent.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use paddock_sdk::{
+    Result,
+    fs::Dir,
+    provision::{Mode, Plan, Request},
+};
+use serde::Deserialize;
+use wildmatch::WildMatch;
+
+paddock_sdk::provision!(decide);
+
+const INCLUDE_FILE: &str = ".worktreeinclude";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    #[serde(default)]
+    role: Vec<Role>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Role {
+    /// A pattern for the agent's name, with `*` and `?`.
+    name: Option<String>,
+    /// Patterns that the caller's metadata must fit.
+    meta: BTreeMap<String, String>,
+
+    mode: Option<Mode>,
+    read_only: bool,
+    writable: Option<Vec<String>>,
+    protect: Vec<String>,
+    copy: Vec<String>,
+    env: BTreeMap<String, String>,
+    setup: Vec<Vec<String>>,
+    network: bool,
+    expire_after: Option<Span>,
+}
+
+/// Such as `90m` or `7d`.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+struct Span(Duration);
+
+fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
+    let roles = paddock_sdk::settings::<Settings>()?.role;
+    let role = roles.into_iter().find(|role| role.fits(request)).unwrap_or_default();
+
+    let usual = if repository.is_some() { Mode::GitWorktree } else { Mode::Directory };
+    let mut plan = Plan::new(role.mode.or(request.mode).unwrap_or(usual));
+    if let Some(repository) = repository.filter(|_| plan.mode != Mode::Directory) {
+        plan.copy_ignored = included(repository)?;
+    }
+    plan.writable = role.writable.or(role.read_only.then(Vec::new));
+    (plan.protect, plan.copy, plan.env, plan.setup) = (role.protect, role.copy, role.env, role.setup);
+    (plan.network, plan.expire_after) = (role.network, role.expire_after.map(|span| span.0));
+    Ok(Some(plan))
+}
+
+/// The patterns of `.worktreeinclude`.
+fn included(repository: Dir) -> Result<Vec<String>> {
+    if repository.kind_of(INCLUDE_FILE)?.is_none() {
+        return Ok(Vec::new());
+    }
+    let text = repository.read_to_string(INCLUDE_FILE)?;
+    Ok(text
+        .split(['\r', '\n'])
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+        .map(str::to_owned)
+        .collect())
+}
+
+impl Role {
+    fn fits(&self, request: &Request) -> bool {
+        let fits = |pattern: &str, text: &str| WildMatch::new(pattern).matches(text);
+        self.name.as_ref().is_none_or(|pattern| fits(pattern, &request.agent))
+            && self
+                .meta
+                .iter()
+                .all(|(key, pattern)| request.metadata.get(key).is_some_and(|value| fits(pattern, value)))
+    }
+}
+
+impl TryFrom<String> for Span {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        humantime::parse_duration(&text)
+            .map(Self)
+            .map_err(|_| "expected a span of time, such as \"90m\" or \"7d\"")
+    }
+}

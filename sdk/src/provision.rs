@@ -1,0 +1,155 @@
+//! Provision plugins: what workspace does this agent get?
+
+use std::{collections::BTreeMap, time::Duration};
+
+use serde::Deserialize;
+
+use crate::{
+    Result,
+    bindings::{provision::paddock::plugin::provision as wit, shared::paddock::plugin::fs},
+    fs::Dir,
+};
+
+/// The kind of a workspace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// An empty directory.
+    Directory,
+    /// A linked worktree, which shares the repository's objects.
+    GitWorktree,
+    /// A clone that shares nothing with the repository.
+    Clone,
+}
+
+const MODES: [(Mode, &str); 3] =
+    [(Mode::Directory, "directory"), (Mode::GitWorktree, "git-worktree"), (Mode::Clone, "clone")];
+
+/// What an agent asks for.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Request {
+    /// The agent's name.
+    pub agent: String,
+    /// The mode that the caller asked for. A plan with another mode is refused.
+    pub mode: Option<Mode>,
+    /// How many agents the user already has.
+    pub live_agents: u32,
+    /// The caller's `--meta` pairs.
+    pub metadata: BTreeMap<String, String>,
+}
+
+/// What an agent is to get. The host checks all of it against the operator's ceiling.
+///
+/// A path is relative to the workspace. A pattern has the syntax of a `.gitignore` line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The kind of workspace.
+    pub mode: Mode,
+    /// The revision to start at, instead of `HEAD`.
+    pub start_at: Option<String>,
+    /// The last part of the branch `paddock/AGENT/NAME`. `None` detaches.
+    pub branch: Option<String>,
+    /// Patterns for the repository's files to copy, where the workspace lacks them.
+    pub copy: Vec<String>,
+    /// Like `copy`, for only the files that git ignores.
+    pub copy_ignored: Vec<String>,
+    /// Paths that may not be written.
+    pub protect: Vec<String>,
+    /// If set, only these paths may be written.
+    pub writable: Option<Vec<String>>,
+    /// Variables for the agent's commands.
+    pub env: BTreeMap<String, String>,
+    /// Commands to run in the new workspace, confined like any other.
+    pub setup: Vec<Vec<String>>,
+    /// Whether commands get the network.
+    pub network: bool,
+    /// When `paddock agent gc` may remove the workspace.
+    pub expire_after: Option<Duration>,
+}
+
+impl Plan {
+    /// A writable workspace at `HEAD`, on its own branch, with no network.
+    pub fn new(mode: Mode) -> Self {
+        Self {
+            mode,
+            start_at: None,
+            branch: Some("work".into()),
+            copy: Vec::new(),
+            copy_ignored: Vec::new(),
+            protect: Vec::new(),
+            writable: None,
+            env: BTreeMap::new(),
+            setup: Vec::new(),
+            network: false,
+            expire_after: None,
+        }
+    }
+
+    fn send(self) -> wit::Plan {
+        let plan =
+            wit::Plan::new(MODES.iter().find(|(mode, _)| *mode == self.mode).map_or("", |(_, name)| name));
+        self.start_at.iter().for_each(|revision| plan.start_at(revision));
+        plan.branch(self.branch.as_deref());
+        self.copy.iter().for_each(|pattern| plan.copy(pattern));
+        self.copy_ignored.iter().for_each(|pattern| plan.copy_ignored(pattern));
+        self.protect.iter().for_each(|path| plan.protect(path));
+        if let Some(paths) = &self.writable {
+            plan.read_only();
+            paths.iter().for_each(|path| plan.allow_write(path));
+        }
+        self.env.iter().for_each(|(name, value)| plan.env(name, value));
+        self.setup.iter().for_each(|argv| plan.setup(argv));
+        plan.network(self.network);
+        self.expire_after.iter().for_each(|time| plan.expire_after(time.as_secs()));
+        plan
+    }
+}
+
+/// Exports `fn(&Request, Option<Dir>) -> Result<Option<Plan>>` as a provision plugin.
+///
+/// The directory is the repository, read-only. `Ok(None)` passes the request to the next plugin,
+/// and an error refuses it.
+#[macro_export]
+macro_rules! provision {
+    ($decide:path) => {
+        const _: () = {
+            use $crate::bindings::provision::exports::paddock::plugin::provisioner as wit;
+
+            // Keeps the function in use on targets where nothing is exported.
+            const _: $crate::provision::Decide = $decide;
+
+            #[allow(dead_code)]
+            struct Plugin;
+
+            impl wit::Guest for Plugin {
+                fn decide(
+                    request: wit::Request,
+                    repository: Option<&wit::Dir>,
+                ) -> ::core::result::Result<Option<wit::Plan>, wit::Failure> {
+                    Ok($crate::provision::answer(request, repository, $decide)?)
+                }
+    }
+
+            #[cfg(target_family = "wasm")]
+            $crate::bindings::provision::export_provision!(Plugin with_types_in $crate::bindings::provision);
+        };
+    };
+}
+
+#[doc(hidden)]
+pub type Decide = fn(&Request, Option<Dir>) -> Result<Option<Plan>>;
+
+#[doc(hidden)]
+pub fn answer(
+    request: wit::Request,
+    repository: Option<&fs::Dir>,
+    decide: Decide,
+) -> Result<Option<wit::Plan>> {
+    let wit::Request { agent, mode, live_agents, metadata } = request;
+    let mode = MODES.iter().find(|(_, name)| Some(*name) == mode.as_deref()).map(|(mode, _)| *mode);
+    let request = Request { agent, mode, live_agents, metadata: metadata.into_iter().collect() };
+    Ok(decide(&request, repository.map(Dir))?.map(Plan::send))
+}
