@@ -131,10 +131,10 @@ macro_rules! provision {
                 ) -> ::core::result::Result<Option<wit::Plan>, wit::Failure> {
                     Ok($crate::provision::answer(request, repository, $decide)?)
                 }
-    }
+            }
 
             #[cfg(target_family = "wasm")]
-            $crate::bindings::provision::export_provision!(Plugin with_types_in $crate::bindings::provision);
+    $crate::bindings::provision::export_provision!(Plugin with_types_in $crate::bindings::provision);
         };
     };
 }

@@ -4,16 +4,20 @@
 #[macro_use]
 mod support;
 
+mod agent_create;
+mod agent_remove;
 mod audit;
 mod clone;
 mod clone_credentials;
 mod clone_workspace;
 mod compile_cache;
 mod discovery;
+mod exec;
 mod forge_plugins;
 mod guest_limits;
 mod layers;
 mod mcp;
+mod plugin_develop;
 mod plugin_install;
 mod policy;
 mod resolve;
@@ -21,6 +25,7 @@ mod resolve_properties;
 mod scope;
 mod scope_race;
 mod status_and_adopt;
+mod templates;
 mod tool_plugins;
 mod tools_files;
 mod tools_search;

@@ -2,13 +2,19 @@
 
 mod bench;
 mod bundle;
+mod dist;
 
-use std::{env, path::Path};
+use std::{
+    env,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 const USAGE: &str = "usage: cargo xtask TASK
   bundle          rebuild the bundled plugins from their sources
+  dist            build the release archive
   toolchain       check that Rust can build plugins here
   bench [NAME…]   run the benchmarks beside their peers";
 
@@ -16,6 +22,7 @@ fn main() -> Result<()> {
     let args: Vec<String> = env::args().skip(1).collect();
     match args.split_first().map(|(task, rest)| (task.as_str(), rest)) {
         Some(("bundle", [])) => bundle::rebuild(),
+        Some(("dist", [])) => dist::run(),
         Some(("toolchain", [])) => Ok(paddock_package::RustToolchain::find().map(drop)?),
         Some(("bench", names)) => bench::run(names),
         _ => bail!("{USAGE}"),
@@ -25,4 +32,21 @@ fn main() -> Result<()> {
 /// The top of the repository.
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the repository")
+}
+
+/// Runs `command` to its end without its stdout, and fails unless it succeeds.
+fn succeed(command: &mut Command) -> Result<()> {
+    let status = command.stdout(Stdio::null()).status()?;
+    ensure!(status.success(), "{command:?} ended with {status}");
+    Ok(())
+}
+
+/// Builds the optimised `paddock`, and returns its path.
+fn release_binary() -> Result<PathBuf> {
+    succeed(
+        Command::new("cargo")
+            .args(["build", "--release", "--locked", "--target-dir=target"])
+            .current_dir(root()),
+    )?;
+    Ok(root().join("target/release/paddock"))
 }

@@ -18,5 +18,5 @@ pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
 pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
-pub use plan::Mode;
+pub use plan::{Mode, check_plan};
 pub use sandbox::{Ended, Process, Sandbox, Signaller, Stream};

@@ -51,42 +51,7 @@ impl Ceiling {
 
     /// The plan's mode, once every part of the plan has been found sound and allowed.
     pub(crate) fn check(&self, plan: &Plan) -> Result<Mode> {
-        let invalid = |why: String| Err(Reason::PLUGIN_ANSWER_INVALID.error(format!("its plan {why}")));
-        let Ok(mode) = plan.mode.parse() else {
-            return invalid(format!("has the unknown mode {:?}", plan.mode));
-        };
-        let stays_inside = |path: &&String| {
-            !path.is_empty()
-                && Path::new(path)
-                    .components()
-                    .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
-        };
-        if let Some(path) = plan
-            .protect
-            .iter()
-            .chain(plan.writable.iter().flatten())
-            .find(|path| !stays_inside(path) || path.contains(['\0', '*']) || path.starts_with('~'))
-        {
-            return invalid(format!(
-                "has the path {path:?}; a path is relative to the workspace, with no `..` and no wildcard"
-            ));
-        }
-        if let Some(name) =
-            plan.branch.as_ref().filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
-        {
-            return invalid(format!("has the branch {name:?}; use letters, digits, `_` and `-`"));
-        }
-        let texts = plan
-            .copy
-            .iter()
-            .chain(&plan.copy_ignored)
-            .chain(plan.setup.iter().flatten())
-            .chain(&plan.start_at);
-        if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
-            return invalid("has an empty command, or a NUL byte".to_owned());
-        }
-        plan.env.iter().try_for_each(|(name, value)| check_variable(name, value))?;
-
+        let mode = check_plan(plan)?;
         require(self.modes.contains(&mode), &format!("the mode {mode}"), "add it to `agents.modes`")?;
         require(plan.setup.is_empty() || self.setup, "set-up commands", "set `agents.setup = true`")?;
         self.check_network(plan.network).map(|()| mode)
@@ -103,6 +68,42 @@ impl Ceiling {
             "remove some, or raise `agents.max`",
         )
     }
+}
+
+/// The mode of `plan`, if the plan is sound under any ceiling.
+pub fn check_plan(plan: &Plan) -> Result<Mode> {
+    let invalid = |why: String| Err(Reason::PLUGIN_ANSWER_INVALID.error(format!("its plan {why}")));
+    let Ok(mode) = plan.mode.parse() else {
+        return invalid(format!("has the unknown mode {:?}", plan.mode));
+    };
+    let stays_inside = |path: &&String| {
+        !path.is_empty()
+            && Path::new(path)
+                .components()
+                .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+    };
+    if let Some(path) = plan
+        .protect
+        .iter()
+        .chain(plan.writable.iter().flatten())
+        .find(|path| !stays_inside(path) || path.contains(['\0', '*']) || path.starts_with('~'))
+    {
+        return invalid(format!(
+            "has the path {path:?}; a path is relative to the workspace, with no `..` and no wildcard"
+        ));
+    }
+    if let Some(name) =
+        plan.branch.as_ref().filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
+    {
+        return invalid(format!("has the branch {name:?}; use letters, digits, `_` and `-`"));
+    }
+    let texts =
+        plan.copy.iter().chain(&plan.copy_ignored).chain(plan.setup.iter().flatten()).chain(&plan.start_at);
+    if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
+        return invalid("has an empty command, or a NUL byte".to_owned());
+    }
+    plan.env.iter().try_for_each(|(name, value)| check_variable(name, value))?;
+    Ok(mode)
 }
 
 fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {

@@ -62,13 +62,16 @@ enum Command {
     /// Read and check the log of changes and refusals
     #[command(subcommand)]
     Audit(commands::audit::Command),
-    /// Install and manage plugins
+    /// Write, install and manage plugins
     #[command(subcommand)]
     Plugin(commands::plugin::Command),
     /// Check the set-up, and say how to mend what is wrong
     Doctor(commands::doctor::Args),
     /// Print a completion script for a shell
     Completions(commands::completions::Args),
+    /// Write the man pages, for packaging
+    #[command(hide = true)]
+    ManPages(commands::manual::Args),
 }
 
 fn main() -> ExitCode {
@@ -96,6 +99,7 @@ fn main() -> ExitCode {
         Command::Doctor(args) => args.run(&mut out),
         Command::Audit(command) => command.run(&mut out),
         Command::Plugin(command) => command.run(&mut out),
+        Command::ManPages(args) => args.run(),
         Command::Completions(args) => args.run(&mut out),
     };
     out.finish(outcome)

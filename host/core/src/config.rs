@@ -28,6 +28,13 @@ impl Config {
         Ok(Self(Arc::new(Inner { dirs, limits, file })))
     }
 
+    /// The same limits, with other directories and the settings of another file. It is for trying a
+    /// plugin out apart from the user's own set-up.
+    #[must_use]
+    pub fn with(&self, dirs: Dirs, file: TomlFile) -> Self {
+        Self(Arc::new(Inner { dirs, limits: self.0.limits, file }))
+    }
+
     /// Where Paddock's files are.
     pub fn dirs(&self) -> &Dirs {
         &self.0.dirs

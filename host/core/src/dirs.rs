@@ -56,6 +56,11 @@ impl Dirs {
         self.cache.join("compiled")
     }
 
+    /// Holds a symlink to each file that an installed plugin follows.
+    pub fn linked_plugins(&self) -> PathBuf {
+        self.data.join("linked-plugins")
+    }
+
     /// Where temporary directories are made.
     pub fn temporary(&self) -> PathBuf {
         self.cache.join("tmp")

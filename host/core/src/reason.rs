@@ -47,6 +47,8 @@ reasons! {
     MANIFEST_INVALID "manifest_invalid" FAILED "A plugin's manifest is missing or wrong."
     TOOLCHAIN_MISSING "toolchain_missing" FAILED "The tools that build this plugin are not installed."
     BUILD_FAILED "build_failed" FAILED "The plugin's source does not build."
+    CASES_FAILED "cases_failed" FAILED "Some of a plugin's test cases do not hold."
+    DOWNLOAD_FAILED "download_failed" FAILED "A listed plugin cannot be downloaded."
     PLUGIN_TOO_LARGE "plugin_too_large" REFUSED "The component file is over its size limit."
     PLUGIN_INVALID "plugin_invalid" FAILED "The file is not a valid WebAssembly component."
     PLUGIN_CORE_MODULE "plugin_core_module" FAILED "The file is a core module, not a component."

@@ -41,11 +41,23 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
 /// A symlink is written through and the mode is kept, as a dotfile manager expects.
 /// A new file is private.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    replace(path, bytes, 0o600)
+}
+
+/// Like [`write()`], for a file that is meant to be passed on. A new one gets the usual mode.
+pub fn write_shared(path: &Path, bytes: &[u8]) -> Result<()> {
+    replace(path, bytes, 0o666)
+}
+
+fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let parent = target.parent().unwrap_or(Path::new("."));
     create_private_dir(parent)?;
     let replace = || -> io::Result<()> {
-        let mut staged = tempfile::Builder::new().prefix(".paddock-").tempfile_in(parent)?;
+        let mut staged = tempfile::Builder::new()
+            .prefix(".paddock-")
+            .permissions(fs::Permissions::from_mode(mode))
+            .tempfile_in(parent)?;
         if let Ok(old) = fs::metadata(&target) {
             staged.as_file().set_permissions(old.permissions())?;
         }

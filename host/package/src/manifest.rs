@@ -1,4 +1,4 @@
-use std::{collections::BTreeSet, fmt, path::Path};
+use std::{collections::BTreeSet, fmt, path::Path, str::FromStr};
 
 use paddock_core::{Limits, Reason, Result, TomlFile, text};
 use serde::{Deserialize, Serialize};
@@ -126,6 +126,18 @@ impl Kind {
             Self::Provision => "provision",
             Self::Tool => "tool",
         }
+    }
+}
+
+impl FromStr for Kind {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|kind| kind.as_str() == text)
+            .ok_or("expected forge, discovery, provision or tool")
     }
 }
 

@@ -1,6 +1,6 @@
 use std::{
-    collections::HashMap,
-    sync::{Arc, Mutex, Once, OnceLock, PoisonError},
+    collections::{HashMap, HashSet},
+    sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError},
 };
 
 use paddock_core::{Config, Digest, Result};
@@ -14,6 +14,8 @@ pub struct Runtime(Arc<Inner>);
 struct Inner {
     config: Config,
     settings_checked: Once,
+    /// The states of linked files that could not be followed, so that each is tried only once.
+    refused_links: Mutex<HashSet<String>>,
     engine: OnceLock<Result<Arc<Engine>>>,
     /// By name, so that an upgrade drops the code that it replaces.
     loaded: Mutex<HashMap<String, (Digest, Arc<Loaded>)>>,
@@ -25,6 +27,7 @@ impl Runtime {
         Self(Arc::new(Inner {
             config,
             settings_checked: Once::new(),
+            refused_links: Mutex::default(),
             engine: OnceLock::new(),
             loaded: Mutex::default(),
         }))
@@ -37,6 +40,10 @@ impl Runtime {
 
     pub(crate) fn settings_checked(&self) -> &Once {
         &self.0.settings_checked
+    }
+
+    pub(crate) fn refused_links(&self) -> MutexGuard<'_, HashSet<String>> {
+        self.0.refused_links.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The plugin, compiled and linked. The lock is held throughout, so that callers who need the

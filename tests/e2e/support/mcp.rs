@@ -51,11 +51,17 @@ impl Mcp {
         serde_json::from_str(&line).unwrap_or_else(|_| panic!("not a message: {line:?}"))
     }
 
-    /// The text of the result, failed or not.
-    pub(crate) fn call(&mut self, tool: &str, arguments: Value) -> String {
+    /// The whole answer to a call.
+    pub(crate) fn ask(&mut self, tool: &str, arguments: Value) -> Value {
         let id = self.begin(tool, arguments);
         let answer = self.receive();
         assert_eq!(answer["id"], id);
+        answer
+    }
+
+    /// The text of the result, failed or not.
+    pub(crate) fn call(&mut self, tool: &str, arguments: Value) -> String {
+        let answer = self.ask(tool, arguments);
         answer["result"]["content"][0]["text"].as_str().unwrap_or_else(|| panic!("{answer}")).to_owned()
     }
 

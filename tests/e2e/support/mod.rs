@@ -1,15 +1,19 @@
 //! What the tests share.
 
+mod agents;
+mod crash;
 mod git;
 mod guests;
 mod home;
 mod http;
 mod mcp;
+mod toolchains;
 mod tools;
 mod unprivileged;
 #[macro_use]
 mod run;
 
+pub(crate) use crash::kill_at_each_step;
 pub(crate) use guests::{guest, repository};
 pub(crate) use home::Home;
 pub(crate) use http::FileServer;

@@ -1,18 +1,10 @@
 //! Timing, and the rows of the table.
 
-use std::{
-    process::{Command, Stdio},
-    time::Instant,
-};
+use std::{process::Command, time::Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
-/// Runs `command` to its end, and fails unless it succeeds.
-pub(super) fn succeed(command: &mut Command) -> Result<()> {
-    let status = command.stdout(Stdio::null()).status()?;
-    ensure!(status.success(), "{command:?} ended with {status}");
-    Ok(())
-}
+use crate::succeed;
 
 /// The seconds that `command` takes, from start to exit.
 pub(super) fn time(command: &mut Command) -> Result<f64> {

@@ -1,5 +1,6 @@
 //! Benchmarks. Each runs beside its peer in the same run, and reports the ratio of the two.
 
+mod agents;
 mod list;
 mod mcp;
 mod measure;
@@ -10,11 +11,12 @@ use std::{fs, path::PathBuf, process::Command};
 use anyhow::{Result, ensure};
 use tempfile::TempDir;
 
-use crate::root;
+use crate::{release_binary, root, succeed};
 
 type Benchmark = fn(&Bench) -> Result<()>;
 
-const ALL: &[(&str, Benchmark)] = &[("resolve", resolve::run), ("list", list::run), ("mcp", mcp::run)];
+const ALL: &[(&str, Benchmark)] =
+    &[("resolve", resolve::run), ("list", list::run), ("mcp", mcp::run), ("agents", agents::run)];
 
 pub(crate) fn run(names: &[String]) -> Result<()> {
     let known: Vec<&str> = ALL.iter().map(|(name, _)| *name).collect();
@@ -23,13 +25,13 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
         "the benchmarks are: {}",
         known.join(", ")
     );
-    measure::succeed(Command::new("cargo").args(["build", "--release", "--locked"]).current_dir(root()))?;
+    let binary = release_binary()?;
 
     println!("| Work | Paddock | Peer | | Ratio | Target | |\n|---|--:|---|--:|--:|--:|---|");
     for (_, benchmark) in
         ALL.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
     {
-        benchmark(&Bench { home: TempDir::new()? })?;
+        benchmark(&Bench { home: TempDir::new()?, binary: binary.clone() })?;
     }
     Ok(())
 }
@@ -38,7 +40,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
 fn npm_peer(file: &str) -> Result<String> {
     let peers = root().join("xtask/peers");
     if !peers.join("node_modules").exists() {
-        measure::succeed(Command::new("npm").args(["ci", "--no-audit", "--no-fund"]).current_dir(&peers))?;
+        succeed(Command::new("npm").args(["ci", "--no-audit", "--no-fund"]).current_dir(&peers))?;
     }
     Ok(peers.join(file).display().to_string())
 }
@@ -46,6 +48,7 @@ fn npm_peer(file: &str) -> Result<String> {
 /// A home directory of its own for one benchmark.
 struct Bench {
     home: TempDir,
+    binary: PathBuf,
 }
 
 impl Bench {
@@ -68,6 +71,6 @@ impl Bench {
     }
 
     fn paddock(&self, args: &[&str]) -> Command {
-        self.command(root().join("target/release/paddock"), args)
+        self.command(&self.binary, args)
     }
 }

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Result, store};
+use paddock_core::{IoContext, Result, store};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, Habits};
 
@@ -91,11 +91,11 @@ fn add_worktree(
     may_commit: bool,
 ) -> Result<()> {
     let data = Scope::open_ambient_read_only(shared)?;
-    bind(jail, &data, shared, false)?;
     jail.bind_alternates(shared)?;
     if !may_commit {
-        return Ok(());
+        return bind(jail, &data, shared, false);
     }
+    add_facade(jail, &data, shared)?;
     for (directory, writable) in [
         (shared.join("objects"), true),
         (shared.join("objects/info"), false),
@@ -118,6 +118,31 @@ fn add_worktree(
     }
     // Housekeeping is for the repository's owner, and would only fail here.
     jail.env.insert("GIT_CONFIG_PARAMETERS".into(), "'gc.auto=0' 'maintenance.auto=false'".into());
+    Ok(())
+}
+
+/// The shared git directory, read-only but for one lock.
+///
+/// To delete any ref, as every commit and cherry-pick does with its own markers, git first locks
+/// `packed-refs`. So the directory's top is a private one, of links to the real files. git follows
+/// five links to find where a lock goes, and reading follows the sixth as well. Writing that file
+/// has to fail, or git would take the agent's branch for packed and delete it: the name of its
+/// temporary file is taken.
+fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
+    let real = Path::new("/run/repository");
+    jail.mounts.insert(real.to_owned(), Mount::Bind(data.open_real(shared)?, false));
+    jail.mounts.insert(shared.to_owned(), Mount::Private);
+    for name in fs::read_dir(shared).cannot("read", shared)?.flatten().map(|entry| entry.file_name()) {
+        jail.mounts.insert(shared.join(&name), Mount::Link(real.join(name)));
+    }
+    for directory in ["logs", "refs", "worktrees"].map(|name| shared.join(name)) {
+        data.ensure_real_dir(&directory)?;
+        bind(jail, data, &directory, false)?;
+    }
+    let chain = ["", ".1", ".2", ".3", ".4", ".5"].map(|end| shared.join(format!("packed-refs{end}")));
+    let targets = chain[1..].iter().cloned().chain([real.join("packed-refs")]);
+    jail.mounts.extend(chain.iter().cloned().zip(targets.map(Mount::Link)));
+    jail.mounts.insert(shared.join("packed-refs.5.new"), Mount::Blank);
     Ok(())
 }
 

@@ -37,6 +37,10 @@ pub(super) enum Mount {
     Empty,
     /// An empty file.
     Blank,
+    /// A writable directory in memory, gone when the command ends.
+    Private,
+    /// A symlink, within a private directory.
+    Link(PathBuf),
 }
 
 /// A file system with the system directories read-only, and nothing else until it is added.
@@ -169,7 +173,8 @@ impl Jail {
                 Mount::Bind(file, writable) => {
                     add(&[&bind_option(*writable), &file.as_raw_fd().to_string(), path])
                 }
-                Mount::Empty => add(&[&"--tmpfs", path]),
+                Mount::Empty | Mount::Private => add(&[&"--tmpfs", path]),
+                Mount::Link(target) => add(&[&"--symlink", target, path]),
                 Mount::Blank => add(&[&"--ro-bind", &"/dev/null", path]),
             }
         }

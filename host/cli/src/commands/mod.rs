@@ -10,6 +10,7 @@ pub(crate) mod exec;
 pub(crate) mod init;
 pub(crate) mod link;
 pub(crate) mod list;
+pub(crate) mod manual;
 pub(crate) mod mcp;
 pub(crate) mod plugin;
 pub(crate) mod resolve;

@@ -76,10 +76,12 @@ impl Protection {
             dirs.config.join("plugins.toml"),
             dirs.compiled(),
         ];
+        let linked =
+            fs::read_dir(dirs.linked_plugins()).into_iter().flatten().flatten().map(|marker| marker.path());
         let directories = dirs.own().into_iter().flat_map(spellings);
         directories
             .map(|path| Self { path, except: except.clone() })
-            .chain(files.iter().flat_map(|file| Self::of(file)))
+            .chain(files.into_iter().chain(linked).flat_map(|file| Self::of(&file)))
             .collect()
     }
 

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::{
     Plugin, find,
+    link::{self, Link},
     pins::{Pin, Pins},
     plugin::Source,
     world,
@@ -54,20 +55,36 @@ impl Runtime {
 
     /// Compiles, stores and pins a plugin. Calling this is the user's consent.
     pub fn install(&self, Proposal { plugin, .. }: Proposal) -> Result<Plugin> {
-        self.check(&plugin)?;
+        self.pin(&plugin, None)?;
+        self.plugin(plugin.name())
+    }
+
+    pub(super) fn pin(&self, plugin: &Plugin, link: Option<Link>) -> Result<()> {
+        self.check(plugin)?;
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;
-        record(self, "plugin_installed", &plugin)?;
+        record(self, "plugin_installed", plugin)?;
         // The file comes first and the old one goes last, so that a pin never lacks its file.
         store::write(&stored_path(config.dirs(), plugin.digest()), &plugin.bytes(config.limits())?)?;
+        link::publish(config.dirs(), plugin.name(), link.as_ref())?;
         let old = pins.take(plugin.name());
-        pins.installed.push(Pin { digest: plugin.digest().clone(), manifest: plugin.manifest().clone() });
+        pins.installed.push(Pin {
+            digest: plugin.digest().clone(),
+            link,
+            manifest: plugin.manifest().clone(),
+        });
         pins.write(config)?;
-        if let Some(old) = old.filter(|old| old.digest != *plugin.digest()) {
-            discard(config.dirs(), &old.digest)?;
+        old.filter(|old| old.digest != *plugin.digest())
+            .map_or(Ok(()), |old| discard(config.dirs(), &old.digest))
+    }
+
+    /// Drops the compiled code of a build that has been replaced, unless that build is installed.
+    pub fn forget_compiled(&self, digest: &Digest) -> Result<()> {
+        if Pins::read(self.config())?.installed.iter().all(|pin| pin.digest != *digest) {
+            cache::forget(self.config().dirs(), digest);
         }
-        self.plugin(plugin.name())
+        Ok(())
     }
 
     /// Removes an installed plugin, its consent and its compiled code.
@@ -83,6 +100,7 @@ impl Runtime {
         record(self, "plugin_removed", &plugin)?;
         pins.disabled.remove(name);
         pins.write(config)?;
+        link::publish(config.dirs(), name, None)?;
         discard(config.dirs(), &pin.digest)?;
         Ok(plugin)
     }

@@ -1,6 +1,7 @@
 //! Which plugins there are, and what the user agreed to.
 
 mod install;
+mod link;
 mod pins;
 mod plugin;
 mod world;
@@ -21,7 +22,7 @@ static BUNDLED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.r
 impl Runtime {
     /// Every plugin, enabled or not: the installed ones by name, then the bundled ones by name.
     pub fn plugins(&self) -> Result<Vec<Plugin>> {
-        self.plugins_under(&Pins::read(self.config())?)
+        self.plugins_under(&self.current_pins()?)
     }
 
     /// The plugin called `name`.
@@ -57,7 +58,10 @@ impl Runtime {
         let config = self.config();
         let mut plugins = Vec::new();
         for pin in &pins.installed {
-            let source = Source::Installed(install::stored_path(config.dirs(), &pin.digest));
+            let source = Source::Installed {
+                stored: install::stored_path(config.dirs(), &pin.digest),
+                follows: pin.link.as_ref().map(|link| link.path.clone()),
+            };
             plugins.push(Plugin::new(pin.manifest.clone(), pin.digest.clone(), source));
         }
         for (digest, bytes) in BUNDLED {

@@ -6,6 +6,8 @@ use paddock_core::{Config, Digest, Limits, Reason, Result, TomlFile, store};
 use paddock_package::Manifest;
 use serde::{Deserialize, Serialize};
 
+use super::link::Link;
+
 const VERSION: i64 = 1;
 const HEADER: &str = "# Written by `paddock plugin`. Settings for plugins go in config.toml.\n";
 
@@ -23,6 +25,7 @@ pub(super) struct Pins {
 #[serde(deny_unknown_fields)]
 pub(super) struct Pin {
     pub(super) digest: Digest,
+    pub(super) link: Option<Link>,
     pub(super) manifest: Manifest,
 }
 

@@ -1,4 +1,9 @@
-use std::{borrow::Cow, path::PathBuf, sync::Arc, time::Duration};
+use std::{
+    borrow::Cow,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
 
 use paddock_core::{Digest, Error, Limits, Reason, Result, store};
 use paddock_package::{Access, Kind, Manifest, Package};
@@ -20,7 +25,10 @@ pub(super) struct Identity {
 #[derive(Debug)]
 pub(super) enum Source {
     Bundled(&'static [u8]),
-    Installed(PathBuf),
+    Installed {
+        stored: PathBuf,
+        follows: Option<PathBuf>,
+    },
     /// Not stored anywhere: on its way to being installed, or under test.
     Loose(Package),
 }
@@ -50,6 +58,14 @@ impl Plugin {
         matches!(self.identity.source, Source::Bundled(_))
     }
 
+    /// The file whose rebuilds it follows, if it was installed as a link.
+    pub fn linked_file(&self) -> Option<&Path> {
+        match &self.identity.source {
+            Source::Installed { follows, .. } => follows.as_deref(),
+            _ => None,
+        }
+    }
+
     /// Whether it is asked.
     pub fn is_enabled(&self) -> bool {
         self.enabled
@@ -69,15 +85,16 @@ impl Plugin {
         match &self.identity.source {
             Source::Bundled(bytes) => Ok((*bytes).into()),
             Source::Loose(package) => Ok(package.bytes().into()),
-            Source::Installed(path) => match store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?
-            {
-                Some(bytes) if Digest::of(&bytes) == *self.digest() => Ok(bytes.into()),
-                found => Err(Reason::PLUGIN_DIGEST_MISMATCH.error(format!(
-                    "{} {} since you agreed to it; install the plugin again",
-                    path.display(),
-                    if found.is_some() { "has changed" } else { "has gone" },
-                ))),
-            },
+            Source::Installed { stored: path, .. } => {
+                match store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)? {
+                    Some(bytes) if Digest::of(&bytes) == *self.digest() => Ok(bytes.into()),
+                    found => Err(Reason::PLUGIN_DIGEST_MISMATCH.error(format!(
+                        "{} {} since you agreed to it; install the plugin again",
+                        path.display(),
+                        if found.is_some() { "has changed" } else { "has gone" },
+                    ))),
+                }
+            }
         }
     }
 

@@ -8,12 +8,17 @@ pub(super) fn json(plugin: &Plugin) -> Value {
     let mut row = json!(plugin.manifest());
     row["digest"] = json!(plugin.digest());
     row["bundled"] = json!(plugin.is_bundled());
+    row["link"] = json!(plugin.linked_file());
     row["enabled"] = json!(plugin.is_enabled());
     row
 }
 
 pub(super) fn origin(plugin: &Plugin) -> &'static str {
-    if plugin.is_bundled() { "bundled" } else { "installed" }
+    match plugin.linked_file() {
+        Some(_) => "linked",
+        None if plugin.is_bundled() => "bundled",
+        None => "installed",
+    }
 }
 
 pub(super) fn state(plugin: &Plugin) -> &'static str {

@@ -1,5 +1,9 @@
 mod describe;
+mod develop;
 mod install;
+mod sync;
+
+use std::path::PathBuf;
 
 use paddock_runtime::Plugin;
 
@@ -7,8 +11,19 @@ use crate::output::{Outcome, Output};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    /// Make a small working plugin in a new folder
+    New(develop::NewArgs),
+    /// Build a plugin's folder into one file, plugin.wasm
+    Build {
+        #[arg(default_value = ".")]
+        path: PathBuf,
+    },
+    /// Run a plugin's cases through the real host
+    Test(develop::TestArgs),
     /// Show what a plugin asks for, and with your consent install it
     Install(install::Args),
+    /// Install exactly the plugins that a list pins
+    Sync(sync::Args),
     /// List the installed and the bundled plugins
     List,
     /// Show one plugin, and what it was granted
@@ -26,6 +41,10 @@ impl Command {
         let runtime = super::runtime()?;
         match self {
             Self::Install(args) => args.run(&runtime, out),
+            Self::New(args) => args.run(out),
+            Self::Build { path } => develop::build(&runtime, &path, out),
+            Self::Test(args) => args.run(&runtime, out),
+            Self::Sync(args) => args.run(&runtime, out),
             Self::List => list(&runtime.plugins()?, out),
             Self::Info { name } => {
                 let plugin = runtime.plugin(&name)?;

@@ -1,0 +1,148 @@
+//! Runs a language's toolchain, embeds the manifest, and checks the result.
+
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    time::SystemTime,
+};
+
+use paddock_core::{IoContext, Reason, Result, store};
+use paddock_package::{Manifest, Package, RustToolchain};
+use paddock_runtime::{Plugin, Runtime};
+
+use crate::Language;
+
+/// What [`build`] writes in a plugin's folder: the component with its manifest.
+pub const BUILT_FILE: &str = "plugin.wasm";
+
+/// Types for editors and type checkers, made anew by each build.
+const BINDINGS: &str = "bindings";
+/// What a build does not depend on.
+const NOT_SOURCE: [&str; 7] =
+    [BUILT_FILE, BINDINGS, "cases.toml", "node_modules", "target", "__pycache__", "Cargo.lock"];
+
+/// Builds the plugin in `folder`. The toolchain's own messages go to this process's stderr.
+pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
+    let (limits, folder) = (runtime.config().limits(), &folder.canonicalize().cannot("open", folder)?);
+    let manifest = Manifest::read(&folder.join("plugin.toml"), limits)?;
+    let scratch = tempfile::tempdir().cannot("write in", std::env::temp_dir())?;
+    let (world, component) = (format!("{}-plugin", manifest.kind), scratch.path().join("component.wasm"));
+    let component = match Language::of(folder) {
+        Some(Language::Rust) => rust(folder),
+        Some(Language::Python) => python(folder, &world, &component).map(|()| component),
+        Some(Language::JavaScript) => javascript(folder, &world, &component).map(|()| component),
+        None => Err(Reason::BUILD_FAILED
+            .error(format!("{} has no Cargo.toml, app.py or app.js to build", folder.display()))),
+    }?;
+
+    let package = Package::read(&component, Some(manifest), limits)?;
+    let plugin = Plugin::from_package(package.clone())?;
+    runtime.check(&plugin)?;
+    let output = folder.join(BUILT_FILE);
+    let previous =
+        fs::read(&output).ok().map(paddock_core::Digest::of).filter(|previous| previous != plugin.digest());
+    store::write_shared(&output, package.bytes())?;
+    previous.map_or(Ok(()), |previous| runtime.forget_compiled(&previous))?;
+    Ok(plugin)
+}
+
+/// Whether `folder` has no built plugin, or a source file that is newer.
+pub fn is_stale(folder: &Path) -> bool {
+    fn has_newer(directory: &Path, built: SystemTime) -> bool {
+        let is_source = |entry: &fs::DirEntry| {
+            entry
+                .file_name()
+                .to_str()
+                .is_none_or(|name| !name.starts_with('.') && !NOT_SOURCE.contains(&name))
+        };
+        fs::read_dir(directory).into_iter().flatten().flatten().filter(is_source).any(|entry| {
+            match entry.metadata() {
+                Ok(found) if found.is_dir() => has_newer(&entry.path(), built),
+                found => found.and_then(|found| found.modified()).is_ok_and(|changed| changed > built),
+            }
+        })
+    }
+    fs::metadata(folder.join(BUILT_FILE))
+        .and_then(|built| built.modified())
+        .map_or(true, |built| has_newer(folder, built))
+}
+
+fn rust(folder: &Path) -> Result<PathBuf> {
+    let mut built = RustToolchain::find()?.build(folder, &["--release"])?;
+    built.pop().ok_or_else(|| {
+        Reason::BUILD_FAILED
+            .error("cargo made no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under [lib]")
+    })
+}
+
+fn python(folder: &Path, world: &str, output: &Path) -> Result<()> {
+    let tool = Tool::find(
+        folder,
+        ".venv/bin",
+        "componentize-py",
+        "python3 -m venv .venv && .venv/bin/pip install 'componentize-py==0.25.*'",
+    );
+    store::remove_tree(&folder.join(BINDINGS))?;
+    tool.run(|command| command.args(["--quiet", "-d", "wit", "-w", world, "bindings", BINDINGS]))?;
+    tool.run(|command| {
+        command.args(["--quiet", "-d", "wit", "-w", world, "componentize", "app", "-o"]).arg(output)
+    })
+}
+
+fn javascript(folder: &Path, world: &str, output: &Path) -> Result<()> {
+    let tool = Tool::find(folder, "node_modules/.bin", "jco", "npm install");
+    store::remove_tree(&folder.join(BINDINGS))?;
+    tool.run(|command| command.args(["guest-types", "wit", "--quiet", "-n", world, "-o", BINDINGS]))?;
+    // The host offers no HTTP. The engine's other features stay, so that `console.log` and `Date` work.
+    tool.run(|command| {
+        command
+            .args([
+                "componentize",
+                "app.js",
+                "--wit",
+                "wit",
+                "-n",
+                world,
+                "--disable",
+                "http",
+                "fetch-event",
+                "-o",
+            ])
+            .arg(output)
+    })
+}
+
+/// A program of a toolchain, and the command that installs it.
+struct Tool<'a> {
+    folder: &'a Path,
+    program: PathBuf,
+    install: &'a str,
+}
+
+impl<'a> Tool<'a> {
+    /// The project's own copy comes before one on `PATH`.
+    fn find(folder: &'a Path, local_bin: &str, name: &str, install: &'a str) -> Self {
+        let local = folder.join(local_bin).join(name);
+        Self { folder, program: if local.exists() { local } else { name.into() }, install }
+    }
+
+    fn run(&self, arguments: impl FnOnce(&mut Command) -> &mut Command) -> Result<()> {
+        let (program, folder) = (self.program.display(), self.folder.display());
+        let mut command = Command::new(&self.program);
+        match arguments(&mut command)
+            .current_dir(self.folder)
+            .stdin(Stdio::null())
+            .stdout(io::stderr())
+            .status()
+        {
+            Ok(status) if status.success() => Ok(()),
+            Ok(_) => Err(Reason::BUILD_FAILED.error(format!("{program} could not build {folder}"))),
+            Err(error) => Err(Reason::TOOLCHAIN_MISSING.error(format!(
+                "cannot run {program} ({}); to install it, run in {folder}: {}",
+                error.kind(),
+                self.install
+            ))),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! A provision plugin whose plan is as bad as the agent's name says.
+
+use paddock_sdk::{
+    Result,
+    fs::Dir,
+    provision::{Mode, Plan, Request},
+};
+
+paddock_sdk::provision!(decide);
+
+fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
+    let mut plan = Plan::new(Mode::GitWorktree);
+    match request.agent.as_str() {
+        "escape" => plan.writable = Some(vec!["../other".into()]),
+        "branch" => plan.branch = Some("../../main".into()),
+        "option" => plan.start_at = Some("--output=planted".into()),
+        "variable" => _ = plan.env.insert("A=B".into(), String::new()),
+        "huge" => plan.protect = vec!["x".repeat(1000); 1000],
+        "write" => repository.expect("a repository").write("planted", "")?,
+        _ => return Ok(None),
+    }
+    Ok(Some(plan))
+}
