@@ -85,6 +85,41 @@ fn no_url_leads_outside_the_root() {
 }
 
 #[test]
+fn all_spellings_of_a_repository_agree() {
+    let home = Home::new();
+    let repos = Repos::new(home.runtime(), &Overrides::default()).unwrap();
+    let resolver = RefCell::new(repos.resolver().unwrap());
+    let forges = [
+        ("github.com", 1, "/blob/main/a/b.rs#L1"),
+        ("gitlab.com", 3, "/-/merge_requests/7?tab=diffs"),
+        ("bitbucket.org", 1, "/src/main/"),
+        ("codeberg.org", 1, "/src/branch/main"),
+    ];
+    let name = "[a-zA-Z0-9][a-zA-Z0-9_-]{0,6}(\\.[a-z])?[0-9]";
+    let outcome =
+        seeded(500).run(&(select(forges.to_vec()), vec(name, 2..5)), |((host, depth, page), mut names)| {
+            names.truncate(depth + 1);
+            let (path, loud) = (names.join("/"), host.to_uppercase());
+            for spelling in [
+                format!("{host}/{path}"),
+                format!(" https://{loud}/{path}/ "),
+                format!("http://me:token@{host}/{path}.git"),
+                format!("https://{host}:443/{path}{page}"),
+                format!("git+https://{host}./{}", path.replace('1', "%31")),
+                format!("git@{host}:{path}.git"),
+                format!("{host}:/{path}"),
+                format!("ssh://git@{host}:22/{path}.git/"),
+                format!("git://{host}/{path}"),
+            ] {
+                let found = resolver.borrow_mut().resolve(&spelling)?;
+                prop_assert_eq!(found.path(), home.path(format!("root/dev/{host}/{path}")), "{}", spelling);
+            }
+            Ok(())
+        });
+    outcome.unwrap();
+}
+
+#[test]
 fn no_plugin_answer_leads_outside_the_root() {
     let remote = |usual: &'static str| {
         let start =

@@ -64,7 +64,7 @@ fn rust() {
     assert_has!(
         break_forge(&home, "rust-forge/src/lib.rs", "Ok(None),", "panic!(\"no rule\"),"),
         "no rule",
-        "src/lib.rs:17"
+        "src/lib.rs:15"
     );
 }
 

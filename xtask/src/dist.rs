@@ -11,14 +11,16 @@ const COMPLETIONS: [(&str, &str); 3] =
 
 /// Prints the archive's path.
 pub(crate) fn run() -> Result<()> {
-    let binary = release_binary()?;
+    let binary = release_binary(&[])?;
     let name = format!("paddock-{}-{}-{}", env!("CARGO_PKG_VERSION"), consts::ARCH, consts::OS);
     let (dist, archive) = (root().join("target/dist"), format!("{name}.tar.gz"));
     let top = dist.join(&name);
     paddock_core::store::remove_tree(&top)?;
     ["bin", "completions"].iter().try_for_each(|directory| fs::create_dir_all(top.join(directory)))?;
 
-    fs::copy(&binary, top.join("bin/paddock"))?;
+    for program in ["paddock", "paddock-helper"] {
+        fs::copy(binary.with_file_name(program), top.join("bin").join(program))?;
+    }
     for (shell, file) in COMPLETIONS {
         let script = Command::new(&binary).args(["completions", shell]).output()?;
         ensure!(script.status.success(), "paddock made no completions for {shell}");
@@ -27,7 +29,7 @@ pub(crate) fn run() -> Result<()> {
     succeed(Command::new(&binary).arg("man-pages").arg(top.join("man/man1")))?;
     succeed(
         Command::new("cp")
-            .args(["-R", "wit", "docs", "README.md", "LICENSE-APACHE", "LICENSE-MIT"])
+            .args(["-R", "wit", "docs", "deploy", "README.md", "LICENSE-APACHE", "LICENSE-MIT"])
             .arg(&top)
             .current_dir(root()),
     )?;

@@ -41,11 +41,12 @@ fn succeed(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-/// Builds the optimised `paddock`, and returns its path.
-fn release_binary() -> Result<PathBuf> {
+/// Builds the optimised `paddock` and any `more` packages, and returns its path.
+fn release_binary(more: &[&str]) -> Result<PathBuf> {
     succeed(
         Command::new("cargo")
-            .args(["build", "--release", "--locked", "--target-dir=target"])
+            .args(["build", "--release", "--locked", "--target-dir=target", "--package=paddock-cli"])
+            .args(more.iter().map(|name| format!("--package={name}")))
             .current_dir(root()),
     )?;
     Ok(root().join("target/release/paddock"))

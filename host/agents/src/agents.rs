@@ -15,6 +15,7 @@ use crate::{Agent, Sandbox, State, name::Name, plan::Ceiling, records::Records};
 pub struct Agents {
     pub(crate) repos: Arc<Repos>,
     pub(crate) records: Arc<Records>,
+    pub(crate) is_confined: bool,
 }
 
 /// An agent that is in use, and so cannot be removed while this lives.
@@ -31,7 +32,19 @@ pub struct Session {
 impl Agents {
     /// The agents of the user whose checkouts are `repos`.
     pub fn new(repos: Repos) -> Self {
-        Self { records: Arc::new(Records::new(repos.config().dirs())), repos: Arc::new(repos) }
+        Self {
+            records: Arc::new(Records::new(repos.config().dirs())),
+            repos: Arc::new(repos),
+            is_confined: false,
+        }
+    }
+
+    /// For a process that is itself in a sandbox with nothing but these agents' files. It runs git
+    /// and set-up commands directly, since one sandbox cannot be made inside another.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn already_confined(self) -> Self {
+        Self { is_confined: true, ..self }
     }
 
     /// Every agent and how it stands, by name. A damaged record does not hide the others.

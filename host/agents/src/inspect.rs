@@ -8,7 +8,7 @@ use std::{
 
 use paddock_core::{Digest, IoContext, Reason, Result, store};
 use paddock_fs::Scope;
-use paddock_git::{Inspection, Source};
+use paddock_git::{AlreadyConfined, Confine, Inspection, Source};
 use tempfile::TempDir;
 
 use crate::{Agent, Agents, Mode, sandbox::Jail};
@@ -110,26 +110,20 @@ impl Agents {
         adds_objects: bool,
         ask: impl FnOnce(&Inspection) -> Result<T>,
     ) -> Result<T> {
-        let (scratch, inside) = (self.scratch()?, Path::new(SCRATCH));
-        let mut jail = Jail::new(&agent.path);
-        jail.bind_ambient(&agent.path, &agent.path, false)?;
-        jail.bind_ambient(scratch.path(), inside, true)?;
+        let scratch = self.scratch()?;
         store::create_private_dir(&scratch.path().join("objects/info"))?;
-        if let Some(shared) = agent.shared_git_dir() {
-            jail.bind_ambient(shared, shared, false)?;
-            jail.bind_alternates(shared)?;
-            if adds_objects {
-                jail.bind_ambient(&shared.join("objects"), &shared.join("objects"), true)?;
-            }
-        }
         if let Some(git_dir) = &agent.git_dir {
             let objects = agent.shared_git_dir().unwrap_or(git_dir).join("objects");
             fs::write(scratch.path().join("objects/info/alternates"), objects.as_os_str().as_encoded_bytes())
                 .cannot("write in", scratch.path())?;
             copy_index(agent.shared_git_dir().unwrap_or(&agent.path), git_dir, scratch.path())?;
         }
+        let (sandbox, inside): (&dyn Confine, &Path) = match self.is_confined {
+            true => (&AlreadyConfined, scratch.path()),
+            false => (&jail_for(agent, scratch.path(), adds_objects)?, SCRATCH.as_ref()),
+        };
         let git_dir = agent.git_dir.clone().unwrap_or_else(|| inside.join("git"));
-        ask(&Inspection { sandbox: &jail, git_dir: &git_dir, work_tree: &agent.path, scratch: inside })
+        ask(&Inspection { sandbox, git_dir: &git_dir, work_tree: &agent.path, scratch: inside })
     }
 
     fn scratch(&self) -> Result<TempDir> {
@@ -137,6 +131,20 @@ impl Agents {
         store::create_private_dir(&parent)?;
         TempDir::new_in(&parent).cannot("write in", parent)
     }
+}
+
+fn jail_for(agent: &Agent, scratch: &Path, adds_objects: bool) -> Result<Jail> {
+    let mut jail = Jail::new(&agent.path);
+    jail.bind_ambient(&agent.path, &agent.path, false)?;
+    jail.bind_ambient(scratch, SCRATCH.as_ref(), true)?;
+    if let Some(shared) = agent.shared_git_dir() {
+        jail.bind_ambient(shared, shared, false)?;
+        jail.bind_alternates(shared)?;
+        if adds_objects {
+            jail.bind_ambient(&shared.join("objects"), &shared.join("objects"), true)?;
+        }
+    }
+    Ok(jail)
 }
 
 /// The copy keeps the time, by which git tells whether it can trust what the index says of a file.

@@ -65,6 +65,11 @@ enum Command {
     /// Write, install and manage plugins
     #[command(subcommand)]
     Plugin(commands::plugin::Command),
+    /// Serve isolated workspaces to many tenants, over REST, WebSocket and MCP
+    Serve(commands::serve::Args),
+    /// The processes that the server starts for a tenant
+    #[command(hide = true, subcommand)]
+    Tenant(commands::serve::Tenant),
     /// Check the set-up, and say how to mend what is wrong
     Doctor(commands::doctor::Args),
     /// Print a completion script for a shell
@@ -96,6 +101,8 @@ fn main() -> ExitCode {
         Command::Mcp(args) => args.run(),
         Command::Exec(args) => args.run(&mut out),
         Command::Agent(command) => command.run(&mut out),
+        Command::Serve(args) => args.run(&mut out),
+        Command::Tenant(command) => command.run(&mut out),
         Command::Doctor(args) => args.run(&mut out),
         Command::Audit(command) => command.run(&mut out),
         Command::Plugin(command) => command.run(&mut out),

@@ -21,6 +21,10 @@ pub struct Dirs {
     pub cache: PathBuf,
     /// The `workspaces.toml` that Paddock shares with Open Sesame.
     pub workspaces_file: PathBuf,
+    /// Set in a sandbox whose maker mounted its own compiled code there, read-only. That code is
+    /// then trusted although it is another user's.
+    #[doc(hidden)]
+    pub is_cache_lent: bool,
 }
 
 impl Dirs {
@@ -47,6 +51,7 @@ impl Dirs {
             data: base("XDG_DATA_HOME", ".local/share").join("paddock"),
             state: base("XDG_STATE_HOME", ".local/state").join("paddock"),
             cache: base("XDG_CACHE_HOME", ".cache").join("paddock"),
+            is_cache_lent: false,
             home,
         }
     }

@@ -107,6 +107,20 @@ reasons! {
     AGENT_RECORD_DAMAGED "agent_record_damaged" FAILED "An agent's record cannot be read."
     REVISION_NOT_FOUND "revision_not_found" FAILED "The repository has no such commit, or none at all."
     SANDBOX_UNAVAILABLE "sandbox_unavailable" FAILED "bubblewrap is missing or blocked, so the command was not run."
+
+    UNAUTHORIZED "unauthorized" REFUSED "The token or the secret is missing, wrong or expired."
+    NOT_FOUND "not_found" FAILED "The caller has nothing at that path. Somebody else may."
+    METHOD_NOT_ALLOWED "method_not_allowed" FAILED "The path takes other methods."
+    REQUEST_INVALID "request_invalid" FAILED "The body, the query or a name in the path is wrong."
+    REQUEST_TOO_LARGE "request_too_large" REFUSED "The body is over its limit, or the session's attachments would be."
+    RATE_LIMITED "rate_limited" REFUSED "Too many logins have failed, or too many requests are open."
+    LIMIT_REACHED "limit_reached" REFUSED "The workspace has all its sessions, or the session all its worktrees."
+    HOST_REFUSED "host_refused" REFUSED "The operator does not allow repositories from that host."
+    PROVIDER_DISABLED "provider_disabled" REFUSED "The workspace has not enabled that provider."
+    PROVIDER_FAILED "provider_failed" FAILED "The provider reported that its turn failed."
+    TIMED_OUT "timed_out" FAILED "A tenant's process ran past its time limit."
+    STORAGE_UNAVAILABLE "storage_unavailable" FAILED "SQLite or Redis cannot be used just now."
+    ISOLATION_FAILED "isolation_failed" FAILED "A tenant's user or sandbox could not be set up, so nothing was run."
 }
 
 impl Reason {

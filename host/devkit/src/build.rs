@@ -1,7 +1,7 @@
 //! Runs a language's toolchain, embeds the manifest, and checks the result.
 
 use std::{
-    fs, io,
+    env, fs, io,
     path::{Path, PathBuf},
     process::{Command, Stdio},
     time::SystemTime,
@@ -26,7 +26,7 @@ const NOT_SOURCE: [&str; 7] =
 pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
     let (limits, folder) = (runtime.config().limits(), &folder.canonicalize().cannot("open", folder)?);
     let manifest = Manifest::read(&folder.join("plugin.toml"), limits)?;
-    let scratch = tempfile::tempdir().cannot("write in", std::env::temp_dir())?;
+    let scratch = tempfile::tempdir().cannot("write in", env::temp_dir())?;
     let (world, component) = (format!("{}-plugin", manifest.kind), scratch.path().join("component.wasm"));
     let component = match Language::of(folder) {
         Some(Language::Rust) => rust(folder),
@@ -91,25 +91,13 @@ fn python(folder: &Path, world: &str, output: &Path) -> Result<()> {
 }
 
 fn javascript(folder: &Path, world: &str, output: &Path) -> Result<()> {
-    let tool = Tool::find(folder, "node_modules/.bin", "jco", "npm install");
+    let jco = Tool::find(folder, "node_modules/.bin", "jco", "npm install");
     store::remove_tree(&folder.join(BINDINGS))?;
-    tool.run(|command| command.args(["guest-types", "wit", "--quiet", "-n", world, "-o", BINDINGS]))?;
-    // The host offers no HTTP. The engine's other features stay, so that `console.log` and `Date` work.
-    tool.run(|command| {
-        command
-            .args([
-                "componentize",
-                "app.js",
-                "--wit",
-                "wit",
-                "-n",
-                world,
-                "--disable",
-                "http",
-                "fetch-event",
-                "-o",
-            ])
-            .arg(output)
+    jco.run(|command| command.args(["guest-types", "wit", "--quiet", "-n", world, "-o", BINDINGS]))?;
+    let script = jco.program.canonicalize().cannot("find", &jco.program)?;
+    Tool { program: "node".into(), ..jco }.run(|command| {
+        command.args(["--input-type=module", "--eval", include_str!("componentize.js"), "--"]);
+        command.arg(folder).arg(world).arg(output).current_dir(script.parent().unwrap_or(folder))
     })
 }
 
@@ -123,19 +111,18 @@ struct Tool<'a> {
 impl<'a> Tool<'a> {
     /// The project's own copy comes before one on `PATH`.
     fn find(folder: &'a Path, local_bin: &str, name: &str, install: &'a str) -> Self {
-        let local = folder.join(local_bin).join(name);
-        Self { folder, program: if local.exists() { local } else { name.into() }, install }
+        let path = env::var_os("PATH").unwrap_or_default();
+        let mut places = [folder.join(local_bin)]
+            .into_iter()
+            .chain(env::split_paths(&path))
+            .map(|directory| directory.join(name));
+        Self { folder, program: places.find(|place| place.is_file()).unwrap_or_else(|| name.into()), install }
     }
 
     fn run(&self, arguments: impl FnOnce(&mut Command) -> &mut Command) -> Result<()> {
         let (program, folder) = (self.program.display(), self.folder.display());
         let mut command = Command::new(&self.program);
-        match arguments(&mut command)
-            .current_dir(self.folder)
-            .stdin(Stdio::null())
-            .stdout(io::stderr())
-            .status()
-        {
+        match arguments(command.current_dir(self.folder)).stdin(Stdio::null()).stdout(io::stderr()).status() {
             Ok(status) if status.success() => Ok(()),
             Ok(_) => Err(Reason::BUILD_FAILED.error(format!("{program} could not build {folder}"))),
             Err(error) => Err(Reason::TOOLCHAIN_MISSING.error(format!(

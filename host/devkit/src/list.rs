@@ -92,7 +92,10 @@ impl Listed {
 
 /// Trusts the system's certificates, so that a company's own authority works.
 fn download(url: &str, limit: usize) -> Result<Vec<u8>> {
-    #[allow(deprecated, reason = "the other provider is a large C build, and the digest is what vouches for the bytes")]
+    #[allow(
+        deprecated,
+        reason = "the other provider is a large C build, and the digest is what vouches for the bytes"
+    )]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let tls = TlsConfig::builder()
         .unversioned_rustls_crypto_provider(provider)

@@ -130,8 +130,8 @@ impl Git {
 pub fn version() -> Result<String> {
     let said = Git::new().arg("--version").run()?;
     let numbers: Vec<u32> = said.split([' ', '.']).skip(2).map_while(|part| part.parse().ok()).collect();
-    if numbers[..] < [2, 36][..] {
-        Err(Reason::GIT_MISSING.error(format!("{said} is too old; install 2.36 or later")))
+    if numbers[..] < [2, 37][..] {
+        Err(Reason::GIT_MISSING.error(format!("{said} is too old; install 2.37 or later")))
     } else {
         Ok(said)
     }

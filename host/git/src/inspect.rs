@@ -3,13 +3,13 @@
 
 use std::{
     ffi::OsStr,
-    io::Write,
+    io::{self, Read, Seek, Write},
     os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
-    process::Command,
+    process::{Command, Stdio},
 };
 
-use paddock_core::{Reason, Result};
+use paddock_core::{IoContext, Reason, Result};
 
 use crate::command::Git;
 
@@ -18,6 +18,34 @@ pub trait Confine {
     /// Runs the program of `command`, with its arguments and the variables that it sets, and copies
     /// its stdout to `output`. Returns its exit status and its stderr.
     fn run(&self, command: &Command, output: &mut dyn Write) -> Result<(i32, String)>;
+}
+
+/// For a process that is itself in the sandbox.
+#[derive(Debug)]
+pub struct AlreadyConfined;
+
+impl Confine for AlreadyConfined {
+    fn run(&self, command: &Command, output: &mut dyn Write) -> Result<(i32, String)> {
+        let mut run = || -> io::Result<(i32, String)> {
+            // A file, so that git never waits for its stderr to be read.
+            let (mut complaint, mut text) = (tempfile::tempfile()?, Vec::new());
+            let mut child = Command::new(command.get_program())
+                .args(command.get_args())
+                .envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))))
+                .stdin(Stdio::null())
+                .stdout(Stdio::piped())
+                .stderr(complaint.try_clone()?)
+                .spawn()?;
+            let copied = child.stdout.take().map(|mut stdout| io::copy(&mut stdout, output));
+            let status = child.wait()?.code().unwrap_or(137);
+            copied
+                .transpose()
+                .and_then(|_| complaint.rewind())
+                .and_then(|()| complaint.take(4096).read_to_end(&mut text))?;
+            Ok((status, String::from_utf8_lossy(&text).into_owned()))
+        };
+        run().cannot("take the output of", "git")
+    }
 }
 
 /// A workspace, and a scratch directory that holds a copy of its `index`, and `objects` with the
@@ -86,7 +114,7 @@ impl Inspection<'_> {
                 .args(["add", "--intent-to-add", "--ignore-errors"])
                 .args(base.is_none().then_some("--force"))
                 .arg("."),
-            &mut std::io::sink(),
+            &mut io::sink(),
             1,
         )?;
         let diff = self.git().args([
@@ -165,7 +193,7 @@ impl Inspection<'_> {
             .config("core.hooksPath", "/dev/null")
             .config("core.splitIndex", "false")
             .config("core.untrackedCache", "false")
-            .arg("--no-optional-locks")
+            .args(["--no-optional-locks".as_ref(), "-C".as_ref(), self.work_tree.as_os_str()])
     }
 
     fn capture(&self, git: Git) -> Result<Vec<u8>> {

@@ -13,7 +13,7 @@ mod transfer;
 
 pub use checkout::{Checkout, Directories};
 pub use command::version;
-pub use inspect::{Confine, Inspection};
+pub use inspect::{AlreadyConfined, Confine, Inspection};
 pub use origin::{Origin, Origins};
 pub use source::{Habits, Source};
 pub use status::Status;

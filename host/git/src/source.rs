@@ -127,6 +127,15 @@ impl<'a> Source<'a> {
             && self.commit(commit).is_ok_and(|found| found.is_some())
     }
 
+    /// Whether any ref or worktree reaches a commit that no remote-tracking ref does.
+    pub fn has_unpushed_commits(&self) -> Result<bool> {
+        Ok(!self
+            .git()
+            .args(["rev-list", "--max-count=1", "--all", "--not", "--remotes", "--"])
+            .run()?
+            .is_empty())
+    }
+
     /// Makes a branch that does not exist yet.
     pub fn create_branch(&self, branch: &str, commit: &str) -> Result<()> {
         self.git()

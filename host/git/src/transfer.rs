@@ -1,6 +1,6 @@
 //! Commands that talk to a remote.
 
-use std::{num::NonZeroU32, path::Path};
+use std::{net::IpAddr, num::NonZeroU32, path::Path};
 
 use paddock_core::Result;
 use paddock_url::{Credentials, Url, authority};
@@ -20,19 +20,28 @@ pub struct CloneOptions {
     pub branch: Option<String>,
     /// Leave submodules out.
     pub skip_submodules: bool,
+    /// Keys and values for the new repository's own configuration.
+    pub settings: Vec<(String, String)>,
 }
 
 /// How a command reaches its remote.
 #[derive(Clone, Copy)]
 pub struct Transfer<'a> {
     credentials: Option<(&'a Url, &'a Credentials)>,
+    only_to: Option<(&'a Url, &'a [IpAddr])>,
     progress: &'a dyn Fn(&str),
 }
 
 impl<'a> Transfer<'a> {
     /// `progress` gets each line that git prints as it works.
     pub fn new(progress: &'a dyn Fn(&str)) -> Self {
-        Self { credentials: None, progress }
+        Self { credentials: None, only_to: None, progress }
+    }
+
+    /// Reaches the host of the web URL `url` at `addresses`, and follows it nowhere else.
+    #[must_use]
+    pub fn only_to(self, url: &'a Url, addresses: &'a [IpAddr]) -> Self {
+        Self { only_to: Some((url, addresses)), ..self }
     }
 
     /// Offers `credentials` to the scheme, host and port of `url`, and to no other: a submodule
@@ -48,6 +57,7 @@ impl<'a> Transfer<'a> {
             git.args(["clone", "--progress", "--origin=origin"])
                 .args(options.depth.map(|depth| format!("--depth={depth}")))
                 .args(options.branch.as_ref().map(|branch| format!("--branch={branch}")))
+                .args(options.settings.iter().map(|(key, value)| format!("--config={key}={value}")))
                 .args((!options.skip_submodules).then_some("--recurse-submodules"))
                 .args(["--", url])
                 .arg(target)
@@ -70,8 +80,21 @@ impl<'a> Transfer<'a> {
         Ok(())
     }
 
+    fn restrict(self, git: Git) -> Git {
+        let git = git.config("protocol.ext.allow", "never");
+        let Some((url, addresses)) = self.only_to else { return git };
+        let git = git.env("GIT_ALLOW_PROTOCOL", &url.scheme).config("http.followRedirects", "false");
+        if url.host.parse::<IpAddr>().is_ok() {
+            return git;
+        }
+        let port = url.port.unwrap_or(if url.scheme == "http" { 80 } else { 443 });
+        let addresses: Vec<String> =
+            addresses.iter().map(|address| authority(&address.to_string(), None)).collect();
+        git.config("http.curloptResolve", &format!("{}:{port}:{}", url.host, addresses.join(",")))
+    }
+
     fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
-        let start = || start().config("protocol.ext.allow", "never");
+        let start = || self.restrict(start());
         let Some((url, Credentials { user, password, .. })) = self.credentials else {
             return command(start()).stream(self.progress);
         };

@@ -23,7 +23,8 @@ pub(crate) const CALLS_AT_ONCE: u32 = 16;
 /// An rmcp server for one client.
 pub struct Handler {
     tools: Arc<dyn Tools>,
-    roots: Roots,
+    /// `None` for a client on another machine.
+    roots: Option<Roots>,
     pub(crate) turns: Arc<Semaphore>,
     pub(crate) changes: watch::Sender<()>,
 }
@@ -33,10 +34,16 @@ impl Handler {
     pub fn new(tools: Arc<dyn Tools>) -> Self {
         Self {
             tools,
-            roots: Roots::default(),
+            roots: Some(Roots::default()),
             turns: Arc::new(Semaphore::new(CALLS_AT_ONCE as usize)),
             changes: watch::Sender::default(),
         }
+    }
+
+    /// For one request of a client on another machine, whose roots mean nothing here, and to whom
+    /// the tools never change.
+    pub fn remote(tools: Arc<dyn Tools>) -> Self {
+        Self { roots: None, ..Self::new(tools) }
     }
 
     /// Runs `work` on a thread that may block.
@@ -51,7 +58,8 @@ impl Handler {
 
 impl ServerHandler for Handler {
     fn get_info(&self) -> ServerConfig {
-        ServerConfig::new(ServerCapabilities::builder().enable_tools().enable_tool_list_changed().build())
+        let tools = ServerCapabilities::builder().enable_tools();
+        ServerConfig::new(if self.roots.is_some() { tools.enable_tool_list_changed() } else { tools }.build())
             .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")))
     }
 
@@ -69,7 +77,11 @@ impl ServerHandler for Handler {
         call: CallToolRequestParams,
         context: RequestContext<RoleServer>,
     ) -> Result<CallToolResponse, ErrorData> {
-        let roots = match self.roots.for_call(&call, &context).await? {
+        let asked = match &self.roots {
+            Some(roots) => roots.for_call(&call, &context).await?,
+            None => Asked::Known(None),
+        };
+        let roots = match asked {
             Asked::Known(roots) => roots,
             Asked::Retry(question) => return Ok(question.into()),
         };
@@ -91,7 +103,9 @@ impl ServerHandler for Handler {
     }
 
     async fn on_roots_list_changed(&self, _: NotificationContext<RoleServer>) {
-        self.roots.forget().await;
+        if let Some(roots) = &self.roots {
+            roots.forget().await;
+        }
     }
 
     /// How a client with a session hears of changed tools.
@@ -103,7 +117,7 @@ impl ServerHandler for Handler {
     }
 
     fn accepted_subscription_filter(&self, _: &SubscriptionFilter) -> Option<SubscriptionFilter> {
-        Some(SubscriptionFilter::builder().tools_list_changed().build())
+        self.roots.as_ref().map(|_| SubscriptionFilter::builder().tools_list_changed().build())
     }
 
     /// How a client without a session hears of them.

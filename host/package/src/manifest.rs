@@ -61,7 +61,9 @@ impl Manifest {
         Self::from_file(TomlFile::read(path, limits))
     }
 
-    pub(crate) fn from_file(file: Result<TomlFile>) -> Result<Self> {
+    /// Checks a file that has been read, or says why it could not be.
+    #[doc(hidden)]
+    pub fn from_file(file: Result<TomlFile>) -> Result<Self> {
         let checked = file.and_then(|file| {
             let manifest: Self = file.get(&[])?;
             manifest.fault().map_or(Ok(manifest), |(key, why)| Err(file.invalid(&[key], why)))

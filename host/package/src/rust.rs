@@ -10,7 +10,6 @@ use std::{
 use paddock_core::{IoContext, Reason, Result};
 use serde::Deserialize;
 
-const TARGET: &str = "wasm32-wasip2";
 const DEBIAN_RUSTC: &str = "/usr/bin/rustc";
 const DEBIAN_CARGO: &str = "/usr/bin/cargo";
 const DEBIAN_LIBC: &str = "/usr/lib/wasm32-wasi";
@@ -18,6 +17,7 @@ const DEBIAN_LIBC: &str = "/usr/lib/wasm32-wasi";
 /// A Rust compiler that can produce components.
 #[derive(Debug)]
 pub struct RustToolchain {
+    target: &'static str,
     sysroot: PathBuf,
     /// Set when Debian's compiler builds the standard library itself. It ships no Wasm linker, so
     /// this directory of rustup's lends one.
@@ -27,9 +27,14 @@ pub struct RustToolchain {
 impl RustToolchain {
     /// Takes the `rustc` on `PATH` if it has the Wasm target, and otherwise Debian's packages.
     pub fn find() -> Result<Self> {
+        Self::for_target("wasm32-wasip2")
+    }
+
+    /// For another Wasm target, as a benchmark's peer needs.
+    pub fn for_target(target: &'static str) -> Result<Self> {
         let usual = || {
-            ask("rustc", &["--print", "target-libdir", "--target", TARGET]).filter(|dir| dir.is_dir())?;
-            Some(Self { sysroot: ask("rustc", &["--print", "sysroot"])?, borrowed_linker: None })
+            ask("rustc", &["--print", "target-libdir", "--target", target]).filter(|dir| dir.is_dir())?;
+            Some(Self { target, sysroot: ask("rustc", &["--print", "sysroot"])?, borrowed_linker: None })
         };
         let debian = || {
             let sysroot = ask(DEBIAN_RUSTC, &["--print", "sysroot"])?;
@@ -40,11 +45,15 @@ impl RustToolchain {
                 DEBIAN_CARGO.into(),
                 linker.join("wasm-component-ld"),
             ];
-            parts.iter().all(|part| part.exists()).then_some(Self { sysroot, borrowed_linker: Some(linker) })
+            parts.iter().all(|part| part.exists()).then_some(Self {
+                target,
+                sysroot,
+                borrowed_linker: Some(linker),
+            })
         };
         usual().or_else(debian).ok_or_else(|| {
             Reason::TOOLCHAIN_MISSING.error(format!(
-                "Rust cannot build for {TARGET} here; run `rustup target add {TARGET}`, or where that is not \
+                "Rust cannot build for {target} here; run `rustup target add {target}`, or where that is not \
                  possible, on Debian 12: `apt-get install rustc-web cargo-web rust-web-src wasi-libc`"
             ))
         })
@@ -57,7 +66,7 @@ impl RustToolchain {
         let mut cargo = Command::new(if self.borrowed_linker.is_some() { DEBIAN_CARGO } else { "cargo" });
         cargo
             .current_dir(&project)
-            .args(["build", "--target", TARGET, "--message-format=json-render-diagnostics"])
+            .args(["build", "--target", self.target, "--message-format=json-render-diagnostics"])
             .args(args);
         // A directory of their own, or the host's compiler and this one would undo each other's work.
         let targets = env::var_os("CARGO_TARGET_DIR").and_then(|dir| std::path::absolute(dir).ok());

@@ -8,7 +8,7 @@ use std::{
     hash::{Hash, Hasher},
     io::{self, Read},
     os::unix::fs::MetadataExt,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use paddock_core::{Config, Digest, Dirs, Reason, Result, store};
@@ -28,10 +28,10 @@ pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8
     let directory = dirs.compiled();
     let entry = directory.join(format!("{}-{:016x}.cwasm", digest.hex(), compatibility.finish()));
 
-    let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(&directory);
-    if is_usable && is_intact(&entry, digest).unwrap_or(false) {
+    let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(dirs, &directory);
+    if is_usable && is_intact(dirs, &entry, digest).unwrap_or(false) {
         #[allow(unsafe_code)]
-        // SAFETY: only this user can have written the file, and its checksum shows that it is whole
+        // SAFETY: only this user or its sandbox's maker can have written the file, and its checksum shows that it is whole
         // output of `Component::serialize`. Entries are replaced by rename, never changed in place.
         if let Ok(component) = unsafe { Component::deserialize_file(engine, &entry) } {
             return Ok(component);
@@ -54,11 +54,24 @@ pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8
 
 /// Drops the compiled code of a plugin that is no longer installed.
 pub(crate) fn forget(dirs: &Dirs, digest: &Digest) {
-    for entry in fs::read_dir(dirs.compiled()).into_iter().flatten().flatten() {
-        if entry.file_name().as_encoded_bytes().starts_with(digest.hex().as_bytes()) {
-            let _ = fs::remove_file(entry.path());
-        }
+    entries(dirs, digest).for_each(|entry| _ = fs::remove_file(entry));
+}
+
+/// Saves `to` from compiling a plugin that `from` has compiled.
+pub(crate) fn copy(from: &Dirs, to: &Dirs, digest: &Digest) {
+    let is_ready = fs::metadata(from.compiled()).is_ok_and(|metadata| is_private(from, &metadata))
+        && store::create_private_dir(&to.compiled()).is_ok();
+    let is_trusted =
+        |entry: &PathBuf| is_ready && entry.symlink_metadata().is_ok_and(|found| is_private(from, &found));
+    for entry in entries(from, digest).filter(is_trusted) {
+        let _ = fs::copy(&entry, to.compiled().join(entry.file_name().unwrap_or_default()));
     }
+}
+
+fn entries(dirs: &Dirs, digest: &Digest) -> impl Iterator<Item = PathBuf> {
+    let all = fs::read_dir(dirs.compiled()).into_iter().flatten().flatten();
+    all.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(digest.hex().as_bytes()))
+        .map(|entry| entry.path())
 }
 
 /// What `make` gave the last time for this plugin and `key`, or else what it gives now.
@@ -71,7 +84,7 @@ pub(crate) fn remember<T: Serialize + DeserializeOwned>(
     let directory = config.dirs().compiled();
     let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
     let entry = directory.join(format!("{}-{key:016x}.json", digest.hex()));
-    let is_usable = || fs::metadata(&directory).is_ok_and(|metadata| is_private(&metadata));
+    let is_usable = || fs::metadata(&directory).is_ok_and(|metadata| is_private(config.dirs(), &metadata));
     let stored = is_usable().then(|| store::read(&entry, config.limits().message(), Reason::IO_FAILED));
     if let Some(Ok(Some(bytes))) = stored
         && let Ok(remembered) = serde_json::from_slice(&bytes)
@@ -87,8 +100,8 @@ pub(crate) fn remember<T: Serialize + DeserializeOwned>(
     Ok(made)
 }
 
-fn is_ours(directory: &Path) -> bool {
-    let ours = fs::metadata(directory).is_ok_and(|metadata| is_private(&metadata));
+fn is_ours(dirs: &Dirs, directory: &Path) -> bool {
+    let ours = fs::metadata(directory).is_ok_and(|metadata| is_private(dirs, &metadata));
     if !ours {
         log::warn!(
             "not using the compiled code in {}, since others can write there; delete that directory",
@@ -98,8 +111,9 @@ fn is_ours(directory: &Path) -> bool {
     ours
 }
 
-fn is_private(metadata: &Metadata) -> bool {
-    metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o022 == 0
+fn is_private(dirs: &Dirs, metadata: &Metadata) -> bool {
+    (dirs.is_cache_lent || metadata.uid() == rustix::process::geteuid().as_raw())
+        && metadata.mode() & 0o022 == 0
 }
 
 /// The checksum starts from the digest, so that one plugin's entry does not pass for another's.
@@ -109,9 +123,9 @@ fn checksum_for(digest: &Digest) -> Xxh3 {
     checksum
 }
 
-fn is_intact(entry: &Path, digest: &Digest) -> io::Result<bool> {
+fn is_intact(dirs: &Dirs, entry: &Path, digest: &Digest) -> io::Result<bool> {
     let metadata = fs::symlink_metadata(entry)?;
-    if !metadata.is_file() || !is_private(&metadata) {
+    if !metadata.is_file() || !is_private(dirs, &metadata) {
         return Ok(false);
     }
     let mut code = File::open(entry)?.take(metadata.len().saturating_sub(CHECKSUM_LENGTH));

@@ -1,19 +1,15 @@
 //! `paddock mcp` beside the npm filesystem server, both driven by the same small client.
 
-use std::{
-    fs,
-    io::{BufRead, BufReader, Write},
-    process::{Child, ChildStdout, Command, Stdio},
-    time::Instant,
-};
+use std::{process::Command, time::Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 use super::{
     Bench,
-    measure::{pair, report, row},
+    measure::{mebibytes, pair, report, row},
     npm_peer,
+    process::Process,
 };
 
 const PEER: &str = "npm server";
@@ -54,63 +50,60 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         pair(9, || ours.call(&search), || peer.call(&search))?,
         0.1,
     );
-    let sizes = [ours.resident_kib()?, peer.resident_kib()?];
-    row(
-        "MCP, resident memory",
-        PEER,
-        sizes.map(|size| format!("{:.0} MiB", size / 1024.0)),
-        sizes[0] / sizes[1],
-        0.4,
-    );
+    let sizes = [ours.0.status_kib("VmRSS")?, peer.0.status_kib("VmRSS")?];
+    row("MCP, resident memory", PEER, sizes.map(mebibytes), sizes[0] / sizes[1], 0.4);
+    endure(bench)
+}
+
+/// 100,000 calls, of which every tenth traps with a file open.
+fn endure(bench: &Bench) -> Result<()> {
+    bench
+        .write("plugin.toml", "name = 'unruly'\nversion = '1'\nkind = 'tool'\naccess = ['read', 'write']")?;
+    bench.install("unruly-tool", &bench.path("plugin.toml"))?;
+    let read = json!({ "name": "read_text_file", "arguments": { "path": "d0/e0/f0.rs" } });
+    let trap = json!({ "name": "misbehave", "arguments": { "how": "panic", "path": "new" } });
+    let mut server = Server::start(bench.paddock(&["mcp", "app"]))?;
+    let mut after = |calls: usize| {
+        for _ in 0..calls / 10 {
+            ensure!(server.exchange("tools/call", &trap)?.1.contains("plugin_trapped"), "it did not trap");
+            (0..9).try_for_each(|_| server.call(&read).map(drop))?;
+        }
+        Ok((server.0.status_kib("VmRSS")?, server.0.descriptors()? as f64))
+    };
+    let ((early, few), (late, many), peer) = (after(5000)?, after(95_000)?, "the same, after 5000");
+    row("MCP, memory after 100000 calls", peer, [late, early].map(mebibytes), late / early, 1.1);
+    row("Its open descriptors", peer, [many, few].map(|count| count.to_string()), many / few, 1.0);
     Ok(())
 }
 
-struct Server {
-    child: Child,
-    stdout: BufReader<ChildStdout>,
-}
+struct Server(Process);
 
 impl Server {
     fn start(mut command: Command) -> Result<Self> {
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        let mut server = Self { stdout: BufReader::new(child.stdout.take().context("no stdout")?), child };
+        let mut server = Self(Process::start(&mut command)?);
         let hello = json!({ "protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": { "name": "bench", "version": "1" } });
-        server.request("initialize", &hello)?;
-        server.send(&json!({ "jsonrpc": "2.0", "method": "notifications/initialized" }))?;
+        server.exchange("initialize", &hello)?;
+        server.0.write("{\"jsonrpc\":\"2.0\",\"method\":\"notifications/initialized\"}\n")?;
         Ok(server)
     }
 
-    /// The seconds from request to answer.
+    /// The seconds that a call takes to succeed.
     fn call(&mut self, call: &Value) -> Result<f64> {
-        self.request("tools/call", call)
-    }
-
-    fn request(&mut self, method: &str, params: &Value) -> Result<f64> {
-        let (request, mut answer) =
-            (json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }), String::new());
-        let start = Instant::now();
-        self.send(&request)?;
-        self.stdout.read_line(&mut answer)?;
-        let seconds = start.elapsed().as_secs_f64();
-        let result = &serde_json::from_str::<Value>(&answer)?["result"];
-        ensure!(result.is_object() && result["isError"] != true, "{method} failed: {answer}");
+        let (seconds, answer) = self.exchange("tools/call", call)?;
+        ensure!(
+            answer.contains("\"content\"") && !answer.contains("\"isError\":true"),
+            "{call} failed: {answer}"
+        );
         Ok(seconds)
     }
 
-    fn send(&mut self, message: &Value) -> Result<()> {
-        Ok(self.child.stdin.as_mut().context("no stdin")?.write_all(format!("{message}\n").as_bytes())?)
-    }
-
-    fn resident_kib(&self) -> Result<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).context("no VmRSS")?;
-        Ok(line.trim().trim_end_matches(" kB").parse()?)
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+    /// The seconds from request to answer, and the answer.
+    fn exchange(&mut self, method: &str, params: &Value) -> Result<(f64, String)> {
+        let request =
+            format!("{}\n", json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }));
+        let start = Instant::now();
+        self.0.write(&request)?;
+        let answer = self.0.read_line()?;
+        Ok((start.elapsed().as_secs_f64(), answer))
     }
 }

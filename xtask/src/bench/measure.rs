@@ -2,7 +2,7 @@
 
 use std::{process::Command, time::Instant};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::succeed;
 
@@ -30,17 +30,35 @@ pub(super) fn median(mut samples: Vec<f64>) -> f64 {
     samples[samples.len() / 2]
 }
 
+/// The stdout of a command that succeeds.
+pub(super) fn output(command: &mut Command) -> Result<String> {
+    let output = command.output()?;
+    ensure!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
 /// Prints one row of times.
-pub(super) fn report(work: &str, peer: &str, (ours, theirs): (f64, f64), target: f64) {
+pub(super) fn report(work: &str, peer: &str, (ours, theirs): (f64, f64), target: impl Into<Option<f64>>) {
     row(work, peer, [ours, theirs].map(seconds), ours / theirs, target);
 }
 
-pub(super) fn row(work: &str, peer: &str, [ours, theirs]: [String; 2], ratio: f64, target: f64) {
-    let verdict = if ratio <= target { "met" } else { "MISSED" };
-    println!("| {work} | {ours} | {peer} | {theirs} | {ratio:.2} | {target} | {verdict} |");
+pub(super) fn row(
+    work: &str,
+    peer: &str,
+    [ours, theirs]: [String; 2],
+    ratio: f64,
+    target: impl Into<Option<f64>>,
+) {
+    let verdict =
+        target.into().map(|target| format!("{target}{}", if ratio <= target { "" } else { " MISSED" }));
+    println!("| {work} | {ours} | {peer} | {theirs} | {ratio:.2} | {} |", verdict.unwrap_or_default());
 }
 
-fn seconds(time: f64) -> String {
+pub(super) fn mebibytes(kibibytes: f64) -> String {
+    format!("{:.0} MiB", kibibytes / 1024.0)
+}
+
+pub(super) fn seconds(time: f64) -> String {
     match time {
         ..1e-3 => format!("{:.1} µs", time * 1e6),
         ..1.0 => format!("{:.1} ms", time * 1e3),

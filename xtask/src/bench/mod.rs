@@ -1,22 +1,40 @@
 //! Benchmarks. Each runs beside its peer in the same run, and reports the ratio of the two.
 
 mod agents;
+mod calls;
+mod grep;
 mod list;
 mod mcp;
 mod measure;
+mod process;
 mod resolve;
+mod scale;
+mod server;
 
-use std::{fs, path::PathBuf, process::Command};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use paddock_package::RustToolchain;
 use tempfile::TempDir;
 
 use crate::{release_binary, root, succeed};
 
 type Benchmark = fn(&Bench) -> Result<()>;
 
-const ALL: &[(&str, Benchmark)] =
-    &[("resolve", resolve::run), ("list", list::run), ("mcp", mcp::run), ("agents", agents::run)];
+const ALL: &[(&str, Benchmark)] = &[
+    ("resolve", resolve::run),
+    ("list", list::run),
+    ("grep", grep::run),
+    ("mcp", mcp::run),
+    ("calls", calls::run),
+    ("agents", agents::run),
+    ("scale", scale::run),
+    ("server", server::run),
+];
 
 pub(crate) fn run(names: &[String]) -> Result<()> {
     let known: Vec<&str> = ALL.iter().map(|(name, _)| *name).collect();
@@ -25,13 +43,13 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
         "the benchmarks are: {}",
         known.join(", ")
     );
-    let binary = release_binary()?;
+    let binary = release_binary(&["bench-calls"])?;
 
-    println!("| Work | Paddock | Peer | | Ratio | Target | |\n|---|--:|---|--:|--:|--:|---|");
+    println!("| Work | Paddock | Peer | | Ratio | At most |\n|---|--:|---|--:|--:|--:|");
     for (_, benchmark) in
         ALL.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
     {
-        benchmark(&Bench { home: TempDir::new()?, binary: binary.clone() })?;
+        benchmark(&Bench::new(&binary)?)?;
     }
     Ok(())
 }
@@ -52,6 +70,10 @@ struct Bench {
 }
 
 impl Bench {
+    fn new(binary: &Path) -> Result<Self> {
+        Ok(Self { home: TempDir::new()?, binary: binary.to_owned() })
+    }
+
     fn path(&self, name: &str) -> PathBuf {
         self.home.path().join(name)
     }
@@ -68,6 +90,15 @@ impl Bench {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap_or(&path))?;
         Ok(fs::write(path, content)?)
+    }
+
+    /// Builds and installs a plugin of this workspace, and returns its component.
+    fn install(&self, package: &str, manifest: &Path) -> Result<PathBuf> {
+        let built =
+            RustToolchain::find()?.build(root(), &["--quiet", "--profile=guest", "--package", package])?;
+        let component = built.into_iter().next().context("cargo made no component")?;
+        let mut install = self.paddock(&["plugin", "install", "--yes", "--manifest"]);
+        succeed(install.args([manifest, &component]).stderr(Stdio::null())).map(|()| component)
     }
 
     fn paddock(&self, args: &[&str]) -> Command {

@@ -1,7 +1,7 @@
 use std::{
     fs::{self, File},
     io,
-    process::Stdio,
+    process::{Command, Stdio},
 };
 
 use paddock_core::{IoContext, Reason, Result, store};
@@ -119,12 +119,22 @@ impl Agents {
         let (scope, sandbox) =
             (self.whole_workspace(agent)?.open_ambient(self.config())?, self.sandbox_for(agent, false)?);
         agent.plan.setup.iter().try_for_each(|argv| {
-            match sandbox
-                .spawn(&scope, argv, [Stdio::null(), io::stderr().into(), io::stderr().into()])?
-                .wait()?
-            {
+            let status = if self.is_confined {
+                let mut command = Command::new(&argv[0]);
+                command.args(&argv[1..]).envs(&agent.plan.env).current_dir(&agent.path);
+                command
+                    .stdin(Stdio::null())
+                    .stdout(io::stderr())
+                    .status()
+                    .map_or(127, |exit| exit.code().unwrap_or(137))
+            } else {
+                sandbox
+                    .spawn(&scope, argv, [Stdio::null(), io::stderr().into(), io::stderr().into()])?
+                    .wait()?
+            };
+            match status {
                 0 => Ok(()),
-                status => Err(Reason::AGENT_SETUP_FAILED
+                _ => Err(Reason::AGENT_SETUP_FAILED
                     .error(format!("the set-up command {argv:?} ended with status {status}"))),
             }
         })

@@ -73,7 +73,8 @@ impl Agents {
         }
     }
 
-    fn unsaved_work(&self, agent: &Agent) -> Result<Option<String>> {
+    /// In words, the changes and commits of `agent` that exist nowhere else.
+    pub fn unsaved_work(&self, agent: &Agent) -> Result<Option<String>> {
         // Nobody has been given an incomplete workspace.
         if !agent.is_complete {
             return Ok(None);

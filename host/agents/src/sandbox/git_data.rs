@@ -117,7 +117,7 @@ fn add_worktree(
         bind(jail, &data, &branches, true)?;
     }
     // Housekeeping is for the repository's owner, and would only fail here.
-    jail.env.insert("GIT_CONFIG_PARAMETERS".into(), "'gc.auto=0' 'maintenance.auto=false'".into());
+    jail.set_env("GIT_CONFIG_PARAMETERS", "'gc.auto=0' 'maintenance.auto=false'");
     Ok(())
 }
 
@@ -130,8 +130,8 @@ fn add_worktree(
 /// temporary file is taken.
 fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
     let real = Path::new("/run/repository");
-    jail.mounts.insert(real.to_owned(), Mount::Bind(data.open_real(shared)?, false));
-    jail.mounts.insert(shared.to_owned(), Mount::Private);
+    jail.bind(data.open_real(shared)?, real, false);
+    jail.add_scratch(shared);
     for name in fs::read_dir(shared).cannot("read", shared)?.flatten().map(|entry| entry.file_name()) {
         jail.mounts.insert(shared.join(&name), Mount::Link(real.join(name)));
     }
@@ -148,6 +148,6 @@ fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
 
 fn bind(jail: &mut Jail, scope: &Scope, path: &Path, writable: bool) -> Result<()> {
     let path: PathBuf = path.components().collect();
-    jail.mounts.insert(path.clone(), Mount::Bind(scope.open_real(&path)?, writable));
+    jail.bind(scope.open_real(&path)?, &path, writable);
     Ok(())
 }

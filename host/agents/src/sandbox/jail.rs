@@ -44,26 +44,50 @@ pub(super) enum Mount {
 }
 
 /// A file system with the system directories read-only, and nothing else until it is added.
-pub(crate) struct Jail {
+pub struct Jail {
     /// In this order, a directory comes before what is in it.
     pub(super) mounts: BTreeMap<PathBuf, Mount>,
-    pub(super) env: BTreeMap<OsString, OsString>,
-    pub(super) has_network: bool,
+    env: BTreeMap<OsString, OsString>,
+    has_network: bool,
     start_in: PathBuf,
 }
 
 impl Jail {
-    pub(crate) fn new(start_in: &Path) -> Self {
+    /// Its commands start in `start_in`.
+    pub fn new(start_in: &Path) -> Self {
         let env =
             [("HOME", HOME), ("LANG", "C.UTF-8")].map(|(name, value)| (name.into(), value.into())).into();
         Self { mounts: BTreeMap::new(), env, has_network: false, start_in: start_in.to_owned() }
     }
 
+    /// Whether the real path `path` can be read in every jail.
+    pub fn always_shows(path: &Path) -> bool {
+        SYSTEM.iter().any(|directory| path.starts_with(directory))
+    }
+
+    /// Mounts an open file or directory at `target`.
+    pub fn bind(&mut self, source: File, target: &Path, writable: bool) {
+        self.mounts.insert(target.to_owned(), Mount::Bind(source, writable));
+    }
+
+    /// Mounts a writable directory in memory.
+    pub fn add_scratch(&mut self, target: &Path) {
+        self.mounts.insert(target.to_owned(), Mount::Private);
+    }
+
+    /// Sets a variable, inside only.
+    pub fn set_env(&mut self, name: impl Into<OsString>, value: impl Into<OsString>) {
+        self.env.insert(name.into(), value.into());
+    }
+
+    /// Shares this machine's network.
+    pub fn share_network(&mut self, yes: bool) {
+        self.has_network = yes;
+    }
+
     /// For a directory that only paddock or the user can have put at `source`.
     pub(crate) fn bind_ambient(&mut self, source: &Path, target: &Path, writable: bool) -> Result<()> {
-        self.mounts
-            .insert(target.to_owned(), Mount::Bind(File::open(source).cannot("open", source)?, writable));
-        Ok(())
+        File::open(source).cannot("open", source).map(|source| self.bind(source, target, writable))
     }
 
     /// The object stores that the repository at `git_dir` borrows from.
@@ -84,11 +108,8 @@ impl Jail {
         }
     }
 
-    pub(super) fn spawn(
-        &self,
-        argv: &[impl AsRef<OsStr>],
-        [stdin, stdout, stderr]: [Stdio; 3],
-    ) -> Result<Process> {
+    /// Starts `argv`. It dies with the thread that started it.
+    pub fn spawn(&self, argv: &[impl AsRef<OsStr>], [stdin, stdout, stderr]: [Stdio; 3]) -> Result<Process> {
         let (status, status_end) = io::pipe().map_err(unavailable)?;
         // The options go through a file in memory, since the variables among them may be secrets.
         let mut options = memory_file().map_err(unavailable)?;

@@ -23,7 +23,7 @@ use paddock_git::Habits;
 use paddock_repos::check_variable;
 
 use crate::Agent;
-pub(crate) use jail::Jail;
+pub use jail::Jail;
 pub use process::{Ended, Process, Signaller, Stream};
 
 /// The kernel's limit for one variable is 128 KiB.
@@ -109,7 +109,7 @@ impl Sandbox {
                 .unwrap_or_default()
         });
         let mut jail = Jail::new(scope.project_root());
-        jail.has_network = self.has_network;
+        jail.share_network(self.has_network);
         let planted = mounts::add(&mut jail, scope, self.config.dirs(), self.agent.as_ref(), habits)?;
 
         let identity = habits
@@ -121,9 +121,7 @@ impl Sandbox {
             .ok()
             .filter(|_| std::io::IsTerminal::is_terminal(&std::io::stdout()))
             .map(|term| ("TERM".to_owned(), term));
-        jail.env.extend(
-            identity.chain(terminal).chain(self.env.clone()).map(|(name, value)| (name.into(), value.into())),
-        );
+        identity.chain(terminal).chain(self.env.clone()).for_each(|(name, value)| jail.set_env(name, value));
         Ok(jail.spawn(argv, streams)?.sweeping(planted))
     }
 

@@ -29,10 +29,10 @@ pub(super) fn add(
     }
     let areas = scope.areas()?;
     for Root { path, writable, .. } in &areas {
-        jail.mounts.insert(path.clone(), Mount::Bind(scope.open_real(path)?, *writable));
+        jail.bind(scope.open_real(path)?, path, *writable);
     }
     if areas.iter().any(|area| area.path.parent().is_none()) {
-        jail.env.insert("HOME".into(), dirs.home.clone().into());
+        jail.set_env("HOME", &dirs.home);
     }
     let planted = git_data::add(jail, scope, agent, habits)?;
     scope
@@ -63,9 +63,8 @@ fn pin_parents(jail: &mut Jail, scope: &Scope) -> Result<()> {
             );
         }
     }
-    pins.into_iter().try_for_each(|pin| {
-        scope.open_real(&pin).map(|directory| _ = jail.mounts.insert(pin, Mount::Bind(directory, true)))
-    })
+    pins.into_iter()
+        .try_for_each(|pin| scope.open_real(&pin).map(|directory| jail.bind(directory, &pin, true)))
 }
 
 /// A root that is itself under `/tmp` needs a place in the playground to be mounted on. Only the top
@@ -80,6 +79,6 @@ fn add_playground(jail: &mut Jail, scope: &Scope, playground: &Path) -> Result<(
         scope.ensure_real_dir(&playground.join(&top))?;
         jail.mounts.entry(Path::new(TMP).join(top)).or_insert(Mount::Empty);
     }
-    jail.mounts.insert(TMP.into(), Mount::Bind(scope.open_real(playground)?, true));
+    jail.bind(scope.open_real(playground)?, TMP.as_ref(), true);
     Ok(())
 }

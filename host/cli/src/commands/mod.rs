@@ -15,6 +15,7 @@ pub(crate) mod mcp;
 pub(crate) mod plugin;
 pub(crate) mod resolve;
 mod scope;
+pub(crate) mod serve;
 pub(crate) mod settings;
 pub(crate) mod status;
 pub(crate) mod tool;

@@ -132,7 +132,8 @@ impl Repository {
         a == b || (self.ignores_case && fold(a).eq(fold(b)))
     }
 
-    pub(crate) fn credentials(&self) -> Option<&Credentials> {
+    /// What was typed before the `@` of its URL, if that was for the host of the clone URL.
+    pub fn credentials(&self) -> Option<&Credentials> {
         self.credentials.as_ref()
     }
 

@@ -1,5 +1,6 @@
 //! Which plugins there are, and what the user agreed to.
 
+mod copy;
 mod install;
 mod link;
 mod pins;

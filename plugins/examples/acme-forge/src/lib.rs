@@ -13,7 +13,7 @@ use paddock_sdk::{
 
 paddock_sdk::forge!(parse);
 
-fn parse(url: &Url) -> Result<Option<Location>> {
+pub(crate) fn parse(url: &Url) -> Result<Option<Location>> {
     let (team, project) = match url.path()[..] {
         ["teams", team, "projects", project, ..] | ["r", team, project] => (team, project),
         ["teams", team] => {

@@ -49,4 +49,4 @@ def read_text(directory: Files, path: str) -> str:
     reader, content = directory.open(path), bytearray()
     while chunk := reader.read_at(len(content), 1 << 20):
         content += chunk
-    return content.decode("utf-8-sig")
+    return content.decode().removeprefix("\ufeff")

@@ -1,0 +1,37 @@
+use paddock_core::{Config, Dirs, Reason, Result, store};
+use paddock_package::Kind;
+
+use super::install::stored_path;
+use crate::{Runtime, cache};
+
+impl Runtime {
+    /// Copies the settings and the plugins as they are now to `dirs`, and returns a runtime on the
+    /// copy. All that a server's workers may call is compiled there, so that they need only read it.
+    #[doc(hidden)]
+    pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
+        let (own, limits) = (self.config().dirs(), self.config().limits());
+        if let Some(settings) =
+            store::read(&own.config.join("config.toml"), limits.settings(), Reason::SETTINGS_TOO_LARGE)?
+        {
+            store::write(&dirs.config.join("config.toml"), &settings)?;
+        }
+        let copy = Self::new(Config::load(dirs.clone())?);
+        let mut pins = self.current_pins()?;
+        let plugins = self.plugins_under(&pins)?;
+        pins.installed.iter_mut().for_each(|pin| pin.link = None);
+        pins.write(copy.config())?;
+
+        for plugin in
+            plugins.iter().filter(|plugin| plugin.enabled && plugin.manifest().kind != Kind::Discovery)
+        {
+            if !plugin.is_bundled() {
+                store::write(&stored_path(dirs, plugin.digest()), &plugin.bytes(limits)?)?;
+            }
+            // Through the user's own cache, so that the next copy compiles nothing.
+            self.load(plugin)?;
+            cache::copy(own, dirs, plugin.digest());
+            copy.load(plugin)?;
+        }
+        Ok(copy)
+    }
+}

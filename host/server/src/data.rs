@@ -1,0 +1,124 @@
+//! The data directory, which several servers may share.
+
+use std::{
+    fs::{self, File, Permissions},
+    os::unix::fs::PermissionsExt,
+    path::{self, Path, PathBuf},
+};
+
+use paddock_agents::Jail;
+use paddock_core::{Config, Dirs, IoContext, Reason, Result, store};
+use paddock_runtime::Runtime;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Isolation, Options};
+
+const VERSION: u64 = 1;
+
+pub(crate) struct DataDir {
+    path: PathBuf,
+    /// The operator's settings and plugins as they were at the start, laid out as in a home.
+    pub(crate) plugins: PathBuf,
+    _plugins_in_use: File,
+}
+
+/// `server.json`.
+#[derive(Serialize, Deserialize)]
+struct Format {
+    version: u64,
+    isolation: String,
+}
+
+impl DataDir {
+    /// Also returns the tools that the plugins offer.
+    pub(crate) fn open(options: &Options, config: &Config) -> Result<(Self, Vec<Value>)> {
+        let path = out_of_sight(&options.data)?;
+        let _turn = store::lock(&path)?;
+        check_format(&path.join("server.json"), &options.isolation)?;
+        // A tenant's own user has to get through to the plugins, and can open nothing else.
+        let mode = if matches!(options.isolation, Isolation::Bubblewrap) { 0o700 } else { 0o711 };
+        let all_plugins = path.join("plugins");
+        for directory in [&path, &all_plugins] {
+            store::create_private_dir(directory)?;
+            set_mode(directory, mode)?;
+        }
+        for unused in fs::read_dir(&all_plugins).cannot("read", &all_plugins)?.flatten() {
+            if File::open(unused.path()).is_ok_and(|held| held.try_lock().is_ok()) {
+                store::remove_tree(&unused.path())?;
+            }
+        }
+
+        let plugins = all_plugins.join(store::random_hex(8)?);
+        let in_use = store::lock(&plugins)?;
+        let dirs = Dirs::under(&plugins);
+        let lent = Runtime::new(config.clone()).copy_to(&dirs)?;
+        let tools = lent.toolbox()?.tools().map(|tool| tool.to_json()).collect();
+        store::create_private_dir(&dirs.temporary())?;
+        make_readable(&plugins)?;
+        Ok((Self { path, plugins, _plugins_in_use: in_use }, tools))
+    }
+
+    /// The path of one of its entries.
+    pub(crate) fn join(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    /// The secret in the private file `name`, which is made at first use.
+    pub(crate) fn secret(&self, name: &str) -> Result<String> {
+        let (_turn, file) = (store::lock(&self.path)?, self.join(name));
+        if !file.exists() {
+            store::write(&file, format!("{}\n", store::random_hex(32)?).as_bytes())?;
+        }
+        let bytes = store::read(&file, 4096, Reason::SETTINGS_TOO_LARGE)?.unwrap_or_default();
+        let text = paddock_core::text::decode(&bytes).unwrap_or_default();
+        match text.trim() {
+            short if short.len() < 32 => Err(Reason::SETTINGS_INVALID.error(format!(
+                "{} holds no secret of 32 characters or more; delete it to get a new one",
+                file.display()
+            ))),
+            secret => Ok(secret.to_owned()),
+        }
+    }
+}
+
+/// The real place of `path`, unless that is one which every sandbox can read.
+pub(crate) fn out_of_sight(path: &Path) -> Result<PathBuf> {
+    let real = store::real_path(&path::absolute(path).cannot("use", path)?);
+    if Jail::always_shows(&real) {
+        return Err(Reason::SETTINGS_INVALID.error(format!(
+            "{} is in a system directory, which every tenant can read; use a place such as /var/lib/paddock",
+            real.display()
+        )));
+    }
+    Ok(real)
+}
+
+fn check_format(file: &Path, isolation: &Isolation) -> Result<()> {
+    let isolation = if matches!(isolation, Isolation::Bubblewrap) { "bubblewrap" } else { "linux-user" };
+    let Some(bytes) = store::read(file, 64 << 10, Reason::SETTINGS_TOO_LARGE)? else {
+        let format = serde_json::json!(Format { version: VERSION, isolation: isolation.to_owned() });
+        return store::write(file, format!("{format}\n").as_bytes());
+    };
+    let invalid = |why: String| Reason::SETTINGS_INVALID.error(format!("{}: {why}", file.display()));
+    match serde_json::from_slice::<Format>(&bytes).map_err(|error| invalid(error.to_string()))? {
+        found if found.version > VERSION => Err(Reason::FORMAT_NEWER
+            .error(format!("{} was written by a newer paddock; upgrade paddock", file.display()))),
+        found if found.isolation != isolation => {
+            Err(invalid(format!("its workspaces were made for --isolation {}", found.isolation)))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn make_readable(path: &Path) -> Result<()> {
+    if !path.is_dir() {
+        return set_mode(path, 0o644);
+    }
+    set_mode(path, 0o755)?;
+    fs::read_dir(path).cannot("read", path)?.flatten().try_for_each(|entry| make_readable(&entry.path()))
+}
+
+pub(crate) fn set_mode(path: &Path, mode: u32) -> Result<()> {
+    fs::set_permissions(path, Permissions::from_mode(mode)).cannot("set the mode of", path)
+}

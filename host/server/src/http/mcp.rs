@@ -1,0 +1,56 @@
+//! A worktree as an MCP endpoint. It keeps no session, so any server can answer any request.
+
+use std::{path::PathBuf, sync::Arc};
+
+use axum::{body::Body, extract::Request, response::Response};
+use paddock_core::{Cancel, Result};
+use paddock_mcp::{Handler, Tools};
+use rmcp::transport::streamable_http_server::{
+    StreamableHttpServerConfig, StreamableHttpService, session::never::NeverSessionManager,
+};
+use serde_json::{Value, json};
+
+use super::{callers::Head, for_tenants, route::Route, values::collect};
+use crate::{app::App, model::Worktree};
+
+pub(super) fn route(line: &str) -> Route {
+    let mut route =
+        Route::custom::<Worktree, _>(line, 200, "The same tools, over MCP's Streamable HTTP", serve);
+    let message = json!({ "application/json": { "schema": { "type": "object", "required": ["jsonrpc"] } } });
+    route.operation["requestBody"] = json!({ "content": message });
+    route.operation["responses"]["200"]["content"] = message;
+    route.operation["responses"]["202"] = json!({ "description": "A notification was taken" });
+    route
+}
+
+async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
+    let (mut parts, body) = request.into_parts();
+    let (worktree, _slot) = Head::of(app.clone(), &mut parts).await.admit::<Worktree>().await?;
+    let body = collect(body, app.options.max_body).await?;
+    // The check of `Host` is against DNS rebinding, which gains nothing without the token.
+    let config = StreamableHttpServerConfig::default()
+        .with_legacy_session_mode(false)
+        .with_json_response(true)
+        .with_max_request_body_bytes(app.options.max_body)
+        .disable_allowed_hosts();
+    let tools = Arc::new(worktree);
+    let service = StreamableHttpService::new(
+        move || Ok(Handler::remote(tools.clone())),
+        Arc::new(NeverSessionManager::default()),
+        config,
+    );
+    Ok(service.handle(Request::from_parts(parts, Body::from(body))).await.map(Body::new))
+}
+
+impl Tools for Worktree {
+    fn list(&self) -> Result<Vec<Value>> {
+        Ok(self.tools())
+    }
+
+    fn call(&self, name: &str, arguments: Value, _: Option<&[PathBuf]>, cancel: &Cancel) -> Result<Value> {
+        let outcome = self.call_tool(name, arguments, cancel);
+        outcome
+            .map(|result| json!(result))
+            .map_err(|error| error.reason().clone().error(for_tenants(&error).message))
+    }
+}

@@ -1,0 +1,102 @@
+//! A workspace's events, as they happen.
+
+use std::{sync::Arc, time::Duration};
+
+use axum::{
+    RequestPartsExt,
+    body::Body,
+    extract::{
+        Request,
+        ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade, close_code},
+    },
+    response::Response,
+};
+use paddock_core::{Error, Reason, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::json;
+use tokio::time::{sleep, timeout};
+
+use super::{Query, blocking, callers::Head, route::Route, values::Input};
+use crate::{
+    app::{App, Slot},
+    model::Workspace,
+};
+
+/// For events from another server, and for the end of the token.
+const LOOK_EVERY: Duration = Duration::from_millis(250);
+const SEND_TIME: Duration = Duration::from_secs(30);
+
+#[derive(Deserialize, JsonSchema)]
+struct Start {
+    /// The workspace token, since a browser cannot give a socket a header.
+    token: Option<String>,
+    /// Start after the event with this `seq`, rather than now.
+    after: Option<u64>,
+}
+
+pub(super) fn route(line: &str) -> Route {
+    let summary = "A WebSocket of the workspace's messages, actions and output, each with its type, sessionId, worktreeId and seq";
+    let mut route = Route::custom::<Workspace, _>(line, 101, summary, serve);
+    Query::<Start>::describe(&mut route.operation);
+    route
+}
+
+async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
+    let (mut parts, _) = request.into_parts();
+    let Query(Start { token, after }) = Query::read(&parts.uri, Body::empty(), &app.options).await?;
+    let mut head = Head::of(app, &mut parts).await;
+    head.token = token.or(head.token);
+    let token = head.token.clone();
+    let (workspace, slot) = head.admit::<Workspace>().await?;
+    let upgrade = parts
+        .extract::<WebSocketUpgrade>()
+        .await
+        .map_err(|error| Reason::REQUEST_INVALID.error(error.body_text()))?;
+
+    let known = workspace.clone();
+    let after = blocking(move || after.map_or_else(|| known.last_event(), Ok)).await?;
+    Ok(upgrade.read_buffer_size(4096).max_message_size(4096).max_frame_size(4096).on_upgrade(
+        async move |mut socket| {
+            if let Some(slot) = slot
+                && let Err(error) = follow(&mut socket, &workspace, token, after, slot).await
+            {
+                let farewell =
+                    CloseFrame { code: close_code::POLICY, reason: error.reason().to_string().into() };
+                let _ = timeout(SEND_TIME, socket.send(Message::Close(Some(farewell)))).await;
+            }
+        },
+    ))
+}
+
+/// Returns when the client has gone, and fails when its token has ended.
+async fn follow(
+    socket: &mut WebSocket,
+    workspace: &Workspace,
+    token: Option<String>,
+    mut after: u64,
+    mut slot: Slot,
+) -> Result<(), Error> {
+    loop {
+        let (app, token) = (workspace.app.clone(), token.clone());
+        let events =
+            match blocking(move || Workspace::of_token(app, token.as_deref())?.events_after(after)).await {
+                Err(error) if *error.reason() == Reason::STORAGE_UNAVAILABLE => Vec::new(),
+                found => found?,
+            };
+        let has_caught_up = events.is_empty();
+        for (number, mut event) in events {
+            (event["seq"], after) = (json!(number), number);
+            if !matches!(timeout(SEND_TIME, socket.send(event.to_string().into())).await, Ok(Ok(()))) {
+                return Ok(());
+            }
+        }
+        if has_caught_up {
+            tokio::select! {
+                () = sleep(LOOK_EVERY) => {}
+                _ = slot.news.changed() => {}
+                heard = socket.recv() => if !matches!(heard, Some(Ok(_))) { return Ok(()) },
+            }
+        }
+    }
+}

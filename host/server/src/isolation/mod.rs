@@ -1,0 +1,124 @@
+//! Processes for tenants.
+//!
+//! The server starts a launcher, as the tenant's user if there is one. The launcher starts the real
+//! process under bubblewrap, and kills it when its own input ends. That is how the server stops a
+//! process that it may not signal, and why none outlives the server.
+
+mod child;
+pub(crate) mod launcher;
+pub(crate) mod layout;
+
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
+
+use paddock_agents::Sandbox;
+use paddock_core::{IoContext, Reason, Result, store};
+
+pub(crate) use child::{Child, Output};
+use launcher::Launch;
+
+use crate::{
+    Isolation, Options,
+    data::{DataDir, set_mode},
+    id::Id,
+};
+
+/// Makes homes, and starts launchers in them.
+pub(crate) enum Wrapper {
+    Bubblewrap { program: PathBuf, homes: PathBuf, archive: PathBuf },
+    LinuxUser { helper: PathBuf },
+}
+
+impl Wrapper {
+    /// Checks that it can work, and makes the paths in `options` absolute.
+    pub(crate) fn new(options: &mut Options, data: &DataDir) -> Result<Self> {
+        for program in options.providers.values_mut().chain([&mut options.program]) {
+            *program = program.canonicalize().cannot("find", &*program)?;
+        }
+        Sandbox::check()?;
+        match &options.isolation {
+            Isolation::Bubblewrap => Ok(Self::Bubblewrap {
+                program: options.program.clone(),
+                homes: data.join("homes"),
+                archive: data.join("archive"),
+            }),
+            Isolation::LinuxUser { helper } => {
+                let helper = helper.canonicalize().cannot("find", helper)?;
+                let may_run =
+                    finish(sudo().arg("--list").arg(&helper).args(["run", "w000000000000000000000000"]));
+                may_run
+                    .map_err(|error| error.context("install paddock.sudoers, as the server's manual says"))?;
+                Ok(Self::LinuxUser { helper })
+            }
+        }
+    }
+
+    pub(crate) fn create_home(&self, id: &Id) -> Result<()> {
+        match self {
+            Self::Bubblewrap { homes, .. } => {
+                store::create_private_dir(&homes.join(id))?;
+                set_mode(&homes.join(id), 0o2750)
+            }
+            Self::LinuxUser { helper } => finish(sudo().arg(helper).args(["create", id.as_str()])),
+        }
+    }
+
+    /// Moves the home to the archive, or with `purges` deletes it. This can be repeated.
+    pub(crate) fn remove_home(&self, id: &Id, purges: bool) -> Result<()> {
+        match self {
+            Self::Bubblewrap { homes, .. } if purges => store::remove_tree(&homes.join(id)),
+            Self::Bubblewrap { homes, archive, .. } if homes.join(id).exists() => {
+                store::create_private_dir(&archive.join(id))?;
+                fs::rename(homes.join(id), archive.join(id).join("home")).cannot("archive", homes.join(id))
+            }
+            Self::Bubblewrap { .. } => Ok(()),
+            Self::LinuxUser { helper } => {
+                finish(sudo().arg(helper).args(["remove", id.as_str()]).args(purges.then_some("--purge")))
+            }
+        }
+    }
+
+    pub(crate) fn start(&self, id: &Id, mut launch: Launch) -> Result<Child> {
+        let mut command = match self {
+            Self::Bubblewrap { program, homes, .. } => {
+                launch.real_home = homes.join(id);
+                let mut command = clean(program);
+                command.args(["tenant", "launch"]);
+                command
+            }
+            Self::LinuxUser { helper } => {
+                let mut command = sudo();
+                command.arg(helper).args(["run", id.as_str()]);
+                command
+            }
+        };
+        let child = Child::spawn(&mut command)?;
+        child.send_line(&launch);
+        Ok(child)
+    }
+}
+
+/// The server's environment holds the admin's token and Redis's password.
+fn clean(program: &Path) -> Command {
+    let mut command = Command::new(program);
+    command.env_clear().envs(env::var_os("PATH").map(|path| ("PATH", path))).current_dir("/");
+    command
+}
+
+fn sudo() -> Command {
+    let mut command = clean("sudo".as_ref());
+    command.arg("--non-interactive");
+    command
+}
+
+fn finish(command: &mut Command) -> Result<()> {
+    let complaint = match command.stdin(Stdio::null()).output() {
+        Ok(output) if output.status.success() => return Ok(()),
+        Ok(output) => format!("{} {}", output.status, String::from_utf8_lossy(&output.stderr).trim_end()),
+        Err(error) => error.to_string(),
+    };
+    Err(Reason::ISOLATION_FAILED.error(format!("sudo cannot run paddock-helper: {}", complaint.trim_end())))
+}

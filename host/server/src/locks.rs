@@ -1,0 +1,159 @@
+//! Who is at work where, across all servers on one data directory.
+//!
+//! Each workspace, session, worktree and run has a directory under `locks/`, inside its owner's.
+//! Work holds a shared lock on each directory down to its own, and a change to the thing itself
+//! holds an exclusive one. The kernel lets go of them when a server dies.
+
+use std::{
+    fs::{self, File},
+    path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant, SystemTime},
+};
+
+use paddock_core::{IoContext, Reason, Result, store};
+use serde::{Serialize, de::DeserializeOwned};
+
+use crate::id::Id;
+
+/// While somebody has this file locked, whoever holds its directory has to stop.
+const STOP: &str = "stop";
+/// What has to be finished or taken back, should the holder die.
+const PENDING: &str = "pending.json";
+const PAUSE: Duration = Duration::from_millis(10);
+
+/// The directories from a workspace's down to this one's.
+#[derive(Clone)]
+pub(crate) struct Lock(Vec<PathBuf>);
+
+/// Proof that nothing on the way down is being removed.
+pub(crate) struct Held {
+    lock: Lock,
+    _files: Vec<File>,
+}
+
+/// What to do about those who already hold a lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Others {
+    /// Fail, unless they finish within this time.
+    Await(Duration),
+    Stop,
+}
+
+impl Lock {
+    pub(crate) fn new(directory: PathBuf) -> Self {
+        Self(vec![directory])
+    }
+
+    pub(crate) fn child(&self, name: impl AsRef<Path>) -> Self {
+        Self(self.0.iter().cloned().chain([self.path().join(name)]).collect())
+    }
+
+    pub(crate) fn children(&self) -> Vec<Id> {
+        let entries = fs::read_dir(self.path()).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok()?.try_into().ok()).collect()
+    }
+
+    pub(crate) fn share(&self) -> Result<Held> {
+        Ok(Held { lock: self.clone(), _files: self.0.iter().map(|path| share(path)).collect::<Result<_>>()? })
+    }
+
+    pub(crate) fn take(&self, others: Others) -> Result<Held> {
+        let path = self.path();
+        let mut files =
+            self.0[..self.0.len() - 1].iter().map(|path| share(path)).collect::<Result<Vec<_>>>()?;
+        let own = open(path)?;
+        match others {
+            Others::Stop => {
+                let _request = lock_file(&path.join(STOP))?;
+                own.lock().cannot("lock", path)?;
+            }
+            Others::Await(patience) => {
+                let start = Instant::now();
+                while own.try_lock().is_err() {
+                    if start.elapsed() >= patience {
+                        return Err(Reason::AGENT_IN_USE
+                            .error("something is at work there; wait for it to end, or stop it"));
+                    }
+                    thread::sleep(PAUSE);
+                }
+            }
+        }
+        files.push(own);
+        Ok(Held { lock: self.clone(), _files: files })
+    }
+
+    /// For counting the children and adding one, as a single step.
+    pub(crate) fn turn(&self) -> Result<File> {
+        lock_file(&self.path().join("turn"))
+    }
+
+    pub(crate) fn is_taken(&self) -> bool {
+        is_locked(self.path())
+    }
+
+    pub(crate) fn has_pending(&self) -> bool {
+        self.path().join(PENDING).exists()
+    }
+
+    pub(crate) fn touch(&self) {
+        let _ = open(self.path()).map(|directory| directory.set_modified(SystemTime::now()));
+    }
+
+    pub(crate) fn idle_for(&self) -> Duration {
+        let modified = fs::metadata(self.path()).and_then(|found| found.modified());
+        modified.ok().and_then(|time| time.elapsed().ok()).unwrap_or_default()
+    }
+
+    fn path(&self) -> &Path {
+        &self.0[self.0.len() - 1]
+    }
+}
+
+impl Held {
+    pub(crate) fn is_asked_to_stop(&self) -> bool {
+        self.lock.0.iter().any(|path| is_locked(&path.join(STOP)))
+    }
+
+    pub(crate) fn set_pending(&self, pending: &impl Serialize) -> Result<()> {
+        store::write(&self.lock.path().join(PENDING), serde_json::json!(pending).to_string().as_bytes())
+    }
+
+    pub(crate) fn pending<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        let file = self.lock.path().join(PENDING);
+        let bytes = store::read(&file, 16 << 20, Reason::IO_FAILED)?;
+        bytes.map(|bytes| serde_json::from_slice(&bytes).cannot("read", &file)).transpose()
+    }
+
+    pub(crate) fn clear_pending(&self) -> Result<()> {
+        store::remove(&self.lock.path().join(PENDING))
+    }
+
+    /// For when the thing itself has gone. Its id is never used again.
+    pub(crate) fn remove(&self) -> Result<()> {
+        store::remove_tree(self.lock.path())
+    }
+}
+
+fn share(path: &Path) -> Result<File> {
+    // A steady stream of work would otherwise keep out the one who asked.
+    while is_locked(&path.join(STOP)) {
+        thread::sleep(PAUSE);
+    }
+    let directory = open(path)?;
+    directory.lock_shared().cannot("lock", path)?;
+    Ok(directory)
+}
+
+fn open(path: &Path) -> Result<File> {
+    File::open(path)
+        .or_else(|_| store::create_private_dir(path).and_then(|()| File::open(path).cannot("open", path)))
+}
+
+fn lock_file(path: &Path) -> Result<File> {
+    File::create(path).and_then(|file| file.lock().map(|()| file)).cannot("lock", path)
+}
+
+fn is_locked(path: &Path) -> bool {
+    File::open(path).is_ok_and(|file| file.try_lock_shared().is_err())
+}

@@ -1,0 +1,174 @@
+//! A command or a provider in a worktree, one at a time.
+
+mod follow;
+
+use std::{path::PathBuf, thread, time::Duration};
+
+use paddock_core::{IoContext, Reason, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    Life, Worktree,
+    journal::{Action, ActionKind, ActionStatus, Message, Role},
+    now, require_argument,
+};
+use crate::{
+    Provider,
+    http::Json,
+    isolation::{
+        launcher::{Launch, Mount},
+        layout,
+    },
+    locks::{Held, Lock, Others},
+    providers::{Opening, PROVIDERS, Start, Turn},
+    worker::session::Writable,
+};
+use follow::Run;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NewCommand {
+    /// The program and its arguments. No shell reads them.
+    command: Vec<String>,
+    /// Answer when it has ended, rather than when it has started.
+    #[serde(default)]
+    wait: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NewMessage {
+    provider: Provider,
+    text: String,
+    /// Answer when the provider has finished, rather than when it has started.
+    #[serde(default)]
+    wait: bool,
+}
+
+impl Worktree {
+    pub(crate) fn run_command(
+        self,
+        Json(NewCommand { command, wait }): Json<NewCommand>,
+    ) -> Result<Json<Action>> {
+        let line = command.join(" ");
+        require_argument("command", &line)?;
+        if line.is_empty() {
+            return Err(Reason::REQUEST_INVALID.error("command is empty"));
+        }
+        let mut launch = self.launch(command)?;
+        launch.input = Some(String::new());
+        self.begin_run(ActionKind::Command, &line, launch)?.go(wait).map(Json)
+    }
+
+    pub(crate) fn send_message(
+        self,
+        Json(NewMessage { provider, text, wait }): Json<NewMessage>,
+    ) -> Result<Json<Action>> {
+        if !self.session.workspace.record()?.shown.providers.contains(&provider) {
+            return Err(Reason::PROVIDER_DISABLED.error(format!("this workspace has not enabled {provider}")));
+        }
+        let turn = Turn {
+            text: text.clone(),
+            thread: self.app().records.get(&self.name("threads"), &provider.to_string())?,
+            directories: self.directories().map(|directory| directory.display().to_string()),
+            has_network: self.app().options.network,
+        };
+        let Start { arguments, input } = provider.start(&turn);
+        let mut launch = self.launch_provider(provider, arguments)?;
+        if let Opening::Text(text) = &input {
+            launch.input = Some(text.clone());
+        }
+
+        let mut run = self.begin_run(ActionKind::Provider, &provider.to_string(), launch)?;
+        self.add(&Message {
+            action_id: run.action.action_id.clone(),
+            role: Role::User,
+            provider,
+            text,
+            time: now(),
+        })?;
+        if let Opening::Request(first) = &input {
+            run.child.send_line(first);
+        }
+        run.dialogue = Some((provider, turn));
+        run.go(wait).map(Json)
+    }
+
+    pub(crate) fn stop(self, (): ()) -> Result<()> {
+        self.run_lock().take(Others::Stop).map(drop)
+    }
+
+    pub(super) fn run_lock(&self) -> Lock {
+        self.lock().child("run")
+    }
+
+    /// Puts the end of the last run into the journal, if that has not been done.
+    pub(super) fn settle_run(&self, held: &Held) -> Result<()> {
+        let Some(mut action) = held.pending::<Action>()? else { return Ok(()) };
+        if action.status == ActionStatus::Running {
+            action = action.ended(None, Some(&Reason::CANCELLED.error("the server stopped while it ran")));
+        }
+        self.add(&action).and_then(|()| held.clear_pending())
+    }
+
+    fn begin_run(&self, kind: ActionKind, name: &str, launch: Launch) -> Result<Run> {
+        let held = self.run_lock().take(Others::Await(Duration::from_millis(200)))?;
+        self.record().and_then(|_| self.settle_run(&held))?;
+        let action = Action::start(kind, name)?;
+        held.set_pending(&action).and_then(|()| self.add(&action))?;
+        let child = self.app().wrapper.start(&self.session.workspace.id, launch)?;
+        Ok(Run { worktree: self.clone(), action, dialogue: None, child, held })
+    }
+
+    fn directories(&self) -> [PathBuf; 3] {
+        let session = self.session.path();
+        [session.join(layout::REPOSITORY), self.path(), session.join(layout::ATTACHMENTS)]
+    }
+
+    fn launch(&self, argv: Vec<String>) -> Result<Launch> {
+        let record = self.record()?;
+        if record.shown.writable == Writable::Some {
+            return Err(Reason::PATH_PROTECTED.error(
+                "this worktree's plan protects some of its paths, and on a server only the tools can keep to that",
+            ));
+        }
+        let mut launch = Launch::new(&self.session.workspace.id, self.path(), argv);
+        let ([repository, worktree, attachments], may_write) =
+            (self.directories(), record.shown.writable == Writable::All);
+        let playground = self.session.path().join(layout::OWN).join("playgrounds").join(&self.id);
+        launch.show(repository, may_write).show(worktree, may_write).show(attachments, true);
+        launch.mount(Mount::Own { from: playground, at: "/tmp".into(), writable: true });
+        (launch.env, launch.has_network) = (record.env, self.app().options.network);
+        Ok(launch)
+    }
+
+    fn launch_provider(&self, provider: Provider, arguments: Vec<String>) -> Result<Launch> {
+        let lent = self.app().options.providers.get(&provider);
+        let program = if lent.is_some() { format!("/run/provider/{provider}") } else { provider.to_string() };
+        let mut launch = self.launch([program.clone()].into_iter().chain(arguments).collect())?;
+        if let Some(file) = lent {
+            launch.mount(Mount::Lent { from: file.clone(), at: program.into() });
+        }
+        let home = layout::home(&self.session.workspace.id);
+        launch.mount(Mount::Scratch(home.clone())).env.insert("HOME".to_owned(), home.display().to_string());
+        for provider in PROVIDERS {
+            let directory = home.join(provider.directory());
+            launch.env.insert(provider.variable().to_owned(), directory.display().to_string());
+            launch.show(directory, true);
+        }
+        Ok(launch)
+    }
+}
+
+impl Run {
+    /// The action as it has ended, or without `wait` as it has started.
+    fn go(self, wait: bool) -> Result<Action> {
+        if wait {
+            return self.follow();
+        }
+        let started = self.action.clone();
+        let follow = move || self.follow().inspect_err(|error| log::warn!("{error}"));
+        thread::Builder::new().spawn(follow).map(|_| started).cannot("start", "a thread")
+    }
+}

@@ -1,0 +1,190 @@
+use std::path::PathBuf;
+
+use paddock_core::{Reason, Result};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Fate, Force, Life, List, PATIENCE, Workspace, now, require_argument};
+use crate::{
+    Provider,
+    app::App,
+    http::{Json, Query},
+    id::Id,
+    isolation::layout,
+    locks::{Held, Lock, Others},
+    worker::{
+        Job, Worker,
+        session::{Cloned, Saved},
+    },
+};
+
+/// One clone of a repository, and the work on it.
+#[derive(Clone)]
+pub(crate) struct Session {
+    pub(crate) workspace: Workspace,
+    pub(super) id: Id,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Record {
+    session_id: Id,
+    #[serde(flatten)]
+    repository: Cloned,
+    created_at: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Shown {
+    #[serde(flatten)]
+    record: Record,
+    workspace_id: Id,
+    /// The workspace's.
+    providers: Vec<Provider>,
+    /// As its commands and tools see it.
+    path: PathBuf,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub(crate) struct NewSession {
+    /// Anything that `paddock resolve` takes. Credentials in it are used for the clone, and not kept.
+    repo_url: String,
+    /// A branch or a tag, instead of the default branch.
+    branch: Option<String>,
+    /// Only here to be refused with a better message.
+    #[schemars(skip)]
+    providers: Option<serde::de::IgnoredAny>,
+}
+
+impl Workspace {
+    pub(crate) fn create_session(self, Json(request): Json<NewSession>) -> Result<Json<Shown>> {
+        if request.providers.is_some() {
+            return Err(
+                Reason::REQUEST_INVALID.error("a session has its workspace's providers, and none of its own")
+            );
+        }
+        require_argument("branch", request.branch.as_deref().unwrap_or_default())?;
+        let (options, session) = (&self.app.options, self.session(Id::random('s')?));
+        let held = session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
+        let make = || {
+            self.worker(&held).ask::<()>(Job::AddSession(session.id.clone()))?;
+            let allowed_hosts = options.allowed_hosts.clone();
+            let job = Job::Clone { url: request.repo_url, branch: request.branch, allowed_hosts };
+            Ok(Record {
+                session_id: session.id.clone(),
+                repository: session.worker(&held).ask(job)?,
+                created_at: now(),
+            })
+        };
+        let providers = self.record()?.shown.providers;
+        Ok(Json(self.describe(session.finish(&held, make())?, providers)))
+    }
+
+    pub(crate) fn list_sessions(self, (): ()) -> Result<Json<List<Shown>>> {
+        let (mut records, providers) =
+            (self.app.records.list::<Record>(&self.name("sessions"))?, self.record()?.shown.providers);
+        records.sort_by(|a, b| a.created_at.cmp(&b.created_at));
+        Ok(Json(List {
+            items: records.into_iter().map(|record| self.describe(record, providers.clone())).collect(),
+        }))
+    }
+
+    /// One of its sessions, which counts as used now.
+    pub(crate) fn find_session(&self, id: Id) -> Result<Session> {
+        let session = self.session(id);
+        session.record()?;
+        session.lock().touch();
+        Ok(session)
+    }
+
+    pub(super) fn session(&self, id: Id) -> Session {
+        Session { workspace: self.clone(), id }
+    }
+
+    pub(super) fn sessions(&self) -> Result<Vec<Session>> {
+        Ok(self.app.records.ids(&self.name("sessions"))?.into_iter().map(|id| self.session(id)).collect())
+    }
+
+    fn describe(&self, record: Record, providers: Vec<Provider>) -> Shown {
+        Shown {
+            path: layout::session(&self.id, &record.session_id),
+            record,
+            workspace_id: self.id.clone(),
+            providers,
+        }
+    }
+}
+
+impl Session {
+    pub(crate) fn show(self, (): ()) -> Result<Json<Shown>> {
+        Ok(Json(self.workspace.describe(self.record()?, self.workspace.record()?.shown.providers)))
+    }
+
+    pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
+        let held = self.lock().take(if force { Others::Stop } else { PATIENCE })?;
+        self.record()?;
+        match self.unsaved_work(&held) {
+            None => self.end(&held, Fate::Discard).map(|()| Json(Saved::default())),
+            Some(_) if force => {
+                self.end(&held, Fate::Save)?;
+                let place = layout::home(&self.workspace.id).join(layout::SAVED).join(&self.id);
+                Ok(Json(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() }))
+            }
+            Some(work) => Err(Reason::AGENT_HAS_WORK.error(format!(
+                "the session holds work that exists nowhere else: {work}; push it, or add ?force=true to have it saved"
+            ))),
+        }
+    }
+
+    /// What cannot be inspected may be work.
+    pub(super) fn unsaved_work(&self, held: &Held) -> Option<String> {
+        let found = self.worker(held).ask(Job::FindSessionWork);
+        found.unwrap_or_else(|error| Some(format!("what cannot be inspected ({})", error.reason())))
+    }
+
+    pub(super) fn name(&self, part: &str) -> String {
+        self.workspace.name(&format!("{}/{part}", self.id))
+    }
+
+    pub(super) fn path(&self) -> PathBuf {
+        layout::session(&self.workspace.id, &self.id)
+    }
+
+    pub(super) fn worker<'a>(&'a self, held: &'a Held) -> Worker<'a> {
+        Worker { directory: self.path(), ..self.workspace.worker(held) }
+    }
+
+    /// Removes all that is stored under it.
+    pub(super) fn forget(&self) -> Result<()> {
+        let pending = self.lock().children().into_iter().map(|id| self.worktree(id));
+        self.worktrees()?.into_iter().chain(pending).try_for_each(|worktree| worktree.forget())?;
+        self.app().records.clear(&self.name("worktrees"))
+    }
+}
+
+impl Life for Session {
+    type Record = Record;
+
+    fn app(&self) -> &App {
+        &self.workspace.app
+    }
+
+    fn id(&self) -> &Id {
+        &self.id
+    }
+
+    fn table(&self) -> String {
+        self.workspace.name("sessions")
+    }
+
+    fn lock(&self) -> Lock {
+        self.workspace.lock().child(&self.id)
+    }
+
+    fn dismantle(&self, fate: Fate, held: &Held) -> Result<()> {
+        let job = Job::RemoveSession { session: self.id.clone(), saves: fate == Fate::Save };
+        self.workspace.worker(held).ask::<()>(job).and_then(|()| self.forget())
+    }
+}

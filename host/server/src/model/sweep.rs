@@ -1,0 +1,57 @@
+//! Finishes what a crash or a failure left, and collects idle sessions.
+
+use std::{sync::Arc, time::Duration};
+
+use paddock_core::{Reason, Result};
+
+use super::{Fate, Life, Session, Workspace};
+use crate::{
+    app::App,
+    locks::{Held, Lock, Others},
+};
+
+/// Passes over whatever is in use, here or on another server.
+pub(crate) fn sweep(app: &Arc<App>) {
+    for id in Lock::new(app.data.join("locks")).children() {
+        let workspace = Workspace { app: app.clone(), id };
+        settle(&workspace);
+        for session in workspace.lock().children().into_iter().map(|id| workspace.session(id)) {
+            settle(&session);
+            for worktree in session.lock().children().into_iter().map(|id| session.worktree(id)) {
+                settle(&worktree);
+                if worktree.run_lock().has_pending() {
+                    if_free(&worktree.run_lock(), |held| worktree.settle_run(held));
+                }
+            }
+            if session.lock().idle_for() > app.options.idle_after {
+                if_free(&session.lock(), |held| collect(&session, held));
+            }
+        }
+    }
+}
+
+fn settle(thing: &impl Life) {
+    if thing.lock().has_pending() {
+        if_free(&thing.lock(), |held| thing.settle(held));
+    }
+}
+
+fn collect(session: &Session, held: &Held) -> Result<()> {
+    session.record()?;
+    // A request that came meanwhile has touched it, and is waiting for the lock.
+    if session.unsaved_work(held).is_none() && session.lock().idle_for() > session.app().options.idle_after {
+        log::info!("collecting the idle session {}", session.id);
+        return session.end(held, Fate::Discard);
+    }
+    session.lock().touch();
+    Ok(())
+}
+
+fn if_free(lock: &Lock, act: impl FnOnce(&Held) -> Result<()>) {
+    match lock.take(Others::Await(Duration::ZERO)).and_then(|held| act(&held)) {
+        Err(error) if ![Reason::AGENT_IN_USE, Reason::NOT_FOUND].contains(error.reason()) => {
+            log::warn!("{error}")
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,222 @@
+use std::{
+    fs::File,
+    io::{BufWriter, Write},
+    net::IpAddr,
+    sync::Arc,
+};
+
+use paddock_core::{Cancel, Digest, IoContext, Reason, Result, store};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{Fate, Life, now};
+use crate::{
+    Provider,
+    app::App,
+    auth::{self, bad_token},
+    http::{Json, Query},
+    id::Id,
+    isolation::layout,
+    locks::{Held, Lock, Others},
+    providers::Settings,
+    worker::{Job, Worker},
+};
+
+/// A tenant.
+#[derive(Clone)]
+pub(crate) struct Workspace {
+    pub(crate) app: Arc<App>,
+    pub(crate) id: Id,
+}
+
+/// Somebody who has shown the admin's token.
+pub(crate) struct Admin(pub(crate) Arc<App>);
+
+/// Somebody who has shown nothing.
+pub(crate) struct Stranger(pub(crate) Arc<App>, pub(crate) IpAddr);
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Record {
+    #[serde(flatten)]
+    pub(super) shown: Shown,
+    secret_hash: Digest,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Shown {
+    workspace_id: Id,
+    /// The enabled ones. Their credentials are never shown.
+    pub(super) providers: Vec<Provider>,
+    created_at: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Providers {
+    #[serde(default)]
+    providers: Settings,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub(crate) struct Login {
+    workspace_id: String,
+    /// It does not expire, and is shown only once.
+    workspace_secret: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Token {
+    workspace_token: String,
+    expires_at: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(crate) struct Purge {
+    /// Delete its data instead of archiving it.
+    #[serde(default)]
+    purge: bool,
+}
+
+impl Admin {
+    pub(crate) fn create_workspace(self, Json(request): Json<Providers>) -> Result<Json<Login>> {
+        let ((providers, files), (secret, secret_hash)) = (request.providers.check()?, auth::new_secret()?);
+        let workspace = Workspace { app: self.0, id: Id::random('w')? };
+        let held = workspace.begin()?;
+        let make = || {
+            workspace.app.wrapper.create_home(&workspace.id)?;
+            workspace.worker(&held).ask::<()>(Job::WriteSecrets(files))?;
+            Ok(Record {
+                shown: Shown { workspace_id: workspace.id.clone(), providers, created_at: now() },
+                secret_hash,
+            })
+        };
+        workspace.finish(&held, make())?;
+        Ok(Json(Login { workspace_id: workspace.id.to_string(), workspace_secret: secret }))
+    }
+}
+
+impl Stranger {
+    pub(crate) fn log_in(self, Json(login): Json<Login>) -> Result<Json<Token>> {
+        let Self(app, from) = self;
+        let refusal = Reason::UNAUTHORIZED.error("the workspace's id or its secret is wrong");
+        let found =
+            Id::try_from(login.workspace_id.clone()).ok().map(|id| app.records.get(TABLE, id.as_str()));
+        let record: Option<Record> = found.transpose()?.flatten();
+        let known = record.as_ref().map(|record| &record.secret_hash);
+        app.check_secret(from, &login.workspace_id, &login.workspace_secret, known, refusal)?;
+        let (workspace_token, expires) = app.issue_token(&login.workspace_id.try_into()?)?;
+        Ok(Json(Token {
+            workspace_token,
+            expires_at: humantime::format_rfc3339_seconds(expires).to_string(),
+        }))
+    }
+}
+
+const TABLE: &str = "workspaces";
+
+impl Workspace {
+    /// The workspace whose token this is.
+    pub(crate) fn of_token(app: Arc<App>, token: Option<&str>) -> Result<Self> {
+        let workspace = Self { id: app.check_token(token)?, app };
+        match workspace.record() {
+            Err(error) if *error.reason() == Reason::NOT_FOUND => Err(bad_token()),
+            found => found.map(|_| workspace),
+        }
+    }
+
+    pub(crate) fn show(self, (): ()) -> Result<Json<Shown>> {
+        Ok(Json(self.record()?.shown))
+    }
+
+    pub(crate) fn set_providers(self, Json(request): Json<Providers>) -> Result<Json<Shown>> {
+        let (providers, files) = request.providers.check()?;
+        let (held, _turn) = (self.enter()?, self.lock().turn()?);
+        self.worker(&held).ask::<()>(Job::WriteSecrets(files))?;
+        let mut record = self.record()?;
+        record.shown.providers = providers;
+        self.store(&record).map(|()| Json(record.shown))
+    }
+
+    pub(crate) fn delete(self, Query(Purge { purge }): Query<Purge>) -> Result<()> {
+        let held = self.lock().take(Others::Stop)?;
+        self.record()?;
+        self.end(&held, if purge { Fate::Discard } else { Fate::Save })
+    }
+
+    /// The name of a table or a stream of its own.
+    pub(crate) fn name(&self, part: &str) -> String {
+        format!("{}/{part}", self.id)
+    }
+
+    pub(super) fn worker<'a>(&'a self, held: &'a Held) -> Worker<'a> {
+        Worker {
+            app: &self.app,
+            workspace: &self.id,
+            directory: layout::home(&self.id),
+            held,
+            cancel: Cancel::default(),
+        }
+    }
+
+    /// Writes its sessions' records and journals to the archive, as JSON Lines.
+    fn export(&self) -> Result<()> {
+        let directory = self.app.data.join("archive").join(&self.id);
+        let (path, partial) = (directory.join("records.jsonl"), directory.join("records.partial"));
+        // A second try would find fewer of them.
+        if path.exists() {
+            return Ok(());
+        }
+        store::create_private_dir(&directory)?;
+        let mut file = BufWriter::new(File::create(&partial).cannot("create", &partial)?);
+        let mut write = |line| writeln!(file, "{line}").cannot("write", &partial);
+        write(json!({ "version": 1, "workspaceId": self.id, "deletedAt": now() }))?;
+        for session in self.sessions()? {
+            write(json!({ "session": session.record()? }))?;
+            for worktree in session.worktrees()? {
+                write(json!({ "worktree": worktree.record()? }))?;
+                worktree.export_journal(&mut write)?;
+            }
+        }
+        file.flush()
+            .and_then(|()| file.get_ref().sync_all())
+            .and_then(|()| std::fs::rename(&partial, &path))
+            .cannot("write", &path)
+    }
+}
+
+impl Life for Workspace {
+    type Record = Record;
+
+    fn app(&self) -> &App {
+        &self.app
+    }
+
+    fn id(&self) -> &Id {
+        &self.id
+    }
+
+    fn table(&self) -> String {
+        TABLE.to_owned()
+    }
+
+    fn lock(&self) -> Lock {
+        Lock::new(self.app.data.join("locks").join(&self.id))
+    }
+
+    fn dismantle(&self, fate: Fate, _: &Held) -> Result<()> {
+        if fate == Fate::Save {
+            self.export()?;
+        }
+        self.app.wrapper.remove_home(&self.id, fate == Fate::Discard)?;
+        // A session that was being deleted has a lock, and no record.
+        let mut sessions =
+            self.sessions()?.into_iter().chain(self.lock().children().into_iter().map(|id| self.session(id)));
+        sessions.try_for_each(|session| session.forget())?;
+        ["sessions", "events"].iter().try_for_each(|part| self.app.records.clear(&self.name(part)))
+    }
+}

@@ -1,0 +1,221 @@
+use std::{collections::BTreeMap, path::PathBuf};
+
+use paddock_core::{Cancel, Reason, Result};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{
+    Fate, Force, Life, List, PATIENCE, Session,
+    journal::{Action, ActionKind},
+    now, require_argument,
+};
+use crate::{
+    app::App,
+    http::{Json, Named, Query, Raw},
+    id::Id,
+    isolation::layout,
+    locks::{Held, Lock, Others},
+    worker::{
+        Job, Worker,
+        session::{Changes, Provisioned, Saved, Writable},
+    },
+};
+
+/// One branch of a session, checked out.
+#[derive(Clone)]
+pub(crate) struct Worktree {
+    pub(crate) session: Session,
+    pub(super) id: Id,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Record {
+    #[serde(flatten)]
+    pub(super) shown: Shown,
+    /// What its plan gives its commands.
+    pub(super) env: BTreeMap<String, String>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Shown {
+    worktree_id: Id,
+    session_id: Id,
+    branch: String,
+    base_commit: String,
+    /// As its commands and tools see it.
+    path: PathBuf,
+    pub(super) writable: Writable,
+    metadata: BTreeMap<String, String>,
+    created_at: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Status {
+    #[serde(flatten)]
+    worktree: Shown,
+    #[serde(flatten)]
+    changes: Changes,
+    /// Whether a command or a provider is at work in it.
+    is_running: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NewWorktree {
+    /// Where its branch starts. The default is the repository's `HEAD`.
+    revision: Option<String>,
+    /// Pairs for the provision plugins.
+    #[serde(default)]
+    metadata: BTreeMap<String, String>,
+}
+
+/// A tool's result, as MCP has it.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct ToolCall {
+    content: Vec<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    structured_content: Option<Value>,
+}
+
+impl Session {
+    pub(crate) fn create_worktree(
+        self,
+        Json(NewWorktree { revision, metadata }): Json<NewWorktree>,
+    ) -> Result<Json<Shown>> {
+        require_argument("revision", revision.as_deref().unwrap_or_default())?;
+        let worktree = self.worktree(Id::random('t')?);
+        let held =
+            worktree.begin_within(&self, self.app().options.max_worktrees, "worktrees in this session")?;
+        let make = || {
+            let job =
+                Job::AddWorktree { worktree: worktree.id.clone(), revision, metadata: metadata.clone() };
+            let Provisioned { branch, base_commit, writable, env } = self.worker(&held).ask(job)?;
+            let (worktree_id, session_id, path) = (worktree.id.clone(), self.id.clone(), worktree.path());
+            Ok(Record {
+                shown: Shown {
+                    worktree_id,
+                    session_id,
+                    branch,
+                    base_commit,
+                    path,
+                    writable,
+                    metadata,
+                    created_at: now(),
+                },
+                env,
+            })
+        };
+        Ok(Json(worktree.finish(&held, make())?.shown))
+    }
+
+    pub(crate) fn list_worktrees(self, (): ()) -> Result<Json<List<Shown>>> {
+        let mut items: Vec<Shown> = self.app().records.list(&self.name("worktrees"))?;
+        items.sort_by(|a, b| a.created_at.cmp(&b.created_at));
+        Ok(Json(List { items }))
+    }
+
+    pub(crate) fn find_worktree(&self, id: Id) -> Result<Worktree> {
+        let worktree = self.worktree(id);
+        worktree.record().map(|_| worktree)
+    }
+
+    pub(super) fn worktree(&self, id: Id) -> Worktree {
+        Worktree { session: self.clone(), id }
+    }
+
+    pub(super) fn worktrees(&self) -> Result<Vec<Worktree>> {
+        Ok(self.app().records.ids(&self.name("worktrees"))?.into_iter().map(|id| self.worktree(id)).collect())
+    }
+}
+
+impl Worktree {
+    pub(crate) fn status(self, (): ()) -> Result<Json<Status>> {
+        let changes = self.session.worker(&self.enter()?).ask(Job::Status(self.id.clone()))?;
+        Ok(Json(Status { worktree: self.record()?.shown, changes, is_running: self.run_lock().is_taken() }))
+    }
+
+    pub(crate) fn diff(self, (): ()) -> Result<Raw> {
+        let ((), patch) =
+            self.session.worker(&self.enter()?).exchange(Job::Diff(self.id.clone()), Vec::new())?;
+        Ok(Raw(patch))
+    }
+
+    pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
+        let held = self.lock().take(if force { Others::Stop } else { PATIENCE })?;
+        self.record()?;
+        let worker = self.session.worker(&held);
+        if !force && let Some(work) = worker.ask::<Changes>(Job::Status(self.id.clone()))?.unsaved_work {
+            return Err(Reason::AGENT_HAS_WORK.error(format!(
+                "the worktree holds work that exists nowhere else: {work}; push or merge it, or add ?force=true to have it saved"
+            )));
+        }
+        // As `end`, but the answer says where the work went.
+        held.set_pending(&Fate::Save)?;
+        self.app().records.delete(&self.table(), self.id.as_str())?;
+        let saved = worker.ask(Job::RemoveWorktree(self.id.clone()))?;
+        self.forget().and_then(|()| held.remove()).map(|()| Json(saved))
+    }
+
+    pub(crate) fn list_tools(self, (): ()) -> Result<Json<List<Value>>> {
+        Ok(Json(List { items: self.tools() }))
+    }
+
+    pub(crate) fn tools(&self) -> Vec<Value> {
+        self.app().tools.clone()
+    }
+
+    pub(crate) fn call_tool(&self, name: &str, arguments: Value, cancel: &Cancel) -> Result<ToolCall> {
+        let (held, action) = (self.enter()?, Action::start(ActionKind::Tool, name)?);
+        let job = Job::CallTool { worktree: self.id.clone(), name: name.to_owned(), arguments };
+        let outcome = Worker { cancel: cancel.clone(), ..self.session.worker(&held) }.ask(job);
+        // Its changes are made, and are in the audit log, so the caller has to hear of them anyway.
+        self.add(&action.ended(None, outcome.as_ref().err())).unwrap_or_else(|error| log::warn!("{error}"));
+        outcome
+    }
+
+    pub(super) fn name(&self, part: &str) -> String {
+        self.session.name(&format!("{}/{part}", self.id))
+    }
+
+    pub(super) fn path(&self) -> PathBuf {
+        self.session.path().join(layout::WORKTREES).join(&self.id)
+    }
+}
+
+impl Named<Worktree> {
+    pub(crate) fn call_tool(self, Json(arguments): Json<Map<String, Value>>) -> Result<Json<ToolCall>> {
+        self.0.call_tool(&self.1, arguments.into(), &Cancel::default()).map(Json)
+    }
+}
+
+impl Life for Worktree {
+    type Record = Record;
+
+    fn app(&self) -> &App {
+        self.session.app()
+    }
+
+    fn id(&self) -> &Id {
+        &self.id
+    }
+
+    fn table(&self) -> String {
+        self.session.name("worktrees")
+    }
+
+    fn lock(&self) -> Lock {
+        self.session.lock().child(&self.id)
+    }
+
+    /// The worker saves any work that it finds, whatever the fate.
+    fn dismantle(&self, _: Fate, held: &Held) -> Result<()> {
+        self.session
+            .worker(held)
+            .ask::<Saved>(Job::RemoveWorktree(self.id.clone()))
+            .and_then(|_| self.forget())
+    }
+}

@@ -1,0 +1,152 @@
+use std::{
+    collections::BTreeMap,
+    env, fmt,
+    net::{Ipv4Addr, SocketAddr},
+    path::PathBuf,
+    time::Duration,
+};
+
+use paddock_core::{Reason, Result};
+use paddock_runtime::HostPattern;
+
+use crate::Provider;
+
+/// How a [`Server`](crate::Server) is set up.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// The server's own files, and without Linux users the tenants' too.
+    pub data: PathBuf,
+    /// A program whose `tenant launch` calls [`launch`](crate::launch), and whose `tenant work`
+    /// calls [`work`](crate::work), as `paddock` does.
+    pub program: PathBuf,
+    /// Where to listen.
+    pub listen: SocketAddr,
+    /// What keeps tenants apart.
+    pub isolation: Isolation,
+    /// Where records are kept.
+    pub storage: Storage,
+    /// Without one, a token is made and kept in the data directory.
+    pub admin_token: Option<String>,
+    /// Where repositories may come from. Only a host that is named in full may have a private address.
+    pub allowed_hosts: Vec<HostPattern>,
+    /// Whether commands and providers get this machine's network.
+    pub network: bool,
+    /// Programs to use instead of the ones on `PATH`.
+    pub providers: BTreeMap<Provider, PathBuf>,
+    /// How long a session may go unused before it is collected.
+    pub idle_after: Duration,
+    /// How long a command, a provider or a clone may take.
+    pub run_time: Duration,
+    /// Sessions in one workspace.
+    pub max_sessions: usize,
+    /// Worktrees in one session.
+    pub max_worktrees: usize,
+    /// Bytes in a JSON body.
+    pub max_body: usize,
+    /// Bytes in all of one session's attachments.
+    pub max_attachments: usize,
+}
+
+/// What keeps tenants apart.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// bubblewrap alone, as the server's own user.
+    Bubblewrap,
+    /// bubblewrap, as a Linux user of the workspace's own.
+    LinuxUser {
+        /// `paddock-helper`, which is run through sudo.
+        helper: PathBuf,
+    },
+}
+
+/// Where records are kept.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Storage {
+    /// In an SQLite file. The default is one in the data directory.
+    Sqlite(Option<PathBuf>),
+    /// In Redis.
+    Redis {
+        /// It may hold a password.
+        url: String,
+        /// What every key starts with.
+        prefix: String,
+    },
+}
+
+impl Options {
+    /// The defaults: loopback, bubblewrap, SQLite, public repositories, and no network for tenants.
+    pub fn new(data: impl Into<PathBuf>, program: impl Into<PathBuf>) -> Self {
+        Self {
+            data: data.into(),
+            program: program.into(),
+            listen: (Ipv4Addr::LOCALHOST, 7233).into(),
+            isolation: Isolation::Bubblewrap,
+            storage: Storage::Sqlite(None),
+            admin_token: None,
+            allowed_hosts: HostPattern::try_from("*".to_owned()).into_iter().collect(),
+            network: false,
+            providers: BTreeMap::new(),
+            idle_after: Duration::from_secs(7 * 86_400),
+            run_time: Duration::from_secs(3600),
+            max_sessions: 32,
+            max_worktrees: 32,
+            max_body: 1 << 20,
+            max_attachments: 32 << 20,
+        }
+    }
+
+    /// Takes the storage and the admin's token from the environment.
+    pub fn with_env(self) -> Result<Self> {
+        Ok(Self { storage: Storage::from_env()?, admin_token: variable("PADDOCK_ADMIN_TOKEN")?, ..self })
+    }
+}
+
+impl Storage {
+    fn from_env() -> Result<Self> {
+        let invalid = |message: String| Reason::SETTINGS_INVALID.error(message);
+        let needed = |backend: &str, name: &str| {
+            variable(name)?.ok_or_else(|| invalid(format!("STORAGE_BACKEND={backend} needs {name}")))
+        };
+        match variable("STORAGE_BACKEND")?.as_deref() {
+            Some("sqlite") => Ok(Self::Sqlite(Some(needed("sqlite", "SQLITE_PATH")?.into()))),
+            Some("redis") => Ok(Self::Redis {
+                url: needed("redis", "REDIS_URL")?,
+                prefix: variable("REDIS_KEY_PREFIX")?.unwrap_or_else(|| "vc".to_owned()),
+            }),
+            Some(other) => Err(invalid(format!("STORAGE_BACKEND is {other:?}; expected sqlite or redis"))),
+            None => {
+                // Going on with an empty database would look as if every tenant had gone.
+                for name in ["SQLITE_PATH", "REDIS_URL"] {
+                    if variable(name)?.is_some() {
+                        return Err(invalid(format!("{name} is set, but STORAGE_BACKEND is not")));
+                    }
+                }
+                Ok(Self::Sqlite(None))
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Storage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => f.debug_tuple("Sqlite").field(path).finish(),
+            Self::Redis { prefix, .. } => {
+                f.debug_struct("Redis").field("prefix", prefix).finish_non_exhaustive()
+            }
+        }
+    }
+}
+
+/// Trimmed, since a file of variables may have been saved with CRLF. An empty one counts as unset.
+fn variable(name: &str) -> Result<Option<String>> {
+    match env::var(name) {
+        Err(env::VarError::NotUnicode(_)) => {
+            Err(Reason::SETTINGS_INVALID.error(format!("{name} is not UTF-8")))
+        }
+        found => Ok(found.ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())),
+    }
+}

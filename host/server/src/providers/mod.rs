@@ -1,0 +1,165 @@
+//! The coding agents that a workspace can run. Each module has all that is particular to one.
+
+mod claude;
+mod codex;
+
+use std::{collections::BTreeMap, fmt, path::Path, str::FromStr};
+
+use paddock_core::{Reason, Result};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::worker::Secrets;
+
+/// A coding agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Provider {
+    /// Claude Code.
+    Claude,
+    /// Codex.
+    Codex,
+}
+
+pub(crate) const PROVIDERS: [Provider; 2] = [Provider::Claude, Provider::Codex];
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(transparent)]
+pub(crate) struct Settings(BTreeMap<Provider, Setting>);
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Setting {
+    enabled: bool,
+    /// Needed if it is enabled.
+    auth: Option<Auth>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+enum Auth {
+    ApiKey { value: String },
+}
+
+/// One message to a provider.
+pub(crate) struct Turn {
+    pub(crate) text: String,
+    /// The provider's own name for the conversation so far.
+    pub(crate) thread: Option<String>,
+    /// The session's repository, the worktree and the attachments.
+    pub(crate) directories: [String; 3],
+    pub(crate) has_network: bool,
+}
+
+/// How a provider is started.
+pub(crate) struct Start {
+    pub(crate) arguments: Vec<String>,
+    pub(crate) input: Opening,
+}
+
+pub(crate) enum Opening {
+    /// All that it reads.
+    Text(String),
+    /// The first line of a dialogue.
+    Request(Value),
+}
+
+/// What a line of a provider's output calls for.
+pub(crate) enum Step {
+    Send(Value),
+    Thread(String),
+    Say(String),
+    Fail(String),
+    /// The turn is over, though the program would go on.
+    End,
+}
+
+impl Settings {
+    /// The enabled providers, and each provider's file of credentials with its content.
+    pub(crate) fn check(&self) -> Result<(Vec<Provider>, Secrets)> {
+        let (mut enabled, mut files) = (Vec::new(), Vec::new());
+        for provider in PROVIDERS {
+            let key = match self
+                .0
+                .get(&provider)
+                .filter(|setting| setting.enabled)
+                .map(|setting| &setting.auth)
+            {
+                None => None,
+                Some(Some(Auth::ApiKey { value })) if is_key(value.trim()) => Some(value.trim()),
+                Some(_) => {
+                    return Err(Reason::REQUEST_INVALID.error(format!(
+                        "providers.{provider}.auth needs a value of up to 4096 printable characters, without spaces"
+                    )));
+                }
+            };
+            let (file, content) = match provider {
+                Provider::Claude => (claude::CREDENTIALS, key.map(claude::credentials)),
+                Provider::Codex => (codex::CREDENTIALS, key.map(codex::credentials)),
+            };
+            enabled.extend(key.map(|_| provider));
+            files.push((
+                Path::new(provider.directory()).join(file),
+                content.map(|content| format!("{content:#}\n")),
+            ));
+        }
+        Ok((enabled, files))
+    }
+}
+
+fn is_key(text: &str) -> bool {
+    (1..=4096).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
+impl Provider {
+    /// Its own directory in a home.
+    pub(crate) fn directory(self) -> &'static str {
+        match self {
+            Self::Claude => ".claude",
+            Self::Codex => ".codex",
+        }
+    }
+
+    /// The variable that tells it of that directory.
+    pub(crate) fn variable(self) -> &'static str {
+        match self {
+            Self::Claude => "CLAUDE_CONFIG_DIR",
+            Self::Codex => "CODEX_HOME",
+        }
+    }
+
+    pub(crate) fn start(self, turn: &Turn) -> Start {
+        match self {
+            Self::Claude => claude::start(turn),
+            Self::Codex => codex::start(turn),
+        }
+    }
+
+    pub(crate) fn hear(self, turn: &Turn, line: &Value) -> Vec<Step> {
+        match self {
+            Self::Claude => claude::hear(line),
+            Self::Codex => codex::hear(turn, line),
+        }
+    }
+}
+
+/// It is also the name of its program.
+impl fmt::Display for Provider {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.directory()[1..])
+    }
+}
+
+impl FromStr for Provider {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        PROVIDERS.into_iter().find(|provider| provider.to_string() == text).ok_or("expected claude or codex")
+    }
+}
+
+fn text(value: &Value) -> Option<String> {
+    value.as_str().map(str::to_owned)
+}

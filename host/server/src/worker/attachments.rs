@@ -1,0 +1,89 @@
+//! Jobs on a session's attachments.
+
+use std::{
+    fs,
+    io::{self, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use paddock_core::{IoContext, Reason, Result, store, text};
+use paddock_fs::Scope;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{id::not_found, isolation::layout};
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Attachment {
+    name: String,
+    size: u64,
+    /// Where commands and tools find it.
+    path: String,
+}
+
+pub(super) fn list(session: &Path) -> Result<Vec<Attachment>> {
+    let directory = session.join(layout::ATTACHMENTS);
+    let entries = fs::read_dir(&directory).cannot("read", &directory)?.flatten();
+    let mut found: Vec<Attachment> = entries
+        .filter_map(|entry| {
+            let size = entry.metadata().ok().filter(|found| found.is_file())?.len();
+            Some(Attachment {
+                name: entry.file_name().into_string().ok()?,
+                size,
+                path: entry.path().to_str()?.to_owned(),
+            })
+        })
+        .collect();
+    found.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(found)
+}
+
+pub(super) fn read(session: &Path, name: &str, output: &mut dyn Write) -> Result<()> {
+    let path = existing(session, name)?;
+    let mut file = Scope::open_ambient_read_only(session)?.open_real(&path)?;
+    io::copy(&mut file, output).map(drop).cannot("read", path)
+}
+
+pub(super) fn write(
+    session: &Path,
+    name: String,
+    mut input: impl Read,
+    size: usize,
+    limit: usize,
+) -> Result<Attachment> {
+    let (path, mut bytes) = (place(session, &name)?, vec![0; size]);
+    input.read_exact(&mut bytes).cannot("read", "the upload")?;
+    let _turn = store::lock(&session.join(layout::ATTACHMENTS))?;
+    let others: u64 = list(session)?.iter().filter(|other| other.name != name).map(|other| other.size).sum();
+    if others.saturating_add(size as u64) > limit as u64 {
+        return Err(Reason::REQUEST_TOO_LARGE
+            .error(format!("a session's attachments may have {limit} bytes in all; delete some first")));
+    }
+    if path.is_symlink() {
+        store::remove(&path)?;
+    }
+    store::write_shared(&path, &bytes)?;
+    Ok(Attachment { name, size: size as u64, path: path.to_string_lossy().into_owned() })
+}
+
+pub(super) fn remove(session: &Path, name: &str) -> Result<()> {
+    store::remove(&existing(session, name)?)
+}
+
+fn existing(session: &Path, name: &str) -> Result<PathBuf> {
+    let path =
+        place(session, name).ok().filter(|path| path.symlink_metadata().is_ok_and(|found| found.is_file()));
+    path.ok_or_else(not_found)
+}
+
+fn place(session: &Path, name: &str) -> Result<PathBuf> {
+    if matches!(name, "" | "." | "..")
+        || name.len() > 255
+        || name.contains(|c| text::is_control(c) || c == '/' || c == '\\')
+    {
+        return Err(Reason::REQUEST_INVALID.error(
+            "an attachment's name is one file name of up to 255 bytes, without slashes or control characters",
+        ));
+    }
+    Ok(session.join(layout::ATTACHMENTS).join(name))
+}

@@ -1,0 +1,179 @@
+//! Servers, and what they need around them.
+
+use std::{
+    fs::{self, File},
+    io::{BufRead, BufReader},
+    net::{TcpListener, TcpStream},
+    path::PathBuf,
+    process::{Child, Command, Stdio},
+};
+
+use paddock_core::Dirs;
+
+use super::Client;
+use crate::support::{FileServer, Home, repository, wait_until};
+
+pub(super) const ADMIN: &str = "the-admin-token";
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Sqlite,
+    Redis,
+    /// With SQLite.
+    LinuxUser,
+}
+
+/// A machine with a data directory, a git server that has `acme/app`, and perhaps Redis.
+pub(super) struct Site {
+    pub(super) redis: Option<Redis>,
+    pub(super) kind: Kind,
+    pub(super) git: FileServer,
+    pub(super) home: Home,
+}
+
+pub(super) struct Server {
+    pub(super) client: Client,
+    _process: Killed,
+}
+
+pub(super) struct Redis {
+    process: Option<Killed>,
+    command: Command,
+    pub(super) port: u16,
+}
+
+struct Killed(Child);
+
+impl Site {
+    /// `None` for Linux users without root, which only CI insists on.
+    pub(super) fn new(kind: Kind) -> Option<Self> {
+        if kind == Kind::LinuxUser && !rustix::process::geteuid().is_root() {
+            assert!(std::env::var_os("CI").is_none(), "the tests of linux-user isolation need root");
+            eprintln!("not run, since it needs root");
+            return None;
+        }
+        let home = if kind == Kind::LinuxUser { Home::with_empty_cache() } else { Home::new() };
+        if kind == Kind::LinuxUser {
+            Home::new().runtime().copy_to(&Dirs::under(home.path("operator"))).unwrap();
+        }
+        home.commit("source", &[("README.md", "hello\n"), ("src/main.rs", "fn main() {}\n")]);
+        // A tag that no branch reaches.
+        let stray = home.git("source", &["commit-tree", "-m", "stray", "HEAD^{tree}"]);
+        home.git("source", &["tag", "stray", &stray]);
+        home.git(".", &["clone", "--quiet", "--bare", "source", "remotes/acme/app.git"]);
+        home.git("remotes/acme/app.git", &["update-server-info"]);
+        let git = FileServer::start(home.path("remotes"), "Basic ZGV2OnMzY3JldA==");
+        Some(Self { redis: (kind == Kind::Redis).then(|| Redis::start(&home, &[])), kind, git, home })
+    }
+
+    pub(super) fn repo_url(&self) -> String {
+        format!("http://dev:s3cret@{}/acme/app.git", self.git.address)
+    }
+
+    /// Where a workspace's home really is.
+    pub(super) fn home_of(&self, workspace: &str) -> PathBuf {
+        self.home.path(if self.kind == Kind::LinuxUser { "homes" } else { "data/homes" }).join(workspace)
+    }
+
+    /// Runs `script` as root, on a machine whose accounts are this site's own.
+    pub(super) fn as_root(&self, script: &str) -> Command {
+        let namespaces = ["--mount", "--pid", "--fork", "--mount-proc", "--kill-child", "sh"];
+        let mut command = self.home.program("unshare", &namespaces);
+        command.arg(repository().join("tests/e2e/server/private-machine.sh"));
+        command.args([env!("CARGO_BIN_EXE_paddock"), env!("CARGO_BIN_EXE_paddock-helper")]);
+        command.arg(repository().join("deploy/paddock.sudoers")).arg(script);
+        command
+    }
+
+    pub(super) fn command(&self, args: &[&str]) -> Command {
+        let mut command = match self.kind {
+            Kind::LinuxUser => {
+                self.as_root(r#"HOME=$PWD/operator as_server bin/paddock "$@" --isolation linux-user"#)
+            }
+            _ => self.home.command(&[]),
+        };
+        command
+            .args(["serve", "--listen", "127.0.0.1:0", "--data", "data"])
+            .args(args)
+            .env("PADDOCK_ADMIN_TOKEN", ADMIN);
+        if let Some(redis) = &self.redis {
+            command
+                .env("STORAGE_BACKEND", "redis")
+                .env("REDIS_URL", format!("redis://127.0.0.1:{}", redis.port));
+        }
+        command
+    }
+
+    /// A server that may clone from the git server.
+    pub(super) fn serve(&self, args: &[&str]) -> Server {
+        self.start(self.command(&[&["--allow-host", "127.0.0.1"], args].concat()))
+    }
+
+    pub(super) fn start(&self, mut command: Command) -> Server {
+        let log = File::options().create(true).append(true).open(self.home.path("server.log")).unwrap();
+        let mut process = Killed(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(process.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let address = line
+            .trim_end()
+            .strip_prefix("listening on http://")
+            .unwrap_or_else(|| panic!("it did not start"));
+        Server { client: Client::new(address, self.repo_url()), _process: process }
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!(
+                "the server's log:\n{}",
+                fs::read_to_string(self.home.path("server.log")).unwrap_or_default()
+            );
+        }
+    }
+}
+
+impl std::ops::Deref for Server {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Redis {
+    pub(super) fn start(home: &Home, args: &[&str]) -> Self {
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let options = [
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            &port.to_string(),
+            "--appendonly",
+            "yes",
+            "--appendfsync",
+            "always",
+        ];
+        let mut command = home.program("redis-server", &[&options, args].concat());
+        command.current_dir(home.mkdir(format!("redis-{port}"))).stdout(Stdio::null());
+        let mut redis = Self { process: None, command, port };
+        redis.resume();
+        redis
+    }
+
+    pub(super) fn kill(&mut self) {
+        self.process = None;
+    }
+
+    pub(super) fn resume(&mut self) {
+        self.process = Some(Killed(self.command.spawn().unwrap()));
+        wait_until(|| TcpStream::connect(("127.0.0.1", self.port)).is_ok());
+    }
+}
+
+impl Drop for Killed {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}

@@ -1,0 +1,108 @@
+//! Crashes, outages, and two servers at once.
+
+use std::{collections::BTreeSet, fs::File, sync::Mutex, thread};
+
+use serde_json::json;
+
+use super::{Kind, Site, Tenant, client::id_in, suite};
+use crate::support::wait_until;
+
+suite!([sqlite = Sqlite, redis = Redis]:
+    a_killed_server_keeps_what_it_acknowledged,
+    two_servers_serve_the_same_tenants,
+);
+suite!([redis = Redis]: it_is_unavailable_while_redis_is_down);
+
+fn a_killed_server_keeps_what_it_acknowledged(site: Site) {
+    let mut server = site.serve(&["--max-sessions=1000"]);
+    let mut tenant = server.tenant();
+    let first = tenant.session();
+    let (worktree, sessions) =
+        (tenant.worktree(&first), site.home_of(&tenant.id).join("vibecoder_workspace/sessions"));
+    let acknowledged = Mutex::new(Vec::new());
+    let load = |tenant: &Tenant| -> Result<(), ureq::Error> {
+        loop {
+            let made =
+                tenant.try_send("POST", "/api/sessions", tenant.new_session().to_string().as_bytes())?;
+            let session = format!("/api/sessions/{}", made.field("sessionId"));
+            acknowledged.lock().unwrap().push(session.clone());
+            let made = tenant.try_send("POST", &format!("{session}/worktrees"), b"{}")?;
+            acknowledged.lock().unwrap().push(format!("{session}/worktrees/{}", made.field("worktreeId")));
+            tenant.try_send("PUT", &format!("{session}/attachments/a"), b"kept")?.ok();
+            acknowledged.lock().unwrap().push(format!("{session}/attachments/a"));
+        }
+    };
+
+    for round in 1..=3 {
+        let mut events = tenant.socket("");
+        tenant.start(&worktree, "exec 9<README.md; flock 9; echo ready; sleep 600").ok();
+        assert!(events.any(|event| event["text"] == "ready\n"));
+        thread::scope(|scope| {
+            (0..6).for_each(|_| _ = scope.spawn(|| load(&tenant)));
+            wait_until(|| acknowledged.lock().unwrap().len() >= round * 11);
+            drop(server);
+        });
+        let held =
+            File::open(sessions.join(format!("{}/worktrees/{}/README.md", id_in(&first), id_in(&worktree))))
+                .unwrap();
+        wait_until(|| held.try_lock().is_ok());
+
+        server = site.serve(&["--max-sessions=1000"]);
+        tenant = tenant.at(&server);
+        assert_eq!(tenant.get(&format!("{worktree}/actions")).items().pop().unwrap()["status"], "stopped");
+        let ids = |path: &str, key: &str| -> Vec<String> {
+            let found: BTreeSet<_> =
+                tenant.get(path).items().iter().map(|item| item[key].as_str().unwrap().to_owned()).collect();
+            found.into_iter().collect()
+        };
+        assert_eq!(ids("/api/sessions", "sessionId"), site.home.names(&sessions));
+        for id in site.home.names(&sessions) {
+            assert_eq!(site.home.read(sessions.join(&id).join("repository/README.md")), "hello\n");
+            assert_eq!(
+                ids(&format!("/api/sessions/{id}/worktrees"), "worktreeId"),
+                site.home.names(sessions.join(&id).join("worktrees"))
+            );
+        }
+    }
+    acknowledged.into_inner().unwrap().iter().for_each(|path| _ = tenant.get(path).ok());
+}
+
+fn two_servers_serve_the_same_tenants(site: Site) {
+    let (one, two) = (site.serve(&[]), site.serve(&[]));
+    let here = one.tenant();
+    let there = here.at(&two);
+    let (session, mut events) = (there.session(), there.socket(""));
+    let worktree = here.worktree(&session);
+    here.start(&worktree, "echo ready; sleep 600").ok();
+    assert!(events.any(|event| event["text"] == "ready\n"));
+
+    there.start(&worktree, "true").fails(409, "agent_in_use");
+    there.delete(&session).fails(409, "agent_in_use");
+    there.delete(&format!("{session}?force=true")).ok();
+    assert_eq!(events.next().unwrap()["status"], "stopped");
+    there.delete(&format!("/api/workspaces/{}", here.id)).ok();
+    here.get("/api/sessions").fails(401, "unauthorized");
+}
+
+fn it_is_unavailable_while_redis_is_down(mut site: Site) {
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let (session, mut events) = (tenant.session(), tenant.socket(""));
+    let keys = site
+        .home
+        .program("redis-cli", &["-p", &site.redis.as_ref().unwrap().port.to_string(), "keys", "*"])
+        .output()
+        .unwrap();
+    let keys = String::from_utf8(keys.stdout).unwrap();
+    assert!(keys.contains("vc:workspaces") && keys.lines().all(|key| key.starts_with("vc:")), "{keys}");
+
+    site.redis.as_mut().unwrap().kill();
+    tenant.get(&session).fails(503, "storage_unavailable");
+    server.post("/api/workspaces/login", tenant.login.clone()).fails(503, "storage_unavailable");
+    tenant.post("/api/sessions", json!({})).fails(503, "storage_unavailable");
+
+    site.redis.as_mut().unwrap().resume();
+    wait_until(|| tenant.get(&session).status == 200);
+    tenant.sh(&tenant.worktree(&session), "echo back");
+    assert!(events.any(|event| event["text"] == "back\n"));
+}
