@@ -33,7 +33,7 @@ fn input_past_each_limit_is_refused_without_being_read() {
             "workspace_policy_read_failed",
         ),
         ("yes | $0 tool call write_file - --dir app", "plugin_request_too_large"),
-        (r#"$0 tool call glob '{"pattern":"*.x"}' --dir app"#, "workspace_walk_too_deep"),
+        (r#"$0 tool call glob '{"pattern":"**/*.x"}' --dir app"#, "workspace_walk_too_deep"),
     ] {
         capped(&home, &format!("{script} --json")).fails(3, reason);
     }
@@ -51,7 +51,7 @@ fn input_past_each_limit_is_refused_without_being_read() {
 #[test]
 fn a_memory_bomb_is_stopped_under_the_same_caps() {
     let home = Home::with_unruly_forge("'a.test'");
-    capped(&home, "$0 resolve https://a.test/memory/4000 --json").fails(1, "plugin_memory_limit");
+    capped(&home, "$0 resolve https://a.test/memory/2000 --json").fails(1, "plugin_memory_limit");
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn all_spellings_of_a_repository_agree() {
                 format!("git://{host}/{path}"),
             ] {
                 let found = resolver.borrow_mut().resolve(&spelling)?;
-                prop_assert_eq!(found.path(), home.path(format!("root/dev/{host}/{path}")), "{}", spelling);
+                prop_assert_eq!(found.path(), repos.layout().base().join(host).join(&path), "{}", spelling);
             }
             Ok(())
         });

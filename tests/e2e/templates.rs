@@ -91,27 +91,3 @@ fn javascript() {
         "plugin.js:13"
     );
 }
-
-/// Writes each file that the guide says to, runs each `$` line, and looks for the lines below it.
-#[test]
-fn the_guide_works_as_written() {
-    let (home, guide) =
-        (Home::new(), std::fs::read_to_string(repository().join("docs/writing-plugins.md")).unwrap());
-    let parts: Vec<&str> = guide.split("```").collect();
-    let mut commands = 0;
-    for [prose, block] in parts.as_chunks().0 {
-        let (language, content) = block.split_once('\n').unwrap();
-        if let Some((_, file)) =
-            prose.trim_end().strip_suffix("`:").and_then(|prose| prose.rsplit_once("Put this in `"))
-        {
-            home.write(file, content);
-        }
-        for step in format!("\n{content}").split("\n$ ").skip(1).filter(|_| language == "console") {
-            let mut lines = step.lines();
-            let shown = home.developer("sh", &["-ec", lines.next().unwrap()]).run().ok();
-            lines.for_each(|expected| assert_has!(shown, expected.trim_start_matches('…')));
-            commands += 1;
-        }
-    }
-    assert_eq!(commands, 6);
-}

@@ -116,11 +116,13 @@ impl Agents {
     }
 
     /// Reads the `[agents]` and `[scope]` settings, only to find what is wrong with them.
+    #[doc(hidden)]
     pub fn check_settings(&self) -> Result<()> {
         Ceiling::read(self.config()).and(ScopeBuilder::check_settings(self.config()))
     }
 
     /// Keeps the records true after a repository has moved from `from` to `to`.
+    #[doc(hidden)]
     pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
         for segment in self.records.segments() {
             let _turn = self.records.lock(&segment)?;

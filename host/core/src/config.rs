@@ -31,6 +31,7 @@ impl Config {
     /// The same limits, with other directories and the settings of another file. It is for trying a
     /// plugin out apart from the user's own set-up.
     #[must_use]
+    #[doc(hidden)]
     pub fn with(&self, dirs: Dirs, file: TomlFile) -> Self {
         Self(Arc::new(Inner { dirs, limits: self.0.limits, file }))
     }
@@ -46,6 +47,7 @@ impl Config {
     }
 
     /// The parsed `config.toml`.
+    #[doc(hidden)]
     pub fn file(&self) -> &TomlFile {
         &self.0.file
     }

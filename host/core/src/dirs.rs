@@ -57,21 +57,25 @@ impl Dirs {
     }
 
     /// Where compiled plugins are kept.
+    #[doc(hidden)]
     pub fn compiled(&self) -> PathBuf {
         self.cache.join("compiled")
     }
 
     /// Holds a symlink to each file that an installed plugin follows.
+    #[doc(hidden)]
     pub fn linked_plugins(&self) -> PathBuf {
         self.data.join("linked-plugins")
     }
 
     /// Where temporary directories are made.
+    #[doc(hidden)]
     pub fn temporary(&self) -> PathBuf {
         self.cache.join("tmp")
     }
 
     /// The directories whose content decides what Paddock does.
+    #[doc(hidden)]
     pub fn own(&self) -> [&Path; 5] {
         [
             &self.config,
@@ -83,16 +87,19 @@ impl Dirs {
     }
 
     /// Where agents' workspaces go, unless the caller chooses another place.
+    #[doc(hidden)]
     pub fn workspaces(&self) -> PathBuf {
         self.data.join("workspaces")
     }
 
     /// Where agents keep what they see as `/tmp`.
+    #[doc(hidden)]
     pub fn playgrounds(&self) -> PathBuf {
         self.data.join("playgrounds")
     }
 
     /// Replaces a leading `~` component with the home directory.
+    #[doc(hidden)]
     pub fn expand(&self, path: impl AsRef<Path>) -> PathBuf {
         let path = path.as_ref();
         match path.strip_prefix("~") {

@@ -9,8 +9,10 @@ mod digest;
 mod dirs;
 mod error;
 mod limits;
+#[doc(hidden)]
 pub mod parallel;
 mod reason;
+#[doc(hidden)]
 pub mod store;
 pub mod text;
 mod toml_file;
@@ -19,7 +21,10 @@ pub use config::Config;
 pub use deadline::{Cancel, Deadline};
 pub use digest::Digest;
 pub use dirs::Dirs;
-pub use error::{Error, IoContext, Result};
+#[doc(hidden)]
+pub use error::IoContext;
+pub use error::{Error, Result};
 pub use limits::Limits;
 pub use reason::Reason;
+#[doc(hidden)]
 pub use toml_file::TomlFile;

@@ -113,7 +113,8 @@ reasons! {
     METHOD_NOT_ALLOWED "method_not_allowed" FAILED "The path takes other methods."
     REQUEST_INVALID "request_invalid" FAILED "The body, the query or a name in the path is wrong."
     REQUEST_TOO_LARGE "request_too_large" REFUSED "The body is over its limit, or the session's attachments would be."
-    RATE_LIMITED "rate_limited" REFUSED "Too many logins have failed, or too many requests are open."
+    ANSWER_TOO_LARGE "answer_too_large" FAILED "A diff or a file is too large to be sent whole."
+    RATE_LIMITED "rate_limited" REFUSED "Too many logins have failed, or the workspace has too much going on at once."
     LIMIT_REACHED "limit_reached" REFUSED "The workspace has all its sessions, or the session all its worktrees."
     HOST_REFUSED "host_refused" REFUSED "The operator does not allow repositories from that host."
     PROVIDER_DISABLED "provider_disabled" REFUSED "The workspace has not enabled that provider."
@@ -125,6 +126,7 @@ reasons! {
 
 impl Reason {
     /// Takes a plugin's code if it is well formed, and otherwise gives [`Self::PLUGIN_FAILED`].
+    #[doc(hidden)]
     pub fn from_plugin(code: String) -> Self {
         let snake_case = code.starts_with(|c: char| c.is_ascii_lowercase())
             && code.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
@@ -142,6 +144,7 @@ impl Reason {
     }
 
     /// Whether this is one of the codes above, rather than one that a plugin made up.
+    #[doc(hidden)]
     pub fn is_paddocks_own(&self) -> bool {
         KNOWN.iter().any(|(code, ..)| *code == self.0)
     }

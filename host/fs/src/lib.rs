@@ -1,6 +1,6 @@
 //! Directory capabilities: the scope that a plugin cannot leave, and the log of what it did.
 //!
-//! A [`Scope`] is a set of open roots and the rules within them. A [`Dir`] is one call's use of a
+//! A [`Scope`] is a set of open roots and the rules within them. A `Dir` is one call's use of a
 //! scope: it has a deadline and a budget, and its refusals and changes go to the [`AuditLog`].
 //!
 //! A path is resolved one name at a time, from one open directory to the next, and the operation
@@ -12,7 +12,10 @@ mod dir;
 mod handle;
 mod scope;
 
-pub use audit::{AuditLog, Verified, json_digest};
+#[doc(hidden)]
+pub use audit::json_digest;
+pub use audit::{AuditLog, Verified};
+#[doc(hidden)]
 pub use dir::{Caller, Dir, Entry, Preview, Reader, Version, Walker, Writer};
 pub use handle::{Kind, Metadata};
 pub use scope::{Resolved, Root, Scope, ScopeBuilder};

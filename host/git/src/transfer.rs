@@ -21,6 +21,7 @@ pub struct CloneOptions {
     /// Leave submodules out.
     pub skip_submodules: bool,
     /// Keys and values for the new repository's own configuration.
+    #[doc(hidden)]
     pub settings: Vec<(String, String)>,
 }
 

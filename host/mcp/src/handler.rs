@@ -42,6 +42,7 @@ impl Handler {
 
     /// For one request of a client on another machine, whose roots mean nothing here, and to whom
     /// the tools never change.
+    #[doc(hidden)]
     pub fn remote(tools: Arc<dyn Tools>) -> Self {
         Self { roots: None, ..Self::new(tools) }
     }

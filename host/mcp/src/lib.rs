@@ -5,6 +5,7 @@
 
 mod commands;
 mod handler;
+mod pipes;
 mod roots;
 mod stdio;
 mod tools;

@@ -7,7 +7,7 @@ use tokio::{
     sync::watch,
 };
 
-use crate::{Handler, Tools, handler::CALLS_AT_ONCE};
+use crate::{Handler, Tools, handler::CALLS_AT_ONCE, pipes};
 
 const REFRESH_EVERY: Duration = Duration::from_millis(500);
 /// Room for the request around the arguments, so that their own limit is the one that is reported.
@@ -47,8 +47,9 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
 }
 
 async fn serve(handler: Handler, limits: &Limits) -> Result<()> {
-    let transport = AsyncRwTransport::new_server(tokio::io::stdin(), tokio::io::stdout())
-        .with_max_line_length(limits.message() + ENVELOPE);
+    let (input, output, _restore) = pipes::open();
+    let transport =
+        AsyncRwTransport::new_server(input, output).with_max_line_length(limits.message() + ENVELOPE);
     let failed =
         |error: &dyn std::fmt::Display| Reason::IO_FAILED.error(format!("the MCP session failed: {error}"));
     match handler.serve(transport).await {

@@ -11,4 +11,5 @@ mod rust;
 pub use component::Package;
 pub use hosts::HostPattern;
 pub use manifest::{Access, Kind, Manifest};
+#[doc(hidden)]
 pub use rust::RustToolchain;

@@ -75,6 +75,7 @@ impl Manifest {
     }
 
     /// Whether `name` can be a plugin's name.
+    #[doc(hidden)]
     pub fn is_valid_name(name: &str) -> bool {
         name.len() <= 64
             && name.starts_with(|c: char| c.is_ascii_lowercase())

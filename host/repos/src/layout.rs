@@ -102,6 +102,7 @@ impl Layout {
     }
 
     /// Fails, with the way out, if checkouts could not be made here.
+    #[doc(hidden)]
     pub fn check_writable(&self) -> Result<()> {
         let existing = self.base.ancestors().find(|directory| directory.exists()).unwrap_or(&self.base);
         rustix::fs::access(existing, rustix::fs::Access::WRITE_OK)

@@ -14,10 +14,15 @@ mod kinds;
 mod plugins;
 mod runtime;
 
+// These answer unchecked, and so are only for the crates that check them.
+#[doc(hidden)]
 pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},
-    provision::{Plan, PlanRequest},
+    provision::PlanRequest,
+};
+pub use kinds::{
+    provision::Plan,
     tool::{Tool, ToolOutput, Toolbox},
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};

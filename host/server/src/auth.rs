@@ -24,6 +24,8 @@ const FAILURES_PER_ADDRESS: u64 = 30;
 
 pub(crate) struct Keys {
     admin: Digest,
+    /// A long token cannot be guessed, so others' failures need not lock the admin out.
+    is_admin_long: bool,
     signing: EncodingKey,
     checking: DecodingKey,
     rules: Validation,
@@ -50,6 +52,7 @@ impl Keys {
         rules.set_required_spec_claims(&["sub", "exp", "iss", "aud"]);
         rules.leeway = 0;
         Ok(Self {
+            is_admin_long: admin.len() >= 32,
             admin: Digest::of(admin),
             signing: EncodingKey::from_secret(key.as_bytes()).map_err(unfit)?,
             checking: DecodingKey::from_secret(key.as_bytes()).map_err(unfit)?,
@@ -68,6 +71,7 @@ impl App {
     pub(crate) fn check_admin(&self, from: IpAddr, token: Option<&str>) -> Result<()> {
         let refusal = Reason::UNAUTHORIZED.error("this needs the admin's token as `Authorization: Bearer`");
         match token {
+            Some(token) if self.keys.is_admin_long && is_right(token, &self.keys.admin) => Ok(()),
             Some(token) => self.check_secret(from, "admin", token, Some(&self.keys.admin), refusal),
             None => Err(refusal),
         }
@@ -87,8 +91,7 @@ impl App {
         if self.records.count(&by_name)? >= FAILURES_PER_NAME {
             return Err(too_many());
         }
-        let given = Digest::of(secret);
-        if known.is_some_and(|known| known.hex().as_bytes().ct_eq(given.hex().as_bytes()).into()) {
+        if known.is_some_and(|known| is_right(secret, known)) {
             return Ok(());
         }
         // Behind a proxy all clients have one address, so this limit stops no right secret.
@@ -134,6 +137,10 @@ impl Claims {
     fn key(&self) -> String {
         format!("tokens/{}/{}", self.sub, self.jti)
     }
+}
+
+fn is_right(secret: &str, known: &Digest) -> bool {
+    Digest::of(secret).hex().as_bytes().ct_eq(known.hex().as_bytes()).into()
 }
 
 pub(crate) fn bad_token() -> Error {

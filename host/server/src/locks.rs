@@ -29,6 +29,10 @@ pub(crate) struct Lock(Vec<PathBuf>);
 /// Proof that nothing on the way down is being removed.
 pub(crate) struct Held {
     lock: Lock,
+    /// How many levels, from the outermost, can ask it to stop.
+    heeded: usize,
+    /// For the jobs that are done under it.
+    pub(crate) time_limit: Option<Duration>,
     _files: Vec<File>,
 }
 
@@ -55,9 +59,11 @@ impl Lock {
     }
 
     pub(crate) fn share(&self) -> Result<Held> {
-        Ok(Held { lock: self.clone(), _files: self.0.iter().map(|path| share(path)).collect::<Result<_>>()? })
+        let files = self.0.iter().map(|path| share(path)).collect::<Result<_>>()?;
+        Ok(Held { lock: self.clone(), heeded: self.0.len(), time_limit: None, _files: files })
     }
 
+    /// A second taker waits for the first to finish, unless that is [`Held::stoppable`].
     pub(crate) fn take(&self, others: Others) -> Result<Held> {
         let path = self.path();
         let mut files =
@@ -80,7 +86,7 @@ impl Lock {
             }
         }
         files.push(own);
-        Ok(Held { lock: self.clone(), _files: files })
+        Ok(Held { lock: self.clone(), heeded: self.0.len() - 1, time_limit: None, _files: files })
     }
 
     /// For counting the children and adding one, as a single step.
@@ -111,8 +117,12 @@ impl Lock {
 }
 
 impl Held {
+    pub(crate) fn stoppable(self) -> Self {
+        Self { heeded: self.lock.0.len(), ..self }
+    }
+
     pub(crate) fn is_asked_to_stop(&self) -> bool {
-        self.lock.0.iter().any(|path| is_locked(&path.join(STOP)))
+        self.lock.0[..self.heeded].iter().any(|path| is_locked(&path.join(STOP)))
     }
 
     pub(crate) fn set_pending(&self, pending: &impl Serialize) -> Result<()> {

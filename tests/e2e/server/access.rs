@@ -112,6 +112,10 @@ fn failed_logins_are_limited(site: Site) {
 
     assert_eq!((0..30).map(|number| attempt(&number.to_string()).status).max(), Some(429));
     server.post("/api/workspaces/login", other.login.clone()).ok();
+    (0..6).for_each(|_| {
+        _ = server.with_token("guess").post("/api/workspaces", json!({})).fails(429, "rate_limited")
+    });
+    server.tenant();
 }
 
 fn deleting_a_workspace_stops_it_and_archives_it(site: Site) {

@@ -13,7 +13,7 @@ use paddock_core::Dirs;
 use super::Client;
 use crate::support::{FileServer, Home, repository, wait_until};
 
-pub(super) const ADMIN: &str = "the-admin-token";
+pub(super) const ADMIN: &str = "the-admin-token-of-32-characters-or-more";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {

@@ -4,12 +4,13 @@ use std::{collections::BTreeSet, fs::File, sync::Mutex, thread};
 
 use serde_json::json;
 
-use super::{Kind, Site, Tenant, client::id_in, suite};
+use super::{Kind, Site, Tenant, client::id_in, harness::Redis, suite};
 use crate::support::wait_until;
 
 suite!([sqlite = Sqlite, redis = Redis]:
     a_killed_server_keeps_what_it_acknowledged,
     two_servers_serve_the_same_tenants,
+    the_data_of_release_0_1_0_opens_whole,
 );
 suite!([redis = Redis]: it_is_unavailable_while_redis_is_down);
 
@@ -78,7 +79,14 @@ fn two_servers_serve_the_same_tenants(site: Site) {
 
     there.start(&worktree, "true").fails(409, "agent_in_use");
     there.delete(&session).fails(409, "agent_in_use");
-    there.delete(&format!("{session}?force=true")).ok();
+    // A client may repeat itself.
+    let mut statuses = thread::scope(|scope| {
+        [&here, &there]
+            .map(|tenant| scope.spawn(|| tenant.delete(&format!("{session}?force=true")).status))
+            .map(|thread| thread.join().unwrap())
+    });
+    statuses.sort();
+    assert_eq!(statuses, [200, 404]);
     assert_eq!(events.next().unwrap()["status"], "stopped");
     there.delete(&format!("/api/workspaces/{}", here.id)).ok();
     here.get("/api/sessions").fails(401, "unauthorized");
@@ -105,4 +113,27 @@ fn it_is_unavailable_while_redis_is_down(mut site: Site) {
     wait_until(|| tenant.get(&session).status == 200);
     tenant.sh(&tenant.worktree(&session), "echo back");
     assert!(events.any(|event| event["text"] == "back\n"));
+}
+
+fn the_data_of_release_0_1_0_opens_whole(mut site: Site) {
+    crate::compatibility::unpack(&site.home);
+    let store = if site.kind == Kind::Redis { "redis" } else { "sqlite" };
+    std::fs::rename(site.home.path(format!("{store}-data")), site.home.path("data")).unwrap();
+    if site.kind == Kind::Redis {
+        site.redis = Some(Redis::start(&site.home, &["--appendonly", "no", "--dir", &site.home.abs("")]));
+    }
+    let server = site.serve(&["--idle-after=100years"]);
+    let tenant = server.log_in(serde_json::from_str(&site.home.read(format!("{store}-login.json"))).unwrap());
+    let only =
+        |list: &str, key: &str| format!("{list}/{}", tenant.get(list).items()[0][key].as_str().unwrap());
+    let session = only("/api/sessions", "sessionId");
+    let worktree = only(&format!("{session}/worktrees"), "worktreeId");
+
+    assert_eq!(tenant.get(&session).ok()["providers"], json!(["claude"]));
+    assert_eq!(tenant.get(&format!("{session}/attachments/brief")).text, "do it");
+    assert_has!(tenant.get(&format!("{worktree}/diff")).text, "+unsaved");
+    let journal = |part| tenant.get(&format!("{worktree}/{part}")).items();
+    assert_eq!((&journal("messages")[1]["text"], journal("actions").len()), (&json!("claude did it"), 4));
+    assert_eq!(journal("logs").pop().unwrap()["text"], "unsaved\n");
+    assert_eq!(tenant.sh(&worktree, "cat new").1, "unsaved\n");
 }

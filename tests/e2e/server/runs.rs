@@ -38,13 +38,19 @@ fn output_is_streamed_and_kept(site: Site) {
 }
 
 fn a_run_is_held_to_its_limits(site: Site) {
-    let server = site.serve(&[]);
+    let server = site.serve(&["--provider", "codex=/bin/true"]);
     let tenant = server.tenant();
     let worktree = tenant.worktree(&tenant.session());
     let run = |command: Value| json!({ "command": command, "wait": true });
     let commands = format!("{worktree}/commands");
     tenant.post(&commands, run(json!([]))).fails(400, "request_invalid");
     assert_eq!(tenant.post(&commands, run(json!(["no such; program"]))).ok()["exitCode"], 127);
+
+    let missing = tenant
+        .post(&format!("{worktree}/messages"), json!({ "provider": "codex", "text": "", "wait": true }));
+    assert_eq!(missing.ok()["error"]["reason"], "provider_failed");
+    let (_, alternating) = tenant.sh(&worktree, "for _ in $(seq 5000); do echo a; echo b >&2; done");
+    assert_eq!(alternating.lines().count(), 10_000);
 
     assert_eq!(
         tenant.post(&commands, run(json!(["sh", "-c", "yes | head -c 20000000"]))).ok()["exitCode"],
@@ -102,6 +108,13 @@ fn a_provider_gets_three_directories_and_its_credentials(site: Site) {
     assert_has!(given("input"), "thread/start", format!(r#""cwd":"{path}""#), r#""text":"fix it""#);
     say("codex", "go on").ok();
     assert_has!(given("input"), "thread/resume");
+    tenant
+        .post(
+            &messages,
+            json!({ "provider": "codex", "text": "again", "newConversation": true, "wait": true }),
+        )
+        .ok();
+    assert_has!(given("input"), "thread/start");
     let said: Vec<_> = tenant
         .get(&messages)
         .items()

@@ -1,5 +1,10 @@
 //! Sessions, attachments, worktrees and tools.
 
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+};
+
 use serde_json::json;
 
 use super::{Kind, Site, client::id_in, suite};
@@ -11,7 +16,12 @@ suite!([sqlite = Sqlite, redis = Redis]:
     work_in_a_worktree_shows_and_is_never_lost,
     idle_sessions_are_collected_unless_they_hold_work,
 );
-suite!([sqlite = Sqlite]: the_operators_plugins_and_roles_apply, a_worktree_is_an_mcp_endpoint);
+suite!([sqlite = Sqlite]:
+    answers_that_nobody_reads_are_counted,
+    a_broken_repository_does_not_cost_a_worktrees_files,
+    the_operators_plugins_and_roles_apply,
+    a_worktree_is_an_mcp_endpoint,
+);
 
 fn a_session_is_a_clone_from_an_allowed_host(site: Site) {
     let closed = site.start(site.command(&[]));
@@ -93,9 +103,49 @@ fn requests_are_held_to_their_limits(site: Site) {
     put("a", 1).ok();
     assert_eq!(tenant.get(&format!("{session}/attachments")).items().len(), 1);
 
-    let _sockets: Vec<_> = (0..64).map(|_| tenant.socket("")).collect();
-    tenant.get(&session).fails(429, "rate_limited");
-    server.tenant().get("/api/sessions").ok();
+    let _sockets: Vec<_> = (0..32).map(|_| tenant.socket("")).collect();
+    tenant.get("/ws").fails(429, "rate_limited");
+    tenant.get(&session).ok();
+    drop(server.tenant().socket(""));
+}
+
+fn answers_that_nobody_reads_are_counted(site: Site) {
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let session = tenant.session();
+    tenant.sh(
+        &tenant.worktree(&session),
+        "cd ../../attachments; truncate -s 30M large; truncate -s 129M huge; mkdir folder",
+    );
+    tenant.get(&format!("{session}/attachments/huge")).fails(422, "answer_too_large");
+    tenant.send("PUT", &format!("{session}/attachments/folder"), "").fails(409, "workspace_path_exists");
+
+    let _stalled = [(); 8].map(|()| {
+        let mut stream = TcpStream::connect(&server.address).unwrap();
+        write!(
+            stream,
+            "GET {session}/attachments/large HTTP/1.0\r\nAuthorization: Bearer {}\r\n\r\n",
+            tenant.token
+        )
+        .unwrap();
+        stream.read_exact(&mut [0; 1]).map(|()| stream).unwrap()
+    });
+    tenant.get(&format!("{session}/attachments/large")).fails(429, "rate_limited");
+    tenant.delete(&format!("/api/workspaces/{}", tenant.id)).ok();
+}
+
+fn a_broken_repository_does_not_cost_a_worktrees_files(site: Site) {
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let session = tenant.session();
+    let (broken, other) = (tenant.worktree(&session), tenant.worktree(&session));
+    tenant.sh(&broken, "git checkout -qb elsewhere");
+    assert_eq!(tenant.get(&broken).ok()["checkedOut"], "elsewhere");
+    tenant.sh(&broken, "echo work >new; echo '[[[' >>../../repository/.git/config");
+    tenant.delete(&broken).fails(422, "git_failed");
+
+    let saved = tenant.delete(&format!("{broken}?force=true")).field("savedDirectory");
+    assert_eq!(tenant.sh(&other, &format!("cat {saved}/new")).1, "work\n");
 }
 
 fn work_in_a_worktree_shows_and_is_never_lost(site: Site) {
@@ -157,25 +207,28 @@ fn idle_sessions_are_collected_unless_they_hold_work(site: Site) {
         "git commit -qm work --allow-empty",
         "touch ../../repository/new",
         "touch new; git stash -u",
+        "echo report >>../../attachments/brief",
         "true",
     ];
     let sessions = scripts.map(|script| {
         let session = tenant.session();
+        tenant.send("PUT", &format!("{session}/attachments/brief"), "do it").ok();
         assert_eq!(tenant.sh(&tenant.worktree(&session), script).0, 0);
         session
     });
     let running = tenant.session();
     tenant.start(&tenant.worktree(&running), "sleep 600").ok();
 
-    // It sweeps once before it listens.
-    std::thread::sleep(std::time::Duration::from_millis(1100));
     let _collector = site.serve(&["--idle-after", "1s"]);
-    tenant.get(&sessions[4]).fails(404, "not_found");
-    let later = tenant.session();
-    wait_until(|| {
-        tenant.get("/api/sessions").items().iter().all(|session| session["sessionId"] != id_in(&later))
-    });
-    for kept in sessions[..4].iter().chain([&running]) {
+    let wait_for_the_end_of = |path: &str| {
+        wait_until(|| {
+            tenant.get("/api/sessions").items().iter().all(|session| session["sessionId"] != id_in(path))
+        })
+    };
+    wait_for_the_end_of(&sessions[5]);
+    // By the end of a later one, the sweep has seen all of the others.
+    wait_for_the_end_of(&tenant.session());
+    for kept in sessions[..5].iter().chain([&running]) {
         tenant.get(kept).ok();
     }
 }
@@ -214,6 +267,7 @@ fn a_worktree_is_an_mcp_endpoint(site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
     let url = format!("http://{}{}/mcp", server.address, tenant.worktree(&tenant.session()));
+    tenant.post(&url[url.find("/api").unwrap()..], json!({})).fails(400, "request_invalid");
     for revision in ["2025-11-25", "2026-07-28"] {
         let mut client = site.home.program(
             "node",

@@ -4,7 +4,10 @@ use std::{fs, os::unix::fs::MetadataExt};
 
 use serde_json::json;
 
-use super::{Kind, Site, harness::Redis};
+use super::{
+    Kind, Site,
+    harness::{ADMIN, Redis},
+};
 use crate::support::RunExt;
 
 #[test]
@@ -73,4 +76,17 @@ fn the_network_is_granted_only_beside_a_redis_with_a_password() {
         tenant.sh(&worktree, &format!("git ls-remote --exit-code {} main >/dev/null", site.repo_url())),
         (0, String::new())
     );
+}
+
+#[test]
+fn the_manuals_first_session_works_as_written() {
+    let site = Site::new(Kind::Sqlite).unwrap();
+    let server = site.serve(&[]);
+    let variables = [
+        ("URL", &*format!("http://{}", server.address)),
+        ("TOKEN", ADMIN),
+        ("REPO", &site.repo_url()),
+        ("no_proxy", "127.0.0.1"),
+    ];
+    assert_eq!(crate::manual::follow(&site.home, "docs/server.md", &variables), 9);
 }

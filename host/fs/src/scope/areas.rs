@@ -17,6 +17,7 @@ impl Scope {
     ///
     /// A mount needs something to cover. A protected path that is missing, or that is a symlink,
     /// is left out with a warning.
+    #[doc(hidden)]
     pub fn areas(&self) -> Result<Vec<Root>> {
         let (rules, roots) = (self.rules(), self.roots());
         let mut places: Vec<PathBuf> = rules
@@ -66,6 +67,7 @@ impl Scope {
     }
 
     /// Opens the file or directory at a real path in the scope. Any symlink on the way is refused.
+    #[doc(hidden)]
     pub fn open_real(&self, path: &Path) -> Result<File> {
         self.resolve_real(path)
             .and_then(|found| found.open())
@@ -74,6 +76,7 @@ impl Scope {
 
     /// Makes a directory at a real path in the scope, whatever the rules for writing say. It is for
     /// the host's own preparations, in a tree where somebody else may have left symlinks.
+    #[doc(hidden)]
     pub fn ensure_real_dir(&self, path: &Path) -> Result<()> {
         let made = self
             .resolve_real(path)
@@ -82,6 +85,7 @@ impl Scope {
     }
 
     /// Like [`Self::ensure_real_dir`], for a new file. `None` if something is already there.
+    #[doc(hidden)]
     pub fn create_real_file(&self, path: &Path, mode: u32) -> Result<Option<File>> {
         let made = self.resolve_real(path).and_then(|found| {
             match found.make_parents()?.create_file(&found.name, mode) {

@@ -107,6 +107,7 @@ impl ScopeBuilder {
     }
 
     /// Reads the `[scope]` settings, only to find what is wrong with them.
+    #[doc(hidden)]
     pub fn check_settings(config: &Config) -> Result<()> {
         config.file().get::<Settings>(&["scope"]).map(drop)
     }

@@ -95,6 +95,7 @@ impl Scope {
     }
 
     /// The names of the directories in the project root, sorted. Symlinks are not among them.
+    #[doc(hidden)]
     pub fn subdirectories(&self) -> Result<Vec<OsString>> {
         let entries = self.resolve(Path::new("."), Final::Keep)?.open_dir()?.entries().map_err(io_error)?;
         Ok(entries.into_iter().filter(|(_, kind)| *kind == Kind::Directory).map(|(name, _)| name).collect())
@@ -102,6 +103,7 @@ impl Scope {
 
     /// A scope that can read the directory `name` in the project root, and nothing else.
     /// A symlink is not followed.
+    #[doc(hidden)]
     pub fn read_only_child(&self, name: &OsStr) -> Result<Self> {
         if let Some(directory) = self.plain_parent_of(name.as_ref()) {
             return Ok(Self::read_only(directory.open_dir(name).map_err(io_error)?, self.base.join(name)));
@@ -145,6 +147,7 @@ impl Scope {
     }
 
     /// Whether anything in the directory `path` may be written.
+    #[doc(hidden)]
     pub fn allows_writing_in(&self, path: &Path) -> bool {
         self.is_writable(path)
             || self.rules().access.iter().any(|rule| rule.writable && rule.path.starts_with(path))

@@ -72,6 +72,7 @@ impl Repos {
     }
 
     /// A resolver over these plugins alone, installed or not.
+    #[doc(hidden)]
     pub fn resolver_over(&self, forges: Vec<Forge>) -> Resolver<'_> {
         Resolver { repos: self, forges, forced: None, explains: false }
     }

@@ -80,6 +80,7 @@ impl Runtime {
     }
 
     /// Drops the compiled code of a build that has been replaced, unless that build is installed.
+    #[doc(hidden)]
     pub fn forget_compiled(&self, digest: &Digest) -> Result<()> {
         if Pins::read(self.config())?.installed.iter().all(|pin| pin.digest != *digest) {
             cache::forget(self.config().dirs(), digest);

@@ -16,8 +16,9 @@ use paddock_core::Result;
 
 use super::blocking;
 use crate::{
-    app::{App, Slot},
+    app::App,
     id::{Id, not_found},
+    load::{Slot, Use},
     model::{Admin, Session, Stranger, Workspace, Worktree},
 };
 
@@ -57,10 +58,11 @@ impl Head {
     }
 
     /// The caller, and its place among its workspace's requests.
-    pub(super) async fn admit<C: Caller>(self) -> Result<(C, Option<Slot>)> {
+    pub(super) async fn admit<C: Caller>(self, kind: Use) -> Result<(C, Option<Slot>)> {
         blocking(move || {
             let caller = C::find(&self)?;
-            let slot = caller.workspace().map(|workspace| self.app.take_slot(&workspace.id)).transpose()?;
+            let slot =
+                caller.workspace().map(|workspace| self.app.load.take(&workspace.id, kind)).transpose()?;
             Ok((caller, slot))
         })
         .await

@@ -29,6 +29,7 @@ const STATUSES: &[(u16, &[Reason])] = &[
             Reason::AGENT_IN_USE,
             Reason::AGENT_HAS_WORK,
             Reason::LIMIT_REACHED,
+            Reason::PATH_EXISTS,
             Reason::PROVIDER_DISABLED,
             Reason::CANCELLED,
         ],

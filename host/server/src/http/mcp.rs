@@ -2,16 +2,25 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use axum::{body::Body, extract::Request, response::Response};
-use paddock_core::{Cancel, Result};
+use axum::{
+    body::{self, Body},
+    extract::Request,
+    response::Response,
+};
+use paddock_core::{Cancel, Reason, Result};
 use paddock_mcp::{Handler, Tools};
 use rmcp::transport::streamable_http_server::{
     StreamableHttpServerConfig, StreamableHttpService, session::never::NeverSessionManager,
 };
 use serde_json::{Value, json};
 
-use super::{callers::Head, for_tenants, route::Route, values::collect};
-use crate::{app::App, model::Worktree};
+use super::{
+    callers::Head,
+    for_tenants,
+    route::{Route, counted},
+    values::collect,
+};
+use crate::{app::App, load::Use, model::Worktree};
 
 pub(super) fn route(line: &str) -> Route {
     let mut route =
@@ -25,7 +34,7 @@ pub(super) fn route(line: &str) -> Route {
 
 async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let (mut parts, body) = request.into_parts();
-    let (worktree, _slot) = Head::of(app.clone(), &mut parts).await.admit::<Worktree>().await?;
+    let (worktree, slot) = Head::of(app.clone(), &mut parts).await.admit::<Worktree>(Use::Request).await?;
     let body = collect(body, app.options.max_body).await?;
     // The check of `Host` is against DNS rebinding, which gains nothing without the token.
     let config = StreamableHttpServerConfig::default()
@@ -39,7 +48,13 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
         Arc::new(NeverSessionManager::default()),
         config,
     );
-    Ok(service.handle(Request::from_parts(parts, Body::from(body))).await.map(Body::new))
+    let (head, body) = service.handle(Request::from_parts(parts, Body::from(body))).await.into_parts();
+    let answer = body::to_bytes(Body::new(body), usize::MAX).await.unwrap_or_default();
+    // What is not even a JSON-RPC error gets the shape of the other routes' errors.
+    if head.status.is_client_error() && !answer.starts_with(b"{") {
+        return Err(Reason::REQUEST_INVALID.error(String::from_utf8_lossy(&answer)));
+    }
+    Ok(Response::from_parts(head, counted(answer.into(), slot)))
 }
 
 impl Tools for Worktree {

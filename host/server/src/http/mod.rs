@@ -18,7 +18,10 @@ use std::{
 use axum::serve::ListenerExt;
 use paddock_core::{Config, IoContext, Reason, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::{
+    runtime::Builder,
+    signal::unix::{SignalKind, signal},
+};
 
 pub(crate) use callers::Named;
 pub(crate) use failure::{Failure, for_tenants};
@@ -26,6 +29,8 @@ pub(crate) use values::{Json, Query, Raw};
 
 use crate::{Options, app::App, model};
 
+/// A request holds one while it waits for a process, so a few busy tenants must not have them all.
+const THREADS: usize = 4096;
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
 /// A server that is ready, and has its port.
@@ -47,7 +52,7 @@ impl Server {
 
         let listener = TcpListener::bind(options.listen).cannot("listen on", options.listen.to_string())?;
         let app = Arc::new(App::open(options, config)?);
-        model::sweep(&app);
+        model::sweep(&app, false);
         Ok(Self { app, listener })
     }
 
@@ -61,10 +66,14 @@ impl Server {
         let (app, pause) = (Arc::downgrade(&self.app), SWEEP_EVERY.min(self.app.options.idle_after / 2));
         thread::spawn(move || {
             while let ((), Some(app)) = (thread::sleep(pause), app.upgrade()) {
-                model::sweep(&app);
+                model::sweep(&app, true);
             }
         });
-        let runtime = tokio::runtime::Runtime::new().cannot("start", "the server")?;
+        let runtime = Builder::new_multi_thread()
+            .enable_all()
+            .max_blocking_threads(THREADS)
+            .build()
+            .cannot("start", "the server")?;
         let outcome = runtime.block_on(self.serve());
         // What is cut short here is finished at the next start, as after a crash.
         runtime.shutdown_background();

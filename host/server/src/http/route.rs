@@ -4,9 +4,10 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use axum::{
     Router,
+    body::{Body, Bytes},
     extract::{Request, State},
     http::{HeaderValue, Method, StatusCode, header},
-    response::Response,
+    response::{IntoResponse, Response},
     routing::{MethodFilter, MethodRouter, get, on},
 };
 use paddock_core::{Reason, Result};
@@ -18,7 +19,11 @@ use super::{
     failure,
     values::{Input, Output},
 };
-use crate::{app::App, id::not_found};
+use crate::{
+    app::App,
+    id::not_found,
+    load::{Slot, Use},
+};
 
 pub(super) struct Route {
     method: Method,
@@ -36,13 +41,21 @@ impl Route {
         summary: &str,
         handler: fn(C, I) -> Result<O>,
     ) -> Self {
+        let kind = match () {
+            () if line.starts_with("DELETE") || line.ends_with("/stop") => Use::Ending,
+            () if I::IS_LARGE || O::IS_LARGE => Use::Transfer,
+            () => Use::Request,
+        };
         let mut route = Self::custom::<C, _>(line, status, summary, move |app, request| async move {
             let (mut parts, body) = request.into_parts();
-            let (caller, slot) = Head::of(app.clone(), &mut parts).await.admit::<C>().await?;
+            let (caller, slot) = Head::of(app.clone(), &mut parts).await.admit::<C>(kind).await?;
             let input = I::read(&parts.uri, body, &app.options).await?;
-            let mut response = blocking(move || (handler(caller, input), slot).0).await?.write();
-            *response.status_mut() = StatusCode::from_u16(status).unwrap_or_default();
-            Ok(response)
+            let content = blocking(move || {
+                Ok(handler(caller, input)?.write().map(|(kind, bytes)| (kind, counted(bytes, slot))))
+            })
+            .await?;
+            let content = content.map(|(kind, body)| ([(header::CONTENT_TYPE, kind)], body));
+            Ok((StatusCode::from_u16(status).unwrap_or_default(), content.ok_or(())).into_response())
         });
         I::describe(&mut route.operation);
         O::describe(&mut route.operation["responses"][status.to_string()]);
@@ -70,11 +83,27 @@ impl Route {
         });
         let service = on(filter, async move |State(app): State<Arc<App>>, request: Request| {
             let mut response = serve(app, request).await.unwrap_or_else(failure::response);
-            response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+            // No cache may keep a token, and no browser may take a tenant's file for a page.
+            let rules = [(header::CACHE_CONTROL, "no-store"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
+            response.headers_mut().extend(rules.map(|(name, value)| (name, HeaderValue::from_static(value))));
             response
         });
         Self { method, path: path.to_owned(), operation, service }
     }
+}
+
+/// A body that keeps its request counted until the client has taken it.
+pub(super) fn counted(bytes: Vec<u8>, slot: Option<Slot>) -> Body {
+    struct Counted {
+        bytes: Vec<u8>,
+        _slot: Option<Slot>,
+    }
+    impl AsRef<[u8]> for Counted {
+        fn as_ref(&self) -> &[u8] {
+            &self.bytes
+        }
+    }
+    Bytes::from_owner(Counted { bytes, _slot: slot }).into()
 }
 
 pub(super) fn router(routes: Vec<Route>) -> Router<Arc<App>> {

@@ -11,20 +11,23 @@ use axum::{
     },
     response::Response,
 };
-use paddock_core::{Error, Reason, Result};
+use paddock_core::{Reason, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, interval_at, sleep, timeout};
 
 use super::{Query, blocking, callers::Head, route::Route, values::Input};
 use crate::{
-    app::{App, Slot},
+    app::App,
+    load::{Slot, Use},
     model::Workspace,
 };
 
 /// For events from another server, and for the end of the token.
 const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// It finds a client that has gone without a word, and keeps proxies from closing a quiet socket.
+const PING_EVERY: Duration = Duration::from_secs(30);
 const SEND_TIME: Duration = Duration::from_secs(30);
 
 #[derive(Deserialize, JsonSchema)]
@@ -48,7 +51,7 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let mut head = Head::of(app, &mut parts).await;
     head.token = token.or(head.token);
     let token = head.token.clone();
-    let (workspace, slot) = head.admit::<Workspace>().await?;
+    let (workspace, slot) = head.admit::<Workspace>(Use::Socket).await?;
     let upgrade = parts
         .extract::<WebSocketUpgrade>()
         .await
@@ -63,7 +66,7 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
             {
                 let farewell =
                     CloseFrame { code: close_code::POLICY, reason: error.reason().to_string().into() };
-                let _ = timeout(SEND_TIME, socket.send(Message::Close(Some(farewell)))).await;
+                send(&mut socket, Message::Close(Some(farewell))).await;
             }
         },
     ))
@@ -76,7 +79,8 @@ async fn follow(
     token: Option<String>,
     mut after: u64,
     mut slot: Slot,
-) -> Result<(), Error> {
+) -> Result<()> {
+    let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
     loop {
         let (app, token) = (workspace.app.clone(), token.clone());
         let events =
@@ -87,16 +91,22 @@ async fn follow(
         let has_caught_up = events.is_empty();
         for (number, mut event) in events {
             (event["seq"], after) = (json!(number), number);
-            if !matches!(timeout(SEND_TIME, socket.send(event.to_string().into())).await, Ok(Ok(()))) {
+            if !send(socket, event.to_string().into()).await {
                 return Ok(());
             }
         }
         if has_caught_up {
             tokio::select! {
                 () = sleep(LOOK_EVERY) => {}
+                _ = pings.tick() => if !send(socket, Message::Ping(Default::default())).await { return Ok(()) },
                 _ = slot.news.changed() => {}
                 heard = socket.recv() => if !matches!(heard, Some(Ok(_))) { return Ok(()) },
             }
         }
     }
+}
+
+/// Whether the client took it.
+async fn send(socket: &mut WebSocket, message: Message) -> bool {
+    matches!(timeout(SEND_TIME, socket.send(message)).await, Ok(Ok(())))
 }

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use axum::{
     body::{self, Body},
-    http::{Uri, header},
-    response::{IntoResponse, Response},
+    http::Uri,
 };
 use paddock_core::{Reason, Result, text};
 use schemars::{JsonSchema, generate::SchemaSettings};
@@ -22,12 +21,17 @@ pub(crate) struct Query<T>(pub(crate) T);
 pub(crate) struct Raw(pub(crate) Vec<u8>);
 
 pub(super) trait Input: Sized + Send + 'static {
+    const IS_LARGE: bool = false;
+
     fn read(uri: &Uri, body: Body, options: &Options) -> impl Future<Output = Result<Self>> + Send;
     fn describe(operation: &mut Value);
 }
 
 pub(super) trait Output: Send + 'static {
-    fn write(self) -> Response;
+    const IS_LARGE: bool = false;
+
+    /// The content's type, and the content.
+    fn write(self) -> Option<(&'static str, Vec<u8>)>;
     fn describe(response: &mut Value);
 }
 
@@ -75,6 +79,8 @@ impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Query<T> {
 }
 
 impl Input for Raw {
+    const IS_LARGE: bool = true;
+
     async fn read(_: &Uri, body: Body, options: &Options) -> Result<Self> {
         collect(body, options.max_attachments).await.map(Self)
     }
@@ -85,16 +91,16 @@ impl Input for Raw {
 }
 
 impl Output for () {
-    fn write(self) -> Response {
-        self.into_response()
+    fn write(self) -> Option<(&'static str, Vec<u8>)> {
+        None
     }
 
     fn describe(_: &mut Value) {}
 }
 
 impl<T: Serialize + JsonSchema + Send + 'static> Output for Json<T> {
-    fn write(self) -> Response {
-        axum::Json(self.0).into_response()
+    fn write(self) -> Option<(&'static str, Vec<u8>)> {
+        Some(("application/json", json!(self.0).to_string().into()))
     }
 
     fn describe(response: &mut Value) {
@@ -104,9 +110,10 @@ impl<T: Serialize + JsonSchema + Send + 'static> Output for Json<T> {
 }
 
 impl Output for Raw {
-    /// A browser must not take a tenant's file for a page of this server's.
-    fn write(self) -> Response {
-        ([(header::CONTENT_TYPE, BYTES), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")], self.0).into_response()
+    const IS_LARGE: bool = true;
+
+    fn write(self) -> Option<(&'static str, Vec<u8>)> {
+        Some((BYTES, self.0))
     }
 
     fn describe(response: &mut Value) {

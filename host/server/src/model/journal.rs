@@ -14,7 +14,8 @@ use crate::{
     store::Append,
 };
 
-const PAGE: usize = 256;
+const PAGE: usize = 128;
+const LONGEST_MESSAGE: usize = 128 << 10;
 const EVENTS_KEPT: u32 = 2048;
 
 /// A kind of entry.
@@ -28,11 +29,11 @@ pub(crate) trait Entry: Serialize + DeserializeOwned + JsonSchema {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Message {
-    pub(super) action_id: Id,
-    pub(super) role: Role,
-    pub(super) provider: Provider,
-    pub(super) text: String,
-    pub(super) time: String,
+    action_id: Id,
+    role: Role,
+    provider: Provider,
+    text: String,
+    time: String,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -102,7 +103,7 @@ pub(crate) struct After {
 
 impl Entry for Message {
     const TYPE: &str = "message";
-    const KEPT: u32 = 100_000;
+    const KEPT: u32 = 10_000;
 }
 
 impl Entry for Action {
@@ -116,6 +117,18 @@ impl Entry for Log {
 }
 
 const TYPES: [&str; 3] = [Message::TYPE, Action::TYPE, Log::TYPE];
+
+impl Message {
+    pub(super) fn new(action: &Action, role: Role, provider: Provider, text: &str) -> Self {
+        let kept = &text[..text.floor_char_boundary(LONGEST_MESSAGE)];
+        let text = if kept.len() < text.len() {
+            format!("{kept}\n[message cut at 128 KiB]")
+        } else {
+            text.to_owned()
+        };
+        Self { action_id: action.action_id.clone(), role, provider, text, time: now() }
+    }
+}
 
 impl Action {
     pub(super) fn start(kind: ActionKind, name: &str) -> Result<Self> {
@@ -160,7 +173,7 @@ impl Worktree {
                 keep: EVENTS_KEPT,
             },
         ])?;
-        self.app().announce(&workspace.id);
+        self.app().load.announce(&workspace.id);
         Ok(())
     }
 

@@ -133,7 +133,7 @@ impl Session {
                 Ok(Json(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() }))
             }
             Some(work) => Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the session holds work that exists nowhere else: {work}; push it, or add ?force=true to have it saved"
+                "the session holds work that exists nowhere else: {work}; add ?force=true to have it saved for the operator"
             ))),
         }
     }

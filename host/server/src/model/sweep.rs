@@ -10,8 +10,11 @@ use crate::{
     locks::{Held, Lock, Others},
 };
 
+/// A tenant's git can be made to hang, and every other tenant's sweep would wait for it.
+const JOB_TIME: Duration = Duration::from_secs(20);
+
 /// Passes over whatever is in use, here or on another server.
-pub(crate) fn sweep(app: &Arc<App>) {
+pub(crate) fn sweep(app: &Arc<App>, collects: bool) {
     for id in Lock::new(app.data.join("locks")).children() {
         let workspace = Workspace { app: app.clone(), id };
         settle(&workspace);
@@ -23,7 +26,7 @@ pub(crate) fn sweep(app: &Arc<App>) {
                     if_free(&worktree.run_lock(), |held| worktree.settle_run(held));
                 }
             }
-            if session.lock().idle_for() > app.options.idle_after {
+            if collects && session.lock().idle_for() > app.options.idle_after {
                 if_free(&session.lock(), |held| collect(&session, held));
             }
         }
@@ -48,7 +51,11 @@ fn collect(session: &Session, held: &Held) -> Result<()> {
 }
 
 fn if_free(lock: &Lock, act: impl FnOnce(&Held) -> Result<()>) {
-    match lock.take(Others::Await(Duration::ZERO)).and_then(|held| act(&held)) {
+    let outcome = lock.take(Others::Await(Duration::ZERO)).and_then(|mut held| {
+        held.time_limit = Some(JOB_TIME);
+        act(&held)
+    });
+    match outcome {
         Err(error) if ![Reason::AGENT_IN_USE, Reason::NOT_FOUND].contains(error.reason()) => {
             log::warn!("{error}")
         }

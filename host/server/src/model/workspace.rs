@@ -108,7 +108,13 @@ impl Stranger {
             Id::try_from(login.workspace_id.clone()).ok().map(|id| app.records.get(TABLE, id.as_str()));
         let record: Option<Record> = found.transpose()?.flatten();
         let known = record.as_ref().map(|record| &record.secret_hash);
-        app.check_secret(from, &login.workspace_id, &login.workspace_secret, known, refusal)?;
+        app.check_secret(
+            from,
+            &format!("workspace {}", login.workspace_id),
+            &login.workspace_secret,
+            known,
+            refusal,
+        )?;
         let (workspace_token, expires) = app.issue_token(&login.workspace_id.try_into()?)?;
         Ok(Json(Token {
             workspace_token,

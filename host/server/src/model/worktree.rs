@@ -147,17 +147,18 @@ impl Worktree {
     pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
         let held = self.lock().take(if force { Others::Stop } else { PATIENCE })?;
         self.record()?;
-        let worker = self.session.worker(&held);
-        if !force && let Some(work) = worker.ask::<Changes>(Job::Status(self.id.clone()))?.unsaved_work {
+        if !force
+            && let Some(work) =
+                self.session.worker(&held).ask::<Changes>(Job::Status(self.id.clone()))?.unsaved_work
+        {
             return Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the worktree holds work that exists nowhere else: {work}; push or merge it, or add ?force=true to have it saved"
+                "the worktree holds work that exists nowhere else: {work}; merge it in the repository, or add ?force=true to have it saved"
             )));
         }
         // As `end`, but the answer says where the work went.
         held.set_pending(&Fate::Save)?;
         self.app().records.delete(&self.table(), self.id.as_str())?;
-        let saved = worker.ask(Job::RemoveWorktree(self.id.clone()))?;
-        self.forget().and_then(|()| held.remove()).map(|()| Json(saved))
+        self.save_and_remove(&held).and_then(|saved| held.remove().map(|()| Json(saved)))
     }
 
     pub(crate) fn list_tools(self, (): ()) -> Result<Json<List<Value>>> {
@@ -175,6 +176,13 @@ impl Worktree {
         // Its changes are made, and are in the audit log, so the caller has to hear of them anyway.
         self.add(&action.ended(None, outcome.as_ref().err())).unwrap_or_else(|error| log::warn!("{error}"));
         outcome
+    }
+
+    /// If git fails or hangs, the files are still saved, and its branches stay in the repository.
+    fn save_and_remove(&self, held: &Held) -> Result<Saved> {
+        let ask = |job: fn(Id) -> Job| self.session.worker(held).ask(job(self.id.clone()));
+        let saved = ask(Job::RemoveWorktree).or_else(|_| ask(Job::SetWorktreeAside))?;
+        self.forget().map(|()| saved)
     }
 
     pub(super) fn name(&self, part: &str) -> String {
@@ -213,9 +221,6 @@ impl Life for Worktree {
 
     /// The worker saves any work that it finds, whatever the fate.
     fn dismantle(&self, _: Fate, held: &Held) -> Result<()> {
-        self.session
-            .worker(held)
-            .ask::<Saved>(Job::RemoveWorktree(self.id.clone()))
-            .and_then(|_| self.forget())
+        self.save_and_remove(held).map(drop)
     }
 }

@@ -130,6 +130,11 @@ impl Provider {
         }
     }
 
+    /// Whether its program waits for more after a turn, so that an exit means that it broke off.
+    pub(crate) fn outlasts_its_turn(self) -> bool {
+        self == Self::Codex
+    }
+
     pub(crate) fn start(self, turn: &Turn) -> Start {
         match self {
             Self::Claude => claude::start(turn),

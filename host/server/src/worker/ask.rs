@@ -50,7 +50,7 @@ impl Worker<'_> {
         let (mut answer, mut complaint) = (Vec::new(), Vec::new());
         let has_to_stop = || self.cancel.is_cancelled() || self.held.is_asked_to_stop();
         let status = loop {
-            match child.next(self.app.options.run_time, has_to_stop)? {
+            match child.next(self.held.time_limit.unwrap_or(self.app.options.run_time), has_to_stop)? {
                 Output::Bytes(Stream::Stdout, _) if answer.len() > LARGEST_ANSWER + (1 << 20) => break 1,
                 Output::Bytes(Stream::Stdout, bytes) => answer.extend(bytes),
                 Output::Bytes(Stream::Stderr, bytes) if complaint.len() < 4096 => complaint.extend(bytes),

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result, store, text};
+use paddock_core::{Digest, IoContext, Reason, Result, store, text};
 use paddock_fs::Scope;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -54,6 +54,9 @@ pub(super) fn write(
     let (path, mut bytes) = (place(session, &name)?, vec![0; size]);
     input.read_exact(&mut bytes).cannot("read", "the upload")?;
     let _turn = store::lock(&session.join(layout::ATTACHMENTS))?;
+    if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+        return Err(Reason::PATH_EXISTS.error("a directory has that name"));
+    }
     let others: u64 = list(session)?.iter().filter(|other| other.name != name).map(|other| other.size).sum();
     if others.saturating_add(size as u64) > limit as u64 {
         return Err(Reason::REQUEST_TOO_LARGE
@@ -62,12 +65,30 @@ pub(super) fn write(
     if path.is_symlink() {
         store::remove(&path)?;
     }
+    store::write(&receipt(session, &name), Digest::of(&bytes).hex().as_bytes())?;
     store::write_shared(&path, &bytes)?;
     Ok(Attachment { name, size: size as u64, path: path.to_string_lossy().into_owned() })
 }
 
 pub(super) fn remove(session: &Path, name: &str) -> Result<()> {
-    store::remove(&existing(session, name)?)
+    store::remove(&existing(session, name)?).and_then(|()| store::remove(&receipt(session, name)))
+}
+
+/// The name of something here that is not just as a tenant uploaded it, and so is somebody's work.
+pub(super) fn find_work(session: &Path) -> Result<Option<String>> {
+    let is_upload = |name: &str| {
+        let digest = Digest::of_reader(fs::File::open(existing(session, name).ok()?).ok()?).ok()?;
+        Some(fs::read_to_string(receipt(session, name)).ok()? == digest.hex())
+    };
+    let directory = session.join(layout::ATTACHMENTS);
+    let entries = fs::read_dir(&directory).cannot("read", &directory)?.flatten();
+    Ok(entries
+        .map(|entry| entry.file_name().display().to_string())
+        .find(|name| is_upload(name) != Some(true)))
+}
+
+fn receipt(session: &Path, name: &str) -> PathBuf {
+    session.join(layout::OWN).join("uploads").join(name)
 }
 
 fn existing(session: &Path, name: &str) -> Result<PathBuf> {

@@ -41,6 +41,7 @@ pub(crate) enum Job {
     FindSessionWork,
     AddWorktree { worktree: Id, revision: Option<String>, metadata: BTreeMap<String, String> },
     RemoveWorktree(Id),
+    SetWorktreeAside(Id),
     Status(Id),
     Diff(Id),
     CallTool { worktree: Id, name: String, arguments: Value },
@@ -57,11 +58,19 @@ pub fn work() -> Result<()> {
     io::stdin().read_line(&mut line).cannot("read", "stdin")?;
     let job = serde_json::from_str(&line)
         .map_err(|_| Reason::USAGE.error("this command is for `paddock serve` alone"))?;
-    let mut bytes = Capped(Vec::new());
-    let answer = json!(perform(job, &mut bytes));
+    let mut bytes = Capped::default();
+    let mut outcome = perform(job, &mut bytes);
+    if bytes.has_overflowed {
+        outcome = Err(Reason::ANSWER_TOO_LARGE.error(format!(
+            "it is over {} MiB; take it in parts, with a command or a tool",
+            LARGEST_ANSWER >> 20
+        )));
+        bytes.kept.clear();
+    }
+    let answer = json!(outcome);
     let mut stdout = io::stdout().lock();
     writeln!(stdout, "{answer}")
-        .and_then(|()| stdout.write_all(&bytes.0))
+        .and_then(|()| stdout.write_all(&bytes.kept))
         .and_then(|()| stdout.flush())
         .cannot("write", "stdout")
 }
@@ -82,6 +91,7 @@ fn perform(job: Job, bytes: &mut dyn Write) -> Result<Value> {
             json!(session()?.add_worktree(&worktree, revision, metadata)?)
         }
         Job::RemoveWorktree(worktree) => json!(session()?.remove_worktree(&worktree)?),
+        Job::SetWorktreeAside(worktree) => json!(session()?.set_aside(&worktree)?),
         Job::Status(worktree) => json!(session()?.status(&worktree)?),
         Job::Diff(worktree) => json!(session()?.diff(&worktree, bytes)?),
         Job::CallTool { worktree, name, arguments } => {
@@ -98,16 +108,18 @@ fn perform(job: Job, bytes: &mut dyn Write) -> Result<Value> {
 }
 
 /// The most that a worker may answer.
-const LARGEST_ANSWER: usize = 128 << 20;
+pub(crate) const LARGEST_ANSWER: usize = 128 << 20;
 
-struct Capped(Vec<u8>);
+#[derive(Default)]
+struct Capped {
+    kept: Vec<u8>,
+    has_overflowed: bool,
+}
 
 impl Write for Capped {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > LARGEST_ANSWER {
-            return Err(io::Error::other(format!("it is over {} MiB", LARGEST_ANSWER >> 20)));
-        }
-        self.0.write(bytes)
+        self.has_overflowed |= self.kept.len() + bytes.len() > LARGEST_ANSWER;
+        if self.has_overflowed { Err(io::ErrorKind::FileTooLarge.into()) } else { self.kept.write(bytes) }
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -2,12 +2,13 @@
 
 use std::{
     collections::BTreeMap,
+    fs,
     io::Write,
     path::{Path, PathBuf},
 };
 
 use paddock_agents::{Agents, CreateRequest, Mode};
-use paddock_core::{Cancel, Config, Dirs, Reason, Result};
+use paddock_core::{Cancel, Config, Dirs, IoContext, Reason, Result, store};
 use paddock_git::{Checkout, CloneOptions, Source, Transfer};
 use paddock_repos::{Overrides, Protocol, Repos};
 use paddock_runtime::{HostPattern, Runtime, ToolOutput};
@@ -16,7 +17,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::hosts;
+use super::{attachments, hosts};
 use crate::{id::Id, isolation::layout};
 
 pub(super) struct Session {
@@ -56,6 +57,8 @@ pub(crate) enum Writable {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Changes {
+    /// Its own branch, unless a command has checked out another, or none.
+    checked_out: Option<String>,
     /// Whether anything is changed, staged or untracked.
     is_dirty: bool,
     /// In words, the changes and commits that exist nowhere else.
@@ -129,18 +132,15 @@ impl Session {
                 return Ok(Some(format!("{work} in the worktree {}", agent.name())));
             }
         }
-        let found = if checkout(&self.repository())?.status()?.is_dirty {
-            Some("changes in the repository")
+        Ok(if checkout(&self.repository())?.status()?.is_dirty {
+            Some("changes in the repository".to_owned())
         } else if Source::new(&git_dir).has_unpushed_commits()? {
-            Some("commits that have not been pushed")
+            Some("commits that the origin does not have".to_owned())
+        } else if let Some(left) = self.saved_files("").first() {
+            Some(left.display().to_string())
         } else {
-            self.path
-                .join(layout::WORKTREES)
-                .join(".saved")
-                .exists()
-                .then_some("the saved files of a deleted worktree")
-        };
-        Ok(found.map(str::to_owned))
+            attachments::find_work(&self.path)?.map(|name| format!("{name} among the attachments"))
+        })
     }
 
     pub(super) fn add_worktree(
@@ -154,6 +154,12 @@ impl Session {
             (Some(self.repository()), Some(self.path.join(layout::WORKTREES)));
         (request.mode, request.revision, request.metadata) = (Some(Mode::GitWorktree), revision, metadata);
         let agents = self.agents()?;
+        if Source::new(&self.repository().join(".git")).commit("HEAD")?.is_none()
+            && request.revision.is_none()
+        {
+            return Err(Reason::REVISION_NOT_FOUND
+                .error("the repository has no commit on its default branch; name a `revision`"));
+        }
         let agent = agents.create(&request)?.agent;
         // This makes its playground, which its commands get as `/tmp`.
         agents.enter(id.as_str())?;
@@ -176,20 +182,39 @@ impl Session {
 
     /// Saves any work in it. This can be repeated.
     pub(super) fn remove_worktree(&self, id: &Id) -> Result<Saved> {
-        match self.agents()?.remove_saving_work(id.as_str()) {
-            Err(error) if *error.reason() == Reason::AGENT_NOT_FOUND => Ok(Saved::default()),
-            removed => removed.map(|saved| Saved {
-                saved_directory: saved.directory.map(|path| path.to_string_lossy().into_owned()),
-                saved_branches: saved.branches,
-            }),
+        let saved_branches = match self.agents()?.remove_saving_work(id.as_str()) {
+            Err(error) if *error.reason() == Reason::AGENT_NOT_FOUND => Vec::new(),
+            removed => removed?.branches,
+        };
+        Ok(Saved { saved_branches, ..self.set_aside(id)? })
+    }
+
+    /// Moves what is left of a worktree's files to the attachments, where the tenant can get at them.
+    /// It runs no git, so it works whatever has become of the repository.
+    pub(super) fn set_aside(&self, id: &Id) -> Result<Saved> {
+        let (mut saved, worktree) = (Saved::default(), self.path.join(layout::WORKTREES).join(id));
+        for files in
+            self.saved_files(id.as_str()).into_iter().chain(worktree.symlink_metadata().map(|_| worktree))
+        {
+            let place =
+                self.path.join(layout::ATTACHMENTS).join(format!("saved-{id}-{}", store::random_hex(2)?));
+            fs::rename(&files, &place).cannot("save", &files)?;
+            saved.saved_directory = Some(place.display().to_string());
         }
+        let own = self.path.join(layout::OWN);
+        ["agents", "playgrounds"]
+            .iter()
+            .try_for_each(|part| store::remove_tree(&own.join(part).join(id)))
+            .map(|()| saved)
     }
 
     pub(super) fn status(&self, id: &Id) -> Result<Changes> {
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
+        let status = checkout(agent.path())?.status()?;
         Ok(Changes {
-            is_dirty: checkout(agent.path())?.status()?.is_dirty,
+            checked_out: status.branch,
+            is_dirty: status.is_dirty,
             unsaved_work: agents.unsaved_work(&agent)?,
         })
     }
@@ -207,6 +232,16 @@ impl Session {
             &scope.open_ambient(self.runtime.config())?,
             &Cancel::default(),
         )
+    }
+
+    /// Where the library has saved the files of the worktrees whose ids start with `start`.
+    fn saved_files(&self, start: &str) -> Vec<PathBuf> {
+        let entries =
+            fs::read_dir(self.path.join(layout::WORKTREES).join(".saved")).into_iter().flatten().flatten();
+        entries
+            .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(start.as_bytes()))
+            .map(|entry| entry.path())
+            .collect()
     }
 
     fn repository(&self) -> PathBuf {

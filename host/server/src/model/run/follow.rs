@@ -1,121 +1,134 @@
-//! From a running process's output to the worktree's journal.
+//! From a running process to the worktree's journal.
 
-use std::{
-    mem,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, mem};
 
-use encoding_rs::{Decoder, UTF_8};
 use paddock_agents::Stream;
 use paddock_core::{Error, Reason, Result};
 
+use super::output::Gathered;
 use crate::{
     Provider,
     isolation::{Child, Output},
+    load::Slot,
     locks::Held,
     model::{
         Life, Worktree,
-        journal::{Action, Entry, Log, Message, Role},
+        journal::{Action, Log, Message, Role},
         now,
     },
     providers::{Step, Turn},
 };
 
-/// Output is gathered for this long or up to this size, since each entry is a write to the store.
-const GATHER: Duration = Duration::from_millis(50);
-const PIECE: usize = 16 << 10;
-const MOST_OUTPUT: usize = 16 << 20;
 const LONGEST_LINE: usize = 16 << 20;
+const MOST_UNSENT: usize = 256;
+const NO_SUCH_PROGRAM: i32 = 127;
 
 pub(super) struct Run {
-    pub(super) worktree: Worktree,
+    worktree: Worktree,
     pub(super) action: Action,
-    pub(super) dialogue: Option<(Provider, Turn)>,
+    dialogue: Option<(Provider, Turn)>,
     pub(super) child: Child,
-    pub(super) held: Held,
-}
-
-/// Output that is not in the journal yet.
-struct Gathered {
-    /// A character may be split between two reads.
-    decoders: [Decoder; 2],
-    stream: Stream,
-    text: String,
-    since: Instant,
-    total: usize,
+    held: Held,
+    _slot: Slot,
+    gathered: Gathered,
+    /// The start of a line of the provider's.
+    line: Vec<u8>,
+    /// The provider's replies, while the store is away.
+    unsent: VecDeque<Message>,
+    failure: Option<Error>,
 }
 
 impl Run {
-    pub(super) fn follow(mut self) -> Result<Action> {
-        let mut gathered = Gathered {
-            decoders: [(); 2].map(|()| UTF_8.new_decoder_without_bom_handling()),
-            stream: Stream::Stdout,
-            text: String::new(),
-            since: Instant::now(),
-            total: 0,
-        };
-        let mut failure = None;
-        let outcome = self.read_to_end(&mut gathered, &mut failure);
-        self.flush(&mut gathered);
-        let Self { worktree, action, child, held, .. } = self;
-        drop(child);
+    pub(super) fn new(
+        worktree: Worktree,
+        action: Action,
+        dialogue: Option<(Provider, Turn)>,
+        child: Child,
+        held: Held,
+        slot: Slot,
+    ) -> Self {
+        let (gathered, line, unsent) = (Gathered::new(), Vec::new(), VecDeque::new());
+        Self { worktree, action, dialogue, child, held, _slot: slot, gathered, line, unsent, failure: None }
+    }
 
-        let action = match outcome {
-            Ok(exit_code) => action.ended(exit_code, failure.as_ref()),
-            Err(error) => action.ended(None, Some(&error)),
-        };
-        worktree.session.lock().touch();
-        held.set_pending(&action).and_then(|()| worktree.settle_run(&held)).map(|()| action)
+    pub(super) fn follow(mut self) -> Result<Action> {
+        let outcome = self.read_to_end();
+        let kept = self.flush();
+        let Self { worktree, action, child, held, failure, .. } = self;
+        drop(child);
+        let action = action
+            .ended(*outcome.as_ref().unwrap_or(&None), outcome.err().or(failure).or(kept.err()).as_ref());
+        worktree.end_run(&held, &action).map(|()| action)
     }
 
     /// The exit code, if it ended by itself.
-    fn read_to_end(&mut self, gathered: &mut Gathered, failure: &mut Option<Error>) -> Result<Option<i32>> {
-        let mut line = Vec::new();
+    fn read_to_end(&mut self) -> Result<Option<i32>> {
         loop {
             match self.child.next(self.worktree.app().options.run_time, || self.held.is_asked_to_stop())? {
-                Output::Ended(status) => return Ok(Some(status)),
-                Output::Quiet => self.flush(gathered),
+                Output::Ended(status) => {
+                    self.judge_exit(status);
+                    return Ok(Some(status));
+                }
+                Output::Quiet => {}
                 Output::Bytes(stream, bytes) => {
-                    self.gather(gathered, stream, &bytes);
-                    for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
-                        if stream == Stream::Stdout && self.dialogue.is_some() && line.len() < LONGEST_LINE {
-                            line.extend(piece);
-                        }
-                        if stream == Stream::Stdout
-                            && piece.ends_with(b"\n")
-                            && self.hear(&mem::take(&mut line), failure)
-                        {
-                            return Ok(None);
-                        }
+                    self.gathered.add(stream, &bytes);
+                    if stream == Stream::Stdout
+                        && bytes.split_inclusive(|&byte| byte == b'\n').any(|piece| self.hear(piece))
+                    {
+                        return Ok(None);
                     }
                 }
+            }
+            if self.gathered.is_due() {
+                let _ = self.flush();
             }
         }
     }
 
-    /// Acts on a line of a provider's, and says whether that was the last.
-    fn hear(&self, line: &[u8], failure: &mut Option<Error>) -> bool {
-        let (Some((provider, turn)), Ok(line)) = (&self.dialogue, serde_json::from_slice(line)) else {
+    /// Takes a line of a provider's, or a piece of one, and says whether that ended its turn.
+    fn hear(&mut self, piece: &[u8]) -> bool {
+        let Some((provider, turn)) = &self.dialogue else { return false };
+        if self.line.len() < LONGEST_LINE {
+            self.line.extend(piece);
+        }
+        let Some(Ok(line)) =
+            piece.ends_with(b"\n").then(|| serde_json::from_slice(&mem::take(&mut self.line)))
+        else {
             return false;
         };
         for step in provider.hear(turn, &line) {
             match step {
                 Step::Send(request) => self.child.send_line(&request),
                 Step::Thread(thread) => self.remember(*provider, &thread),
-                Step::Say(text) => self.note(&Message {
-                    action_id: self.action.action_id.clone(),
-                    role: Role::Assistant,
-                    provider: *provider,
-                    text,
-                    time: now(),
-                }),
+                Step::Say(text) if self.unsent.len() < MOST_UNSENT => {
+                    self.unsent.push_back(Message::new(&self.action, Role::Assistant, *provider, &text));
+                }
+                Step::Say(_) => {
+                    self.failure =
+                        Some(Reason::STORAGE_UNAVAILABLE.error("some of a provider's replies are lost"))
+                }
                 Step::Fail(why) => {
-                    *failure = Some(Reason::PROVIDER_FAILED.error(format!("{provider}: {why}")))
+                    self.failure = Some(Reason::PROVIDER_FAILED.error(format!("{provider}: {why}")))
                 }
                 Step::End => return true,
             }
         }
         false
+    }
+
+    fn judge_exit(&mut self, status: i32) {
+        let why = match self.dialogue {
+            Some((provider, _)) if status == NO_SUCH_PROGRAM => {
+                format!(
+                    "{provider} is not installed on this server; the operator can name it with --provider"
+                )
+            }
+            Some((provider, _)) if provider.outlasts_its_turn() => {
+                format!("{provider} ended before its turn did; see the logs")
+            }
+            _ => return,
+        };
+        self.failure.get_or_insert(Reason::PROVIDER_FAILED.error(why));
     }
 
     /// It goes on the next turn's command line, where it must not pass for an option.
@@ -131,42 +144,21 @@ impl Run {
         }
     }
 
-    fn gather(&self, gathered: &mut Gathered, stream: Stream, bytes: &[u8]) {
-        if gathered.total > MOST_OUTPUT {
-            return;
+    /// An agent's work is worth more than its log, so it goes on while the store is away. Fails if
+    /// there are replies left to store.
+    fn flush(&mut self) -> Result<()> {
+        for (stream, text) in self.gathered.take() {
+            let action_id = self.action.action_id.clone();
+            if let Err(error) =
+                self.worktree.add(&Log { action_id, stream: stream.to_owned(), text, time: now() })
+            {
+                log::warn!("some output of {} is lost: {error}", self.action.action_id);
+            }
         }
-        if stream != gathered.stream {
-            self.flush(gathered);
-            gathered.stream = stream;
+        while let Some(message) = self.unsent.front() {
+            self.worktree.add(message)?;
+            self.unsent.pop_front();
         }
-        gathered.text.reserve(3 * bytes.len() + 4);
-        let _ = gathered.decoders[usize::from(stream == Stream::Stderr)].decode_to_string(
-            bytes,
-            &mut gathered.text,
-            false,
-        );
-        gathered.total += bytes.len();
-        if gathered.total > MOST_OUTPUT {
-            gathered.text += &format!("\n[output cut at {} MiB]\n", MOST_OUTPUT >> 20);
-        }
-        if gathered.text.len() >= PIECE || gathered.since.elapsed() >= GATHER {
-            self.flush(gathered);
-        }
-    }
-
-    fn flush(&self, gathered: &mut Gathered) {
-        if !gathered.text.is_empty() {
-            let stream = if gathered.stream == Stream::Stdout { "stdout" } else { "stderr" }.to_owned();
-            let text = mem::take(&mut gathered.text);
-            self.note(&Log { action_id: self.action.action_id.clone(), stream, text, time: now() });
-        }
-        gathered.since = Instant::now();
-    }
-
-    /// An agent's work is worth more than its log, so it goes on while the store is away.
-    fn note(&self, entry: &impl Entry) {
-        self.worktree
-            .add(entry)
-            .unwrap_or_else(|error| log::warn!("some output of {} is lost: {error}", self.action.action_id));
+        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! A command or a provider in a worktree, one at a time.
 
 mod follow;
+mod output;
 
 use std::{path::PathBuf, thread, time::Duration};
 
@@ -11,7 +12,7 @@ use serde::Deserialize;
 use super::{
     Life, Worktree,
     journal::{Action, ActionKind, ActionStatus, Message, Role},
-    now, require_argument,
+    require_argument,
 };
 use crate::{
     Provider,
@@ -20,6 +21,7 @@ use crate::{
         launcher::{Launch, Mount},
         layout,
     },
+    load::Use,
     locks::{Held, Lock, Others},
     providers::{Opening, PROVIDERS, Start, Turn},
     worker::session::Writable,
@@ -37,10 +39,13 @@ pub(crate) struct NewCommand {
 }
 
 #[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(crate) struct NewMessage {
     provider: Provider,
     text: String,
+    /// Start again, rather than continue the worktree's conversation with this provider.
+    #[serde(default)]
+    new_conversation: bool,
     /// Answer when the provider has finished, rather than when it has started.
     #[serde(default)]
     wait: bool,
@@ -58,19 +63,23 @@ impl Worktree {
         }
         let mut launch = self.launch(command)?;
         launch.input = Some(String::new());
-        self.begin_run(ActionKind::Command, &line, launch)?.go(wait).map(Json)
+        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)?.go(wait).map(Json)
     }
 
     pub(crate) fn send_message(
         self,
-        Json(NewMessage { provider, text, wait }): Json<NewMessage>,
+        Json(NewMessage { provider, text, new_conversation, wait }): Json<NewMessage>,
     ) -> Result<Json<Action>> {
         if !self.session.workspace.record()?.shown.providers.contains(&provider) {
             return Err(Reason::PROVIDER_DISABLED.error(format!("this workspace has not enabled {provider}")));
         }
         let turn = Turn {
-            text: text.clone(),
-            thread: self.app().records.get(&self.name("threads"), &provider.to_string())?,
+            text,
+            thread: self
+                .app()
+                .records
+                .get(&self.name("threads"), &provider.to_string())?
+                .filter(|_| !new_conversation),
             directories: self.directories().map(|directory| directory.display().to_string()),
             has_network: self.app().options.network,
         };
@@ -80,18 +89,11 @@ impl Worktree {
             launch.input = Some(text.clone());
         }
 
-        let mut run = self.begin_run(ActionKind::Provider, &provider.to_string(), launch)?;
-        self.add(&Message {
-            action_id: run.action.action_id.clone(),
-            role: Role::User,
-            provider,
-            text,
-            time: now(),
-        })?;
+        let action = Action::start(ActionKind::Provider, &provider.to_string())?;
+        let run = self.begin_run(action, launch, Some((provider, turn)))?;
         if let Opening::Request(first) = &input {
             run.child.send_line(first);
         }
-        run.dialogue = Some((provider, turn));
         run.go(wait).map(Json)
     }
 
@@ -112,13 +114,26 @@ impl Worktree {
         self.add(&action).and_then(|()| held.clear_pending())
     }
 
-    fn begin_run(&self, kind: ActionKind, name: &str, launch: Launch) -> Result<Run> {
-        let held = self.run_lock().take(Others::Await(Duration::from_millis(200)))?;
-        self.record().and_then(|_| self.settle_run(&held))?;
-        let action = Action::start(kind, name)?;
-        held.set_pending(&action).and_then(|()| self.add(&action))?;
-        let child = self.app().wrapper.start(&self.session.workspace.id, launch)?;
-        Ok(Run { worktree: self.clone(), action, dialogue: None, child, held })
+    fn begin_run(&self, action: Action, launch: Launch, dialogue: Option<(Provider, Turn)>) -> Result<Run> {
+        let workspace = &self.session.workspace.id;
+        let slot = self.app().load.take(workspace, Use::Run)?;
+        let held = self.run_lock().take(Others::Await(Duration::from_millis(200)))?.stoppable();
+        self.record().and_then(|_| self.settle_run(&held)).and_then(|()| held.set_pending(&action))?;
+        let start = || {
+            self.add(&action)?;
+            dialogue.iter().try_for_each(|(provider, turn)| {
+                self.add(&Message::new(&action, Role::User, *provider, &turn.text))
+            })?;
+            self.app().wrapper.start(workspace, launch)
+        };
+        let child =
+            start().inspect_err(|error| _ = self.end_run(&held, &action.clone().ended(None, Some(error))))?;
+        Ok(Run::new(self.clone(), action, dialogue, child, held, slot))
+    }
+
+    fn end_run(&self, held: &Held, ended: &Action) -> Result<()> {
+        self.session.lock().touch();
+        held.set_pending(ended).and_then(|()| self.settle_run(held))
     }
 
     fn directories(&self) -> [PathBuf; 3] {

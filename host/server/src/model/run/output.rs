@@ -1,0 +1,54 @@
+//! A run's output, gathered into pieces, since each is a write to the store.
+
+use std::{
+    mem,
+    time::{Duration, Instant},
+};
+
+use encoding_rs::{Decoder, UTF_8};
+use paddock_agents::Stream;
+
+const GATHER: Duration = Duration::from_millis(100);
+const PIECE: usize = 16 << 10;
+const MOST: usize = 16 << 20;
+
+pub(super) struct Gathered {
+    /// Stdout's and stderr's. A character may be split between two reads.
+    streams: [(Decoder, String); 2],
+    since: Instant,
+    total: usize,
+}
+
+impl Gathered {
+    pub(super) fn new() -> Self {
+        Self {
+            streams: [(); 2].map(|()| (UTF_8.new_decoder_without_bom_handling(), String::new())),
+            since: Instant::now(),
+            total: 0,
+        }
+    }
+
+    pub(super) fn add(&mut self, stream: Stream, bytes: &[u8]) {
+        if self.total > MOST {
+            return;
+        }
+        let (decoder, text) = &mut self.streams[usize::from(stream == Stream::Stderr)];
+        text.reserve(3 * bytes.len() + 4);
+        let _ = decoder.decode_to_string(bytes, text, false);
+        self.total += bytes.len();
+        if self.total > MOST {
+            *text += &format!("\n[output cut at {} MiB]\n", MOST >> 20);
+        }
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        self.since.elapsed() >= GATHER || self.streams.iter().any(|(_, text)| text.len() >= PIECE)
+    }
+
+    /// Each stream's name and text, if it has any.
+    pub(super) fn take(&mut self) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        self.since = Instant::now();
+        let texts = self.streams.each_mut().map(|(_, text)| mem::take(text));
+        ["stdout", "stderr"].into_iter().zip(texts).filter(|(_, text)| !text.is_empty())
+    }
+}
