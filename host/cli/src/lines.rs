@@ -29,7 +29,7 @@ impl Lines {
         };
         let whole = io::Cursor::new(start).chain(reader);
         let reader = DecodeReaderBytesBuilder::new().encoding(unmarked).utf8_passthru(true).build(whole);
-        Ok(Self { reader: Box::new(reader), buffer: vec![0; 64 << 10], partial: Vec::new(), longest })
+        Ok(Self { reader: Box::new(reader), buffer: vec![0; 256 << 10], partial: Vec::new(), longest })
     }
 
     /// `None` at the end of the stream.

@@ -13,6 +13,10 @@ use paddock_core::Reason;
 
 use output::{Output, Stop};
 
+/// Crossing to a plugin and back makes many small allocations, on several threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// A predictable place for every repository, and workspaces that coding agents cannot leave.
 #[derive(Parser)]
 #[command(name = "paddock", version)]

@@ -109,6 +109,10 @@ impl Tools for WithCommands {
         }))
     }
 
+    fn prepare(&self) {
+        self.tools.prepare();
+    }
+
     fn refresh(&self) -> bool {
         self.tools.refresh()
     }

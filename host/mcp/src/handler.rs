@@ -10,7 +10,7 @@ use rmcp::{
     service::{NotificationContext, RequestContext, SubscriptionContext},
 };
 use serde_json::{Value, json};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{Semaphore, oneshot, watch};
 
 use crate::{
     Tools,
@@ -53,7 +53,14 @@ impl Handler {
         work: impl FnOnce(&dyn Tools) -> T + Send + 'static,
     ) -> Result<T, ErrorData> {
         let (tools, turn) = (self.tools.clone(), self.turns.clone().acquire_owned().await.map_err(internal)?);
-        tokio::task::spawn_blocking(move || (work(&*tools), turn).0).await.map_err(internal)
+        let (sender, outcome) = oneshot::channel();
+        tokio::task::spawn_blocking(move || {
+            let _ = sender.send(work(&*tools));
+            tools.prepare();
+            // The turn is the last to go, since the end of a session waits for the tools to be let go.
+            drop((tools, turn));
+        });
+        outcome.await.map_err(internal)
     }
 }
 

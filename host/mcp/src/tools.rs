@@ -17,6 +17,9 @@ pub trait Tools: Send + Sync + 'static {
     fn call(&self, name: &str, arguments: Value, roots: Option<&[PathBuf]>, cancel: &Cancel)
     -> Result<Value>;
 
+    /// Called once an answer is on its way, to get ready for the next call.
+    fn prepare(&self) {}
+
     /// Looks for changed plugins, and says whether there were any.
     fn refresh(&self) -> bool {
         false
@@ -75,6 +78,10 @@ impl Tools for ScopedTools {
         cancel: &Cancel,
     ) -> Result<Value> {
         Ok(json!(self.toolbox().call(name, arguments, &self.scope_within(roots), cancel)?))
+    }
+
+    fn prepare(&self) {
+        self.toolbox().prepare();
     }
 
     fn refresh(&self) -> bool {

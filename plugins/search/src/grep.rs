@@ -1,7 +1,7 @@
 use std::io;
 
 use grep_matcher::LineTerminator;
-use grep_regex::{RegexMatcher, RegexMatcherBuilder};
+use grep_regex::RegexMatcherBuilder;
 use grep_searcher::{Searcher, SearcherBuilder, Sink, SinkMatch};
 use paddock_sdk::{
     Failure, Result,
@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use text::Encoding;
 
-use crate::report::Report;
+use crate::{prefilter::Prefiltered, report::Report};
 
 /// A file is searched a line at a time, so only a line has to fit in memory.
 const LONGEST_LINE: usize = 64 << 20;
@@ -88,7 +88,7 @@ impl Tool for Grep {
 
 struct Search<'a> {
     dir: Dir<'a>,
-    matcher: RegexMatcher,
+    matcher: Prefiltered,
     mode: Mode,
     /// An ASCII pattern finds the same lines in a legacy file without decoding it.
     is_ascii: bool,
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
         let searcher = searcher(grep.output_mode, grep.pattern.contains('$'), None);
         Ok(Self {
             dir,
-            matcher,
+            matcher: Prefiltered::new(matcher, &grep.pattern, grep.case_insensitive),
             mode: grep.output_mode,
             is_ascii: grep.pattern.is_ascii(),
             searcher,

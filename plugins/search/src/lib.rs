@@ -3,6 +3,7 @@
 
 mod glob;
 mod grep;
+mod prefilter;
 mod report;
 
 use paddock_sdk::{

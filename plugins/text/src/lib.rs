@@ -30,7 +30,7 @@ impl Encoding {
             [0xFF, 0xFE, ..] => Some((Self::Utf16Le, 2)),
             [0xFE, 0xFF, ..] => Some((Self::Utf16Be, 2)),
             [0xEF, 0xBB, 0xBF, ..] => Some((Self::Utf8, 3)),
-            _ if !sample.contains(&0) => Some((Self::Utf8, 0)),
+            _ if memchr::memchr(0, sample).is_none() => Some((Self::Utf8, 0)),
             _ => [Self::Utf16Le, Self::Utf16Be]
                 .into_iter()
                 .find(|order| order.reads_as_text(sample))

@@ -57,7 +57,7 @@ impl Args {
         match result {
             Ok(repository) => {
                 warn_if_cleartext(repository);
-                out.result(&row, repository.path().display())
+                out.result(&row, repository.path().to_string_lossy())
             }
             Err(error) => out.failure_with(error, &row),
         }

@@ -3,12 +3,13 @@
 
 use std::{
     collections::VecDeque,
-    io::{self, Read},
+    io, mem,
     path::PathBuf,
-    sync::mpsc::{self, Receiver},
+    sync::{Arc, LazyLock, Mutex, PoisonError},
 };
 
-use paddock_core::{Reason, Result};
+use paddock_core::{Result, parallel};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::Walker;
 use crate::{Kind, handle::Handle};
@@ -17,6 +18,7 @@ use crate::{Kind, handle::Handle};
 const PREVIEW_BYTES: u64 = 128 << 10;
 const FILES_PER_BATCH: usize = 32;
 const BATCHES_AHEAD: usize = 6;
+const MOST_READERS: usize = 4;
 
 /// The start of a regular file.
 #[derive(Debug)]
@@ -30,27 +32,61 @@ pub struct Preview {
     pub complete: bool,
 }
 
-pub(super) type ReadAhead = VecDeque<Receiver<Vec<Preview>>>;
+pub(super) type ReadAhead = VecDeque<Arc<Mutex<Batch>>>;
+
+/// Whichever thread comes to it first reads it.
+#[derive(Debug)]
+pub(super) struct Batch {
+    unread: Vec<(Handle, PathBuf)>,
+    read: Vec<Preview>,
+}
+
+/// They leave one core to the plugin. Without them, the caller reads everything itself.
+static READERS: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
+    let count = Some(parallel::cores().min(MOST_READERS + 1) - 1).filter(|&count| count > 0)?;
+    ThreadPoolBuilder::new().num_threads(count).build().ok()
+});
 
 impl Walker {
     /// The next regular files. None at all ends the walk.
     pub fn next_files(&mut self) -> Result<Vec<Preview>> {
         while self.ahead.len() < BATCHES_AHEAD {
-            let files = self.collect(FILES_PER_BATCH, |directory, entry| {
+            let unread = self.collect(FILES_PER_BATCH, |directory, entry| {
                 (entry.kind == Kind::File).then(|| (directory.clone(), entry.path))
             })?;
-            if files.is_empty() {
+            if unread.is_empty() {
                 break;
             }
-            let (sender, receiver) = mpsc::sync_channel(1);
-            rayon::spawn(move || drop(sender.send(files.into_iter().map(preview).collect())));
-            self.ahead.push_back(receiver);
+            let batch = Arc::new(Mutex::new(Batch { unread, read: Vec::new() }));
+            if let Some(readers) = &*READERS {
+                let batch = Arc::downgrade(&batch);
+                readers.spawn_fifo(move || _ = batch.upgrade().map(|batch| try_read(&batch)));
+            }
+            self.ahead.push_back(batch);
         }
-        let batch = self.ahead.pop_front().map(|batch| batch.recv()).transpose();
-        batch
-            .map(Option::unwrap_or_default)
-            .map_err(|_| Reason::IO_FAILED.error("a thread that reads files has died"))
+        let Some(next) = self.ahead.pop_front() else { return Ok(Vec::new()) };
+        // Rather than wait for a reader, read a batch that none has come to yet.
+        for later in self.ahead.iter().rev() {
+            if try_read(&next) {
+                break;
+            }
+            try_read(later);
+        }
+        let mut next = next.lock().unwrap_or_else(PoisonError::into_inner);
+        next.read_all();
+        Ok(mem::take(&mut next.read))
     }
+}
+
+impl Batch {
+    fn read_all(&mut self) {
+        self.read.extend(self.unread.drain(..).map(preview));
+    }
+}
+
+/// False if another thread is at it.
+fn try_read(batch: &Mutex<Batch>) -> bool {
+    batch.try_lock().map(|mut batch| batch.read_all()).is_ok()
 }
 
 fn preview((directory, path): (Handle, PathBuf)) -> Preview {
@@ -60,11 +96,11 @@ fn preview((directory, path): (Handle, PathBuf)) -> Preview {
         if !metadata.is_file() {
             return Err(io::ErrorKind::Unsupported.into());
         }
-        // Stopping at the known size saves the read that would only find the end.
         let length = metadata.len().min(PREVIEW_BYTES);
         let mut bytes = Vec::with_capacity(length as usize);
-        file.take(length).read_to_end(&mut bytes)?;
-        Ok((bytes, length == metadata.len()))
+        // One call, where std's would start with 8 KiB. If it falls short, the plugin reads the file itself.
+        let read = rustix::io::read(&file, rustix::buffer::spare_capacity(&mut bytes))?;
+        Ok((bytes, read as u64 >= metadata.len()))
     };
     let (bytes, complete) = read().unwrap_or_default();
     Preview { path, bytes, complete }

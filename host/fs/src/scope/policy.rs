@@ -67,7 +67,7 @@ impl Policy {
         let text = text::decode(bytes)?;
         // serde would also take a list of the five values.
         if !text.trim_start().starts_with('{') {
-            return Err("expected a JSON object".into());
+            return Err("expected a JSON object, with no comment or other text before its `{`".into());
         }
         match serde_json::from_str::<Self>(&text).map_err(|error| error.to_string())? {
             policy if policy.schema == SCHEMA => Ok(policy),

@@ -4,9 +4,9 @@ mod input;
 mod remote;
 mod repository;
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, mem, panic, thread};
 
-use paddock_core::{Error, Reason, Result};
+use paddock_core::{Error, Reason, Result, parallel};
 use paddock_git::Origin;
 use paddock_runtime::{Forge, Location, Plugin};
 use serde::Serialize;
@@ -16,12 +16,18 @@ use input::Input;
 pub use remote::Protocol;
 pub use repository::Repository;
 
+/// Fewer URLs are not worth a thread.
+const SMALLEST_SHARE: usize = 128;
+const MOST_THREADS: usize = 8;
+
 /// Resolves URLs. It keeps its plugin instances alive between calls, so reuse it for a long list.
 pub struct Resolver<'a> {
     repos: &'a Repos,
     forges: Vec<Forge>,
     forced: Option<Protocol>,
     explains: bool,
+    /// For the other threads, once a list has been long enough for them.
+    helpers: Vec<Self>,
 }
 
 /// What became of one URL.
@@ -74,7 +80,7 @@ impl Repos {
     /// A resolver over these plugins alone, installed or not.
     #[doc(hidden)]
     pub fn resolver_over(&self, forges: Vec<Forge>) -> Resolver<'_> {
-        Resolver { repos: self, forges, forced: None, explains: false }
+        Resolver { repos: self, forges, forced: None, explains: false, helpers: Vec::new() }
     }
 }
 
@@ -82,13 +88,13 @@ impl Resolver<'_> {
     /// Makes every clone URL use `protocol`, whatever was typed.
     #[must_use]
     pub fn forcing(self, protocol: Option<Protocol>) -> Self {
-        Self { forced: protocol, ..self }
+        Self { forced: protocol, helpers: Vec::new(), ..self }
     }
 
     /// Fills in [`Resolution::asked`].
     #[must_use]
     pub fn explaining(self, explains: bool) -> Self {
-        Self { explains, ..self }
+        Self { explains, helpers: Vec::new(), ..self }
     }
 
     /// Resolves a URL or a shorthand.
@@ -111,12 +117,47 @@ impl Resolver<'_> {
         if is_short_form { resolve(&origin.effective).or(stored) } else { stored }
     }
 
-    /// One resolution for each text. Each plugin gets its share of them in batches.
+    /// One resolution for each text. A long list is shared among threads, each with instances of its own.
     pub fn resolve_all(&mut self, texts: &[impl AsRef<str>]) -> Vec<Resolution> {
+        let texts: Vec<&str> = texts.iter().map(AsRef::as_ref).collect();
+        if texts.len() < 2 * SMALLEST_SHARE {
+            return self.resolve_here(&texts);
+        }
+        let mut helpers = mem::take(&mut self.helpers);
+        if helpers.is_empty() {
+            helpers.resize_with(parallel::cores().min(MOST_THREADS) - 1, || self.twin());
+        }
+        let mut shares = texts.chunks(texts.len().div_ceil(helpers.len() + 1).max(SMALLEST_SHARE));
+        let resolutions = thread::scope(|scope| {
+            let own = shares.next().unwrap_or_default();
+            let others: Vec<_> = helpers
+                .iter_mut()
+                .zip(shares)
+                .map(|(helper, share)| scope.spawn(|| helper.resolve_here(share)))
+                .collect();
+            let mut resolutions = self.resolve_here(own);
+            resolutions.extend(
+                others
+                    .into_iter()
+                    .flat_map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause))),
+            );
+            resolutions
+        });
+        self.helpers = helpers;
+        resolutions
+    }
+
+    fn twin(&self) -> Self {
+        let forges = self.forges.iter().map(|forge| Forge::new(&self.repos.runtime, forge.plugin().clone()));
+        Self { forges: forges.collect(), helpers: Vec::new(), ..*self }
+    }
+
+    /// Each plugin gets its part of the texts in batches.
+    fn resolve_here(&mut self, texts: &[&str]) -> Vec<Resolution> {
         let mut results = Vec::with_capacity(texts.len());
         let mut searches = Vec::with_capacity(texts.len());
         for (index, text) in texts.iter().enumerate() {
-            match Input::parse(text.as_ref(), self.repos) {
+            match Input::parse(text, self.repos) {
                 Ok(input) => {
                     searches.push((index, Search { queue: self.queue_for(&input.url.host), input }));
                     results.push(None);
@@ -152,7 +193,7 @@ impl Resolver<'_> {
             });
             Resolution { result: result.map_err(|error| error.context(self.heading(text))), asked }
         };
-        results.into_iter().zip(asked).zip(texts.iter().map(AsRef::as_ref)).map(finish).collect()
+        results.into_iter().zip(asked).zip(texts.iter().copied()).map(finish).collect()
     }
 
     /// Installed plugins before bundled ones; then the closest fit for `host`; then by name.

@@ -107,6 +107,13 @@ impl<W: World> Guest<W> {
         self.call_until(deadline, None, call)
     }
 
+    /// Closes all that the instance has open. It cannot be called again, and only its memory is left.
+    pub(crate) fn retire(mut self) -> Option<Store<State>> {
+        let (mut store, _) = self.live.take()?;
+        store.data_mut().close_all();
+        Some(store)
+    }
+
     /// Like [`Self::call`], and lends the guest `scope`, for reading if it was granted that.
     pub(crate) fn call_reading<T>(
         &mut self,

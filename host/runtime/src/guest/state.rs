@@ -60,6 +60,10 @@ impl State {
         store.set_epoch_deadline(1);
     }
 
+    pub(super) fn close_all(&mut self) {
+        (self.table, self.preopens) = (ResourceTable::new(), None);
+    }
+
     /// Turns a trap into its reason, with whatever the guest printed on the way.
     pub(super) fn end_call<T>(&self, outcome: wasmtime::Result<T>) -> Result<T> {
         let printed = self.output.take();

@@ -1,5 +1,6 @@
 //! Tool plugins: their tools' descriptions, and calls on a scope.
 
+mod instances;
 mod output;
 mod spec;
 
@@ -15,6 +16,7 @@ use crate::{
     guest::{Guest, State, World, lend},
 };
 use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
+use instances::Instances;
 pub use output::ToolOutput;
 use spec::Spec;
 pub use spec::Tool;
@@ -42,12 +44,13 @@ pub struct Toolbox {
     runtime: Runtime,
     /// More than one under a name is a clash, and then none of them is offered.
     tools: BTreeMap<String, Vec<Tool>>,
+    instances: Instances,
 }
 
 impl Runtime {
     /// The tools of the enabled plugins. A plugin that cannot describe its tools costs a warning.
     pub fn toolbox(&self) -> Result<Toolbox> {
-        let mut toolbox = Toolbox { runtime: self.clone(), tools: BTreeMap::new() };
+        let mut toolbox = Toolbox::empty(self);
         for plugin in self.enabled(Kind::Tool)? {
             if let Err(error) = toolbox.add(&plugin) {
                 log::warn!("{error}");
@@ -63,8 +66,12 @@ impl Runtime {
 impl Toolbox {
     /// The tools of `plugin` alone, installed or not.
     pub fn of(runtime: &Runtime, plugin: &Plugin) -> Result<Self> {
-        let mut toolbox = Self { runtime: runtime.clone(), tools: BTreeMap::new() };
+        let mut toolbox = Self::empty(runtime);
         toolbox.add(plugin).map(|()| toolbox)
+    }
+
+    fn empty(runtime: &Runtime) -> Self {
+        Self { runtime: runtime.clone(), tools: BTreeMap::new(), instances: Instances::default() }
     }
 
     /// Remembered on disk, so that a large plugin is loaded only when one of its tools is called.
@@ -97,7 +104,7 @@ impl Toolbox {
         let request_hash = json_digest(json!({ "tool": name, "arguments": arguments }));
 
         let plugin = tool.plugin();
-        let mut guest = Guest::<ToolPlugin>::new(&self.runtime, plugin.clone());
+        let mut guest = self.instances.fresh(&self.runtime, plugin);
         let deadline = guest.deadline()?.or(cancel);
         let may_write = plugin.has(Access::Write) && !tool.is_read_only();
         let caller = Caller::new(*config.limits(), deadline.clone(), plugin.has(Access::Read));
@@ -114,7 +121,14 @@ impl Toolbox {
                 })
             },
         )??;
+        self.instances.retire(guest);
         ToolOutput::new(content, tool).map_err(|error| plugin.blame(error))
+    }
+
+    /// Frees the last call's instance and makes the next one's. That is most of a small call's time,
+    /// so a server does it once it has answered.
+    pub fn prepare(&self) {
+        self.instances.prepare(&self.runtime);
     }
 
     fn find(&self, name: &str) -> Result<&Tool> {
