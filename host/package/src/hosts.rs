@@ -12,6 +12,7 @@ impl HostPattern {
     /// name, then the longer of two wildcards.
     pub fn fit(&self, host: &str) -> Option<usize> {
         match self.0.strip_prefix('*') {
+            Some("") => Some(0),
             Some(suffix) => host.ends_with(suffix).then_some(suffix.len()),
             None => (host == self.0).then_some(usize::MAX),
         }

@@ -28,6 +28,9 @@ impl Segment {
         let fault = match &*name {
             "" => "is empty",
             _ if name.len() > LONGEST => "is over 255 bytes long",
+            _ if name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_') => {
+                return Ok(Self(name));
+            }
             _ if name.contains("..") => "contains `..`",
             _ if name.contains('/') => "contains `/`",
             _ if name.contains('\\') => "contains `\\`",

@@ -14,12 +14,12 @@ pub(crate) fn parse(text: &str) -> Result<(Url, Option<Credentials>), ParseError
     if text.is_empty() {
         return Err(ParseError("it is empty"));
     }
-    if text.contains(char::is_control) {
+    if !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && text.contains(char::is_control) {
         return Err(ParseError("it holds a control character"));
     }
     let (text, fragment) = split_off(text, '#');
     let (text, query) = split_off(text, '?');
-    if query.or(fragment).is_some_and(|rest| rest.contains('@')) && text.matches('/').count() < 3 {
+    if query.iter().chain(&fragment).any(|rest| rest.contains('@')) && text.matches('/').count() < 3 {
         return Err(ParseError("a `?` or `#` in its password must be percent-encoded"));
     }
     let (mut url, credentials) = match text.split_once("://") {
@@ -51,7 +51,10 @@ fn with_scheme(typed: &str, rest: &str) -> Result<(Url, Option<Credentials>), Pa
     let is_helper = scheme == "codecommit" || scheme.starts_with("codecommit::");
     // Elsewhere a lone name may be a token, so only these two keep theirs.
     let user = name.filter(|name| !name.is_empty() && (scheme == "ssh" || is_helper));
-    let text = [&*typed, "://", user.unwrap_or(""), user.map_or("", |_| "@"), address, path].concat();
+    let text = match user {
+        Some(user) => [&*typed, "://", user, "@", address, path].concat(),
+        None => [&*typed, "://", address, path].concat(),
+    };
     let url = if is_helper {
         assemble(text, scheme, user, (String::new(), None), &[address, path].concat())?
     } else {
@@ -156,6 +159,9 @@ fn split_off(text: &str, mark: char) -> (&str, Option<&str>) {
 
 /// Text that does not decode to UTF-8 stays as written, so that no byte is lost.
 fn decode(text: &str) -> String {
+    if !text.bytes().any(|byte| byte == b'%') {
+        return text.to_owned();
+    }
     percent_decode_str(text).decode_utf8().map_or_else(|_| text.to_owned(), Into::into)
 }
 
@@ -204,6 +210,7 @@ mod tests {
             ("me:pw@forge.test/a", "password"),
             ("me:pw@forge.test:a", "password"),
             ("https://me:12#x@forge.test/a", "password"),
+            ("https://me:12?x#y@forge.test/a", "password"),
             ("https://me:a%0Ahost=evil@forge.test/a", "control character"),
         ] {
             let message = Url::parse(text).unwrap_err().to_string();

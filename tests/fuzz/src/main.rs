@@ -8,4 +8,6 @@ static CHECK: LazyLock<fuzz::Check> = LazyLock::new(|| {
     fuzz::PARSERS.iter().find(|(name, _)| *name == wanted).expect("PARSER names a parser").1
 });
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = CHECK(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    CHECK(input);
+});

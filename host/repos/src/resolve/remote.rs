@@ -97,16 +97,14 @@ fn check_one(text: &str, scheme: &str, manifest: &Manifest) -> Result<Url> {
     // SSH URL and then looks for `@[host]` anywhere in it, even in the path.
     let is_plain = url.scheme == scheme
         && url.text == text
-        && text.split_once("://").is_none_or(|(written, _)| written == scheme)
+        && (text.strip_prefix(scheme).is_some_and(|rest| rest.starts_with("://")) || !text.contains("://"))
         && (url.query.is_none() && url.fragment.is_none())
         && url
             .user
             .iter()
             .flat_map(|user| user.bytes())
             .all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
-        && !url
-            .segments
-            .iter()
+        && !(url.segments.iter().filter(|segment| segment.bytes().any(|byte| matches!(byte, b'[' | b'%'))))
             .any(|segment| segment.contains("@[") || segment.to_ascii_lowercase().contains("%5b"));
     if !is_plain {
         return Err(refuse(&format!("it is not a plain {scheme} URL")));

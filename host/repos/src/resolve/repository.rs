@@ -63,8 +63,9 @@ impl Repository {
         };
         repository.is_workspace_git = repository.namespace.len() == 1
             && repository.same_name(repository.repo(), repos.layout.workspace_repo());
-        repository.path =
-            [repos.layout.base()].into_iter().chain(repository.levels().map(Path::new)).collect();
+        let mut path = PathBuf::with_capacity(128);
+        path.extend([repos.layout.base()].into_iter().chain(repository.levels().map(Path::new)));
+        repository.path = path;
         // A secret is for the host that it was typed with, or for that host under its canonical name.
         if let Some(Ok(remote)) = repository.credentials.as_ref().map(|_| Url::parse(&repository.clone_url)) {
             let host = repos.settings.alias(&remote.host).unwrap_or(&remote.host);
