@@ -244,3 +244,14 @@ fn each_line_is_answered_before_the_next_and_a_closed_pipe_ends_it_quietly() {
 fn wrong_usage_is_status_2() {
     Home::new().run(&["resolve", "--json", "--ssh", "--https", "a/b"]).fails(2, "usage");
 }
+
+#[test]
+fn a_list_that_is_shared_among_threads_keeps_its_order() {
+    let home = Home::new();
+    // Every 100th names no repository.
+    let name = |number: usize| if number.is_multiple_of(100) { String::new() } else { format!("r{number}") };
+    let list: String = (0..3000).map(|number| format!("https://github.com/org/{}\n", name(number))).collect();
+    let rows = home.command(&["resolve", "-", "--json"]).feed(list).rows();
+    let found: Vec<_> = rows.iter().map(|row| row["repo"].as_str().unwrap_or_default()).collect();
+    assert_eq!(found, (0..3000).map(name).collect::<Vec<_>>());
+}

@@ -14,6 +14,7 @@ use tokio::sync::{Semaphore, oneshot, watch};
 
 use crate::{
     Tools,
+    lane::{Job, Lane},
     roots::{Asked, Roots},
 };
 
@@ -25,6 +26,7 @@ pub struct Handler {
     tools: Arc<dyn Tools>,
     /// `None` for a client on another machine.
     roots: Option<Roots>,
+    pub(crate) lane: Option<Lane>,
     pub(crate) turns: Arc<Semaphore>,
     pub(crate) changes: watch::Sender<()>,
 }
@@ -35,6 +37,7 @@ impl Handler {
         Self {
             tools,
             roots: Some(Roots::default()),
+            lane: None,
             turns: Arc::new(Semaphore::new(CALLS_AT_ONCE as usize)),
             changes: watch::Sender::default(),
         }
@@ -54,12 +57,18 @@ impl Handler {
     ) -> Result<T, ErrorData> {
         let (tools, turn) = (self.tools.clone(), self.turns.clone().acquire_owned().await.map_err(internal)?);
         let (sender, outcome) = oneshot::channel();
-        tokio::task::spawn_blocking(move || {
+        let job: Job = Box::new(move || {
             let _ = sender.send(work(&*tools));
-            tools.prepare();
             // The turn is the last to go, since the end of a session waits for the tools to be let go.
             drop((tools, turn));
         });
+        let refused = match &self.lane {
+            Some(lane) => lane.offer(job).err(),
+            None => Some(job),
+        };
+        if let Some(job) = refused {
+            tokio::task::spawn_blocking(job);
+        }
         outcome.await.map_err(internal)
     }
 }

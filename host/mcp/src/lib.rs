@@ -5,6 +5,7 @@
 
 mod commands;
 mod handler;
+mod lane;
 mod pipes;
 mod roots;
 mod stdio;

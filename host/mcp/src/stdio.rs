@@ -7,7 +7,7 @@ use tokio::{
     sync::watch,
 };
 
-use crate::{Handler, Tools, handler::CALLS_AT_ONCE, pipes};
+use crate::{Handler, Tools, handler::CALLS_AT_ONCE, lane, pipes};
 
 const REFRESH_EVERY: Duration = Duration::from_millis(500);
 /// Room for the request around the arguments, so that their own limit is the one that is reported.
@@ -20,10 +20,11 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         .enable_all()
         .build()
         .cannot("start", "the MCP server")?;
-    let outcome = runtime.block_on(async {
-        let handler = Handler::new(tools.clone());
+    let (mut handler, (lane, driver), limits) = (Handler::new(tools.clone()), lane::open(), *limits);
+    handler.lane = Some(lane);
+    runtime.spawn(watch_plugins(tools.clone(), handler.changes.clone()));
+    let session = runtime.spawn(async move {
         let turns = handler.turns.clone();
-        tokio::spawn(watch_plugins(tools, handler.changes.clone()));
         let listen = |kind| signal(kind).cannot("listen for", "signals");
         let [mut interrupt, mut terminate, mut hangup] = [
             listen(SignalKind::interrupt())?,
@@ -31,7 +32,7 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
             listen(SignalKind::hangup())?,
         ];
         let outcome = tokio::select! {
-            outcome = serve(handler, limits) => outcome,
+            outcome = serve(handler, &limits) => outcome,
             _ = interrupt.recv() => Ok(()),
             _ = terminate.recv() => Ok(()),
             _ = hangup.recv() => Ok(()),
@@ -41,9 +42,10 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         let _ = tokio::time::timeout(Duration::from_secs(5), turns.acquire_many(CALLS_AT_ONCE)).await;
         outcome
     });
+    let outcome = driver.run(&runtime, session, || tools.prepare());
     // A thread may be stuck reading stdin.
     runtime.shutdown_background();
-    outcome
+    outcome.cannot("finish", "the MCP session")?
 }
 
 async fn serve(handler: Handler, limits: &Limits) -> Result<()> {

@@ -17,7 +17,7 @@ pub trait Tools: Send + Sync + 'static {
     fn call(&self, name: &str, arguments: Value, roots: Option<&[PathBuf]>, cancel: &Cancel)
     -> Result<Value>;
 
-    /// Called once an answer is on its way, to get ready for the next call.
+    /// Called once an answer has gone out, to get ready for the next call.
     fn prepare(&self) {}
 
     /// Looks for changed plugins, and says whether there were any.

@@ -1,6 +1,10 @@
 //! `paddock mcp` beside the npm filesystem server, both driven by the same small client.
 
-use std::{process::Command, time::Instant};
+use std::{
+    process::Command,
+    thread,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
@@ -43,7 +47,24 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
     );
 
     let (mut ours, mut peer) = (Server::start(ours())?, Server::start(peer())?);
-    report("MCP, a small read", PEER, pair(3000, || ours.call(&read), || peer.call(&read))?, 0.5);
+    // The pause keeps what one does after its answer out of the other's time.
+    let after_a_pause = |server: &mut Server| {
+        thread::sleep(Duration::from_millis(1));
+        server.call(&read)
+    };
+    report(
+        "MCP, a small read",
+        PEER,
+        pair(3000, || after_a_pause(&mut ours), || after_a_pause(&mut peer))?,
+        0.5,
+    );
+    let in_a_row = |server: &mut Server| (0..300).map(|_| server.call(&read)).sum();
+    report(
+        "MCP, 300 of them without a pause",
+        PEER,
+        pair(11, || in_a_row(&mut ours), || in_a_row(&mut peer))?,
+        0.5,
+    );
     report(
         "MCP, `search_files`, 5000 files",
         PEER,

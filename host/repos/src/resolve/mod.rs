@@ -4,7 +4,12 @@ mod input;
 mod remote;
 mod repository;
 
-use std::{cmp::Reverse, mem, panic, thread};
+use std::{
+    cmp::Reverse,
+    iter, mem, panic,
+    sync::{Mutex, PoisonError},
+    thread,
+};
 
 use paddock_core::{Error, Reason, Result, parallel};
 use paddock_git::Origin;
@@ -16,8 +21,8 @@ use input::Input;
 pub use remote::Protocol;
 pub use repository::Repository;
 
-/// Fewer URLs are not worth a thread.
-const SMALLEST_SHARE: usize = 128;
+/// How many URLs a thread takes at once.
+const SHARE: usize = 128;
 const MOST_THREADS: usize = 8;
 
 /// Resolves URLs. It keeps its plugin instances alive between calls, so reuse it for a long list.
@@ -120,30 +125,32 @@ impl Resolver<'_> {
     /// One resolution for each text. A long list is shared among threads, each with instances of its own.
     pub fn resolve_all(&mut self, texts: &[impl AsRef<str>]) -> Vec<Resolution> {
         let texts: Vec<&str> = texts.iter().map(AsRef::as_ref).collect();
-        if texts.len() < 2 * SMALLEST_SHARE {
+        if texts.len() < 2 * SHARE {
             return self.resolve_here(&texts);
         }
         let mut helpers = mem::take(&mut self.helpers);
         if helpers.is_empty() {
             helpers.resize_with(parallel::cores().min(MOST_THREADS) - 1, || self.twin());
         }
-        let mut shares = texts.chunks(texts.len().div_ceil(helpers.len() + 1).max(SMALLEST_SHARE));
-        let resolutions = thread::scope(|scope| {
-            let own = shares.next().unwrap_or_default();
-            let others: Vec<_> = helpers
-                .iter_mut()
-                .zip(shares)
-                .map(|(helper, share)| scope.spawn(|| helper.resolve_here(share)))
-                .collect();
-            let mut resolutions = self.resolve_here(own);
-            resolutions.extend(
-                others
-                    .into_iter()
-                    .flat_map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause))),
-            );
-            resolutions
+        // Each takes the next share when it is ready, so a thread that gets less time holds up nobody.
+        let shares = Mutex::new(texts.chunks(SHARE).enumerate());
+        let work = |resolver: &mut Self| {
+            let next = || shares.lock().unwrap_or_else(PoisonError::into_inner).next();
+            iter::from_fn(next)
+                .map(|(number, share)| (number, resolver.resolve_here(share)))
+                .collect::<Vec<_>>()
+        };
+        let mut done = thread::scope(|scope| {
+            let others: Vec<_> = helpers.iter_mut().map(|helper| scope.spawn(|| work(helper))).collect();
+            let joined = others
+                .into_iter()
+                .flat_map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            work(self).into_iter().chain(joined).collect::<Vec<_>>()
         });
         self.helpers = helpers;
+        done.sort_by_key(|(number, _)| *number);
+        let mut resolutions = Vec::with_capacity(texts.len());
+        done.into_iter().for_each(|(_, share)| resolutions.extend(share));
         resolutions
     }
 

@@ -5,7 +5,7 @@ use wasmtime::ResourceLimiter;
 /// alone, so a guest could multiply it.
 pub(super) struct MemoryBudget {
     limit: usize,
-    used: usize,
+    pub(super) used: usize,
 }
 
 impl MemoryBudget {

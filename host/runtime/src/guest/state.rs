@@ -60,6 +60,10 @@ impl State {
         store.set_epoch_deadline(1);
     }
 
+    pub(crate) fn memory_used(&self) -> usize {
+        self.memory.used
+    }
+
     pub(super) fn close_all(&mut self) {
         (self.table, self.preopens) = (ResourceTable::new(), None);
     }

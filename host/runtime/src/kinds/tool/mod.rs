@@ -125,8 +125,8 @@ impl Toolbox {
         ToolOutput::new(content, tool).map_err(|error| plugin.blame(error))
     }
 
-    /// Frees the last call's instance and makes the next one's. That is most of a small call's time,
-    /// so a server does it once it has answered.
+    /// Makes an instance for the next call. That is much of a small call's time,
+    /// so a server does it when it has nothing else to do.
     pub fn prepare(&self) {
         self.instances.prepare(&self.runtime);
     }

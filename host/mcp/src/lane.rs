@@ -1,0 +1,122 @@
+//! A call on the event loop's own thread.
+//!
+//! Waking another thread, and being woken by it, takes longer than a small call does. So when the
+//! main thread is free, it steps out of the event loop and makes the call itself. If that lasts, a
+//! standby thread drives the loop meanwhile, and further calls go to threads of their own.
+
+use std::{
+    panic::{self, AssertUnwindSafe},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering::SeqCst},
+    },
+    thread,
+    time::Duration,
+};
+
+use tokio::{
+    runtime::Runtime,
+    sync::{Notify, mpsc},
+    task::{JoinError, JoinHandle, yield_now},
+};
+
+/// The loop is never left alone for more than twice this.
+const PATIENCE: Duration = Duration::from_millis(2);
+
+pub(crate) type Job = Box<dyn FnOnce() + Send>;
+
+/// Where jobs are offered to the main thread.
+pub(crate) struct Lane {
+    jobs: mpsc::UnboundedSender<Job>,
+    is_free: Arc<AtomicBool>,
+}
+
+pub(crate) struct Driver {
+    jobs: mpsc::UnboundedReceiver<Job>,
+    is_free: Arc<AtomicBool>,
+}
+
+/// What the standby thread watches.
+#[derive(Default)]
+struct Absence {
+    /// Odd while the main thread is away from the loop.
+    phase: AtomicU64,
+    ended: Notify,
+    is_over: AtomicBool,
+}
+
+pub(crate) fn open() -> (Lane, Driver) {
+    let ((sender, jobs), is_free) = (mpsc::unbounded_channel(), Arc::new(AtomicBool::new(true)));
+    (Lane { jobs: sender, is_free: is_free.clone() }, Driver { jobs, is_free })
+}
+
+impl Lane {
+    /// Gives the job back if the main thread has one already.
+    pub(crate) fn offer(&self, job: Job) -> Result<(), Job> {
+        if self.is_free.swap(false, SeqCst) {
+            self.jobs.send(job).map_err(|unsent| unsent.0)
+        } else {
+            Err(job)
+        }
+    }
+}
+
+impl Driver {
+    /// Drives `runtime` until `session` ends. `afterwards` runs once each job's answer has gone out.
+    pub(crate) fn run<T>(
+        mut self,
+        runtime: &Runtime,
+        mut session: JoinHandle<T>,
+        afterwards: impl Fn(),
+    ) -> Result<T, JoinError> {
+        let absence = Absence::default();
+        thread::scope(|scope| {
+            let standby = scope.spawn(|| absence.stand_by(runtime));
+            let step_out = |work: Box<dyn FnOnce() + '_>| {
+                absence.phase.fetch_add(1, SeqCst);
+                standby.thread().unpark();
+                // As on any other thread, a panic fails only its own call.
+                let _ = panic::catch_unwind(AssertUnwindSafe(work));
+                absence.phase.fetch_add(1, SeqCst);
+                absence.ended.notify_one();
+            };
+            let outcome = loop {
+                let next = runtime.block_on(async {
+                    tokio::select! {
+                        Some(job) = self.jobs.recv() => Ok(job),
+                        outcome = &mut session => Err(outcome),
+                    }
+                });
+                match next {
+                    Ok(job) => step_out(job),
+                    Err(outcome) => break outcome,
+                }
+                self.is_free.store(true, SeqCst);
+                runtime.block_on(yield_now());
+                step_out(Box::new(&afterwards));
+            };
+            absence.is_over.store(true, SeqCst);
+            standby.thread().unpark();
+            outcome
+        })
+    }
+}
+
+impl Absence {
+    fn stand_by(&self, runtime: &Runtime) {
+        while !self.is_over.load(SeqCst) {
+            let seen = self.phase.load(SeqCst);
+            thread::sleep(PATIENCE);
+            let is_unchanged = || self.phase.load(SeqCst) == seen;
+            if seen % 2 == 1 {
+                runtime.block_on(async {
+                    while is_unchanged() {
+                        self.ended.notified().await;
+                    }
+                });
+            } else if is_unchanged() {
+                thread::park();
+            }
+        }
+    }
+}
