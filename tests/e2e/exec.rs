@@ -296,3 +296,12 @@ fn run_command_shares_tmp_caps_its_output_and_kills_the_whole_tree() {
     assert!(File::open(home.path("app/held")).unwrap().try_lock().is_ok());
     assert_eq!(home.events("command_run").len(), 3);
 }
+
+#[test]
+fn doctor_finds_a_mistake_in_a_plugins_settings() {
+    let home = Home::new();
+    home.configure("[[plugins.roles.role]]\nreadonly = true");
+    let run = home.run(&["doctor"]);
+    assert_eq!(run.status, 1);
+    assert_has!(run.stdout, "did you mean `read_only`?");
+}

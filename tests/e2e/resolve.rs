@@ -129,6 +129,8 @@ fn a_wrong_setting_is_named_with_file_line_and_key() {
             "[plugins.forges]\nhost = {}",
             "config.toml:2: `plugins.forges.host`: unknown key; did you mean `hosts`?",
         ),
+        ("[plugins.role]", "config.toml:1: `plugins.role`: unknown key; did you mean `roles`?"),
+        ("[settings]", "config.toml:1: `settings`: this table belongs in "),
         ("[limit]", "config.toml:1: `limit`: unknown key; did you mean `limits`?"),
         (
             "[repos.aliases]\nwork = 'https://a.test'",

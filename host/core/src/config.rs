@@ -21,6 +21,12 @@ impl Config {
     pub fn load(dirs: Dirs) -> Result<Self> {
         let file = TomlFile::read_or_empty(dirs.config.join("config.toml"), &Limits::default())?;
         file.check_version(1)?;
+        if let Some(shared) = ["settings", "links"].into_iter().find(|key| file.has(&[key])) {
+            return Err(file.invalid(
+                &[shared],
+                format_args!("this table belongs in {}", dirs.workspaces_file.display()),
+            ));
+        }
         if let Some(unknown) = file.unknown_keys(&[], SECTIONS).into_iter().next() {
             return Err(unknown);
         }

@@ -51,6 +51,11 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     escaped.into()
 }
 
+/// Whether one slip of the fingers turns `a` into `b`.
+pub fn is_typo_of(a: &str, b: &str) -> bool {
+    strsim::damerau_levenshtein(a, b) == 1
+}
+
 /// A clause that suggests the nearest of `known` to a mistyped `word`, or nothing if there are none.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let likeness = |candidate: &&str| (strsim::jaro_winkler(word, candidate) * 1e6) as u32;

@@ -80,6 +80,11 @@ impl TomlFile {
         })
     }
 
+    /// Whether anything is at `key`.
+    pub fn has(&self, key: &[&str]) -> bool {
+        self.value(key).is_some()
+    }
+
     /// The error for a wrong value at `key`.
     pub fn invalid(&self, key: &[impl AsRef<str>], why: impl Display) -> Error {
         let key: Vec<&str> = key.iter().map(AsRef::as_ref).collect();

@@ -37,7 +37,7 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
             complaint
         );
     }
-    assert_eq!(site.home.names("data/homes"), [tenant.id.clone()]);
+    assert_eq!(site.home.names("data/homes"), [&*tenant.id]);
 
     let workspace = format!("/api/workspaces/{}", tenant.id);
     assert_eq!(tenant.get(&workspace).ok()["providers"], json!(["claude", "codex"]));
@@ -147,7 +147,7 @@ fn deleting_a_workspace_stops_it_and_archives_it(site: Site) {
     purged.sh(&purged.worktree(&purged.session()), "mkdir locked && touch locked/in && chmod 0 locked");
     purged.delete(&format!("/api/workspaces/{}?purge=true", purged.id)).ok();
     assert!(!archived(&purged.id).exists());
-    assert_eq!(site.home.names("data/archive"), [tenant.id.clone()]);
+    assert_eq!(site.home.names("data/archive"), [&*tenant.id]);
     assert_eq!(site.home.names("data/locks"), [""; 0]);
     for id in [&tenant.id, &purged.id] {
         assert!(!site.home_of(id).exists());

@@ -73,7 +73,6 @@ impl Run {
 }
 
 /// Asserts that a text holds each of the parts.
-
 macro_rules! assert_has {
     ($text:expr, $($part:expr),+ $(,)?) => {{
         let text = $text.to_string();

@@ -63,7 +63,8 @@ impl Agents {
             .unwrap_or_else(|error| Some(format!("what cannot be inspected ({error})")));
         match work {
             Some(work) if !saves_work => Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the agent {name:?} holds work that exists nowhere else: {work}; merge or fetch it, or pass --force to have it saved"
+                "the agent {name:?} holds work that exists nowhere else: {work}; {}, or have it saved with `paddock agent remove --force`",
+                way_to_keep(agent)
             ))),
             Some(_) => self.save_and_dismantle(agent, agent.path.is_dir(), turn),
             None => {
@@ -153,6 +154,17 @@ impl Agents {
         }
         store::remove_tree(&self.playground(agent))?;
         self.records.delete(&agent.segment)
+    }
+}
+
+fn way_to_keep(agent: &Agent) -> String {
+    match (agent.mode, agent.branch()) {
+        (Mode::Directory, _) => "move the files away".to_owned(),
+        (Mode::GitWorktree, Some(branch)) => format!("commit any changes and run `git merge {branch}`"),
+        (Mode::GitWorktree, None) => {
+            "commit any changes and run `paddock agent fetch --branch BRANCH`".to_owned()
+        }
+        (Mode::Clone, _) => "commit any changes and run `paddock agent fetch`".to_owned(),
     }
 }
 

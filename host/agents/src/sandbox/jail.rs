@@ -28,6 +28,10 @@ const SYSTEM_SECRETS: &[&str] =
 const HOME: &str = "/run/home";
 const USUAL_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 
+/// It tells a missing command (127) from a sandbox that did not start.
+const START: &str = r#"command -v -- "$1" >/dev/null && exec "$@"
+printf 'error: %s is not a program in the sandbox, whose PATH is %s\n' "$1" "$PATH" >&2; exit 127"#;
+
 /// What is at a path inside the sandbox.
 pub(super) enum Mount {
     /// An open file or directory, and whether it is writable. bubblewrap checks that what it has
@@ -124,8 +128,7 @@ impl Jail {
             .env_clear()
             .envs(env::var_os("PATH").map(|path| ("PATH", path)))
             .args(["--args", &options.as_raw_fd().to_string()]);
-        // The shell tells a missing command (127) from a sandbox that did not start.
-        command.args(["--", "/bin/sh", "-c", r#"exec "$@""#, "paddock"]).args(argv);
+        command.args(["--", "/bin/sh", "-c", START, "paddock"]).args(argv);
         // Its own group, so that Ctrl-C reaches paddock alone, which passes it on.
         command.stdin(stdin).stdout(stdout).stderr(stderr).process_group(0);
         let binds = self

@@ -1,5 +1,5 @@
-use paddock_agents::Sandbox;
-use paddock_core::{Result, text};
+use paddock_agents::{Agents, CreateRequest, Sandbox};
+use paddock_core::{Reason, Result, text};
 use paddock_fs::AuditLog;
 use paddock_repos::Repos;
 use serde_json::json;
@@ -27,8 +27,16 @@ impl Args {
 fn check_set_up(repos: Repos, out: &mut Output) -> Outcome {
     let (runtime, layout) = (repos.runtime().clone(), repos.layout().clone());
     let config = runtime.config();
-    let agents = paddock_agents::Agents::new(repos);
-    report(out, "settings", agents.check_settings().map(|()| config.file().path().display().to_string()))?;
+    // A plugin reads its own settings only when it is called.
+    let of_forges = repos.resolver().and_then(|mut resolver| resolver.resolve("owner/repo")).map(drop);
+    let agents = Agents::new(repos);
+    let of_roles = agents.propose(&CreateRequest::new("paddock doctor")).map(drop);
+    let is_about_settings = |outcome: &Result<()>| {
+        outcome.as_ref().is_err_and(|error| *error.reason() == Reason::SETTINGS_INVALID)
+    };
+    let checked =
+        [of_forges, of_roles].into_iter().find(is_about_settings).unwrap_or_else(|| agents.check_settings());
+    report(out, "settings", checked.map(|()| config.file().path().display().to_string()))?;
     // Only `clone` needs the root, so this is advice and no failure.
     match layout.check_writable() {
         Ok(()) => report(out, "root", Ok(layout.base().display().to_string()))?,

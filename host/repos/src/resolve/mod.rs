@@ -6,7 +6,7 @@ mod repository;
 
 use std::{
     cmp::Reverse,
-    iter, mem, panic,
+    iter, mem, panic, slice,
     sync::{Mutex, PoisonError},
     thread,
 };
@@ -228,7 +228,9 @@ impl Asked {
         let answer = match answer {
             Ok(None) => Answer::Passed,
             Ok(Some(found)) => Answer::Found(
-                [&[found.server.clone()], &found.namespace[..], &[found.repo.clone()]].concat().join("/"),
+                [slice::from_ref(&found.server), &found.namespace, slice::from_ref(&found.repo)]
+                    .concat()
+                    .join("/"),
             ),
             Err(error) => Answer::Failed(error.clone()),
         };

@@ -45,14 +45,27 @@ impl Runtime {
     /// The enabled plugins of one kind, in the order of [`Self::plugins`].
     pub fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
         let plugins = self.plugins()?;
-        // Only a warning, since settings are often written before their plugin is installed.
-        self.settings_checked().call_once(|| {
-            let names: Vec<&str> = plugins.iter().map(Plugin::name).collect();
-            for unknown in self.config().file().unknown_keys(&["plugins"], &names) {
-                log::warn!("{unknown}");
-            }
-        });
+        self.check_settings_tables(&plugins)?;
         Ok(plugins.into_iter().filter(move |plugin| plugin.enabled && plugin.manifest().kind == kind))
+    }
+
+    /// Settings are often written before their plugin is installed, so an unknown name is only a
+    /// warning. A mistyped one is an error, since it may hold a restriction.
+    fn check_settings_tables(&self, plugins: &[Plugin]) -> Result<()> {
+        let (file, names) = (self.config().file(), plugins.iter().map(Plugin::name).collect::<Vec<_>>());
+        for table in
+            file.get::<toml::Table>(&["plugins"])?.keys().filter(|table| !names.contains(&table.as_str()))
+        {
+            if let Some(meant) = names.iter().find(|name| text::is_typo_of(table, name)) {
+                return Err(
+                    file.invalid(&["plugins", table], format_args!("unknown key; did you mean `{meant}`?"))
+                );
+            }
+        }
+        self.settings_checked().call_once(|| {
+            file.unknown_keys(&["plugins"], &names).iter().for_each(|unknown| log::warn!("{unknown}"))
+        });
+        Ok(())
     }
 
     fn plugins_under(&self, pins: &Pins) -> Result<Vec<Plugin>> {

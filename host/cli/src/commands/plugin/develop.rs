@@ -62,7 +62,10 @@ impl TestArgs {
     pub(super) fn run(self, runtime: &Runtime, out: &mut Output) -> Outcome {
         let file = if self.path.is_dir() { self.path.join(BUILT_FILE) } else { self.path.clone() };
         let plugin = match self.path.is_dir() && paddock_devkit::is_stale(&self.path) {
-            true => paddock_devkit::build(runtime, &self.path)?,
+            true => {
+                terminal::say(&format!("Building {} first.", self.path.display()));
+                paddock_devkit::build(runtime, &self.path)?
+            }
             false => Plugin::from_package(Package::read(&file, None, runtime.config().limits())?)?,
         };
         let report = paddock_devkit::run_cases(
