@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use paddock_core::Digest;
+use paddock_common::Digest;
 use serde_json::json;
 
 use crate::support::{Home, RunExt, repository};

@@ -1,6 +1,6 @@
 //! Whatever a file's encoding and line endings, an edit changes only the bytes that it names.
 
-use paddock_core::Cancel;
+use paddock_common::Cancel;
 use paddock_fs::Scope;
 use proptest::{collection::vec, prelude::*, sample::select};
 use serde_json::json;

@@ -6,7 +6,7 @@ use std::{
     process::Stdio,
 };
 
-use paddock_core::{Digest, Limits};
+use paddock_common::{Digest, Limits};
 use paddock_runtime::{Manifest, Package};
 use serde_json::json;
 

@@ -1,6 +1,6 @@
 use std::fs;
 
-use paddock_core::Digest;
+use paddock_common::Digest;
 use serde_json::json;
 
 use crate::support::{Home, Run, guest, on_terminal};

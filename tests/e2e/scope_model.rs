@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Deadline, Digest};
+use paddock_common::{Deadline, Digest};
 use paddock_fs::{AuditLog, Caller, Dir, Scope};
 use proptest::{collection::vec, prelude::*, sample::select};
 
@@ -142,7 +142,7 @@ fn collapse(path: &Path) -> PathBuf {
     })
 }
 
-fn perform(dir: &Dir, operation: &Operation) -> paddock_core::Result<String> {
+fn perform(dir: &Dir, operation: &Operation) -> paddock_common::Result<String> {
     match operation {
         Operation::Read(path) => return Ok(String::from_utf8(dir.open(path)?.read_at(0, 1000)?).unwrap()),
         Operation::Write(path) => {

@@ -5,7 +5,7 @@ use std::{
     thread,
 };
 
-use paddock_core::Cancel;
+use paddock_common::Cancel;
 use paddock_fs::Scope;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use serde_json::json;

@@ -9,7 +9,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use paddock_core::{Digest, Limits};
+use paddock_common::{Digest, Limits};
 use paddock_package::{Manifest, Package, RustToolchain};
 use toml::{Table, Value};
 

@@ -15,7 +15,7 @@ pub(crate) fn run() -> Result<()> {
     let name = format!("paddock-{}-{}-{}", env!("CARGO_PKG_VERSION"), consts::ARCH, consts::OS);
     let (dist, archive) = (root().join("target/dist"), format!("{name}.tar.gz"));
     let top = dist.join(&name);
-    paddock_core::store::remove_tree(&top)?;
+    paddock_common::store::remove_tree(&top)?;
     ["bin", "completions"].iter().try_for_each(|directory| fs::create_dir_all(top.join(directory)))?;
 
     for program in ["paddock", "paddock-helper"] {

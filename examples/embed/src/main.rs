@@ -2,7 +2,7 @@
 //! sandboxed tool write there: `cargo run -p embed -- https://github.com/rust-lang/cargo`.
 
 use paddock_agents::{Agents, CreateRequest};
-use paddock_core::{Cancel, Config, Dirs, Result};
+use paddock_common::{Cancel, Config, Dirs, Result};
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::Runtime;
 use serde_json::json;

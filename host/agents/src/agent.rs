@@ -4,7 +4,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use paddock_core::Digest;
+use paddock_common::Digest;
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
 

@@ -4,7 +4,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{Config, Reason, Result, store, text};
+use paddock_common::{Config, Reason, Result, store, text};
 use paddock_fs::{Scope, ScopeBuilder};
 use paddock_repos::Repos;
 

@@ -1,6 +1,6 @@
 use std::ops::Deref;
 
-use paddock_core::Result;
+use paddock_common::Result;
 
 use crate::{Agent, Agents, CreateRequest};
 

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Digest, IoContext, Reason, Result, store};
+use paddock_common::{Digest, IoContext, Reason, Result, store};
 use paddock_fs::Scope;
 use paddock_git::{AlreadyConfined, Confine, Inspection, Source};
 use tempfile::TempDir;

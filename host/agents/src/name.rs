@@ -1,4 +1,4 @@
-use paddock_core::{Digest, Reason, Result};
+use paddock_common::{Digest, Reason, Result};
 
 const LONGEST_NAME: usize = 1024;
 const LONGEST_PLAIN: usize = 64;

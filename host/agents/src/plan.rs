@@ -6,7 +6,7 @@ use std::{
     str::FromStr,
 };
 
-use paddock_core::{Config, Reason, Result};
+use paddock_common::{Config, Reason, Result};
 use paddock_repos::check_variable;
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};

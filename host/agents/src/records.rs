@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Digest, Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Digest, Dirs, IoContext, Reason, Result, store};
 use serde::{Deserialize, Serialize};
 
 use crate::Agent;

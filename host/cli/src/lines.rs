@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use paddock_core::{IoContext, Result};
+use paddock_common::{IoContext, Result};
 
 /// The lines of a stream, in batches of what has arrived so far: large from a file, and one at a
 /// time from a program that waits for each answer.

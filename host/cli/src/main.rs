@@ -9,7 +9,7 @@ mod terminal;
 use std::{env, process::ExitCode};
 
 use clap::{Parser, Subcommand};
-use paddock_core::Reason;
+use paddock_common::Reason;
 
 use output::{Output, Stop};
 
@@ -124,7 +124,7 @@ fn usage(error: &clap::Error) -> ExitCode {
     let redacted =
         args.iter().fold(complaint.clone(), |text, arg| text.replace(arg, &paddock_url::redact(arg)));
     let is_safe =
-        redacted == complaint && !args.iter().any(|arg| arg.contains(paddock_core::text::is_control));
+        redacted == complaint && !args.iter().any(|arg| arg.contains(paddock_common::text::is_control));
     if !error.use_stderr() || (is_safe && !as_json) {
         error.exit();
     }

@@ -6,7 +6,7 @@ use std::{
     process::ExitCode,
 };
 
-use paddock_core::{Error, Reason, text};
+use paddock_common::{Error, Reason, text};
 use serde::Serialize;
 use serde_json::{json, ser::Formatter};
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use paddock_agents::{Process, Signaller};
-use paddock_core::{Cancel, IoContext, Result};
+use paddock_common::{Cancel, IoContext, Result};
 use signal_hook::{
     consts::{SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM, SIGWINCH},
     iterator::Signals,

@@ -6,7 +6,7 @@ use std::{
 };
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
-use paddock_core::text;
+use paddock_common::text;
 
 /// Shows the libraries' warnings, and with `verbose` all that they and the plugins log.
 pub(crate) fn start_logging(verbose: bool) {

@@ -7,7 +7,7 @@ use std::{
     time::SystemTime,
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 use paddock_package::{Manifest, Package, RustToolchain};
 use paddock_runtime::{Plugin, Runtime};
 
@@ -41,7 +41,7 @@ pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
     runtime.check(&plugin)?;
     let output = folder.join(BUILT_FILE);
     let previous =
-        fs::read(&output).ok().map(paddock_core::Digest::of).filter(|previous| previous != plugin.digest());
+        fs::read(&output).ok().map(paddock_common::Digest::of).filter(|previous| previous != plugin.digest());
     store::write_shared(&output, package.bytes())?;
     previous.map_or(Ok(()), |previous| runtime.forget_compiled(&previous))?;
     Ok(plugin)

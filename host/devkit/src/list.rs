@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Digest, Limits, Reason, Result, TomlFile, store};
+use paddock_common::{Digest, Limits, Reason, Result, TomlFile, store};
 use paddock_package::Package;
 use serde::Deserialize;
 use ureq::tls::{RootCerts, TlsConfig};

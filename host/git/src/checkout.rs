@@ -4,7 +4,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 
 use crate::command::Git;
 

@@ -5,7 +5,7 @@ use std::{
     process::{Command, Output, Stdio},
 };
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 
 /// What git sets for its hooks. Inherited, these would point every command at another repository.
 const REPOSITORY_VARIABLES: [&str; 14] = [

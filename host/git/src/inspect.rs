@@ -9,7 +9,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 
 use crate::command::Git;
 

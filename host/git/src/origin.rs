@@ -10,7 +10,7 @@ use gix_config::{
     File, Source,
     file::{Metadata, includes, init},
 };
-use paddock_core::{Reason, Result, store};
+use paddock_common::{Reason, Result, store};
 
 use crate::{Checkout, command::Git};
 
@@ -132,7 +132,7 @@ fn parse(path: PathBuf, bytes: &[u8], source: Source) -> Result<File> {
     .map_err(|_| Reason::GIT_FAILED.error(format!("{} is not a valid git configuration", path.display())))
 }
 
-fn unreadable(_: impl std::fmt::Debug) -> paddock_core::Error {
+fn unreadable(_: impl std::fmt::Debug) -> paddock_common::Error {
     Reason::GIT_FAILED.error("git's configuration cannot be read; `git config --list` will say why")
 }
 

@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 use crate::{Checkout, command::Git};
 

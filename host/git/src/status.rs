@@ -1,4 +1,4 @@
-use paddock_core::Result;
+use paddock_common::Result;
 
 use crate::Checkout;
 

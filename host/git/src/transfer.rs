@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, num::NonZeroU32, path::Path};
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_url::{Credentials, Url, authority};
 
 use crate::{Checkout, command::Git};

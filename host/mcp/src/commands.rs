@@ -3,7 +3,7 @@
 use std::{path::PathBuf, process::Stdio, time::Duration};
 
 use paddock_agents::{Sandbox, Stream};
-use paddock_core::{Cancel, Config, Deadline, Reason, Result};
+use paddock_common::{Cancel, Config, Deadline, Reason, Result};
 use paddock_fs::{AuditLog, json_digest};
 use serde::Deserialize;
 use serde_json::{Value, json};

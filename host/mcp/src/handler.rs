@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use paddock_core::{Cancel, Error, Reason};
+use paddock_common::{Cancel, Error, Reason};
 use rmcp::{
     ErrorData, RoleServer, ServerHandler,
     model::{

@@ -1,6 +1,6 @@
 use std::{sync::Arc, time::Duration};
 
-use paddock_core::{IoContext, Limits, Reason, Result};
+use paddock_common::{IoContext, Limits, Reason, Result};
 use rmcp::{ServiceExt, service::ServerInitializeError, transport::async_rw::AsyncRwTransport};
 use tokio::{
     signal::unix::{SignalKind, signal},

@@ -3,7 +3,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use paddock_core::{Cancel, Config, Digest, Result};
+use paddock_common::{Cancel, Config, Digest, Result};
 use paddock_fs::Scope;
 use paddock_runtime::{Kind, Runtime, Toolbox};
 use serde_json::{Value, json};

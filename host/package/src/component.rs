@@ -1,6 +1,6 @@
 use std::{borrow::Cow, ops::Range, path::Path};
 
-use paddock_core::{Error, Limits, Reason, Result, TomlFile, store};
+use paddock_common::{Error, Limits, Reason, Result, TomlFile, store};
 use wasm_encoder::{CustomSection, Section};
 use wasmparser::{BinaryReader, BinaryReaderError, Parser};
 

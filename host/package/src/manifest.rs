@@ -1,6 +1,6 @@
 use std::{collections::BTreeSet, fmt, path::Path, str::FromStr};
 
-use paddock_core::{Limits, Reason, Result, TomlFile, text};
+use paddock_common::{Limits, Reason, Result, TomlFile, text};
 use serde::{Deserialize, Serialize};
 
 use crate::HostPattern;

@@ -7,7 +7,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 use serde::Deserialize;
 
 const DEBIAN_RUSTC: &str = "/usr/bin/rustc";

@@ -1,6 +1,6 @@
 //! A directory's `[env]`, as variables and as a script for a shell.
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 use crate::Layered;
 

@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result, TomlFile};
+use paddock_common::{IoContext, Reason, Result, TomlFile};
 use paddock_fs::Scope;
 use paddock_git::Checkout;
 use serde::Deserialize;

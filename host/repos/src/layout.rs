@@ -3,7 +3,7 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_core::{Dirs, Error, IoContext, Reason, Result};
+use paddock_common::{Dirs, Error, IoContext, Reason, Result};
 
 use crate::{segment::Segment, workspaces::Workspaces};
 

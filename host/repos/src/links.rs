@@ -6,7 +6,7 @@ use std::{
     sync::OnceLock,
 };
 
-use paddock_core::{Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Dirs, IoContext, Reason, Result, store};
 use toml_edit::{Document, DocumentMut};
 
 use crate::{

@@ -1,6 +1,6 @@
 use std::{collections::BTreeMap, sync::OnceLock};
 
-use paddock_core::{Config, Result};
+use paddock_common::{Config, Result};
 use paddock_git::{Checkout, Origin, Origins};
 use paddock_runtime::Runtime;
 use paddock_url::Url;

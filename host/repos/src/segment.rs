@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use paddock_core::{Reason, Result, text};
+use paddock_common::{Reason, Result, text};
 use serde::Serialize;
 
 /// Linux's limit for one name in a path.

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_core::{Result, parallel};
+use paddock_common::{Result, parallel};
 use paddock_git::{Checkout, Status};
 
 use crate::{Filter, Found, Repos};

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs, path::PathBuf};
 
-use paddock_core::{Config, IoContext, Reason, Result, TomlFile, store};
+use paddock_common::{Config, IoContext, Reason, Result, TomlFile, store};
 use rustix::fs::Access;
 use serde::Deserialize;
 use toml_edit::DocumentMut;

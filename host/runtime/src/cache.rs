@@ -11,7 +11,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Config, Digest, Dirs, Reason, Result, store};
+use paddock_common::{Config, Digest, Dirs, Reason, Result, store};
 use serde::{Serialize, de::DeserializeOwned};
 use wasmtime::component::Component;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};

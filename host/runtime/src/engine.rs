@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use rustix::process::{Resource, getrlimit};
 use wasmtime::component::Linker;
 

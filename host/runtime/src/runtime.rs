@@ -3,7 +3,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError},
 };
 
-use paddock_core::{Config, Digest, Result};
+use paddock_common::{Config, Digest, Result};
 
 use crate::{Plugin, cache, engine::Engine, guest::Loaded};
 

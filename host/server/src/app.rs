@@ -1,4 +1,4 @@
-use paddock_core::{Config, Reason, Result};
+use paddock_common::{Config, Reason, Result};
 use serde_json::Value;
 
 use crate::{

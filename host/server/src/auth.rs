@@ -6,7 +6,7 @@ use std::{
 };
 
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, get_current_timestamp};
-use paddock_core::{Digest, Error, Reason, Result, store};
+use paddock_common::{Digest, Error, Reason, Result, store};
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use paddock_agents::Jail;
-use paddock_core::{Config, Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Config, Dirs, IoContext, Reason, Result, store};
 use paddock_runtime::Runtime;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -71,7 +71,7 @@ impl DataDir {
             store::write(&file, format!("{}\n", store::random_hex(32)?).as_bytes())?;
         }
         let bytes = store::read(&file, 4096, Reason::SETTINGS_TOO_LARGE)?.unwrap_or_default();
-        let text = paddock_core::text::decode(&bytes).unwrap_or_default();
+        let text = paddock_common::text::decode(&bytes).unwrap_or_default();
         match text.trim() {
             short if short.len() < 32 => Err(Reason::SETTINGS_INVALID.error(format!(
                 "{} holds no secret of 32 characters or more; delete it to get a new one",

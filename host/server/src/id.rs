@@ -1,6 +1,6 @@
 use std::{fmt, path::Path};
 
-use paddock_core::{Error, Reason, Result, store};
+use paddock_common::{Error, Reason, Result, store};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use tokio::sync::watch;
 
 use crate::id::Id;

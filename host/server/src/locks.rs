@@ -11,7 +11,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::id::Id;

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_runtime::HostPattern;
 
 use crate::Provider;

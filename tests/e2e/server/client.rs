@@ -137,7 +137,7 @@ impl Client {
             .map_or(&Value::Null, |(_, template)| &self.document["paths"][template][method.to_lowercase()]);
         let conform = |described: &Value, text: &[u8]| {
             if let Some(schema) = described.pointer("/content/application~1json/schema") {
-                let text = paddock_core::text::decode(text).unwrap();
+                let text = paddock_common::text::decode(text).unwrap();
                 let value =
                     serde_json::from_str(&text).unwrap_or_else(|_| panic!("{method} {path}: {answer:?}"));
                 jsonschema::validate(schema, &value)

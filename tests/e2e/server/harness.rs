@@ -8,7 +8,7 @@ use std::{
     process::{Child, Command, Stdio},
 };
 
-use paddock_core::Dirs;
+use paddock_common::Dirs;
 
 use super::Client;
 use crate::support::{FileServer, Home, repository, wait_until};

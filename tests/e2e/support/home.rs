@@ -7,7 +7,7 @@ use std::{
     process::Command,
 };
 
-use paddock_core::{Config, Dirs, store};
+use paddock_common::{Config, Dirs, store};
 use paddock_runtime::Runtime;
 use tempfile::TempDir;
 

@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use paddock_core::{Config, Dirs, Limits, TomlFile};
+use paddock_common::{Config, Dirs, Limits, TomlFile};
 use paddock_fs::{AuditLog, Scope};
 use paddock_package::{Manifest, Package};
 use paddock_url::{Url, redact};

@@ -9,7 +9,7 @@ mod extism;
 use std::{env, fs, hint::black_box, time::Instant};
 
 use anyhow::{Context, Result, ensure};
-use paddock_core::{Config, Dirs};
+use paddock_common::{Config, Dirs};
 use paddock_runtime::{Forge, Runtime};
 use paddock_url::Url;
 

@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::Result;
-use paddock_core::Digest;
+use paddock_common::Digest;
 
 use super::{
     Bench, list,

@@ -10,7 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use paddock_core::parallel;
+use paddock_common::parallel;
 use serde_json::{Value, json};
 
 use super::{

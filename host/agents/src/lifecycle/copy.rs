@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Digest, IoContext, Reason, Result};
+use paddock_common::{Digest, IoContext, Reason, Result};
 use paddock_fs::{Kind, Scope};
 use paddock_git::Checkout;
 

@@ -4,7 +4,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 use paddock_fs::AuditLog;
 use paddock_git::{Checkout, Source};
 use serde_json::json;

@@ -5,7 +5,7 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
@@ -115,7 +115,7 @@ impl Agents {
             .map_or_else(|| self.config().dirs().workspaces(), |base| self.config().dirs().expand(base));
         Ok(Agent {
             is_complete: false,
-            path: paddock_core::store::real_path(&path::absolute(&base).cannot("use", &base)?)
+            path: paddock_common::store::real_path(&path::absolute(&base).cannot("use", &base)?)
                 .join(&name.segment),
             mode,
             origin: checkout.map(origin_of).transpose()?,

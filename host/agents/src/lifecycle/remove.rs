@@ -3,7 +3,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 use paddock_git::Source;
 use serde::Serialize;
 use serde_json::json;

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Result, store};
+use paddock_common::{IoContext, Result, store};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, Habits};
 

@@ -14,7 +14,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_core::{Error, IoContext, Reason, Result};
+use paddock_common::{Error, IoContext, Reason, Result};
 use paddock_git::Confine;
 use rustix::io::{FdFlags, fcntl_setfd};
 

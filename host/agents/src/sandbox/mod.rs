@@ -17,7 +17,7 @@ use std::{
     sync::OnceLock,
 };
 
-use paddock_core::{Config, IoContext, Reason, Result, text};
+use paddock_common::{Config, IoContext, Reason, Result, text};
 use paddock_fs::Scope;
 use paddock_git::Habits;
 use paddock_repos::check_variable;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use paddock_core::{Dirs, Result, store};
+use paddock_common::{Dirs, Result, store};
 use paddock_fs::{Root, Scope};
 use paddock_git::Habits;
 

@@ -7,7 +7,7 @@ use std::{
     process::{Child, ChildStdin},
 };
 
-use paddock_core::{Deadline, IoContext, Reason, Result};
+use paddock_common::{Deadline, IoContext, Reason, Result};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     process::{Pid, Signal, kill_process, kill_process_group},

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::Agents;
-use paddock_core::{store, text};
+use paddock_common::{store, text};
 use serde_json::json;
 
 use super::RootArg;

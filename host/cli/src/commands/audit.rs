@@ -1,6 +1,6 @@
 use std::{collections::VecDeque, time::SystemTime};
 
-use paddock_core::text;
+use paddock_common::text;
 use paddock_fs::AuditLog;
 use serde_json::{Map, Value};
 

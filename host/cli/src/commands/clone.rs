@@ -1,7 +1,7 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
-use paddock_core::{Result, parallel, text};
+use paddock_common::{Result, parallel, text};
 use paddock_repos::{CloneRequest, Cloned, Repos, Repository};
 use serde_json::json;
 

@@ -1,5 +1,5 @@
 use paddock_agents::{Agents, CreateRequest, Sandbox};
-use paddock_core::{Reason, Result, text};
+use paddock_common::{Reason, Result, text};
 use paddock_fs::AuditLog;
 use paddock_repos::Repos;
 use serde_json::json;

@@ -1,7 +1,7 @@
 use std::{ffi::OsString, path::PathBuf, process::Stdio};
 
 use paddock_agents::{Agents, Sandbox};
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 use super::scope::{Granted, ScopeArgs};
 use crate::{

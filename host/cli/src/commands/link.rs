@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_core::text;
+use paddock_common::text;
 use serde_json::json;
 
 use super::RootArg;

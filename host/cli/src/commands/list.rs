@@ -1,6 +1,6 @@
 use std::os::unix::ffi::OsStrExt;
 
-use paddock_core::text;
+use paddock_common::text;
 use paddock_repos::Filter;
 
 use super::RootArg;

@@ -1,7 +1,7 @@
 use std::{fs, path::PathBuf};
 
 use clap::CommandFactory;
-use paddock_core::IoContext;
+use paddock_common::IoContext;
 
 use crate::{Cli, output::Outcome};
 

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::Sandbox;
-use paddock_core::Reason;
+use paddock_common::Reason;
 use paddock_mcp::{ScopedTools, serve_stdio};
 
 use super::{exec::SandboxArgs, scope::ScopeArgs};

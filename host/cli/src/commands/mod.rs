@@ -24,7 +24,7 @@ mod urls;
 use std::path::PathBuf;
 
 use paddock_agents::Agents;
-use paddock_core::{Config, Dirs, Result};
+use paddock_common::{Config, Dirs, Result};
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::Runtime;
 

@@ -1,4 +1,4 @@
-use paddock_core::Error;
+use paddock_common::Error;
 use paddock_repos::{Answer, Asked, Repository, Resolution};
 use serde::Serialize;
 

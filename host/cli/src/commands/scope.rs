@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::Session;
-use paddock_core::{Config, Result};
+use paddock_common::{Config, Result};
 use paddock_fs::Scope;
 
 /// The grants that a per-run policy leaves no room for.

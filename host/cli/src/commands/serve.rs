@@ -1,7 +1,7 @@
 use std::{env, net::SocketAddr, num::NonZeroU32, path::PathBuf, time::Duration};
 
 use clap::ValueEnum;
-use paddock_core::{IoContext, Result};
+use paddock_common::{IoContext, Result};
 use paddock_runtime::HostPattern;
 use paddock_server::{Isolation, Options, Provider, Server};
 use serde_json::json;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_repos::{Layered, Shell, Sourced};
 use serde_json::{Map, Value, json};
 

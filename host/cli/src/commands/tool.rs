@@ -1,6 +1,6 @@
 use std::io::{self, Read};
 
-use paddock_core::{Cancel, IoContext, Limits, Reason, Result, text};
+use paddock_common::{Cancel, IoContext, Limits, Reason, Result, text};
 use paddock_runtime::{Tool, ToolOutput};
 use serde_json::{Value, json};
 

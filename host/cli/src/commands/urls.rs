@@ -2,7 +2,7 @@
 
 use std::io;
 
-use paddock_core::Limits;
+use paddock_common::Limits;
 use paddock_repos::{Protocol, Repository};
 
 use crate::{lines::Lines, output::Outcome};

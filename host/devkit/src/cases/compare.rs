@@ -1,6 +1,6 @@
 //! How an outcome differs from what its case expects, in words.
 
-use paddock_core::text;
+use paddock_common::text;
 use serde_json::{Map, Value};
 
 use super::{file::Case, run::Outcome};

@@ -5,7 +5,7 @@ use std::{
     path::{Component, Path},
 };
 
-use paddock_core::{Result, TomlFile};
+use paddock_common::{Result, TomlFile};
 use paddock_runtime::{Kind, PlanRequest};
 use serde::Deserialize;
 use serde_json::{Map, Value};

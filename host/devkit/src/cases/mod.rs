@@ -6,7 +6,7 @@ mod run;
 
 use std::path::Path;
 
-use paddock_core::{Dirs, IoContext, Result, TomlFile};
+use paddock_common::{Dirs, IoContext, Result, TomlFile};
 use paddock_runtime::{Kind, Plugin, Runtime};
 use serde::Serialize;
 

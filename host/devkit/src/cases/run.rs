@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use paddock_core::{Cancel, IoContext, Reason, Result};
+use paddock_common::{Cancel, IoContext, Reason, Result};
 use paddock_fs::Scope;
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::{Discovery, Forge, Kind, Plugin, Runtime, Toolbox, Verdict};

@@ -5,7 +5,7 @@ use std::{
     time::SystemTime,
 };
 
-use paddock_core::{Digest, Reason, Result, store};
+use paddock_common::{Digest, Reason, Result, store};
 use serde_json::{Value, json};
 
 use super::{AuditLog, LONGEST_LINE, VERSION, is_sealed, seal};

@@ -9,7 +9,7 @@ mod read;
 
 use std::path::{Path, PathBuf};
 
-use paddock_core::{Digest, Dirs};
+use paddock_common::{Digest, Dirs};
 use serde_json::Value;
 
 pub use read::Verified;

@@ -3,7 +3,7 @@ use std::{
     io::{self, BufRead, BufReader, Read},
 };
 
-use paddock_core::{Digest, Error, IoContext, Reason, Result};
+use paddock_common::{Digest, Error, IoContext, Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 

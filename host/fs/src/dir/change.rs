@@ -2,7 +2,7 @@
 
 use std::{ffi::OsStr, io, path::Path};
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde_json::json;
 
 use super::{Dir, staged::Staged};

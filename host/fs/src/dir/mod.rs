@@ -14,7 +14,7 @@ use std::{
     sync::{Arc, atomic::AtomicUsize},
 };
 
-use paddock_core::{Deadline, Digest, Error, Limits, Reason, Result};
+use paddock_common::{Deadline, Digest, Error, Limits, Reason, Result};
 use serde_json::{Value, json};
 
 use crate::{

@@ -8,7 +8,7 @@ use std::{
     sync::{Arc, LazyLock, Mutex, PoisonError},
 };
 
-use paddock_core::{Result, parallel};
+use paddock_common::{Result, parallel};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::Walker;

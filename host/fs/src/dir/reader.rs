@@ -4,7 +4,7 @@ use std::{
     path::Path,
 };
 
-use paddock_core::Result;
+use paddock_common::Result;
 
 use super::Dir;
 use crate::scope::{Final, io_error};

@@ -6,7 +6,7 @@ use std::{
     os::unix::fs::{MetadataExt, PermissionsExt, fchown},
 };
 
-use paddock_core::{Reason, Result, store};
+use paddock_common::{Reason, Result, store};
 use rustix::fs::XattrFlags;
 
 use crate::{Kind, handle::Handle, scope::io_error};

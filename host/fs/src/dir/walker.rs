@@ -6,7 +6,7 @@ use std::{
 };
 
 use globset::{GlobBuilder, GlobSet};
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 use super::{Dir, ignores::Ignores, preview::ReadAhead};
 use crate::{

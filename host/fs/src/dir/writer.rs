@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde_json::json;
 
 use super::{Dir, Version, staged::Staged};

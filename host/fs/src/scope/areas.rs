@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Reason, Result, parallel};
+use paddock_common::{Reason, Result, parallel};
 
 use super::{Final, Root, Scope, io_error, is_git};
 use crate::{Kind, handle::Handle};

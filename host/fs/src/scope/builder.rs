@@ -3,7 +3,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{Config, Reason, Result, store};
+use paddock_common::{Config, Reason, Result, store};
 use serde::Deserialize;
 
 use super::{

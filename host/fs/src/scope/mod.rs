@@ -15,7 +15,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 
 use crate::{Kind, handle::Handle};
 pub use builder::ScopeBuilder;

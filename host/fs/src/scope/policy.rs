@@ -2,7 +2,7 @@
 
 use std::{fs, io, path::Path};
 
-use paddock_core::{Config, Error, Reason, Result, store, text};
+use paddock_common::{Config, Error, Reason, Result, store, text};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Dirs, Error, Reason, Result, store};
+use paddock_common::{Dirs, Error, Reason, Result, store};
 
 use super::{
     Root, Scope,

@@ -7,7 +7,7 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 
 use super::{Mount, Scope, paths::collapse};
 use crate::{Kind, Metadata, handle::Handle};

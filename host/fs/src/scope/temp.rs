@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Dirs, Result, store};
+use paddock_common::{Dirs, Result, store};
 
 use crate::handle::Handle;
 

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 use paddock_git::Checkout;
 
 use crate::{Repos, Repository};

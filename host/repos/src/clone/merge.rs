@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 
 /// Moves the finished checkout `from` into `to`. Nothing moves unless everything can, and `.git`
 /// moves last, so that `to` is no checkout until it is a whole one.

@@ -7,7 +7,7 @@ mod staging;
 
 use std::path::PathBuf;
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_git::{CloneOptions, Transfer};
 use paddock_url::Url;
 use serde::Serialize;

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Digest, IoContext, Result, store};
+use paddock_common::{Digest, IoContext, Result, store};
 
 use super::existing::occupied;
 use crate::{Repos, Repository};

@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering},
 };
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 use paddock_fs::Scope;
 use paddock_runtime::{Discovery, Kind, Plugin, Runtime, Verdict};
 

@@ -9,7 +9,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{Result, parallel};
+use paddock_common::{Result, parallel};
 use paddock_fs::Scope;
 use paddock_git::Checkout;
 use paddock_runtime::Verdict;

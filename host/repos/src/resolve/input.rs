@@ -1,6 +1,6 @@
 //! From what a user typed to the URL that plugins see.
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_url::{Credentials, Url, authority};
 
 use crate::Repos;

@@ -11,7 +11,7 @@ use std::{
     thread,
 };
 
-use paddock_core::{Error, Reason, Result, parallel};
+use paddock_common::{Error, Reason, Result, parallel};
 use paddock_git::Origin;
 use paddock_runtime::{Forge, Location, Plugin};
 use serde::Serialize;

@@ -1,6 +1,6 @@
 //! Chooses the URL that git is given.
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_runtime::{Location, Manifest};
 use paddock_url::{Url, authority, encode_path, ssh_url};
 

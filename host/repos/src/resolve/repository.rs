@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_runtime::{Location, Plugin};
 use paddock_url::{Credentials, Url};
 use serde::Serialize;

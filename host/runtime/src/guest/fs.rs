@@ -37,14 +37,14 @@ pub(crate) fn lend<T>(
 
 impl State {
     /// A guest cannot catch the end of its time, or go on calling the host after it.
-    fn answer<T>(&self, outcome: paddock_core::Result<T>) -> Answer<T> {
+    fn answer<T>(&self, outcome: paddock_common::Result<T>) -> Answer<T> {
         if outcome.is_err() {
             self.deadline.check()?;
         }
         Ok(outcome.map_err(Failure::from))
     }
 
-    fn hand_over<T: Send + 'static>(&mut self, outcome: paddock_core::Result<T>) -> Answer<Resource<T>> {
+    fn hand_over<T: Send + 'static>(&mut self, outcome: paddock_common::Result<T>) -> Answer<Resource<T>> {
         Ok(match self.answer(outcome)? {
             Ok(value) => Ok(self.table.push(value)?),
             Err(failure) => Err(failure),

@@ -1,6 +1,6 @@
 //! The `host` interface: logging and settings.
 
-use paddock_core::{Error, Reason, text};
+use paddock_common::{Error, Reason, text};
 use wasmtime::component::{HasSelf, Linker};
 
 use super::State;

@@ -1,4 +1,4 @@
-use paddock_core::Reason;
+use paddock_common::Reason;
 use wasmtime::ResourceLimiter;
 
 /// One budget for all of an instance's memories and tables. Wasmtime's own limiter counts each

@@ -11,7 +11,7 @@ mod wait;
 
 use std::sync::Arc;
 
-use paddock_core::{Config, Deadline, Error, Reason, Result};
+use paddock_common::{Config, Deadline, Error, Reason, Result};
 use paddock_fs::{Caller, Dir, Scope};
 use paddock_package::{Access, Manifest};
 use wasmtime::{

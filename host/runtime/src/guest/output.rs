@@ -8,7 +8,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use tokio::io::AsyncWrite;
 use wasmtime_wasi::{
     cli::{IsTerminal, StdoutStream},

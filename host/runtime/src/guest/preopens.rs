@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use paddock_core::Reason;
+use paddock_common::Reason;
 use paddock_fs::Dir;
 use wasmtime::{
     StoreContextMut,
@@ -29,7 +29,7 @@ pub(super) struct Preopens {
 
 impl Preopens {
     /// Each root under its own path, and the first as `.` too.
-    pub(super) fn new(dir: &Dir) -> paddock_core::Result<Self> {
+    pub(super) fn new(dir: &Dir) -> paddock_common::Result<Self> {
         let read_only =
             |(path, file)| (filesystem::Dir::new(file, FsPerms::ReadOnly, OpenMode::READ, false), text(path));
         let mut roots: Vec<_> = dir.open_roots()?.into_iter().map(read_only).collect();

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use paddock_core::{Deadline, Result, text};
+use paddock_common::{Deadline, Result, text};
 use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 

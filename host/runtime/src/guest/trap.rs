@@ -1,6 +1,6 @@
 //! From wasmtime's errors to reason codes.
 
-use paddock_core::{Error, Limits, Reason};
+use paddock_common::{Error, Limits, Reason};
 use wasmtime::{Trap, component::ResourceTableError};
 use wasmtime_wasi::I32Exit;
 

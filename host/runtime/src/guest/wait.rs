@@ -4,7 +4,7 @@
 
 use std::pin::pin;
 
-use paddock_core::Deadline;
+use paddock_common::Deadline;
 use wasmtime::{
     StoreContextMut,
     component::{Linker, Resource},

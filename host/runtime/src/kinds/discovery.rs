@@ -1,4 +1,4 @@
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_fs::{Dir, Scope};
 use wasmtime::{
     Store,

@@ -1,4 +1,4 @@
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_url::Url;
 use wasmtime::{Store, component::Instance};
 

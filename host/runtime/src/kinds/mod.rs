@@ -5,7 +5,7 @@ pub(crate) mod forge;
 pub(crate) mod provision;
 pub(crate) mod tool;
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_package::Kind;
 
 use crate::{

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_fs::Scope;
 use serde::{Deserialize, Serialize};
 use wasmtime::{

@@ -1,4 +1,4 @@
-use paddock_core::{Config, Dirs, Reason, Result, store};
+use paddock_common::{Config, Dirs, Reason, Result, store};
 use paddock_package::Kind;
 
 use super::install::stored_path;

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_core::{Digest, Dirs, Reason, Result, store};
+use paddock_common::{Digest, Dirs, Reason, Result, store};
 use paddock_fs::AuditLog;
 use paddock_package::Package;
 use serde_json::json;

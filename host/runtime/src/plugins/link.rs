@@ -9,7 +9,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Dirs, IoContext, Reason, Result, store};
 use paddock_package::Package;
 use serde::{Deserialize, Serialize};
 

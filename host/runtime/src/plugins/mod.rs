@@ -7,7 +7,7 @@ mod pins;
 mod plugin;
 mod world;
 
-use paddock_core::{Reason, Result, text};
+use paddock_common::{Reason, Result, text};
 use paddock_package::{Kind, Package};
 
 pub use install::Proposal;

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fs::File, path::PathBuf};
 
-use paddock_core::{Config, Digest, Limits, Reason, Result, TomlFile, store};
+use paddock_common::{Config, Digest, Limits, Reason, Result, TomlFile, store};
 use paddock_package::Manifest;
 use serde::{Deserialize, Serialize};
 

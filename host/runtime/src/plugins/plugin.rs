@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{Digest, Error, Limits, Reason, Result, store};
+use paddock_common::{Digest, Error, Limits, Reason, Result, store};
 use paddock_package::{Access, Kind, Manifest, Package};
 
 /// A plugin that the host knows. Cheap to clone; its code is not read until it is called.

@@ -3,7 +3,7 @@
 //! This needs no compiler, so it can run before consent, and it can say what a component is instead.
 //! Types are checked when the plugin is linked.
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_package::Kind;
 use wasmparser::{Parser, Payload};
 

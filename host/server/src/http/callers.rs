@@ -12,7 +12,7 @@ use axum::{
     extract::{ConnectInfo, Path},
     http::{header, request::Parts},
 };
-use paddock_core::Result;
+use paddock_common::Result;
 
 use super::blocking;
 use crate::{

@@ -4,7 +4,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use paddock_core::{Error, Reason};
+use paddock_common::{Error, Reason};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

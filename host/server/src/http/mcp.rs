@@ -7,7 +7,7 @@ use axum::{
     extract::Request,
     response::Response,
 };
-use paddock_core::{Cancel, Reason, Result};
+use paddock_common::{Cancel, Reason, Result};
 use paddock_mcp::{Handler, Tools};
 use rmcp::transport::streamable_http_server::{
     StreamableHttpServerConfig, StreamableHttpService, session::never::NeverSessionManager,

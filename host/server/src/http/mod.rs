@@ -16,7 +16,7 @@ use std::{
 };
 
 use axum::serve::ListenerExt;
-use paddock_core::{Config, IoContext, Reason, Result};
+use paddock_common::{Config, IoContext, Reason, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::{
     runtime::Builder,

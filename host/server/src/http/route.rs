@@ -10,7 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{MethodFilter, MethodRouter, get, on},
 };
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde_json::{Value, json};
 
 use super::{

@@ -11,7 +11,7 @@ use axum::{
     },
     response::Response,
 };
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;

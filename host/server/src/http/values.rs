@@ -6,7 +6,7 @@ use axum::{
     body::{self, Body},
     http::Uri,
 };
-use paddock_core::{Reason, Result, text};
+use paddock_common::{Reason, Result, text};
 use schemars::{JsonSchema, generate::SchemaSettings};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};

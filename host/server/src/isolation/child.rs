@@ -10,7 +10,7 @@ use std::{
 };
 
 use paddock_agents::Stream;
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde::Serialize;
 
 const TICK: Duration = Duration::from_millis(50);

@@ -12,7 +12,7 @@ use std::{
 };
 
 use paddock_agents::Jail;
-use paddock_core::{Cancel, Deadline, IoContext, Reason, Result};
+use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
 use paddock_fs::Scope;
 use serde::{Deserialize, Serialize};
 

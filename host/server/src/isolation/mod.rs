@@ -15,7 +15,7 @@ use std::{
 };
 
 use paddock_agents::Sandbox;
-use paddock_core::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store};
 
 pub(crate) use child::{Child, Output};
 use launcher::Launch;

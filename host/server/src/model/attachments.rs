@@ -1,6 +1,6 @@
 //! Files that a tenant gives to a session.
 
-use paddock_core::Result;
+use paddock_common::Result;
 
 use super::{Life, List, Session};
 use crate::{

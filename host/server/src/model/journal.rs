@@ -1,7 +1,7 @@
 //! What has been said, done and printed in a worktree. Each entry also goes to the workspace's
 //! events, which its sockets follow.
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};

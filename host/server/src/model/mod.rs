@@ -17,7 +17,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

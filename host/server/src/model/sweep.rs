@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 use super::{Fate, Life, Session, Workspace};
 use crate::{

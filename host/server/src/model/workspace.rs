@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_core::{Cancel, Digest, IoContext, Reason, Result, store};
+use paddock_common::{Cancel, Digest, IoContext, Reason, Result, store};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;

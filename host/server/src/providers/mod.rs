@@ -5,7 +5,7 @@ mod codex;
 
 use std::{collections::BTreeMap, fmt, path::Path, str::FromStr};
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

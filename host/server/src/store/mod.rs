@@ -9,7 +9,7 @@ mod sqlite;
 
 use std::time::Duration;
 
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use redis::{Client, Cmd, Connection, FromRedisValue, RedisConnectionInfo, RedisResult, cmd};
 
 use super::{Append, Store, pool::Pool, unavailable};

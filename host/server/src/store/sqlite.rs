@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_core::{IoContext, Result, store};
+use paddock_common::{IoContext, Result, store};
 use rusqlite::{Connection, OptionalExtension, Params, TransactionBehavior, params};
 
 use super::{Append, Store, pool::Pool, unavailable};

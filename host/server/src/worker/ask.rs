@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::Stream;
-use paddock_core::{Cancel, Dirs, Reason, Result};
+use paddock_common::{Cancel, Dirs, Reason, Result};
 use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{Job, LARGEST_ANSWER};

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_core::{Digest, IoContext, Reason, Result, store, text};
+use paddock_common::{Digest, IoContext, Reason, Result, store, text};
 use paddock_fs::Scope;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::symlink, path::Path};
 
-use paddock_core::{Dirs, IoContext, Result, store};
+use paddock_common::{Dirs, IoContext, Result, store};
 
 use super::Secrets;
 use crate::{data::set_mode, id::Id, isolation::layout};

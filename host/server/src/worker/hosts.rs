@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, ToSocketAddrs};
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_runtime::HostPattern;
 
 /// Networks that are not the public internet, from IANA's registry of special-purpose addresses.

@@ -17,7 +17,7 @@ use std::{
     path::PathBuf,
 };
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 use paddock_runtime::HostPattern;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -8,7 +8,7 @@ use std::{
 };
 
 use paddock_agents::{Agents, CreateRequest, Mode};
-use paddock_core::{Cancel, Config, Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Cancel, Config, Dirs, IoContext, Reason, Result, store};
 use paddock_git::{Checkout, CloneOptions, Source, Transfer};
 use paddock_repos::{Overrides, Protocol, Repos};
 use paddock_runtime::{HostPattern, Runtime, ToolOutput};

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::{CreateRequest, Mode};
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 
 #[derive(clap::Args)]
 pub(crate) struct CreateArgs {

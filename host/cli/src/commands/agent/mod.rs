@@ -7,7 +7,7 @@ use std::{
 };
 
 use paddock_agents::{Agents, Saved};
-use paddock_core::text;
+use paddock_common::text;
 use serde_json::json;
 
 use super::{exec::SandboxArgs, scope::Granted};

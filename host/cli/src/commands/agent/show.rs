@@ -1,7 +1,7 @@
 //! Agents and plans, in words and in JSON.
 
 use paddock_agents::{Agent, Proposed, State};
-use paddock_core::{Result, text};
+use paddock_common::{Result, text};
 use serde_json::{Value, json};
 
 use crate::output::{Outcome, Output};

@@ -1,6 +1,6 @@
 //! A plugin in words and in JSON.
 
-use paddock_core::text;
+use paddock_common::text;
 use paddock_runtime::{Access, Kind, Manifest, Plugin};
 use serde_json::{Value, json};
 

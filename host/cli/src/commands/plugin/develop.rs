@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use paddock_core::{Reason, text};
+use paddock_common::{Reason, text};
 use paddock_devkit::{BUILT_FILE, Language};
 use paddock_runtime::{Kind, Package, Plugin, Runtime};
 use serde_json::json;

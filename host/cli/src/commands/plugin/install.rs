@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use paddock_devkit::BUILT_FILE;
 use paddock_runtime::{Kind, Manifest, Package, Proposal, Runtime};
 

@@ -81,6 +81,6 @@ fn list(plugins: &[Plugin], out: &mut Output) -> Outcome {
 }
 
 fn done(verb: &str, plugin: &Plugin, out: &mut Output) -> Outcome {
-    let version = paddock_core::text::printable(&plugin.manifest().version);
+    let version = paddock_common::text::printable(&plugin.manifest().version);
     out.result(&describe::json(plugin), format_args!("{verb} {} {version}", plugin.name()))
 }

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_core::Result;
+use paddock_common::Result;
 use paddock_devkit::Listed;
 use paddock_runtime::{Plugin, Runtime};
 

@@ -6,7 +6,7 @@ mod spec;
 
 use std::collections::BTreeMap;
 
-use paddock_core::{Cancel, Reason, Result, text};
+use paddock_common::{Cancel, Reason, Result, text};
 use paddock_fs::{AuditLog, Caller, Dir, Scope, json_digest};
 use serde_json::{Value, json};
 use wasmtime::{Store, component::Instance};

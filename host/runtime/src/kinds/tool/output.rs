@@ -1,5 +1,5 @@
 use base64::{Engine, engine::general_purpose::STANDARD};
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde::Serialize;
 use serde_json::{Value, json};
 

@@ -1,7 +1,7 @@
 use std::sync::OnceLock;
 
 use jsonschema::Validator;
-use paddock_core::{Reason, Result};
+use paddock_common::{Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

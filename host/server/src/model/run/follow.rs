@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, mem};
 
 use paddock_agents::Stream;
-use paddock_core::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result};
 
 use super::output::Gathered;
 use crate::{

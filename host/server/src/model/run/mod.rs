@@ -5,7 +5,7 @@ mod output;
 
 use std::{path::PathBuf, thread, time::Duration};
 
-use paddock_core::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
