@@ -25,7 +25,7 @@ pub(super) fn pair(
     Ok((median(ours), median(peer)))
 }
 
-pub(super) fn median(mut samples: Vec<f64>) -> f64 {
+fn median(mut samples: Vec<f64>) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[samples.len() / 2]
 }

@@ -3,8 +3,6 @@
 use std::{
     fmt::Write,
     fs::{self, File},
-    process::Command,
-    time::Instant,
 };
 
 use anyhow::Result;
@@ -12,60 +10,69 @@ use paddock_common::Digest;
 
 use super::{
     Bench, list,
-    measure::{mebibytes, median, report, row},
+    measure::{mebibytes, pair, report, row, time},
     resolve,
 };
 use crate::succeed;
 
+type Prepare<'a> = &'a dyn Fn(&Bench, usize) -> Result<()>;
+
 pub(super) fn run(bench: &Bench) -> Result<()> {
-    let job = |name: &str, size, args: &[&str], prepare: &dyn Fn(usize) -> Result<()>| {
-        let [usual, large] = [size, 10 * size].map(|size| prepare(size).and_then(|()| measure(bench, args)));
-        let ((time, memory), (large_time, large_memory), peer) =
-            (usual?, large?, format!("the same, {size}"));
-        report(&format!("{name}, {}", 10 * size), &peer, (large_time, time), 10.0);
-        row("Its peak memory", &peer, [large_memory, memory].map(mebibytes), large_memory / memory, 10.0);
+    let (usual, large) = (bench, &Bench::new(&bench.binary)?);
+    let job = |name: &str, size, args: &[&str], prepare: Prepare| {
+        prepare(usual, size).and_then(|()| prepare(large, 10 * size))?;
+        let peer = format!("the same, {size}");
+        report(
+            &format!("{name}, {}", 10 * size),
+            &peer,
+            pair(7, || measure(large, args), || measure(usual, args))?,
+            10.0,
+        );
+        let peaks = [peak_kib(large)?, peak_kib(usual)?];
+        row("Its peak memory", &peer, peaks.map(mebibytes), peaks[0] / peaks[1], 10.0);
         anyhow::Ok(())
     };
     let tool = |name, arguments| ["tool", "call", name, arguments, "--dir", "app"];
     let lines = |mebibytes: usize| "a line of plain text, 32 bytes.\n".repeat(mebibytes << 15) + "needle\n";
 
-    job("`resolve -`, URLs", 100_000, &["resolve", "-"], &|count| {
+    job("`resolve -`, URLs", 100_000, &["resolve", "-"], &|bench, count| {
         bench.write("stdin", resolve::urls(count))
     })?;
-    job("`list --json`, repositories", 3000, &["list", "--json", "--root", "root"], &|count| {
+    job("`list --json`, repositories", 3000, &["list", "--json", "--root", "root"], &|bench, count| {
         list::add_repositories(bench, 0..count)
     })?;
-    job("`grep`, files", 5000, &tool("grep", r#"{"pattern":"needle"}"#), &|count| {
+    job("`grep`, files", 5000, &tool("grep", r#"{"pattern":"needle"}"#), &|bench, count| {
         (0..count).try_for_each(|number| {
             bench.write(&format!("app/d{}/f{number}", number / 50), "a line of text\n".repeat(300))
         })
     })?;
-    job("`grep`, MiB in one file", 50, &tool("grep", r#"{"pattern":"needle","path":"large"}"#), &|size| {
-        bench.write("app/large", lines(size))
-    })?;
+    job(
+        "`grep`, MiB in one file",
+        50,
+        &tool("grep", r#"{"pattern":"needle","path":"large"}"#),
+        &|bench, size| bench.write("app/large", lines(size)),
+    )?;
     let edit = r#"{"path":"large","edits":[{"oldText":"needle","newText":"needle!"}]}"#;
-    job("`edit_file`, MiB in one file", 3, &tool("edit_file", edit), &|size| {
+    job("`edit_file`, MiB in one file", 3, &tool("edit_file", edit), &|bench, size| {
         bench.write("app/large", lines(size))
     })?;
-    job("`audit verify`, entries", 50_000, &["audit", "verify"], &|count| {
+    job("`audit verify`, entries", 50_000, &["audit", "verify"], &|bench, count| {
         bench.write(".local/state/paddock/audit.jsonl", audit_log(count))
     })?;
-    job("`agent list`, agents", 25, &["agent", "list"], &|count| {
+    job("`agent list`, agents", 25, &["agent", "list"], &|bench, count| {
         (0..count)
             .try_for_each(|number| succeed(&mut bench.paddock(&["agent", "create", &format!("a{number}")])))
     })
 }
 
-/// The median seconds, and the peak resident KiB.
-fn measure(bench: &Bench, args: &[&str]) -> Result<(f64, f64)> {
-    let mut command: Command = bench.command("time", &["--format=%M", "--output=peak"]);
-    command.arg(&bench.binary).args(args);
-    let times = (0..5).map(|_| {
-        command.stdin(File::open(bench.path("stdin"))?);
-        let start = Instant::now();
-        succeed(&mut command).map(|()| start.elapsed().as_secs_f64())
-    });
-    Ok((median(times.collect::<Result<_>>()?), fs::read_to_string(bench.path("peak"))?.trim().parse()?))
+fn measure(bench: &Bench, args: &[&str]) -> Result<f64> {
+    let mut command = bench.command("time", &["--format=%M", "--output=peak"]);
+    time(command.arg(&bench.binary).args(args).stdin(File::open(bench.path("stdin"))?))
+}
+
+/// Of the last run.
+fn peak_kib(bench: &Bench) -> Result<f64> {
+    Ok(fs::read_to_string(bench.path("peak"))?.trim().parse()?)
 }
 
 /// Written here, since the real writer waits for the disk after every line.
