@@ -75,6 +75,8 @@ impl Driver {
             let step_out = |work: Box<dyn FnOnce() + '_>| {
                 absence.phase.fetch_add(1, SeqCst);
                 standby.thread().unpark();
+                // Without it, WASI would start a runtime of its own.
+                let _context = runtime.enter();
                 // As on any other thread, a panic fails only its own call.
                 let _ = panic::catch_unwind(AssertUnwindSafe(work));
                 absence.phase.fetch_add(1, SeqCst);
