@@ -115,11 +115,14 @@ trait Life {
         stored
     }
 
-    /// The deletion of the record is the one step at which it stops existing.
-    fn end(&self, held: &Held, fate: Fate) -> Result<()> {
+    /// The one step at which it stops existing. Its files are left to `fate`.
+    fn delete_record(&self, held: &Held, fate: Fate) -> Result<()> {
         held.set_pending(&fate)?;
-        self.app().records.delete(&self.table(), self.id().as_str())?;
-        self.settle(held)
+        self.app().records.delete(&self.table(), self.id().as_str())
+    }
+
+    fn end(&self, held: &Held, fate: Fate) -> Result<()> {
+        self.delete_record(held, fate).and_then(|()| self.settle(held))
     }
 
     /// Makes the files agree with the record.

@@ -156,8 +156,7 @@ impl Worktree {
             )));
         }
         // As `end`, but the answer says where the work went.
-        held.set_pending(&Fate::Save)?;
-        self.app().records.delete(&self.table(), self.id.as_str())?;
+        self.delete_record(&held, Fate::Save)?;
         self.save_and_remove(&held).and_then(|saved| held.remove().map(|()| Json(saved)))
     }
 

@@ -126,7 +126,7 @@ impl Toolbox {
     }
 
     /// Makes an instance for the next call. That is much of a small call's time,
-    /// so a server does it when it has nothing else to do.
+    /// so a server does it once it has answered.
     pub fn prepare(&self) {
         self.instances.prepare(&self.runtime);
     }
