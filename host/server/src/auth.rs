@@ -5,12 +5,11 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation, get_current_timestamp};
 use paddock_common::{Digest, Error, Reason, Result, store};
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 
-use crate::{Options, app::App, data::DataDir, id::Id};
+use crate::{Options, app::App, data::DataDir, id::Id, jwt::SigningKey};
 
 const ISSUER: &str = "paddock";
 const AUDIENCE: &str = "paddock-workspace";
@@ -26,9 +25,7 @@ pub(crate) struct Keys {
     admin: Digest,
     /// A long token cannot be guessed, so others' failures need not lock the admin out.
     is_admin_long: bool,
-    signing: EncodingKey,
-    checking: DecodingKey,
-    rules: Validation,
+    signing: SigningKey,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,18 +42,10 @@ impl Keys {
     pub(crate) fn load(options: &Options, data: &DataDir) -> Result<Self> {
         let admin = options.admin_token.clone().map_or_else(|| data.secret("admin-token"), Ok)?;
         let key = data.secret("token-key")?;
-        let unfit = |error| Reason::SETTINGS_INVALID.error(format!("token-key: {error}"));
-        let mut rules = Validation::new(Algorithm::HS256);
-        rules.set_issuer(&[ISSUER]);
-        rules.set_audience(&[AUDIENCE]);
-        rules.set_required_spec_claims(&["sub", "exp", "iss", "aud"]);
-        rules.leeway = 0;
         Ok(Self {
             is_admin_long: admin.len() >= 32,
             admin: Digest::of(admin),
-            signing: EncodingKey::from_secret(key.as_bytes()).map_err(unfit)?,
-            checking: DecodingKey::from_secret(key.as_bytes()).map_err(unfit)?,
-            rules,
+            signing: SigningKey::new(key.as_bytes()),
         })
     }
 }
@@ -106,7 +95,7 @@ impl App {
 
     /// A token for `workspace`, and when it ends.
     pub(crate) fn issue_token(&self, workspace: &Id) -> Result<(String, SystemTime)> {
-        let iat = get_current_timestamp();
+        let iat = unix_time();
         let claims = Claims {
             sub: workspace.clone(),
             exp: iat + LIFETIME.as_secs(),
@@ -116,27 +105,36 @@ impl App {
             jti: Id::random('j')?,
         };
         self.records.add_one(&claims.key(), LIFETIME)?;
-        let token = jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &self.keys.signing)
-            .map_err(|error| Reason::IO_FAILED.error(format!("cannot sign a token: {error}")))?;
+        let token = self.keys.signing.sign(&claims);
         Ok((token, SystemTime::UNIX_EPOCH + Duration::from_secs(claims.exp)))
     }
 
     /// The workspace that `token` was issued for. It may have been deleted since.
     pub(crate) fn check_token(&self, token: Option<&str>) -> Result<Id> {
-        let decoded =
-            jsonwebtoken::decode(token.ok_or_else(bad_token)?, &self.keys.checking, &self.keys.rules);
-        let claims: Claims = decoded.map_err(|_| bad_token())?.claims;
-        let is_good = claims.iat <= get_current_timestamp() + SKEW_SECONDS
-            && claims.exp.checked_sub(claims.iat).is_some_and(|seconds| seconds <= LIFETIME.as_secs())
-            && self.records.count(&claims.key())? > 0;
+        let claims: Claims = token.and_then(|token| self.keys.signing.verify(token)).ok_or_else(bad_token)?;
+        let is_good = claims.hold_at(unix_time()) && self.records.count(&claims.key())? > 0;
         if is_good { Ok(claims.sub) } else { Err(bad_token()) }
     }
 }
 
 impl Claims {
+    /// Whether these are claims that this server would make, and are still in force at `now`.
+    fn hold_at(&self, now: u64) -> bool {
+        let lifetime = self.exp.checked_sub(self.iat);
+        self.iss == ISSUER
+            && self.aud == AUDIENCE
+            && self.iat <= now + SKEW_SECONDS
+            && now <= self.exp
+            && lifetime.is_some_and(|seconds| seconds <= LIFETIME.as_secs())
+    }
+
     fn key(&self) -> String {
         format!("tokens/{}/{}", self.sub, self.jti)
     }
+}
+
+fn unix_time() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs())
 }
 
 fn is_right(secret: &str, known: &Digest) -> bool {

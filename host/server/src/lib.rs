@@ -14,6 +14,7 @@ mod data;
 mod http;
 mod id;
 mod isolation;
+mod jwt;
 mod load;
 mod locks;
 mod model;

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use jsonwebtoken::{EncodingKey, Header};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use ring::hmac;
 use serde_json::{Value, json};
 
 use super::{Kind, Site, client::id_in, harness::ADMIN, suite};
@@ -63,21 +64,25 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
     assert_eq!(holders("next-key"), format!("./data/homes/{}/.codex/auth.json\n", tenant.id));
 }
 
+/// A JSON Web Token, made with another HMAC than the server's.
+fn sign(claims: &Value, secret: &str) -> String {
+    let header = URL_SAFE_NO_PAD.encode(r#"{"alg":"HS256","typ":"JWT"}"#);
+    let signed = format!("{header}.{}", URL_SAFE_NO_PAD.encode(claims.to_string()));
+    let signature = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), signed.as_bytes());
+    format!("{signed}.{}", URL_SAFE_NO_PAD.encode(signature))
+}
+
 fn every_claim_of_a_token_is_checked(site: Site) {
     let server = site.serve(&[]);
     let (tenant, other) = (server.tenant(), server.tenant());
-    let claims: Value = jsonwebtoken::dangerous::insecure_decode(&tenant.token).unwrap().claims;
+    let payload = URL_SAFE_NO_PAD.decode(tenant.token.split('.').nth(1).unwrap()).unwrap();
+    let claims: Value = serde_json::from_slice(&payload).unwrap();
     let issued = claims["iat"].as_u64().unwrap();
     assert_eq!((&claims["sub"], &claims["exp"]), (&json!(tenant.id), &json!(issued + 86_400)));
 
     let key = site.home.read("data/token-key");
     let status = |claims: &Value, key: &str| {
-        let token = jsonwebtoken::encode(
-            &Header::default(),
-            claims,
-            &EncodingKey::from_secret(key.trim().as_bytes()).unwrap(),
-        );
-        server.with_token(&token.unwrap()).get("/api/sessions").status
+        server.with_token(&sign(claims, key.trim())).get("/api/sessions").status
     };
     assert_eq!([status(&claims, &key), status(&claims, &key.to_uppercase())], [200, 401]);
     for (name, wrong) in [
