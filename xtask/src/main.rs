@@ -51,3 +51,22 @@ fn release_binary(more: &[&str]) -> Result<PathBuf> {
     )?;
     Ok(root().join("target/release/paddock"))
 }
+
+#[test]
+fn the_tests_reuse_all_that_cargo_run_builds() {
+    let crates_with_features = |selection: &[&str]| -> std::collections::BTreeSet<String> {
+        let listing = Command::new(env!("CARGO"))
+            .args(["tree", "--locked", "--prefix=none", "--format={p} {f}"])
+            .args(selection)
+            .current_dir(root())
+            .output()
+            .unwrap();
+        assert!(listing.status.success(), "{listing:?}");
+        let listing = String::from_utf8(listing.stdout).unwrap();
+        listing.lines().map(|line| line.trim_end_matches(" (*)").to_owned()).collect()
+    };
+    let for_running = crates_with_features(&["--edges=normal,build"]);
+    let for_testing = crates_with_features(&["--edges=normal,build,dev", "--workspace"]);
+    let built_twice: Vec<_> = for_running.difference(&for_testing).collect();
+    assert!(built_twice.is_empty(), "ask for the tests' features in xtask/Cargo.toml: {built_twice:#?}");
+}
