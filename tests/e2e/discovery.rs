@@ -194,7 +194,7 @@ fn a_failing_hook_costs_one_warning_and_a_hook_sees_only_its_directory() {
 
 #[test]
 fn a_directory_that_may_not_be_read_is_passed_over_in_silence() {
-    let home = Home::with_empty_cache();
+    let home = Home::with_own_cache();
     home.mkdir("root/dev/a.test/open/x/.git");
     home.mkdir("root/dev/a.test/closed/x/.git");
     let closed = home.path("root/dev/a.test/closed");

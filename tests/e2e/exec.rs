@@ -249,7 +249,7 @@ fn an_agents_tmp_is_the_one_that_its_tools_see() {
 
 #[test]
 fn an_ordinary_user_can_do_all_of_it() {
-    let home = Home::with_empty_cache();
+    let home = Home::with_own_cache();
     home.commit("app", &[("a", "")]);
     home.unprivileged(&[
         "agent",

@@ -94,7 +94,9 @@ fn a_tools_writes() {
 #[test]
 fn settings() {
     survives(Home::new, &["link", "/usr", "work"]);
-    survives(Home::new, &["init", "--root", "/usr/src"]);
+    // The root is written to the file, so it has to be the same for every home.
+    let root = Home::new();
+    survives(Home::new, &["init", "--root", &root.abs("src")]);
     survives(Home::new, &["plugin", "disable", "search"]);
 }
 

@@ -80,7 +80,7 @@ fn an_ordinary_user_needs_no_writable_home_to_look_at_things() {
 
 #[test]
 fn an_ordinary_user_can_clone_make_an_agent_and_run_it() {
-    let home = Home::with_empty_cache();
+    let home = Home::with_own_cache();
     home.redirect("github.com");
     home.commit("remotes/acme/app.git", &[("README", "hello")]);
     let run = |args: &[&str]| home.unprivileged(args).run().ok();

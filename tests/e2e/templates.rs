@@ -1,11 +1,16 @@
-//! New, build, test, install and use, for every kind in every language. These are the slow tests.
+//! New, build, test, install and use, for the templates of `plugin new`.
+//!
+//! A Python or JavaScript plugin holds an interpreter, and is slow to build and to compile. So the
+//! usual suite builds one in each language and lints them all, and `scripts/test --all` builds the rest.
 
 use serde_json::json;
 
 use crate::support::{Home, RunExt, repository};
 
-/// Returns the plugin's folder, which is also its name.
-fn walk_through(home: &Home, language: &str, kind: &str) -> String {
+const KINDS: [&str; 4] = ["forge", "discovery", "provision", "tool"];
+
+/// The plugin's folder and its name are `LANGUAGE-KIND`.
+fn walk_through(home: &Home, language: &str, kind: &str) {
     let name = format!("{language}-{kind}");
     let paddock = |args: &[&str]| home.developer("paddock", &[&["plugin"], args].concat()).run().ok();
     paddock(&["new", &name, "--kind", kind, "--lang", language]);
@@ -23,25 +28,23 @@ fn walk_through(home: &Home, language: &str, kind: &str) -> String {
             assert_eq!(home.call(&name.replace('-', "_"), json!({ "path": "a.txt" }), &[]).text(), "3 words")
         }
     }
+}
 
-    let checks: &[&[&str]] = match language {
-        "python" => &[&["ruff", "check"], &["ruff", "format", "--check"], &["mypy"]],
-        "js" => &[&["eslint", "."], &["tsc"]],
-        // The Rust templates are examples of the SDK, and are linted with it.
-        _ => &[],
+/// The Rust templates are examples of the SDK, and are linted with it.
+fn lint(language: &str, kind: &str) {
+    let home = Home::new();
+    home.run(&["plugin", "new", "linted", "--kind", kind, "--lang", language]).ok();
+    home.link("linted/node_modules", repository().join("tests/node/node_modules").to_str().unwrap());
+    let script = match language {
+        "python" => "componentize-py -d wit -w $0 bindings bindings; ruff check; ruff format --check; mypy",
+        _ => "jco guest-types wit -n $0 -o bindings; eslint .; tsc",
     };
-    home.link(
-        &format!("{name}/node_modules"),
-        repository().join("tests/node/node_modules").to_str().unwrap(),
-    );
-    for check in checks {
-        home.developer(check[0], &check[1..]).current_dir(home.path(&name)).run().ok();
-    }
-    name
+    let world = format!("{kind}-plugin");
+    home.developer("sh", &["-ec", script, &world]).current_dir(home.path("linted")).run().ok();
 }
 
 fn home() -> Home {
-    let home = Home::with_empty_cache();
+    let home = Home::with_own_cache();
     home.commit("app", &[("a.txt", "one two three")]);
     home.mkdir("root/dev/svn.test/a/b/.svn");
     home
@@ -56,38 +59,51 @@ fn break_forge(home: &Home, file: &str, from: &str, to: &str) -> String {
 }
 
 #[test]
-fn rust() {
+fn the_rust_templates_work_and_a_panic_shows_its_line() {
     let home = home();
-    ["forge", "discovery", "provision", "tool"]
-        .iter()
-        .for_each(|kind| drop(walk_through(&home, "rust", kind)));
-    assert_has!(
-        break_forge(&home, "rust-forge/src/lib.rs", "Ok(None),", "panic!(\"no rule\"),"),
-        "no rule",
-        "src/lib.rs:15"
-    );
+    for kind in KINDS {
+        walk_through(&home, "rust", kind);
+    }
+    let shown = break_forge(&home, "rust-forge/src/lib.rs", "Ok(None),", "panic!(\"no rule\"),");
+    assert_has!(shown, "no rule", "src/lib.rs:15");
 }
 
 #[test]
-fn python() {
-    let home = home();
-    ["forge", "discovery", "provision", "tool"]
-        .iter()
-        .for_each(|kind| drop(walk_through(&home, "python", kind)));
-    assert_has!(
-        break_forge(&home, "python-forge/plugin.py", "return None", "raise ValueError('no rule')"),
-        "ValueError: no rule",
-        "plugin.py\", line 16"
-    );
+fn the_python_and_javascript_templates_pass_their_linters() {
+    for kind in KINDS {
+        lint("python", kind);
+        lint("js", kind);
+    }
 }
 
 #[test]
-fn javascript() {
+fn a_python_tool_works() {
+    walk_through(&home(), "python", "tool");
+}
+
+#[test]
+fn a_javascript_forge_works() {
+    walk_through(&home(), "js", "forge");
+}
+
+#[test]
+#[ignore = "it is slow; run scripts/test --all"]
+fn every_template_in_python_works_and_an_exception_shows_its_line() {
     let home = home();
-    ["forge", "discovery", "provision", "tool"].iter().for_each(|kind| drop(walk_through(&home, "js", kind)));
-    assert_has!(
-        break_forge(&home, "js-forge/plugin.js", "return undefined", "throw new Error('no rule')"),
-        "Error: no rule",
-        "plugin.js:13"
-    );
+    for kind in KINDS {
+        walk_through(&home, "python", kind);
+    }
+    let shown = break_forge(&home, "python-forge/plugin.py", "return None", "raise ValueError('no rule')");
+    assert_has!(shown, "ValueError: no rule", "plugin.py\", line 16");
+}
+
+#[test]
+#[ignore = "it is slow; run scripts/test --all"]
+fn every_template_in_javascript_works_and_an_exception_shows_its_line() {
+    let home = home();
+    for kind in KINDS {
+        walk_through(&home, "js", kind);
+    }
+    let shown = break_forge(&home, "js-forge/plugin.js", "return undefined", "throw new Error('no rule')");
+    assert_has!(shown, "Error: no rule", "plugin.js:13");
 }

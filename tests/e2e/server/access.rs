@@ -81,9 +81,8 @@ fn every_claim_of_a_token_is_checked(site: Site) {
     assert_eq!((&claims["sub"], &claims["exp"]), (&json!(tenant.id), &json!(issued + 86_400)));
 
     let key = site.home.read("data/token-key");
-    let status = |claims: &Value, key: &str| {
-        server.with_token(&sign(claims, key.trim())).get("/api/sessions").status
-    };
+    let status =
+        |claims: &Value, key: &str| server.with_token(&sign(claims, key.trim())).get("/api/sessions").status;
     assert_eq!([status(&claims, &key), status(&claims, &key.to_uppercase())], [200, 401]);
     for (name, wrong) in [
         ("sub", json!(other.id)),

@@ -45,13 +45,8 @@ pub(super) struct Redis {
 struct Killed(Child);
 
 impl Site {
-    /// `None` for Linux users without root, which only CI insists on.
-    pub(super) fn new(kind: Kind) -> Option<Self> {
-        if kind == Kind::LinuxUser && !rustix::process::geteuid().is_root() {
-            assert!(std::env::var_os("CI").is_none(), "the tests of linux-user isolation need root");
-            eprintln!("not run, since it needs root");
-            return None;
-        }
+    pub(super) fn new(kind: Kind) -> Self {
+        assert!(kind != Kind::LinuxUser || rustix::process::geteuid().is_root(), "this test needs root");
         let home = if kind == Kind::LinuxUser { Home::with_empty_cache() } else { Home::new() };
         if kind == Kind::LinuxUser {
             Home::new().runtime().copy_to(&Dirs::under(home.path("operator"))).unwrap();
@@ -63,7 +58,7 @@ impl Site {
         home.git(".", &["clone", "--quiet", "--bare", "source", "remotes/acme/app.git"]);
         home.git("remotes/acme/app.git", &["update-server-info"]);
         let git = FileServer::start(home.path("remotes"), "Basic ZGV2OnMzY3JldA==");
-        Some(Self { redis: (kind == Kind::Redis).then(|| Redis::start(&home, &[])), kind, git, home })
+        Self { redis: (kind == Kind::Redis).then(|| Redis::start(&home, &[])), kind, git, home }
     }
 
     pub(super) fn repo_url(&self) -> String {

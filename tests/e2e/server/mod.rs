@@ -14,15 +14,23 @@ use harness::{Kind, Site};
 
 /// Makes a test of each function for each kind of server.
 macro_rules! suite {
-    ($kinds:tt: $($test:ident),* $(,)?) => { $(suite!(@one $test $kinds);)* };
-    (@one $test:ident [$($module:ident = $kind:ident),*]) => {
+    ($kinds:tt: $($test:ident),* $(,)?) => { $(suite!(@module $test $kinds);)* };
+    (@module $test:ident [$($name:ident = $kind:ident),*]) => {
         mod $test {
-            $(#[test]
-            fn $module() {
-                if let Some(site) = super::Site::new(super::Kind::$kind) {
-                    super::$test(site);
-                }
-            })*
+            $(suite!(@test $test $name $kind);)*
+        }
+    };
+    (@test $test:ident $name:ident LinuxUser) => {
+        #[test]
+        #[ignore = "it makes Linux users, which needs root"]
+        fn $name() {
+            super::$test(super::Site::new(super::Kind::LinuxUser));
+        }
+    };
+    (@test $test:ident $name:ident $kind:ident) => {
+        #[test]
+        fn $name() {
+            super::$test(super::Site::new(super::Kind::$kind));
         }
     };
 }

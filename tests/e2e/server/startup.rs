@@ -12,9 +12,8 @@ use crate::support::RunExt;
 
 #[test]
 fn it_starts_with_no_set_up_as_an_ordinary_user() {
-    let site = Site::new(Kind::Sqlite).unwrap();
-    let home = crate::support::Home::with_empty_cache();
-    site.home.runtime().copy_to(home.runtime().config().dirs()).unwrap();
+    let site = Site::new(Kind::Sqlite);
+    let home = crate::support::Home::with_own_cache();
     let server = site.start(home.unprivileged(&[
         "serve",
         "--listen",
@@ -35,7 +34,7 @@ fn it_starts_with_no_set_up_as_an_ordinary_user() {
 
 #[test]
 fn a_wrong_set_up_stops_the_start_and_is_named() {
-    let site = Site::new(Kind::Sqlite).unwrap();
+    let site = Site::new(Kind::Sqlite);
     let start = |variables: &[(&str, &str)]| site.command(&["--json"]).envs(variables.iter().copied()).run();
     for (variables, named) in [
         (&[("STORAGE_BACKEND", "mongo")][..], "STORAGE_BACKEND"),
@@ -59,7 +58,7 @@ fn a_wrong_set_up_stops_the_start_and_is_named() {
 
 #[test]
 fn the_network_is_granted_only_beside_a_redis_with_a_password() {
-    let mut site = Site::new(Kind::Redis).unwrap();
+    let mut site = Site::new(Kind::Redis);
     let url =
         |site: &Site| format!("redis://default:hunter2@127.0.0.1:{}", site.redis.as_ref().unwrap().port);
     // This Redis takes any password.
@@ -80,7 +79,7 @@ fn the_network_is_granted_only_beside_a_redis_with_a_password() {
 
 #[test]
 fn the_manuals_first_session_works_as_written() {
-    let site = Site::new(Kind::Sqlite).unwrap();
+    let site = Site::new(Kind::Sqlite);
     let server = site.serve(&[]);
     let variables = [
         ("URL", &*format!("http://{}", server.address)),

@@ -5,6 +5,7 @@ use std::{
     os::unix::fs::symlink,
     path::{Path, PathBuf},
     process::Command,
+    sync::Once,
 };
 
 use paddock_common::{Config, Dirs, store};
@@ -19,10 +20,24 @@ pub(crate) struct Home(TempDir);
 impl Home {
     /// Shares compiled code with the other tests.
     pub(crate) fn new() -> Self {
+        static BUNDLED_ARE_COMPILED: Once = Once::new();
         let home = Self::with_empty_cache();
         let shared = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compiled");
         store::create_private_dir(&shared).unwrap();
         symlink(shared, home.mkdir(".cache/paddock").join("compiled")).unwrap();
+        BUNDLED_ARE_COMPILED.call_once(|| {
+            let runtime = home.runtime();
+            for plugin in runtime.plugins().unwrap() {
+                runtime.check(&plugin).unwrap();
+            }
+        });
+        home
+    }
+
+    /// Has the bundled plugins compiled, in a cache that can be filled or given to another user.
+    pub(crate) fn with_own_cache() -> Self {
+        let home = Self::with_empty_cache();
+        Self::new().runtime().copy_to(home.runtime().config().dirs()).unwrap();
         home
     }
 

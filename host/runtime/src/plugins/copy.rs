@@ -1,12 +1,11 @@
 use paddock_common::{Config, Dirs, Reason, Result, store};
-use paddock_package::Kind;
 
 use super::install::stored_path;
 use crate::{Runtime, cache};
 
 impl Runtime {
     /// Copies the settings and the plugins as they are now to `dirs`, and returns a runtime on the
-    /// copy. All that a server's workers may call is compiled there, so that they need only read it.
+    /// copy. The enabled plugins are compiled there, so that a server's workers need only read it.
     #[doc(hidden)]
     pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
         let (own, limits) = (self.config().dirs(), self.config().limits());
@@ -21,9 +20,7 @@ impl Runtime {
         pins.installed.iter_mut().for_each(|pin| pin.link = None);
         pins.write(copy.config())?;
 
-        for plugin in
-            plugins.iter().filter(|plugin| plugin.enabled && plugin.manifest().kind != Kind::Discovery)
-        {
+        for plugin in plugins.iter().filter(|plugin| plugin.enabled) {
             if !plugin.is_bundled() {
                 store::write(&stored_path(dirs, plugin.digest()), &plugin.bytes(limits)?)?;
             }
