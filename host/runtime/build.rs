@@ -6,16 +6,25 @@ use sha2::{Digest, Sha256};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=bundled");
-    let mut files =
-        fs::read_dir("bundled")?.map(|entry| entry?.path().canonicalize()).collect::<Result<Vec<_>, _>>()?;
-    files.retain(|file| file.extension().is_some_and(|extension| extension == "wasm"));
+    let mut files = fs::read_dir("bundled")?
+        .map(|entry| entry?.path().canonicalize())
+        .collect::<Result<Vec<_>, _>>()?;
+    files.retain(|file| {
+        file.extension()
+            .is_some_and(|extension| extension == "wasm")
+    });
     files.sort();
 
     let mut table = String::new();
     for file in files {
-        let digest: String =
-            Sha256::digest(fs::read(&file)?).iter().map(|byte| format!("{byte:02x}")).collect();
+        let digest: String = Sha256::digest(fs::read(&file)?)
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect();
         writeln!(table, "({digest:?}, include_bytes!({file:?})),")?;
     }
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("bundled.rs"), format!("&[{table}]"))?)
+    Ok(fs::write(
+        PathBuf::from(env::var("OUT_DIR")?).join("bundled.rs"),
+        format!("&[{table}]"),
+    )?)
 }

@@ -32,7 +32,12 @@ macro_rules! world {
     };
 }
 
-world!(forge, "forge-plugin", "export_forge", "paddock_sdk::bindings::forge");
+world!(
+    forge,
+    "forge-plugin",
+    "export_forge",
+    "paddock_sdk::bindings::forge"
+);
 world!(tool, "tool-plugin", "export_tool", "paddock_sdk::bindings::tool", "paddock:plugin/fs@0.1.0": fs);
 world!(discovery, "discovery-plugin", "export_discovery", "paddock_sdk::bindings::discovery", "paddock:plugin/fs@0.1.0": fs);
 world!(provision, "provision-plugin", "export_provision", "paddock_sdk::bindings::provision", "paddock:plugin/fs@0.1.0": fs);

@@ -14,7 +14,9 @@ pub struct Details {
 impl Details {
     /// Just these labels.
     pub fn labelled(labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { labels: labels.into_iter().map(Into::into).collect() }
+        Self {
+            labels: labels.into_iter().map(Into::into).collect(),
+        }
     }
 }
 
@@ -69,4 +71,7 @@ macro_rules! discovery {
 }
 
 #[doc(hidden)]
-pub struct Hooks(pub fn(Dir, &[String]) -> Result<Verdict>, pub fn(Dir) -> Result<Details>);
+pub struct Hooks(
+    pub fn(Dir, &[String]) -> Result<Verdict>,
+    pub fn(Dir) -> Result<Details>,
+);

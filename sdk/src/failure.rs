@@ -18,7 +18,10 @@ pub struct Failure {
 impl Failure {
     /// A failure with a snake_case `reason` of the plugin's choosing.
     pub fn new(reason: &str, message: impl Into<String>) -> Self {
-        Self { reason: reason.to_owned(), message: message.into() }
+        Self {
+            reason: reason.to_owned(),
+            message: message.into(),
+        }
     }
 }
 
@@ -45,6 +48,8 @@ impl From<Failure> for types::Failure {
 /// For plugins that read through `std::fs`, or through a [`File`](crate::fs::File) as `Read`.
 impl From<std::io::Error> for Failure {
     fn from(error: std::io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self::new("io_failed", error.to_string()))
+        error
+            .downcast()
+            .unwrap_or_else(|error| Self::new("io_failed", error.to_string()))
     }
 }

@@ -25,10 +25,17 @@ pub struct Location {
 impl Location {
     /// Drops a `.git` from the end of `repo`. Unless one of the clone URLs is set, they are
     /// `https://server/namespace/repo.git` and `git@server:namespace/repo.git`.
-    pub fn new(server: &str, namespace: impl IntoIterator<Item = impl AsRef<str>>, repo: &str) -> Self {
+    pub fn new(
+        server: &str,
+        namespace: impl IntoIterator<Item = impl AsRef<str>>,
+        repo: &str,
+    ) -> Self {
         Self {
             server: server.to_owned(),
-            namespace: namespace.into_iter().map(|name| name.as_ref().to_owned()).collect(),
+            namespace: namespace
+                .into_iter()
+                .map(|name| name.as_ref().to_owned())
+                .collect(),
             repo: repo.strip_suffix(".git").unwrap_or(repo).to_owned(),
             https_url: None,
             ssh_url: None,
@@ -40,19 +47,28 @@ impl Location {
     /// URL is taken for a page, and replaced by this one.
     #[must_use]
     pub fn https(self, url: impl Into<String>) -> Self {
-        Self { https_url: Some(url.into()), ..self }
+        Self {
+            https_url: Some(url.into()),
+            ..self
+        }
     }
 
     /// Sets the SSH clone URL, in the `ssh://` or the scp form.
     #[must_use]
     pub fn ssh(self, url: impl Into<String>) -> Self {
-        Self { ssh_url: Some(url.into()), ..self }
+        Self {
+            ssh_url: Some(url.into()),
+            ..self
+        }
     }
 
     /// Says that names which differ only in letter case are one repository on this forge.
     #[must_use]
     pub fn ignoring_case(self) -> Self {
-        Self { ignores_case: true, ..self }
+        Self {
+            ignores_case: true,
+            ..self
+        }
     }
 }
 
@@ -78,7 +94,8 @@ macro_rules! forge {
     $crate::bindings::forge::export_forge!(Plugin with_types_in $crate::bindings::forge);
         };
         // Keeps the function in use on targets where nothing is exported.
-        const _: fn(&$crate::forge::Url) -> $crate::Result<Option<$crate::forge::Location>> = $parse;
+        const _: fn(&$crate::forge::Url) -> $crate::Result<Option<$crate::forge::Location>> =
+            $parse;
     };
 }
 
@@ -86,13 +103,51 @@ macro_rules! forge {
 pub type Answer = Result<Option<wit::Location>, wit::Failure>;
 
 #[doc(hidden)]
-pub fn answer_each(urls: Vec<wit::Url>, parse: fn(&Url) -> Result<Option<Location>>) -> Vec<Answer> {
-    let answer = |wit::Url { text, scheme, user, host, port, segments, query, fragment }| {
-        let found = parse(&Url { text, scheme, user, host, port, segments, query, fragment })?;
-        Ok(found.map(|Location { server, namespace, repo, https_url, ssh_url, ignores_case }| {
-            let attributes = Vec::from_iter(ignores_case.then(|| ("case".into(), "insensitive".into())));
-            wit::Location { server, namespace, repo, https_url, ssh_url, attributes }
-        }))
+pub fn answer_each(
+    urls: Vec<wit::Url>,
+    parse: fn(&Url) -> Result<Option<Location>>,
+) -> Vec<Answer> {
+    let answer = |wit::Url {
+                      text,
+                      scheme,
+                      user,
+                      host,
+                      port,
+                      segments,
+                      query,
+                      fragment,
+                  }| {
+        let found = parse(&Url {
+            text,
+            scheme,
+            user,
+            host,
+            port,
+            segments,
+            query,
+            fragment,
+        })?;
+        Ok(found.map(
+            |Location {
+                 server,
+                 namespace,
+                 repo,
+                 https_url,
+                 ssh_url,
+                 ignores_case,
+             }| {
+                let attributes =
+                    Vec::from_iter(ignores_case.then(|| ("case".into(), "insensitive".into())));
+                wit::Location {
+                    server,
+                    namespace,
+                    repo,
+                    https_url,
+                    ssh_url,
+                    attributes,
+                }
+            },
+        ))
     };
     urls.into_iter().map(answer).collect()
 }

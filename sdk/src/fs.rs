@@ -36,7 +36,10 @@ impl Dir<'_> {
 
     /// Opens a regular file.
     pub fn open(self, path: &str) -> Result<File> {
-        Ok(File { reader: self.0.open(path)?, position: 0 })
+        Ok(File {
+            reader: self.0.open(path)?,
+            position: 0,
+        })
     }
 
     /// A whole file.
@@ -48,7 +51,10 @@ impl Dir<'_> {
     pub fn read_to_string(self, path: &str) -> Result<String> {
         let text = String::from_utf8(self.read(path)?)
             .map_err(|_| Failure::new("file_not_text", format!("{path} is not UTF-8")))?;
-        Ok(text.strip_prefix('\u{feff}').map(str::to_owned).unwrap_or(text))
+        Ok(text
+            .strip_prefix('\u{feff}')
+            .map(str::to_owned)
+            .unwrap_or(text))
     }
 
     /// Makes or replaces a file in one step, and makes its missing parents.
@@ -106,8 +112,10 @@ impl File {
     pub fn read_range(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while bytes.len() < length {
-            let piece =
-                self.reader.read_at(offset + bytes.len() as u64, (length - bytes.len()).min(CHUNK) as u32)?;
+            let piece = self.reader.read_at(
+                offset + bytes.len() as u64,
+                (length - bytes.len()).min(CHUNK) as u32,
+            )?;
             match (piece.is_empty(), bytes.is_empty()) {
                 (true, _) => break,
                 (_, true) => bytes = piece,
@@ -137,7 +145,9 @@ pub struct Writer(wit::Writer);
 impl Writer {
     /// Adds to the new content.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        Ok(bytes.chunks(CHUNK).try_for_each(|chunk| self.0.write(chunk))?)
+        Ok(bytes
+            .chunks(CHUNK)
+            .try_for_each(|chunk| self.0.write(chunk))?)
     }
 
     /// Makes the commit fail with `workspace_file_changed` if the file has changed since `original`

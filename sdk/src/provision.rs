@@ -23,8 +23,11 @@ pub enum Mode {
     Clone,
 }
 
-const MODES: [(Mode, &str); 3] =
-    [(Mode::Directory, "directory"), (Mode::GitWorktree, "git-worktree"), (Mode::Clone, "clone")];
+const MODES: [(Mode, &str); 3] = [
+    (Mode::Directory, "directory"),
+    (Mode::GitWorktree, "git-worktree"),
+    (Mode::Clone, "clone"),
+];
 
 /// What an agent asks for.
 #[derive(Clone, Debug, Default)]
@@ -89,21 +92,33 @@ impl Plan {
     }
 
     fn send(self) -> wit::Plan {
-        let plan =
-            wit::Plan::new(MODES.iter().find(|(mode, _)| *mode == self.mode).map_or("", |(_, name)| name));
-        self.start_at.iter().for_each(|revision| plan.start_at(revision));
+        let plan = wit::Plan::new(
+            MODES
+                .iter()
+                .find(|(mode, _)| *mode == self.mode)
+                .map_or("", |(_, name)| name),
+        );
+        self.start_at
+            .iter()
+            .for_each(|revision| plan.start_at(revision));
         plan.branch(self.branch.as_deref());
         self.copy.iter().for_each(|pattern| plan.copy(pattern));
-        self.copy_ignored.iter().for_each(|pattern| plan.copy_ignored(pattern));
+        self.copy_ignored
+            .iter()
+            .for_each(|pattern| plan.copy_ignored(pattern));
         self.protect.iter().for_each(|path| plan.protect(path));
         if let Some(paths) = &self.writable {
             plan.read_only();
             paths.iter().for_each(|path| plan.allow_write(path));
         }
-        self.env.iter().for_each(|(name, value)| plan.env(name, value));
+        self.env
+            .iter()
+            .for_each(|(name, value)| plan.env(name, value));
         self.setup.iter().for_each(|argv| plan.setup(argv));
         plan.network(self.network);
-        self.expire_after.iter().for_each(|time| plan.expire_after(time.as_secs()));
+        self.expire_after
+            .iter()
+            .for_each(|time| plan.expire_after(time.as_secs()));
         plan
     }
 }
@@ -148,8 +163,21 @@ pub fn answer(
     repository: Option<&fs::Dir>,
     decide: Decide,
 ) -> Result<Option<wit::Plan>> {
-    let wit::Request { agent, mode, live_agents, metadata } = request;
-    let mode = MODES.iter().find(|(_, name)| Some(*name) == mode.as_deref()).map(|(mode, _)| *mode);
-    let request = Request { agent, mode, live_agents, metadata: metadata.into_iter().collect() };
+    let wit::Request {
+        agent,
+        mode,
+        live_agents,
+        metadata,
+    } = request;
+    let mode = MODES
+        .iter()
+        .find(|(_, name)| Some(*name) == mode.as_deref())
+        .map(|(mode, _)| *mode);
+    let request = Request {
+        agent,
+        mode,
+        live_agents,
+        metadata: metadata.into_iter().collect(),
+    };
     Ok(decide(&request, repository.map(Dir))?.map(Plan::send))
 }

@@ -105,14 +105,24 @@ impl From<String> for Output {
 
 /// The JSON Schema of `T`, for [`Tool::output_schema`].
 pub fn schema_of<T: JsonSchema>() -> String {
-    settings().for_serialize().into_generator().into_root_schema_for::<T>().to_value().to_string()
+    settings()
+        .for_serialize()
+        .into_generator()
+        .into_root_schema_for::<T>()
+        .to_value()
+        .to_string()
 }
 
 fn settings() -> SchemaSettings {
-    SchemaSettings::draft2020_12().with(|settings| settings.inline_subschemas = true).with_transform(
-        RecursiveTransform(|schema: &mut Schema| {
+    SchemaSettings::draft2020_12()
+        .with(|settings| settings.inline_subschemas = true)
+        .with_transform(RecursiveTransform(|schema: &mut Schema| {
             // Rust's integer widths are not formats that validators know.
-            if schema.get("format").and_then(Value::as_str).is_some_and(|format| format.contains("int")) {
+            if schema
+                .get("format")
+                .and_then(Value::as_str)
+                .is_some_and(|format| format.contains("int"))
+            {
                 schema.remove("format");
             }
             // A doc comment's line breaks are the source's, not the sentence's.
@@ -123,8 +133,7 @@ fn settings() -> SchemaSettings {
                     .collect::<Vec<_>>()
                     .join("\n\n");
             }
-        }),
-    )
+        }))
 }
 
 /// Exports the given [`Tool`] types as a tool plugin.
@@ -171,7 +180,11 @@ impl Exported {
         Self {
             name: T::NAME,
             describe: describe::<T>,
-            run: |arguments, dir| serde_json::from_value::<T>(arguments).map_err(wrong_arguments)?.run(dir),
+            run: |arguments, dir| {
+                serde_json::from_value::<T>(arguments)
+                    .map_err(wrong_arguments)?
+                    .run(dir)
+            },
         }
     }
 
@@ -179,12 +192,21 @@ impl Exported {
         tools.iter().map(|tool| (tool.describe)()).collect()
     }
 
-    pub fn call(tools: &[Self], name: &str, arguments: &str, dir: &wit::Dir) -> Result<Vec<wit::Content>> {
+    pub fn call(
+        tools: &[Self],
+        name: &str,
+        arguments: &str,
+        dir: &wit::Dir,
+    ) -> Result<Vec<wit::Content>> {
         let tool = tools
             .iter()
             .find(|tool| tool.name == name)
             .ok_or_else(|| Failure::new("tool_not_found", name))?;
-        Ok((tool.run)(serde_json::from_str(arguments).map_err(wrong_arguments)?, Dir(dir))?.0)
+        Ok((tool.run)(
+            serde_json::from_str(arguments).map_err(wrong_arguments)?,
+            Dir(dir),
+        )?
+        .0)
     }
 }
 
@@ -193,15 +215,22 @@ fn wrong_arguments(error: serde_json::Error) -> Failure {
 }
 
 fn describe<T: Tool>() -> wit::Tool {
-    let schema =
-        settings().with_transform(RecursiveTransform(tighten)).into_generator().into_root_schema_for::<T>();
-    wit::Tool { output_schema: T::output_schema(), ..described(T::NAME, schema, T::EFFECT, T::MIRROR) }
+    let schema = settings()
+        .with_transform(RecursiveTransform(tighten))
+        .into_generator()
+        .into_root_schema_for::<T>();
+    wit::Tool {
+        output_schema: T::output_schema(),
+        ..described(T::NAME, schema, T::EFFECT, T::MIRROR)
+    }
 }
 
 fn described(name: &str, mut schema: Schema, effect: Effect, mirror: Mirror) -> wit::Tool {
     schema.remove("title");
-    let description =
-        schema.remove("description").and_then(|text| text.as_str().map(str::to_owned)).unwrap_or_default();
+    let description = schema
+        .remove("description")
+        .and_then(|text| text.as_str().map(str::to_owned))
+        .unwrap_or_default();
     let mut hints = match effect {
         Effect::Reads => vec![("read-only", "true")],
         Effect::Adds => vec![("destructive", "false"), ("idempotent", "true")],
@@ -214,7 +243,10 @@ fn described(name: &str, mut schema: Schema, effect: Effect, mirror: Mirror) -> 
             .filter(|(kind, _)| *kind == mirror)
             .map(|(_, what)| ("mirror", *what)),
     );
-    let hints = hints.into_iter().map(|(key, value)| (key.to_owned(), value.to_owned())).collect();
+    let hints = hints
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .collect();
     wit::Tool {
         name: name.to_owned(),
         title: None,
@@ -233,9 +265,13 @@ fn tighten(schema: &mut Schema) {
     {
         schema.insert("type".into(), only.clone());
     }
-    if schema.get("type").is_some_and(|kind| kind == "object") && schema.get("additionalProperties").is_none()
+    if schema.get("type").is_some_and(|kind| kind == "object")
+        && schema.get("additionalProperties").is_none()
     {
-        schema.ensure_object().entry("properties").or_insert_with(|| serde_json::Map::new().into());
+        schema
+            .ensure_object()
+            .entry("properties")
+            .or_insert_with(|| serde_json::Map::new().into());
         schema.insert("additionalProperties".into(), false.into());
     }
 }

@@ -16,16 +16,33 @@ fn diff_shows_every_kind_of_work_and_changes_nothing() {
     let home = Home::with_repository();
     for mode in GIT_MODES {
         let path = home.create(mode, &["--mode", mode]);
-        home.as_agent(mode, &format!("{ALL_KINDS_OF_WORK}; echo ignored > x.local")).ok();
+        home.as_agent(
+            mode,
+            &format!("{ALL_KINDS_OF_WORK}; echo ignored > x.local"),
+        )
+        .ok();
         let patch = home.run(&["agent", "diff", mode]).ok();
         assert_eq!(
-            patch.lines().filter(|line| line.starts_with('+') && !line.starts_with("++")).collect::<Vec<_>>(),
+            patch
+                .lines()
+                .filter(|line| line.starts_with('+') && !line.starts_with("++"))
+                .collect::<Vec<_>>(),
             ["+unstaged", "+committed", "+staged", "+untracked"]
         );
-        assert_eq!(home.git(&path, &["status", "--short"]), " M a.txt\nA  s\n?? u");
+        assert_eq!(
+            home.git(&path, &["status", "--short"]),
+            " M a.txt\nA  s\n?? u"
+        );
     }
-    home.write(format!("{}/note", home.create("plain", &["--mode", "directory"])), "text\n");
-    assert_has!(home.run(&["agent", "diff", "plain"]).ok(), "+++ b/note", "+text");
+    home.write(
+        format!("{}/note", home.create("plain", &["--mode", "directory"])),
+        "text\n",
+    );
+    assert_has!(
+        home.run(&["agent", "diff", "plain"]).ok(),
+        "+++ b/note",
+        "+text"
+    );
 }
 
 #[test]
@@ -40,7 +57,8 @@ fn an_untouched_agent_goes_without_a_trace() {
         assert_eq!(home.traces(), [""; 0]);
     }
     assert_eq!(home.events("agent_removed").len(), 3);
-    home.run(&["agent", "remove", "--json", "a"]).fails(1, "agent_not_found");
+    home.run(&["agent", "remove", "--json", "a"])
+        .fails(1, "agent_not_found");
 }
 
 #[test]
@@ -65,11 +83,18 @@ fn each_kind_of_work_holds_an_agent_back() {
         .iter()
         .flat_map(|mode| everywhere.map(|script| (*mode, script)))
         .chain(in_a_clone.map(|script| ("clone", script)));
-    for (number, (mode, script)) in cases.chain([("directory", "mkdir d; touch d/f")]).enumerate() {
+    for (number, (mode, script)) in cases
+        .chain([("directory", "mkdir d; touch d/f")])
+        .enumerate()
+    {
         let name = number.to_string();
         home.create(&name, &["--mode", mode]);
         home.as_agent(&name, script).ok();
-        assert_has!(home.run(&["agent", "remove", "--json", &name]).fails(3, "agent_has_work"), "--force");
+        assert_has!(
+            home.run(&["agent", "remove", "--json", &name])
+                .fails(3, "agent_has_work"),
+            "--force"
+        );
     }
 }
 
@@ -78,12 +103,21 @@ fn commits_count_as_saved_once_they_are_fetched_or_merged() {
     let home = Home::with_repository();
     for mode in GIT_MODES {
         home.create(mode, &["--mode", mode]);
-        home.as_agent(mode, &format!("touch {mode}; git add .; git commit -qm {mode}")).ok();
+        home.as_agent(
+            mode,
+            &format!("touch {mode}; git add .; git commit -qm {mode}"),
+        )
+        .ok();
     }
     let branch = home.run(&["agent", "fetch", "clone"]).ok();
     home.git("app", &["merge", "--quiet", "paddock/git-worktree/work"]);
-    GIT_MODES.iter().for_each(|mode| drop(home.run(&["agent", "remove", mode]).ok()));
-    assert_eq!(home.git("app", &["log", "-1", "--format=%s", &branch]), "clone");
+    GIT_MODES
+        .iter()
+        .for_each(|mode| drop(home.run(&["agent", "remove", mode]).ok()));
+    assert_eq!(
+        home.git("app", &["log", "-1", "--format=%s", &branch]),
+        "clone"
+    );
 }
 
 #[test]
@@ -91,8 +125,15 @@ fn force_saves_the_work_and_says_where() {
     let home = Home::with_repository();
     for mode in GIT_MODES {
         home.create("a", &["--mode", mode]);
-        home.as_agent("a", &format!("{ALL_KINDS_OF_WORK}; rm s; echo ignored > x.local")).ok();
-        let saved = home.run(&["agent", "remove", "--force", "--json", "a"]).json()["saved"].take();
+        home.as_agent(
+            "a",
+            &format!("{ALL_KINDS_OF_WORK}; rm s; echo ignored > x.local"),
+        )
+        .ok();
+        let saved = home
+            .run(&["agent", "remove", "--force", "--json", "a"])
+            .json()["saved"]
+            .take();
         let directory = saved["directory"].as_str().unwrap();
         assert_eq!(
             ["u", "x.local"].map(|name| home.read(format!("{directory}/{name}"))),
@@ -100,10 +141,17 @@ fn force_saves_the_work_and_says_where() {
         );
         let (repository, commits, staged) = match mode {
             "clone" => (directory, "HEAD", ""),
-            _ => ("app", saved["branches"][0].as_str().unwrap(), saved["branches"][1].as_str().unwrap()),
+            _ => (
+                "app",
+                saved["branches"][0].as_str().unwrap(),
+                saved["branches"][1].as_str().unwrap(),
+            ),
         };
         assert_eq!(
-            home.git(repository, &["show", &format!("{commits}:c"), &format!("{staged}:s")]),
+            home.git(
+                repository,
+                &["show", &format!("{commits}:c"), &format!("{staged}:s")]
+            ),
             "committed\nstaged"
         );
         assert_eq!(home.traces(), [""; 0]);
@@ -116,7 +164,8 @@ fn an_agent_in_use_stays_even_with_force() {
     home.create("a", &[]);
     let mcp = Mcp::start(&home, &["--agent", "a"]);
     assert_eq!(home.agents("state"), ["in_use"]);
-    home.run(&["agent", "remove", "--force", "--json", "a"]).fails(3, "agent_in_use");
+    home.run(&["agent", "remove", "--force", "--json", "a"])
+        .fails(3, "agent_in_use");
     drop(mcp);
     home.run(&["agent", "remove", "a"]).ok();
 }
@@ -130,7 +179,10 @@ fn gc_takes_only_the_expired_agents_that_hold_no_work() {
     let run = home.run(&["agent", "gc"]);
     assert_eq!(
         (run.ok(), home.agents("state")),
-        ("Removed old-idle".into(), vec!["expired".into(), "ready".into()])
+        (
+            "Removed old-idle".into(),
+            vec!["expired".into(), "ready".into()]
+        )
     );
     assert_has!(run.stderr, "old-busy", "changes to work");
 }
@@ -156,7 +208,8 @@ fn nothing_planted_in_a_workspace_runs_outside_the_sandbox() {
         home.write(format!("{path}/a.txt"), "ONE\nTWO\nTHREE\n");
         assert_has!(home.run(&["agent", "diff", mode]).ok(), "+ONE");
         home.run(&["agent", "fetch", mode]).ok();
-        home.run(&["agent", "remove", "--json", mode]).fails(3, "agent_has_work");
+        home.run(&["agent", "remove", "--json", mode])
+            .fails(3, "agent_has_work");
         home.run(&["agent", "remove", "--force", mode]).ok();
     }
     assert!(!home.path("escaped").exists());
@@ -166,9 +219,16 @@ fn nothing_planted_in_a_workspace_runs_outside_the_sandbox() {
 fn a_branch_made_to_point_at_main_does_not_take_main_with_it() {
     let home = Home::with_repository();
     home.create("a", &[]);
-    home.as_agent("a", "git symbolic-ref refs/heads/paddock/a/trap refs/heads/main").ok();
+    home.as_agent(
+        "a",
+        "git symbolic-ref refs/heads/paddock/a/trap refs/heads/main",
+    )
+    .ok();
     home.run(&["agent", "remove", "--force", "a"]).ok();
-    assert_eq!(home.git("app", &["for-each-ref", "--format=%(refname)"]), "refs/heads/main");
+    assert_eq!(
+        home.git("app", &["for-each-ref", "--format=%(refname)"]),
+        "refs/heads/main"
+    );
 }
 
 #[test]
@@ -182,21 +242,44 @@ fn the_guard_cleans_up_unless_there_is_work_or_it_is_kept() {
     guard("kept").keep();
     drop(guard("kept"));
     assert_eq!(home.agents("name"), ["busy", "kept"]);
-    assert_eq!(metadata["workspace"], home.abs(".local/share/paddock/workspaces/idle"));
+    assert_eq!(
+        metadata["workspace"],
+        home.abs(".local/share/paddock/workspaces/idle")
+    );
 }
 
 #[test]
 fn an_ephemeral_agent_goes_after_its_command_and_on_ctrl_c() {
     let home = Home::with_repository();
     let run = |script| {
-        home.command(&["agent", "run", "a", "--repo", "app", "--ephemeral", "--", "sh", "-c", script])
+        home.command(&[
+            "agent",
+            "run",
+            "a",
+            "--repo",
+            "app",
+            "--ephemeral",
+            "--",
+            "sh",
+            "-c",
+            script,
+        ])
     };
     assert_eq!((run("exit 7").run().status, home.traces()), (7, vec![]));
 
-    let mut child = run("touch /tmp/started; exec sleep 600").stdin(Stdio::null()).spawn().unwrap();
-    wait_until(|| home.path(".local/share/paddock/playgrounds/a/started").exists());
+    let mut child = run("touch /tmp/started; exec sleep 600")
+        .stdin(Stdio::null())
+        .spawn()
+        .unwrap();
+    wait_until(|| {
+        home.path(".local/share/paddock/playgrounds/a/started")
+            .exists()
+    });
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
-    assert_eq!((child.wait().unwrap().code(), home.traces()), (Some(130), vec![]));
+    assert_eq!(
+        (child.wait().unwrap().code(), home.traces()),
+        (Some(130), vec![])
+    );
 
     assert_has!(run("touch work").run().stderr, "kept", "changes to work");
 }
@@ -209,7 +292,10 @@ fn a_create_that_is_killed_at_any_step_is_healed() {
             &["agent", "create", "a", "--repo", "app", "--mode", mode],
             |home| {
                 let path = home.create("a", &["--mode", mode]);
-                assert_eq!(home.git(path, &["status", "--short", "--branch"]), "## paddock/a/work");
+                assert_eq!(
+                    home.git(path, &["status", "--short", "--branch"]),
+                    "## paddock/a/work"
+                );
                 home.run(&["agent", "remove", "a"]).ok();
                 assert_eq!(home.traces(), [""; 0]);
             },
@@ -235,7 +321,10 @@ fn a_forced_remove_that_is_killed_at_any_step_loses_no_work() {
             let saved = format!("{saved}/{}", home.names(saved)[0]);
             assert_eq!(home.read(format!("{saved}/u")), "untracked");
             assert_has!(
-                home.git(if mode == "clone" { &saved } else { "app" }, &["log", "--all", "--patch"]),
+                home.git(
+                    if mode == "clone" { &saved } else { "app" },
+                    &["log", "--all", "--patch"]
+                ),
                 "+committed"
             );
         });

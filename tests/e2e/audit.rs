@@ -8,7 +8,12 @@ use crate::support::Home;
 const LOG: &str = ".local/state/paddock/audit.jsonl";
 
 fn write(home: &Home, path: &str) {
-    home.call("write_file", json!({ "path": path, "content": "private words" }), &[]).ok();
+    home.call(
+        "write_file",
+        json!({ "path": path, "content": "private words" }),
+        &[],
+    )
+    .ok();
 }
 
 fn home_with_events(count: usize) -> Home {
@@ -22,20 +27,43 @@ fn home_with_events(count: usize) -> Home {
 fn each_change_and_installation_is_recorded_without_content() {
     let home = Home::with_unruly_tool("");
     write(&home, "x");
-    home.call("create_directory", json!({ "path": "d" }), &[]).ok();
-    home.call("move_file", json!({ "source": "x", "destination": "d/x" }), &[]).ok();
-    home.call("delete_path", json!({ "path": "d", "recursive": true }), &[]).ok();
+    home.call("create_directory", json!({ "path": "d" }), &[])
+        .ok();
+    home.call(
+        "move_file",
+        json!({ "source": "x", "destination": "d/x" }),
+        &[],
+    )
+    .ok();
+    home.call(
+        "delete_path",
+        json!({ "path": "d", "recursive": true }),
+        &[],
+    )
+    .ok();
     let events = home.run(&["audit", "show", "--json"]).rows();
     let types: Vec<_> = events.iter().map(|event| &event["event_type"]).collect();
     assert_eq!(
         types,
-        ["plugin_installed", "file_written", "directory_created", "path_moved", "path_removed"]
+        [
+            "plugin_installed",
+            "file_written",
+            "directory_created",
+            "path_moved",
+            "path_removed"
+        ]
     );
-    let request = json!({ "arguments": { "content": "private words", "path": "x" }, "tool": "write_file" });
+    let request =
+        json!({ "arguments": { "content": "private words", "path": "x" }, "tool": "write_file" });
     assert_eq!(events[1]["request_hash"], json!(json_digest(request)));
     assert!(!home.read(LOG).contains("private"));
 
-    let count = |filter: &[&str]| home.run(&[&["audit", "show"], filter].concat()).ok().lines().count();
+    let count = |filter: &[&str]| {
+        home.run(&[&["audit", "show"], filter].concat())
+            .ok()
+            .lines()
+            .count()
+    };
     assert_eq!(
         [
             count(&["--tool", "move_file"]),
@@ -57,7 +85,10 @@ fn many_processes_keep_one_chain() {
             threads.spawn(move || (0..4).for_each(|turn| write(home, &format!("{writer}-{turn}"))));
         }
     });
-    assert_eq!(home.run(&["audit", "verify", "--json"]).json()["entries"], 32);
+    assert_eq!(
+        home.run(&["audit", "verify", "--json"]).json()["entries"],
+        32
+    );
 }
 
 #[test]
@@ -74,7 +105,8 @@ fn verify_names_the_first_bad_line() {
     ] {
         home.write(LOG, damaged);
         assert_has!(
-            home.run(&["audit", "verify", "--json"]).fails(3, "audit_broken"),
+            home.run(&["audit", "verify", "--json"])
+                .fails(3, "audit_broken"),
             format!("line {line} of")
         );
     }
@@ -83,7 +115,10 @@ fn verify_names_the_first_bad_line() {
 #[test]
 fn a_log_cut_at_any_byte_verifies_and_goes_on() {
     let home = home_with_events(2);
-    let (text, log) = (home.read(LOG), AuditLog::new(home.runtime().config().dirs()));
+    let (text, log) = (
+        home.read(LOG),
+        AuditLog::new(home.runtime().config().dirs()),
+    );
     for length in 0..text.len() {
         home.write(LOG, &text[..length]);
         let whole = text[..=length].matches('\n').count();
@@ -101,10 +136,13 @@ fn a_log_cut_at_any_byte_verifies_and_goes_on() {
 fn without_a_log_nothing_changes_and_reading_still_works() {
     let home = Home::with_project();
     home.mkdir(LOG);
-    home.call("write_file", json!({ "path": "new/x", "content": "" }), &[]).fails(3, "audit_unavailable");
-    home.call("delete_path", json!({ "path": "a.txt" }), &[]).fails(3, "audit_unavailable");
+    home.call("write_file", json!({ "path": "new/x", "content": "" }), &[])
+        .fails(3, "audit_unavailable");
+    home.call("delete_path", json!({ "path": "a.txt" }), &[])
+        .fails(3, "audit_unavailable");
     assert_eq!(home.names("app"), ["a.txt"]);
-    home.call("read_text_file", json!({ "path": "a.txt" }), &[]).ok();
+    home.call("read_text_file", json!({ "path": "a.txt" }), &[])
+        .ok();
     fs::remove_dir(home.path(LOG)).unwrap();
     write(&home, "x");
 }

@@ -15,14 +15,20 @@ fn home() -> Home {
 fn clones_to_the_canonical_path_and_prints_only_that() {
     let home = home();
     // As from inside a git hook, for a user who renames their remotes.
-    home.git(".", &["config", "--global", "clone.defaultRemoteName", "upstream"]);
+    home.git(
+        ".",
+        &["config", "--global", "clone.defaultRemoteName", "upstream"],
+    );
     let run = home
         .command(&["clone", "https://github.com/mill/grain/issues/1"])
         .env("GIT_DIR", "/nowhere")
         .env("GIT_WORK_TREE", "/nowhere")
         .run();
     assert_eq!((run.ok(), &*run.stderr), (home.abs(GRAIN), ""));
-    assert_eq!(home.git(GRAIN, &["config", "remote.origin.url"]), "https://github.com/mill/grain.git");
+    assert_eq!(
+        home.git(GRAIN, &["config", "remote.origin.url"]),
+        "https://github.com/mill/grain.git"
+    );
     assert_eq!(home.git(GRAIN, &["status", "--porcelain"]), "");
     assert_eq!(home.names("root/dev/github.com/mill"), ["grain"]);
 }
@@ -32,9 +38,16 @@ fn another_spelling_or_letter_case_reuses_the_checkout_without_the_remote() {
     let home = home();
     home.run(&["clone", "mill/grain"]).ok();
     fs::remove_dir_all(home.path("remotes")).unwrap();
-    for url in ["mill/grain", "https://www.github.com/mill/grain/pulls", "git@github.com:MILL/Grain.git"] {
+    for url in [
+        "mill/grain",
+        "https://www.github.com/mill/grain/pulls",
+        "git@github.com:MILL/Grain.git",
+    ] {
         let row = home.run(&["clone", "--json", url]).json();
-        assert_eq!([&row["path"], &row["outcome"]], [&home.abs(GRAIN), "reused"]);
+        assert_eq!(
+            [&row["path"], &row["outcome"]],
+            [&home.abs(GRAIN), "reused"]
+        );
     }
 }
 
@@ -51,7 +64,10 @@ fn letter_case_counts_on_a_host_that_is_not_known_to_ignore_it() {
 #[test]
 fn anything_else_at_the_path_is_refused_and_kept() {
     let home = home();
-    let refusal = || home.run(&["clone", "--json", "--force", "mill/grain"]).fails(3, "path_occupied");
+    let refusal = || {
+        home.run(&["clone", "--json", "--force", "mill/grain"])
+            .fails(3, "path_occupied")
+    };
     home.write(GRAIN, "");
     assert_has!(refusal(), "a file");
     fs::remove_file(home.path(GRAIN)).unwrap();
@@ -59,7 +75,15 @@ fn anything_else_at_the_path_is_refused_and_kept() {
     assert_has!(refusal(), "not a checkout");
     home.commit(GRAIN, &[]);
     assert_has!(refusal(), "no origin");
-    home.git(GRAIN, &["remote", "add", "origin", "https://s3cret@github.com/mill/other"]);
+    home.git(
+        GRAIN,
+        &[
+            "remote",
+            "add",
+            "origin",
+            "https://s3cret@github.com/mill/other",
+        ],
+    );
     assert_has!(refusal(), "a checkout of https://***@github.com/mill/other");
     assert_eq!(home.read(format!("{GRAIN}/notes")), "mine");
 }
@@ -69,17 +93,30 @@ fn depth_branch_and_submodules() {
     let home = home();
     home.commit("remotes/mill/stone.git", &[("stone", "granite")]);
     home.git(REMOTE, &["switch", "--quiet", "--create", "next"]);
-    home.git(REMOTE, &["submodule", "--quiet", "add", "https://github.com/mill/stone.git"]);
+    home.git(
+        REMOTE,
+        &[
+            "submodule",
+            "--quiet",
+            "add",
+            "https://github.com/mill/stone.git",
+        ],
+    );
     home.commit(REMOTE, &[]);
     home.git(REMOTE, &["switch", "--quiet", "main"]);
 
-    home.run(&["clone", "--depth", "1", "--branch", "next", "mill/grain"]).ok();
+    home.run(&["clone", "--depth", "1", "--branch", "next", "mill/grain"])
+        .ok();
     assert_eq!(home.git(GRAIN, &["rev-list", "--count", "next"]), "1");
-    assert_eq!(home.git(format!("{GRAIN}/stone"), &["show", "HEAD:stone"]), "granite");
+    assert_eq!(
+        home.git(format!("{GRAIN}/stone"), &["show", "HEAD:stone"]),
+        "granite"
+    );
     assert_eq!(home.git(GRAIN, &["status", "--porcelain"]), "");
 
     fs::remove_dir_all(home.path(GRAIN)).unwrap();
-    home.run(&["clone", "--no-submodules", "--branch", "next", "mill/grain"]).ok();
+    home.run(&["clone", "--no-submodules", "--branch", "next", "mill/grain"])
+        .ok();
     assert!(home.names(format!("{GRAIN}/stone")).is_empty());
 }
 
@@ -93,7 +130,8 @@ fn update_fast_forwards_and_never_merges() {
 
     home.commit(REMOTE, &[("README", "three")]);
     home.commit(GRAIN, &[("mine", "")]);
-    home.run(&["clone", "--update", "--json", "mill/grain"]).fails(1, "git_failed");
+    home.run(&["clone", "--update", "--json", "mill/grain"])
+        .fails(1, "git_failed");
     assert_eq!(home.git(GRAIN, &["rev-list", "--count", "HEAD"]), "3");
 }
 
@@ -104,7 +142,11 @@ fn many_urls_answer_in_order_and_a_failed_one_leaves_nothing() {
     let run = home
         .command(&["clone", "mill/stone", "gone/gone", "-"])
         .feed("mill/grain\nhttps://github.com/mill/grain\n");
-    let expected = [home.abs("root/dev/github.com/mill/stone"), home.abs(GRAIN), home.abs(GRAIN)];
+    let expected = [
+        home.abs("root/dev/github.com/mill/stone"),
+        home.abs(GRAIN),
+        home.abs(GRAIN),
+    ];
     assert_eq!(
         (run.status, run.stdout.lines().collect::<Vec<_>>()),
         (1, expected.iter().map(String::as_str).collect())
@@ -118,14 +160,29 @@ fn a_killed_clone_leaves_no_checkout_and_the_next_one_tidies_up() {
     let home = home();
     // A filter that never ends holds git in the middle of the checkout.
     home.commit(REMOTE, &[(".gitattributes", "README filter=stall")]);
-    home.git(".", &["config", "--global", "filter.stall.smudge", "touch ~/stalled; sleep 600"]);
-    let mut child = home.command(&["clone", "mill/grain"]).process_group(0).spawn().unwrap();
+    home.git(
+        ".",
+        &[
+            "config",
+            "--global",
+            "filter.stall.smudge",
+            "touch ~/stalled; sleep 600",
+        ],
+    );
+    let mut child = home
+        .command(&["clone", "mill/grain"])
+        .process_group(0)
+        .spawn()
+        .unwrap();
     wait_until(|| home.path("stalled").exists());
     kill_process_group(Pid::from_child(&child), Signal::KILL).unwrap();
     child.wait().unwrap();
     assert!(!home.path(GRAIN).exists());
 
-    home.git(".", &["config", "--global", "--unset", "filter.stall.smudge"]);
+    home.git(
+        ".",
+        &["config", "--global", "--unset", "filter.stall.smudge"],
+    );
     home.run(&["clone", "mill/grain"]).ok();
     assert_eq!(home.names("root/dev/github.com/mill"), ["grain"]);
 }
@@ -133,18 +190,28 @@ fn a_killed_clone_leaves_no_checkout_and_the_next_one_tidies_up() {
 #[test]
 fn an_unwritable_root_points_to_init() {
     assert_has!(
-        home().run(&["clone", "--json", "--root", "/proc/paddock", "mill/grain"]).fails(1, "root_unwritable"),
+        home()
+            .run(&["clone", "--json", "--root", "/proc/paddock", "mill/grain"])
+            .fails(1, "root_unwritable"),
         "paddock init"
     );
 }
 
 #[test]
 fn a_missing_git_is_named() {
-    home().command(&["clone", "--json", "mill/grain"]).env("PATH", "/nowhere").run().fails(1, "git_missing");
+    home()
+        .command(&["clone", "--json", "mill/grain"])
+        .env("PATH", "/nowhere")
+        .run()
+        .fails(1, "git_missing");
 }
 
 #[test]
 fn progress_shows_on_a_terminal() {
     let home = home();
-    assert_has!(on_terminal(home.command(&["clone", "mill/grain"]), "").ok(), "connecting", home.abs(GRAIN));
+    assert_has!(
+        on_terminal(home.command(&["clone", "mill/grain"]), "").ok(),
+        "connecting",
+        home.abs(GRAIN)
+    );
 }

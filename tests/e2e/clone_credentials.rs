@@ -9,7 +9,16 @@ const GRAIN: &str = "root/dev/127.0.0.1/mill/grain";
 
 fn serve(home: &Home, required: &'static str) -> FileServer {
     home.commit("source", &[("README", "private")]);
-    home.git(".", &["clone", "--quiet", "--bare", "source", "served/mill/grain.git"]);
+    home.git(
+        ".",
+        &[
+            "clone",
+            "--quiet",
+            "--bare",
+            "source",
+            "served/mill/grain.git",
+        ],
+    );
     home.git("served/mill/grain.git", &["update-server-info"]);
     home.git(".", &["config", "--global", "credential.helper", "store"]);
     FileServer::start(home.path("served"), required)
@@ -34,7 +43,10 @@ fn a_password_or_token_is_used_once_and_stored_nowhere() {
             format!("http://{}/mill/grain.git", server.address)
         );
         assert_has!(home.read("trace"), "remote-http");
-        assert_eq!(home.program("grep", &["-rl", "s3cret", "."]).run().stdout, "");
+        assert_eq!(
+            home.program("grep", &["-rl", "s3cret", "."]).run().stdout,
+            ""
+        );
     }
 }
 
@@ -42,8 +54,15 @@ fn a_password_or_token_is_used_once_and_stored_nowhere() {
 fn a_lone_login_falls_back_to_the_users_own_helper() {
     let home = Home::new();
     let server = serve(&home, PASSWORD);
-    home.write(".git-credentials", format!("http://me:s3cret%24%28x%29%27@{}\n", server.address));
-    home.run(&["clone", &format!("http://me@{}/mill/grain.git", server.address)]).ok();
+    home.write(
+        ".git-credentials",
+        format!("http://me:s3cret%24%28x%29%27@{}\n", server.address),
+    );
+    home.run(&[
+        "clone",
+        &format!("http://me@{}/mill/grain.git", server.address),
+    ])
+    .ok();
 }
 
 #[test]
@@ -53,10 +72,17 @@ fn a_submodule_on_another_server_does_not_get_the_secret() {
     home.commit("source/vendored", &[]);
     home.write(
         "source/.gitmodules",
-        format!("[submodule \"v\"]\npath = vendored\nurl = http://{}/v.git", other.address),
+        format!(
+            "[submodule \"v\"]\npath = vendored\nurl = http://{}/v.git",
+            other.address
+        ),
     );
     let server = serve(&home, TOKEN);
-    let run = home.run(&["clone", "--json", &format!("http://s3cret:@{}/mill/grain.git", server.address)]);
+    let run = home.run(&[
+        "clone",
+        "--json",
+        &format!("http://s3cret:@{}/mill/grain.git", server.address),
+    ]);
     assert_has!(run.fails(1, "git_failed"), other.address);
     assert!(other.authorizations.lock().unwrap().is_empty());
 }

@@ -10,7 +10,11 @@ const REMOTE: &str = "remotes/mill/workspace.git";
 fn home() -> Home {
     let home = Home::with_remote(
         "mill/workspace",
-        &[("README", "shared"), ("docs/guide", "guide"), (".gitignore", "/grain")],
+        &[
+            ("README", "shared"),
+            ("docs/guide", "guide"),
+            (".gitignore", "/grain"),
+        ],
     );
     home.commit("remotes/mill/grain.git", &[("README", "grain")]);
     home.run(&["clone", "mill/grain"]).ok();
@@ -24,9 +28,15 @@ fn it_is_set_up_in_place_on_its_default_branch() {
     home.write(format!("{MILL}/docs/mine"), "mine");
     home.write(format!("{MILL}/README"), "shared");
     assert_eq!(home.run(&["clone", "mill/workspace"]).ok(), home.abs(MILL));
-    assert_eq!(home.git(MILL, &["status", "--short", "--branch"]), "## trunk...origin/trunk\n?? docs/mine");
+    assert_eq!(
+        home.git(MILL, &["status", "--short", "--branch"]),
+        "## trunk...origin/trunk\n?? docs/mine"
+    );
     assert_eq!(home.read(format!("{MILL}/grain/README")), "grain");
-    assert_eq!(home.run(&["clone", "--json", "mill/workspace"]).json()["outcome"], "reused");
+    assert_eq!(
+        home.run(&["clone", "--json", "mill/workspace"]).json()["outcome"],
+        "reused"
+    );
 }
 
 #[test]
@@ -34,12 +44,16 @@ fn it_overwrites_a_file_only_with_force() {
     let home = home();
     home.write(format!("{MILL}/docs/guide"), "mine");
     assert_has!(
-        home.run(&["clone", "--json", "mill/workspace"]).fails(3, "path_occupied"),
+        home.run(&["clone", "--json", "mill/workspace"])
+            .fails(3, "path_occupied"),
         "docs/guide",
         "--force"
     );
     assert_eq!(
-        (home.names(MILL).join(" "), home.read(format!("{MILL}/docs/guide"))),
+        (
+            home.names(MILL).join(" "),
+            home.read(format!("{MILL}/docs/guide"))
+        ),
         ("docs grain".into(), "mine".into())
     );
     home.run(&["clone", "--force", "mill/workspace"]).ok();
@@ -50,7 +64,8 @@ fn it_overwrites_a_file_only_with_force() {
 fn even_force_does_not_write_into_another_checkout() {
     let home = home();
     home.commit(REMOTE, &[(".gitignore", ""), ("grain/README", "planted")]);
-    home.run(&["clone", "--json", "--force", "mill/workspace"]).fails(3, "path_occupied");
+    home.run(&["clone", "--json", "--force", "mill/workspace"])
+        .fails(3, "path_occupied");
     assert_eq!(home.read(format!("{MILL}/grain/README")), "grain");
 }
 
@@ -63,7 +78,8 @@ fn its_symlinks_cannot_lead_a_later_clone_out_of_the_root() {
     home.commit("remotes/mill/tools/sieve.git", &[]);
     home.run(&["clone", "gitlab.com/mill/workspace"]).ok();
     assert_has!(
-        home.run(&["clone", "--json", "gitlab.com/mill/tools/sieve"]).fails(3, "path_occupied"),
+        home.run(&["clone", "--json", "gitlab.com/mill/tools/sieve"])
+            .fails(3, "path_occupied"),
         "symbolic link"
     );
     assert!(home.names("outside").is_empty());

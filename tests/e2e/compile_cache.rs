@@ -14,12 +14,18 @@ fn compiled_code_is_private_reused_and_rebuilt_when_damaged() {
     let entry = home.path(COMPILED).join(&home.names(COMPILED)[0]);
     let (code, metadata) = (fs::read(&entry).unwrap(), fs::metadata(&entry).unwrap());
     assert_eq!(
-        (metadata.mode() & 0o777, fs::metadata(home.path(COMPILED)).unwrap().mode() & 0o777),
+        (
+            metadata.mode() & 0o777,
+            fs::metadata(home.path(COMPILED)).unwrap().mode() & 0o777
+        ),
         (0o600, 0o700)
     );
 
     home.run(&["resolve", "a/b"]).ok();
-    assert_eq!(fs::metadata(&entry).unwrap().modified().unwrap(), metadata.modified().unwrap());
+    assert_eq!(
+        fs::metadata(&entry).unwrap().modified().unwrap(),
+        metadata.modified().unwrap()
+    );
 
     let mut flipped = code.clone();
     flipped[code.len() / 4] ^= 1;

@@ -9,7 +9,10 @@ use crate::support::{Home, Run, RunExt};
 
 /// The listed paths below the base.
 fn places(home: &Home, run: &Run) -> Vec<String> {
-    run.ok().lines().map(|line| line.strip_prefix(&home.abs("root/dev")).unwrap()[1..].to_owned()).collect()
+    run.ok()
+        .lines()
+        .map(|line| line.strip_prefix(&home.abs("root/dev")).unwrap()[1..].to_owned())
+        .collect()
 }
 
 fn list(home: &Home, args: &[&str]) -> Vec<String> {
@@ -75,8 +78,9 @@ fn the_walk_goes_on_into_a_workspace_repository_only() {
             "go.googlesource.com/go"
         ]
     );
-    let shape =
-        |query| ["namespace", "repo", "is_workspace_git"].map(|field| row(&home, query)[field].take());
+    let shape = |query| {
+        ["namespace", "repo", "is_workspace_git"].map(|field| row(&home, query)[field].take())
+    };
     assert_eq!(
         json!([shape("mill"), shape("googlesource")]),
         json!([[["mill"], "workspace", true], [[], "go", false]])
@@ -86,8 +90,10 @@ fn the_walk_goes_on_into_a_workspace_repository_only() {
 #[test]
 fn json_has_the_documented_fields_and_filters_combine() {
     let home = Home::new();
-    let grain =
-        home.checkout("gitlab.com/Mill/tools/grain", "https://me:s3cret@gitlab.com/Mill/tools/grain.git");
+    let grain = home.checkout(
+        "gitlab.com/Mill/tools/grain",
+        "https://me:s3cret@gitlab.com/Mill/tools/grain.git",
+    );
     home.checkout("gitlab.com/Millet/seed", "");
     for marker in [
         format!("{grain}/Cargo.toml"),
@@ -111,7 +117,10 @@ fn json_has_the_documented_fields_and_filters_combine() {
         &["--profile", "work"],
         &["seed", "--profile", "work"],
     ];
-    assert_eq!(counts.map(|args| list(&home, args).len()), [2, 0, 0, 2, 1, 1, 0]);
+    assert_eq!(
+        counts.map(|args| list(&home, args).len()),
+        [2, 0, 0, 2, 1, 1, 0]
+    );
 }
 
 #[test]
@@ -122,13 +131,25 @@ fn remote_url_is_what_git_prints() {
         for row in &rows {
             assert_eq!(
                 row["remote_url"],
-                home.git(row["path"].as_str().unwrap(), &["remote", "get-url", "origin"])
+                home.git(
+                    row["path"].as_str().unwrap(),
+                    &["remote", "get-url", "origin"]
+                )
             );
         }
         assert_eq!(rows.len(), 5);
     };
     let plain = home.checkout("a.test/o/plain", "https://a.test/o/plain");
-    home.git(&plain, &["remote", "set-url", "--add", "origin", "https://second.test/x"]);
+    home.git(
+        &plain,
+        &[
+            "remote",
+            "set-url",
+            "--add",
+            "origin",
+            "https://second.test/x",
+        ],
+    );
     home.git(&plain, &["worktree", "add", "--quiet", "../linked"]);
     home.checkout("a.test/work/short", "gh:work/short");
     let own = home.checkout("a.test/o/own-rule", "mine:x");
@@ -145,10 +166,16 @@ fn remote_url_is_what_git_prints() {
         ".config/git/config",
         "[url \"https://github.com/\"]\ninsteadOf = gh:\n[include]\npath = ~/more",
     );
-    home.write("more", "[url \"ssh://mirror.test/\"]\ninsteadOf = https://a.test/");
+    home.write(
+        "more",
+        "[url \"ssh://mirror.test/\"]\ninsteadOf = https://a.test/",
+    );
     agrees();
     home.write("more", "[includeIf \"gitdir:~/root/dev/a.test/work/\"]\npath = work\n[includeIf \"onbranch:linked\"]\npath = work");
-    home.write("work", "[url \"git@work.test:\"]\ninsteadOf = gh:work/\ninsteadOf = https://a.test/o/");
+    home.write(
+        "work",
+        "[url \"git@work.test:\"]\ninsteadOf = gh:work/\ninsteadOf = https://a.test/o/",
+    );
     agrees();
     assert_eq!(row(&home, "short")["remote_url"], "git@work.test:short");
 }
@@ -162,7 +189,10 @@ fn a_ghq_tree_behind_a_symlink_is_listed_as_the_root_is_spelt() {
         ".config/pds/workspaces.toml",
         "[settings]\nroot = '~/ghq'\nuser = ''\n[links]\n'~/ghq/github.com' = 'home'",
     );
-    assert_eq!(home.run(&["list", "--profile", "home"]).ok(), home.run(&["resolve", "a/b"]).ok());
+    assert_eq!(
+        home.run(&["list", "--profile", "home"]).ok(),
+        home.run(&["resolve", "a/b"]).ok()
+    );
 }
 
 #[test]
@@ -181,15 +211,25 @@ fn the_example_plugin_adds_another_version_control_system() {
 #[test]
 fn a_failing_hook_costs_one_warning_and_a_hook_sees_only_its_directory() {
     let home = Home::new();
-    home.install("unruly-discovery", "unruly", "kind = 'discovery'\naccess = ['read']");
+    home.install(
+        "unruly-discovery",
+        "unruly",
+        "kind = 'discovery'\naccess = ['read']",
+    );
     for name in ["panic-1", "panic-2", "skip", "z"] {
         home.mkdir(format!("root/dev/a.test/o/{name}/.git"));
     }
     let run = home.run(&["list"]);
-    assert_eq!(places(&home, &run), ["a.test/o/panic-1", "a.test/o/panic-2", "a.test/o/z"]);
+    assert_eq!(
+        places(&home, &run),
+        ["a.test/o/panic-1", "a.test/o/panic-2", "a.test/o/z"]
+    );
     assert_eq!(run.stderr.matches("warning:").count(), 1);
     assert_has!(run.stderr, "plugin unruly", "the hook gave up");
-    assert_eq!(row(&home, "o/z")["labels"], json!(["workspace_path_traversal", "workspace_read_only"]));
+    assert_eq!(
+        row(&home, "o/z")["labels"],
+        json!(["workspace_path_traversal", "workspace_read_only"])
+    );
 }
 
 #[test]
@@ -201,5 +241,8 @@ fn a_directory_that_may_not_be_read_is_passed_over_in_silence() {
     fs::set_permissions(&closed, Permissions::from_mode(0o000)).unwrap();
     let run = home.unprivileged(&["list"]).run();
     fs::set_permissions(&closed, Permissions::from_mode(0o700)).unwrap();
-    assert_eq!((places(&home, &run), &*run.stderr), (vec!["a.test/open/x".into()], ""));
+    assert_eq!(
+        (places(&home, &run), &*run.stderr),
+        (vec!["a.test/open/x".into()], "")
+    );
 }

@@ -12,8 +12,18 @@ type Encode = fn(&str) -> Vec<u8>;
 const ENCODINGS: &[Encode] = &[
     |text| text.into(),
     |text| format!("\u{feff}{text}").into(),
-    |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
-    |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    |text| {
+        format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect()
+    },
+    |text| {
+        format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(u16::to_be_bytes)
+            .collect()
+    },
     |text| encoding_rs::WINDOWS_1252.encode(text).0.into(),
 ];
 
@@ -23,17 +33,27 @@ fn all_other_bytes_stay() {
     let runtime = home.runtime();
     let (tools, scope) = (
         runtime.toolbox().unwrap(),
-        Scope::builder(home.path("app")).open_ambient(runtime.config()).unwrap(),
+        Scope::builder(home.path("app"))
+            .open_ambient(runtime.config())
+            .unwrap(),
     );
-    let text =
-        |pieces: &'static [&'static str]| vec(select(pieces), 0..12).prop_map(|pieces| pieces.concat());
+    let text = |pieces: &'static [&'static str]| {
+        vec(select(pieces), 0..12).prop_map(|pieces| pieces.concat())
+    };
     let around = || text(&["a", " ", "\t", "\n", "\r\n", "\r", "é", "€", "$1", "\\"]);
     let new = text(&["b", "\n", "ü", "$0", "$&", "\\1"]);
-    let cases = (select(ENCODINGS), around(), select(&["\n", "\r\n"][..]), new, around());
+    let cases = (
+        select(ENCODINGS),
+        around(),
+        select(&["\n", "\r\n"][..]),
+        new,
+        around(),
+    );
 
     let outcome = seeded(400).run(&cases, |(encode, before, ending, new, after)| {
         let file = home.write("app/file", encode(&format!("{before}<ö{ending}>{after}")));
-        let arguments = json!({ "path": "file", "edits": [{ "oldText": "<ö\n>", "newText": new }] });
+        let arguments =
+            json!({ "path": "file", "edits": [{ "oldText": "<ö\n>", "newText": new }] });
         tools.call("edit_file", arguments, &scope, &Cancel::default())?;
         prop_assert_eq!(
             std::fs::read(file)?,

@@ -12,7 +12,14 @@ use serde_json::json;
 use crate::support::{Home, Mcp, Run, RunExt, wait_until};
 
 fn sh(home: &Home, flags: &[&str], script: &str) -> Run {
-    home.run(&[&["exec", "--dir", "app"], flags, &["--", "sh", "-ec", script]].concat())
+    home.run(
+        &[
+            &["exec", "--dir", "app"],
+            flags,
+            &["--", "sh", "-ec", script],
+        ]
+        .concat(),
+    )
 }
 
 /// A script that prints each of `attempts` that succeeds.
@@ -30,7 +37,12 @@ fn a_command_has_the_scope_and_the_system_and_nothing_else() {
     home.write("shared/data", "data");
     home.link("app/out", "../outside");
     assert_eq!(
-        sh(&home, &["--read", "shared"], "pwd; cat ../shared/data; touch made /tmp/x ~/x").ok(),
+        sh(
+            &home,
+            &["--read", "shared"],
+            "pwd; cat ../shared/data; touch made /tmp/x ~/x"
+        )
+        .ok(),
         format!("{}\ndata", home.abs("app"))
     );
     assert_eq!(home.names("app"), ["a.txt", "made", "out"]);
@@ -44,8 +56,19 @@ fn a_command_has_the_scope_and_the_system_and_nothing_else() {
         "grep . /etc/shadow",
         "mount -o remount,rw /usr",
     ];
-    assert_eq!(sh(&home, &["--read", "shared"], &which_succeed(&attempts)).ok(), "");
-    assert_eq!(sh(&home, &["--read-only"], &which_succeed(&["touch x", "touch /tmp/x"])).ok(), "1");
+    assert_eq!(
+        sh(&home, &["--read", "shared"], &which_succeed(&attempts)).ok(),
+        ""
+    );
+    assert_eq!(
+        sh(
+            &home,
+            &["--read-only"],
+            &which_succeed(&["touch x", "touch /tmp/x"])
+        )
+        .ok(),
+        "1"
+    );
 }
 
 #[test]
@@ -61,26 +84,55 @@ fn allow_all_still_hides_credentials_and_protects_paddock() {
         "mv ~/.config ~/old",
         "touch ~/.local/share/paddock/x",
     ];
-    assert_eq!(sh(&home, &["--allow-all"], &which_succeed(&attempts)).ok(), "0");
+    assert_eq!(
+        sh(&home, &["--allow-all"], &which_succeed(&attempts)).ok(),
+        "0"
+    );
 }
 
 #[test]
 fn status_and_input_pass_through_and_no_other_descriptor_does() {
     let home = Home::with_project();
-    assert_eq!(home.command(&["exec", "--dir", "app", "cat"]).feed("in").ok(), "in");
     assert_eq!(
-        [sh(&home, &[], "exit 42").status, home.run(&["exec", "--dir", "app", "no-such-program"]).status],
+        home.command(&["exec", "--dir", "app", "cat"])
+            .feed("in")
+            .ok(),
+        "in"
+    );
+    assert_eq!(
+        [
+            sh(&home, &[], "exit 42").status,
+            home.run(&["exec", "--dir", "app", "no-such-program"])
+                .status
+        ],
         [42, 127]
     );
     let script = "exec 7< outside; exec \"$0\" exec --dir app -- sh -c 'ls /proc/$$/fd; ls -l /proc/1/fd | grep -c outside; true'";
-    assert_eq!(home.program("sh", &["-c", script, env!("CARGO_BIN_EXE_paddock")]).run().ok(), "0\n1\n2\n0");
+    assert_eq!(
+        home.program("sh", &["-c", script, env!("CARGO_BIN_EXE_paddock")])
+            .run()
+            .ok(),
+        "0\n1\n2\n0"
+    );
 }
 
 #[test]
 fn there_is_no_network_unless_it_is_granted() {
-    let (home, listener) = (Home::with_project(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let connect = format!("bash -c ': < /dev/tcp/127.0.0.1/{}'", listener.local_addr().unwrap().port());
-    assert_eq!([sh(&home, &[], &connect).status, sh(&home, &["--network"], &connect).status], [1, 0]);
+    let (home, listener) = (
+        Home::with_project(),
+        TcpListener::bind("127.0.0.1:0").unwrap(),
+    );
+    let connect = format!(
+        "bash -c ': < /dev/tcp/127.0.0.1/{}'",
+        listener.local_addr().unwrap().port()
+    );
+    assert_eq!(
+        [
+            sh(&home, &[], &connect).status,
+            sh(&home, &["--network"], &connect).status
+        ],
+        [1, 0]
+    );
 }
 
 #[test]
@@ -101,24 +153,42 @@ fn processes_are_private_and_die_with_paddock() {
     wait_until(|| home.path("app/started").exists());
     child.kill().unwrap();
     child.wait().unwrap();
-    wait_until(|| File::open(home.path("app/held")).unwrap().try_lock().is_ok());
+    wait_until(|| {
+        File::open(home.path("app/held"))
+            .unwrap()
+            .try_lock()
+            .is_ok()
+    });
 }
 
 #[test]
 fn a_missing_or_blocked_bubblewrap_fails_and_doctor_says_so() {
     let home = Home::with_project();
-    assert_has!(home.run(&["doctor"]).ok(), "ok      sandbox", "ok      plugin roles");
+    assert_has!(
+        home.run(&["doctor"]).ok(),
+        "ok      sandbox",
+        "ok      plugin roles"
+    );
     fs::set_permissions(
-        home.write("bin/bwrap", "#!/bin/sh\necho 'bwrap: No permissions' >&2; exit 1"),
+        home.write(
+            "bin/bwrap",
+            "#!/bin/sh\necho 'bwrap: No permissions' >&2; exit 1",
+        ),
         Permissions::from_mode(0o755),
     )
     .unwrap();
-    for path in ["/nowhere".to_owned(), format!("{}:/usr/bin:/bin", home.abs("bin"))] {
+    for path in [
+        "/nowhere".to_owned(),
+        format!("{}:/usr/bin:/bin", home.abs("bin")),
+    ] {
         let run = home
             .command(&["exec", "--json", "--dir", "app", "/usr/bin/touch", "ran"])
             .env("PATH", &path)
             .run();
-        assert_has!(run.fails(1, "sandbox_unavailable"), "apt install bubblewrap");
+        assert_has!(
+            run.fails(1, "sandbox_unavailable"),
+            "apt install bubblewrap"
+        );
         let doctor = home.command(&["doctor"]).env("PATH", &path).run();
         assert!(doctor.status == 1 && doctor.stdout.contains("failed  sandbox"));
     }
@@ -128,21 +198,43 @@ fn a_missing_or_blocked_bubblewrap_fails_and_doctor_says_so() {
 #[test]
 fn the_environment_is_clean_but_for_settings_secrets_and_identity() {
     let home = Home::with_repository();
-    home.write("app/.sesame.toml", "secret_prefix = 'MYAPP'\n[env]\nMODE = 'a b'\nLD_DEBUG_OUTPUT = 'x'");
+    home.write(
+        "app/.sesame.toml",
+        "secret_prefix = 'MYAPP'\n[env]\nMODE = 'a b'\nLD_DEBUG_OUTPUT = 'x'",
+    );
     home.write("key", "s3cret\r\n");
     home.write("work.inc", "[user]\nemail = work@example.test");
-    home.git(".", &["config", "--global", "includeIf.gitdir:~/app/.path", "~/work.inc"]);
-    let script =
-        "env | grep -v -e ^PATH= -e ^PWD= | sort; if grep -a s3cre[t] /proc/1/cmdline; then exit 9; fi";
+    home.git(
+        ".",
+        &[
+            "config",
+            "--global",
+            "includeIf.gitdir:~/app/.path",
+            "~/work.inc",
+        ],
+    );
+    let script = "env | grep -v -e ^PATH= -e ^PWD= | sort; if grep -a s3cre[t] /proc/1/cmdline; then exit 9; fi";
     let run = home
-        .command(&["exec", "--dir", "app", "--secret", "api-key=key", "sh", "-ec", script])
+        .command(&[
+            "exec",
+            "--dir",
+            "app",
+            "--secret",
+            "api-key=key",
+            "sh",
+            "-ec",
+            script,
+        ])
         .env("LEAK", "x")
         .run();
     let expected = "GIT_AUTHOR_EMAIL=work@example.test GIT_AUTHOR_NAME=Dev GIT_COMMITTER_EMAIL=work@example.test GIT_COMMITTER_NAME=Dev \
         HOME=/run/home LANG=C.UTF-8 LD_DEBUG_OUTPUT=x MODE=a b MYAPP_API_KEY=s3cret";
     assert_eq!(run.ok().replace('\n', " "), expected);
 
-    assert_eq!(sh(&home, &["--env", "GIT_AUTHOR_NAME=Me"], "env | grep GIT_").ok(), "GIT_AUTHOR_NAME=Me");
+    assert_eq!(
+        sh(&home, &["--env", "GIT_AUTHOR_NAME=Me"], "env | grep GIT_").ok(),
+        "GIT_AUTHOR_NAME=Me"
+    );
     home.git(".", &["config", "--global", "--unset", "user.name"]);
     assert_eq!(sh(&home, &[], "env | grep -c GIT_ || true").ok(), "0");
 }
@@ -172,7 +264,10 @@ fn in_a_plain_project_git_works_and_its_hooks_and_settings_are_out_of_reach() {
         "echo x >> a.txt; git commit -qam inside; git init -q own; git -C own config a.b c; echo ../own/.git > .git/commondir",
     );
     assert_has!(run.stderr, "commondir", "removed");
-    assert_eq!(home.git("app", &["log", "-1", "--format=%s by %an"]), "inside by Dev");
+    assert_eq!(
+        home.git("app", &["log", "-1", "--format=%s by %an"]),
+        "inside by Dev"
+    );
 }
 
 #[test]
@@ -182,8 +277,10 @@ fn an_agent_commits_and_cannot_touch_the_source_or_another_agent() {
     for mode in ["git-worktree", "clone"] {
         let path = home.create(mode, &["--mode", mode]);
         home.git("app", &["gc", "--quiet"]);
-        let run = home
-            .as_agent(mode, "echo x > new; git add new; git commit -qm inside; git status --short --ignored");
+        let run = home.as_agent(
+            mode,
+            "echo x > new; git add new; git commit -qm inside; git status --short --ignored",
+        );
         assert_eq!((run.ok(), &*run.stderr), (String::new(), ""));
         assert_eq!(home.git(&path, &["log", "-1", "--format=%s"]), "inside");
         let attempts = [
@@ -216,11 +313,17 @@ fn a_worktrees_branch_survives_packing_from_either_side() {
         .stderr(Stdio::null())
         .spawn()
         .unwrap();
-    wait_until(|| home.path(".local/share/paddock/playgrounds/a/waiting").exists());
+    wait_until(|| {
+        home.path(".local/share/paddock/playgrounds/a/waiting")
+            .exists()
+    });
     home.git("app", &["gc", "--quiet"]);
     home.write(".local/share/paddock/playgrounds/a/packed", "");
     assert!(child.wait().unwrap().success());
-    assert_eq!(home.git("app", &["log", "--format=%s", "paddock/a/work"]), "work\none\nwork");
+    assert_eq!(
+        home.git("app", &["log", "--format=%s", "paddock/a/work"]),
+        "work\none\nwork"
+    );
 }
 
 #[test]
@@ -229,7 +332,10 @@ fn a_forged_git_file_opens_no_other_repository() {
     home.commit("private", &[]);
     home.git("private", &["worktree", "add", "--quiet", "../linked"]);
     home.write("app/.git", home.read("linked/.git"));
-    assert_eq!(sh(&home, &[], &which_succeed(&["ls ../private/.git"])).ok(), "");
+    assert_eq!(
+        sh(&home, &[], &which_succeed(&["ls ../private/.git"])).ok(),
+        ""
+    );
     home.run(&["exec", "--dir", "linked", "git", "status"]).ok();
 }
 
@@ -239,12 +345,21 @@ fn an_agents_tmp_is_the_one_that_its_tools_see() {
     home.create("a", &[]);
     home.as_agent("a", "echo kept > /tmp/note").ok();
     assert_eq!(
-        home.call("read_text_file", json!({ "path": "/tmp/note" }), &["--agent", "a"]).text(),
+        home.call(
+            "read_text_file",
+            json!({ "path": "/tmp/note" }),
+            &["--agent", "a"]
+        )
+        .text(),
         "kept\n"
     );
     home.create("b", &[]);
-    home.call("read_text_file", json!({ "path": "/tmp/note" }), &["--agent", "b"])
-        .fails(1, "workspace_path_nonexistent");
+    home.call(
+        "read_text_file",
+        json!({ "path": "/tmp/note" }),
+        &["--agent", "b"],
+    )
+    .fails(1, "workspace_path_nonexistent");
 }
 
 #[test]
@@ -264,21 +379,33 @@ fn an_ordinary_user_can_do_all_of_it() {
     ])
     .run()
     .ok();
-    assert_has!(home.unprivileged(&["agent", "remove", "--force", "a"]).run().ok(), "saved on the branch");
+    assert_has!(
+        home.unprivileged(&["agent", "remove", "--force", "a"])
+            .run()
+            .ok(),
+        "saved on the branch"
+    );
 }
 
 #[test]
 fn run_command_shares_tmp_caps_its_output_and_kills_the_whole_tree() {
     let home = Home::with_project();
     assert!(
-        Mcp::start(&home, &["app"]).ask("run_command", json!({ "command": "true" }))["error"].is_object()
+        Mcp::start(&home, &["app"]).ask("run_command", json!({ "command": "true" }))["error"]
+            .is_object()
     );
     let mut mcp = Mcp::start(&home, &["app", "--allow-exec"]);
     assert_eq!(
-        mcp.call("run_command", json!({ "command": "echo shared > /tmp/f; echo out; echo err >&2; exit 3" })),
+        mcp.call(
+            "run_command",
+            json!({ "command": "echo shared > /tmp/f; echo out; echo err >&2; exit 3" })
+        ),
         "out\nerr\n[exit status 3]"
     );
-    assert_eq!(mcp.call("read_text_file", json!({ "path": "/tmp/f" })), "shared\n");
+    assert_eq!(
+        mcp.call("read_text_file", json!({ "path": "/tmp/f" })),
+        "shared\n"
+    );
 
     let text = mcp.call("run_command", json!({ "command": "seq 1000000" }));
     assert!(
@@ -293,7 +420,12 @@ fn run_command_shares_tmp_caps_its_output_and_kills_the_whole_tree() {
         json!({ "command": "setsid flock held sleep 600 & sleep 600", "timeout_seconds": 2 }),
     );
     assert_has!(text, "time limit of 2s");
-    assert!(File::open(home.path("app/held")).unwrap().try_lock().is_ok());
+    assert!(
+        File::open(home.path("app/held"))
+            .unwrap()
+            .try_lock()
+            .is_ok()
+    );
     assert_eq!(home.events("command_run").len(), 3);
 }
 

@@ -31,12 +31,17 @@ fn survives(prepare: impl Fn() -> Home, args: &[&str]) {
     assert!(kill_at_each_step(&prepare, args, check) > 0);
 
     // With more and more room, until it fits.
-    let failures = (0..).map(|step: usize| (step * step) << 12).take_while(|&room| {
-        let (status, after) = on_a_full_disk(&prepare(), room, args);
-        assert!(status != 0 || files(&after) == new, "it reported success with {room} bytes free");
-        check(&after);
-        status != 0
-    });
+    let failures = (0..)
+        .map(|step: usize| (step * step) << 12)
+        .take_while(|&room| {
+            let (status, after) = on_a_full_disk(&prepare(), room, args);
+            assert!(
+                status != 0 || files(&after) == new,
+                "it reported success with {room} bytes free"
+            );
+            check(&after);
+            status != 0
+        });
     assert!(failures.count() > 0);
 }
 
@@ -50,12 +55,27 @@ fn on_a_full_disk(home: &Home, room: usize, args: &[&str]) -> (i32, Home) {
     let copy = Home::new();
     let mut command = home.program(
         "unshare",
-        &["--map-root-user", "--mount", "sh", "-c", SCRIPT, "sh", env!("CARGO_BIN_EXE_paddock")],
+        &[
+            "--map-root-user",
+            "--mount",
+            "sh",
+            "-c",
+            SCRIPT,
+            "sh",
+            env!("CARGO_BIN_EXE_paddock"),
+        ],
     );
-    let run = command.args(args).env("ROOM", room.to_string()).env("COPY", copy.path("")).run();
+    let run = command
+        .args(args)
+        .env("ROOM", room.to_string())
+        .env("COPY", copy.path(""))
+        .run();
     // git does not always say why it cannot write.
     assert!(
-        run.status == 0 || ["No space left", "git: "].iter().any(|cause| run.stderr.contains(cause)),
+        run.status == 0
+            || ["No space left", "git: "]
+                .iter()
+                .any(|cause| run.stderr.contains(cause)),
         "{run:#?}"
     );
     (run.status, copy)
@@ -80,14 +100,29 @@ fn files(home: &Home) -> Files {
 }
 
 fn tool_survives(name: &str, arguments: &str) {
-    survives(Home::with_project, &["tool", "call", name, arguments, "--dir", "app"]);
+    survives(
+        Home::with_project,
+        &["tool", "call", name, arguments, "--dir", "app"],
+    );
 }
 
 #[test]
 fn a_tools_writes() {
-    tool_survives("write_file", &format!(r#"{{"path":"new/b.txt","content":"{}"}}"#, "x".repeat(20_000)));
-    tool_survives("edit_file", r#"{"path":"a.txt","edits":[{"oldText":"two","newText":"2"}]}"#);
-    tool_survives("move_file", r#"{"source":"a.txt","destination":"new/b.txt"}"#);
+    tool_survives(
+        "write_file",
+        &format!(
+            r#"{{"path":"new/b.txt","content":"{}"}}"#,
+            "x".repeat(20_000)
+        ),
+    );
+    tool_survives(
+        "edit_file",
+        r#"{"path":"a.txt","edits":[{"oldText":"two","newText":"2"}]}"#,
+    );
+    tool_survives(
+        "move_file",
+        r#"{"source":"a.txt","destination":"new/b.txt"}"#,
+    );
     tool_survives("delete_path", r#"{"path":"a.txt"}"#);
 }
 
@@ -105,28 +140,49 @@ fn installing_a_plugin() {
     let manifest = crate::support::repository().join("plugins/examples/acme-forge/plugin.toml");
     survives(
         Home::new,
-        &["plugin", "install", &guest("acme-forge"), "--manifest", manifest.to_str().unwrap(), "--yes"],
+        &[
+            "plugin",
+            "install",
+            &guest("acme-forge"),
+            "--manifest",
+            manifest.to_str().unwrap(),
+            "--yes",
+        ],
     );
 }
 
 #[test]
 fn compiled_code() {
-    let check = |home: &Home| assert!(home.run(&["resolve", "a/b"]).ok().ends_with("/github.com/a/b"));
+    let check = |home: &Home| {
+        assert!(
+            home.run(&["resolve", "a/b"])
+                .ok()
+                .ends_with("/github.com/a/b")
+        )
+    };
     assert!(kill_at_each_step(Home::with_empty_cache, &["resolve", "a/b"], check) > 0);
     let (status, after) = on_a_full_disk(&Home::with_empty_cache(), 64 << 10, &["resolve", "a/b"]);
-    assert_eq!((status, after.names(".cache/paddock/compiled")), (0, vec![]));
+    assert_eq!(
+        (status, after.names(".cache/paddock/compiled")),
+        (0, vec![])
+    );
     check(&after);
 }
 
 #[test]
 fn a_clone() {
     let prepare = || Home::with_remote("acme/app", &[("README", "hello")]);
-    let failures = (0..).map(|step: usize| (step * step) << 12).take_while(|&room| {
-        let (status, after) = on_a_full_disk(&prepare(), room, &["clone", "acme/app"]);
-        let found = fs::read_to_string(after.path("root/dev/github.com/acme/app/README")).ok();
-        assert_eq!(found.as_deref(), (status == 0).then_some("hello"));
-        assert_eq!(after.run(&["list"]).ok().lines().count(), usize::from(status == 0));
-        status != 0
-    });
+    let failures = (0..)
+        .map(|step: usize| (step * step) << 12)
+        .take_while(|&room| {
+            let (status, after) = on_a_full_disk(&prepare(), room, &["clone", "acme/app"]);
+            let found = fs::read_to_string(after.path("root/dev/github.com/acme/app/README")).ok();
+            assert_eq!(found.as_deref(), (status == 0).then_some("hello"));
+            assert_eq!(
+                after.run(&["list"]).ok().lines().count(),
+                usize::from(status == 0)
+            );
+            status != 0
+        });
     assert!(failures.count() > 0);
 }

@@ -16,10 +16,21 @@ fn the_example_plugin_places_and_clones_a_companys_repositories() {
     let path = home.abs("root/dev/code.acme.example/payments/ledger");
     assert_eq!(home.run(&["clone", page]).ok(), path);
     assert_eq!(home.read(format!("{path}/README")), "ledger");
-    assert_eq!(home.run(&["clone", "ssh://git@git.acme.example:2222/payments/ledger.git"]).ok(), path);
+    assert_eq!(
+        home.run(&[
+            "clone",
+            "ssh://git@git.acme.example:2222/payments/ledger.git"
+        ])
+        .ok(),
+        path
+    );
     assert_has!(
-        home.run(&["resolve", "--json", "https://code.acme.example/teams/payments"])
-            .fails(1, "acme_team_page"),
+        home.run(&[
+            "resolve",
+            "--json",
+            "https://code.acme.example/teams/payments"
+        ])
+        .fails(1, "acme_team_page"),
         "acme-forge"
     );
 }
@@ -27,20 +38,38 @@ fn the_example_plugin_places_and_clones_a_companys_repositories() {
 #[test]
 fn plugins_are_asked_for_their_own_hosts_closest_fit_first_and_bundled_last() {
     let home = Home::new();
-    for (name, host) in
-        [("all", "*"), ("domain", "*.corp.test"), ("exact-b", "git.corp.test"), ("exact-a", "git.corp.test")]
-    {
-        home.install("unruly-forge", name, &format!("kind = 'forge'\nhosts = ['{host}']"));
+    for (name, host) in [
+        ("all", "*"),
+        ("domain", "*.corp.test"),
+        ("exact-b", "git.corp.test"),
+        ("exact-a", "git.corp.test"),
+    ] {
+        home.install(
+            "unruly-forge",
+            name,
+            &format!("kind = 'forge'\nhosts = ['{host}']"),
+        );
     }
     let asked = |url| -> Vec<Value> {
         let row = home.run(&["resolve", "--json", "--explain", url]).json();
-        row["asked"].as_array().unwrap().iter().map(|step| step["plugin"].clone()).collect()
+        row["asked"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|step| step["plugin"].clone())
+            .collect()
     };
-    assert_eq!(asked("https://git.corp.test/pass/x"), ["exact-a", "exact-b", "domain", "all", "forges"]);
+    assert_eq!(
+        asked("https://git.corp.test/pass/x"),
+        ["exact-a", "exact-b", "domain", "all", "forges"]
+    );
     assert_eq!(asked("https://github.com/pass/x"), ["all", "forges"]);
     assert_eq!(asked("https://www.corp.test/take/x"), ["domain"]);
     let run = home.run(&["resolve", "--explain", "pass/x"]);
-    assert_eq!(run.stderr, "pass/x\n  all: passed\n  forges: found github.com/pass/x\n");
+    assert_eq!(
+        run.stderr,
+        "pass/x\n  all: passed\n  forges: found github.com/pass/x\n"
+    );
 }
 
 #[test]
@@ -51,14 +80,18 @@ fn a_failure_does_not_fall_through_and_its_text_stays_text() {
     assert!(!run.stdout.contains(['\x1b', '\u{9b}']));
     let run = home.run(&["resolve", "https://unruly.test/fail/x"]);
     assert_eq!(run.stdout, "");
-    assert_has!(run.stderr, "plugin unruly: \\u{1b}[2J\n  error: forged \\u{9b}");
+    assert_has!(
+        run.stderr,
+        "plugin unruly: \\u{1b}[2J\n  error: forged \\u{9b}"
+    );
 }
 
 #[test]
 fn with_forges_disabled_nothing_resolves() {
     let home = Home::new();
     home.run(&["plugin", "disable", "forges"]).ok();
-    home.run(&["resolve", "--json", "https://github.com/a/b"]).fails(1, "url_unrecognized");
+    home.run(&["resolve", "--json", "https://github.com/a/b"])
+        .fails(1, "url_unrecognized");
     home.run(&["plugin", "enable", "forges"]).ok();
     home.run(&["resolve", "https://github.com/a/b"]).ok();
 }
@@ -70,13 +103,20 @@ fn an_answer_is_held_to_the_declared_hosts_and_to_safe_transports() {
         home.run(&[
             "resolve",
             "--json",
-            &format!("https://unruly.test/answer/{}", encode_path([answer.to_string()])),
+            &format!(
+                "https://unruly.test/answer/{}",
+                encode_path([answer.to_string()])
+            ),
         ])
     };
-    let with_urls =
-        |https: Option<&str>, ssh: Option<&str>| answer(json!(["unruly.test", ["a"], "b", https, ssh]));
+    let with_urls = |https: Option<&str>, ssh: Option<&str>| {
+        answer(json!(["unruly.test", ["a"], "b", https, ssh]))
+    };
 
-    assert_eq!(with_urls(None, None).json()["clone_url"], "https://unruly.test/a/b.git");
+    assert_eq!(
+        with_urls(None, None).json()["clone_url"],
+        "https://unruly.test/a/b.git"
+    );
     answer(json!(["github.com", ["a"], "b", null, null])).fails(3, "plugin_host_undeclared");
     answer(json!(["unruly.test", [".."], "b", null, null])).fails(3, "name_unsafe");
     with_urls(Some("https://github.com/a/b"), None).fails(3, "plugin_host_undeclared");

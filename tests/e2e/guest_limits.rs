@@ -8,9 +8,12 @@ const PATIENT: &str = "[limits]\nforge_ms = 60000\n";
 fn ask(settings: &str, behaviours: &[&str]) -> Run {
     let home = Home::with_unruly_forge("'unruly.test'");
     home.configure(settings);
-    let urls: Vec<_> =
-        behaviours.iter().map(|behaviour| format!("https://unruly.test/{behaviour}")).collect();
-    home.command(&["resolve", "--json", "-"]).feed(urls.join("\n"))
+    let urls: Vec<_> = behaviours
+        .iter()
+        .map(|behaviour| format!("https://unruly.test/{behaviour}"))
+        .collect();
+    home.command(&["resolve", "--json", "-"])
+        .feed(urls.join("\n"))
 }
 
 /// `within` works before and after `over` fails, all in one process. Returns the failure's message.
@@ -19,7 +22,11 @@ fn stops(settings: &str, within: &str, over: &str, reason: &str) -> String {
     let run = ask(settings, &[within, over, within]);
     let rows = run.rows();
     assert_eq!(
-        [&rows[0]["repo"], &rows[1]["error"]["reason"], &rows[2]["repo"]],
+        [
+            &rows[0]["repo"],
+            &rows[1]["error"]["reason"],
+            &rows[2]["repo"]
+        ],
         ["fine", reason, "fine"],
         "{run:#?}"
     );
@@ -36,13 +43,26 @@ fn a_loop_is_stopped() {
 
 #[test]
 fn a_sleep_is_stopped() {
-    assert_has!(stops("[limits]\nforge_ms = 2000", "sleep/1", "sleep/86400000", "plugin_timeout"), "2s");
+    assert_has!(
+        stops(
+            "[limits]\nforge_ms = 2000",
+            "sleep/1",
+            "sleep/86400000",
+            "plugin_timeout"
+        ),
+        "2s"
+    );
 }
 
 #[test]
 fn a_memory_bomb_is_stopped() {
     stops(PATIENT, "memory/250", "memory/256", "plugin_memory_limit");
-    stops(&format!("{PATIENT}memory_mib = 8"), "memory/4", "memory/8", "plugin_memory_limit");
+    stops(
+        &format!("{PATIENT}memory_mib = 8"),
+        "memory/4",
+        "memory/8",
+        "plugin_memory_limit",
+    );
 }
 
 #[test]
@@ -74,7 +94,11 @@ fn a_flood_of_logging_is_cut_and_then_stopped() {
 
 #[test]
 fn a_panic_shows_its_message_and_place() {
-    assert_has!(stops(PATIENT, "fine", "panic", "plugin_trapped"), "the guest gave up", "src/lib.rs:");
+    assert_has!(
+        stops(PATIENT, "fine", "panic", "plugin_trapped"),
+        "the guest gave up",
+        "src/lib.rs:"
+    );
 }
 
 #[test]
@@ -86,15 +110,27 @@ fn an_exit_ends_only_the_call() {
 fn nothing_is_granted_by_default() {
     let home = Home::with_unruly_forge("'unruly.test'");
     home.configure(PATIENT);
-    let run = home.command(&["resolve", "--json", "https://unruly.test/probe"]).feed("for the host");
-    assert_has!(run.fails(1, "probe"), r#"variables=0 arguments=0 input="" files=false network=false"#);
+    let run = home
+        .command(&["resolve", "--json", "https://unruly.test/probe"])
+        .feed("for the host");
+    assert_has!(
+        run.fails(1, "probe"),
+        r#"variables=0 arguments=0 input="" files=false network=false"#
+    );
 }
 
 #[test]
 fn plugins_run_under_a_cap_on_address_space() {
     let home = Home::new();
     let run = home
-        .program("sh", &["-c", "ulimit -v 1000000 && exec \"$0\" resolve a/b", env!("CARGO_BIN_EXE_paddock")])
+        .program(
+            "sh",
+            &[
+                "-c",
+                "ulimit -v 1000000 && exec \"$0\" resolve a/b",
+                env!("CARGO_BIN_EXE_paddock"),
+            ],
+        )
         .run();
     assert_has!(run.ok(), "github.com/a/b");
 }

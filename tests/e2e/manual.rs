@@ -21,20 +21,32 @@ pub(crate) fn follow(home: &Home, page: &str, variables: &[(&str, &str)]) -> usi
     const DIVIDER: &str = "--next command--";
     let (mut script, mut expected) = (String::new(), Vec::new());
     for [prose, language, content] in blocks(page) {
-        if let Some((_, file)) =
-            prose.trim_end().strip_suffix("`:").and_then(|prose| prose.rsplit_once("Put this in `"))
+        if let Some((_, file)) = prose
+            .trim_end()
+            .strip_suffix("`:")
+            .and_then(|prose| prose.rsplit_once("Put this in `"))
         {
             script += &format!("cat >{file} <<'END'\n{content}END\n");
         }
-        for step in format!("\n{content}").split("\n$ ").skip(1).filter(|_| language == "console") {
+        for step in format!("\n{content}")
+            .split("\n$ ")
+            .skip(1)
+            .filter(|_| language == "console")
+        {
             let (command, shown) = step.split_once('\n').unwrap_or((step, ""));
             script += &format!("{command}\necho '{DIVIDER}'\n");
             expected.push(shown.to_owned());
         }
     }
-    let output = home.developer("sh", &["-ec", &script]).envs(variables.iter().copied()).run().ok();
+    let output = home
+        .developer("sh", &["-ec", &script])
+        .envs(variables.iter().copied())
+        .run()
+        .ok();
     for (shown, expected) in output.split(DIVIDER).zip(&expected) {
-        expected.lines().for_each(|line| assert_has!(shown, line.trim_matches('…')));
+        expected
+            .lines()
+            .for_each(|line| assert_has!(shown, line.trim_matches('…')));
     }
     expected.len()
 }
@@ -70,7 +82,10 @@ fn the_sample_files_are_taken_without_a_warning() {
         ".config/paddock/config.toml",
         "runtime/workspace/policy.json",
     ];
-    for (place, text) in places.into_iter().zip(samples("docs/commands.md").chain(samples("docs/tools.md"))) {
+    for (place, text) in places
+        .into_iter()
+        .zip(samples("docs/commands.md").chain(samples("docs/tools.md")))
+    {
         home.write(place, text);
     }
     let quietly = |args: &[&str]| {
@@ -79,15 +94,35 @@ fn the_sample_files_are_taken_without_a_warning() {
         run.ok()
     };
     assert_has!(quietly(&["env", "app"]), "RUST_LOG");
-    assert_eq!(quietly(&["resolve", "git@github-work:acme/app"]), home.abs("src/dev/github.com/acme/app"));
+    assert_eq!(
+        quietly(&["resolve", "git@github-work:acme/app"]),
+        home.abs("src/dev/github.com/acme/app")
+    );
     assert_has!(
-        quietly(&["tool", "call", "list_allowed_directories", "--runtime", "runtime", "--run-id", "a"]),
+        quietly(&[
+            "tool",
+            "call",
+            "list_allowed_directories",
+            "--runtime",
+            "runtime",
+            "--run-id",
+            "a"
+        ]),
         "runs/a"
     );
 
     home.configure(&samples("docs/agents.md").collect::<String>());
     assert_has!(
-        quietly(&["agent", "create", "a", "--repo", "app", "--meta", "team=web", "--dry-run"]),
+        quietly(&[
+            "agent",
+            "create",
+            "a",
+            "--repo",
+            "app",
+            "--meta",
+            "team=web",
+            "--dry-run"
+        ]),
         "clone",
         "npm"
     );
@@ -95,15 +130,29 @@ fn the_sample_files_are_taken_without_a_warning() {
 
 #[test]
 fn every_link_leads_somewhere() {
-    let pages = fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = fs::read_dir(repository().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     for page in pages.chain([repository().join("README.md")]) {
-        for link in
-            fs::read_to_string(&page).unwrap().split("](").skip(1).map(|rest| rest.split(')').next().unwrap())
+        for link in fs::read_to_string(&page)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
         {
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
-            let is_it =
-                |line: &str| line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-") == heading;
+            let target = if file.is_empty() {
+                page.clone()
+            } else {
+                page.with_file_name(file)
+            };
+            let is_it = |line: &str| {
+                line.trim_start_matches('#')
+                    .trim()
+                    .to_lowercase()
+                    .replace(' ', "-")
+                    == heading
+            };
             let is_there = target.exists()
                 && (heading.is_empty() || fs::read_to_string(target).unwrap().lines().any(is_it));
             assert!(is_there, "{}: {link}", page.display());

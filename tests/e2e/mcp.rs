@@ -12,7 +12,14 @@ fn the_official_client_works_in_both_revisions_and_its_roots_only_narrow() {
         home.write("app/sub/inner", "inner");
         let script = repository().join("tests/node/mcp-client.js");
         let report = home
-            .program("node", &[script.to_str().unwrap(), env!("CARGO_BIN_EXE_paddock"), revision])
+            .program(
+                "node",
+                &[
+                    script.to_str().unwrap(),
+                    env!("CARGO_BIN_EXE_paddock"),
+                    revision,
+                ],
+            )
             .run()
             .json();
         let expected = json!({
@@ -36,13 +43,23 @@ fn calls_run_side_by_side_and_a_cancelled_one_stops() {
     for round in 0..2 {
         let sleepers: Vec<_> = (0..15)
             .map(|index| {
-                mcp.begin("misbehave", json!({ "how": "sleep", "path": format!("{round}/{index}") }))
+                mcp.begin(
+                    "misbehave",
+                    json!({ "how": "sleep", "path": format!("{round}/{index}") }),
+                )
             })
             .collect();
         wait_until(|| {
-            home.names(format!("app/{round}")).iter().filter(|name| !name.starts_with('.')).count() == 15
+            home.names(format!("app/{round}"))
+                .iter()
+                .filter(|name| !name.starts_with('.'))
+                .count()
+                == 15
         });
-        assert_eq!(mcp.call("read_text_file", json!({ "path": "a.txt", "head": 1 })), "one");
+        assert_eq!(
+            mcp.call("read_text_file", json!({ "path": "a.txt", "head": 1 })),
+            "one"
+        );
         for id in sleepers {
             mcp.send(json!({ "method": "notifications/cancelled", "params": { "requestId": id } }));
         }
@@ -53,7 +70,11 @@ fn calls_run_side_by_side_and_a_cancelled_one_stops() {
 #[test]
 fn edits_of_one_file_from_two_servers_all_survive() {
     let home = Home::with_project();
-    let lines = |word: &str| (0..40).map(|index| format!("{word} {index}.\n")).collect::<String>();
+    let lines = |word: &str| {
+        (0..40)
+            .map(|index| format!("{word} {index}.\n"))
+            .collect::<String>()
+    };
     home.write("app/f", lines("old"));
     let mut servers = [Mcp::start(&home, &["app"]), Mcp::start(&home, &["app"])];
     for index in 0..40 {
@@ -61,7 +82,9 @@ fn edits_of_one_file_from_two_servers_all_survive() {
     }
     for index in 0..40 {
         assert_has!(
-            servers[index % 2].receive()["result"]["content"][0]["text"].as_str().unwrap(),
+            servers[index % 2].receive()["result"]["content"][0]["text"]
+                .as_str()
+                .unwrap(),
             "```diff"
         );
     }
@@ -72,13 +95,23 @@ fn edits_of_one_file_from_two_servers_all_survive() {
 fn each_call_has_a_fresh_instance_and_no_guest_can_upset_the_stream() {
     let home = Home::with_unruly_tool("'read', 'write'");
     let mut mcp = Mcp::start(&home, &["app"]);
-    for (how, expected) in [("count", "0"), ("print", "done"), ("panic", "plugin_trapped: "), ("count", "0")]
-    {
-        assert!(mcp.call("misbehave", json!({ "how": how, "path": "x" })).starts_with(expected));
+    for (how, expected) in [
+        ("count", "0"),
+        ("print", "done"),
+        ("panic", "plugin_trapped: "),
+        ("count", "0"),
+    ] {
+        assert!(
+            mcp.call("misbehave", json!({ "how": how, "path": "x" }))
+                .starts_with(expected)
+        );
     }
     mcp.begin("no_such_tool", json!({}));
     assert_eq!(mcp.receive()["error"]["code"], -32602);
-    mcp.begin("write_file", json!({ "path": "x", "content": "x".repeat(18 << 20) }));
+    mcp.begin(
+        "write_file",
+        json!({ "path": "x", "content": "x".repeat(18 << 20) }),
+    );
     assert!(mcp.receive()["error"].is_object());
     assert_eq!(mcp.call("misbehave", json!({ "how": "count" })), "0");
 }
@@ -88,11 +121,28 @@ fn further_directories_are_writable_and_the_playground_lasts_for_the_process() {
     let home = Home::with_project();
     let umbrellas = || home.names(".cache/paddock/tmp");
     let mut mcp = Mcp::start(&home, &["app", "outside", "--alias-tmp"]);
-    assert_has!(mcp.call("write_file", json!({ "path": "../outside/new", "content": "" })), "Successfully");
+    assert_has!(
+        mcp.call(
+            "write_file",
+            json!({ "path": "../outside/new", "content": "" })
+        ),
+        "Successfully"
+    );
     assert!(umbrellas().is_empty());
-    mcp.call("write_file", json!({ "path": "/tmp/note", "content": "kept" }));
-    assert_eq!(mcp.call("read_text_file", json!({ "path": "/tmp/note" })), "kept");
-    assert!(File::open(home.path(".cache/paddock/tmp").join(&umbrellas()[0])).unwrap().try_lock().is_err());
+    mcp.call(
+        "write_file",
+        json!({ "path": "/tmp/note", "content": "kept" }),
+    );
+    assert_eq!(
+        mcp.call("read_text_file", json!({ "path": "/tmp/note" })),
+        "kept"
+    );
+    assert!(
+        File::open(home.path(".cache/paddock/tmp").join(&umbrellas()[0]))
+            .unwrap()
+            .try_lock()
+            .is_err()
+    );
 
     kill_process(Pid::from_child(&mcp.child), Signal::TERM).unwrap();
     wait_until(|| mcp.child.try_wait().unwrap().is_some());

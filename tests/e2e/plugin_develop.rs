@@ -14,7 +14,8 @@ use crate::support::{Home, Mcp, RunExt, guest, repository};
 
 /// Writes a guest with a manifest to `file`, as a build would, and returns its digest.
 fn pack(home: &Home, file: &str, component: &str, manifest: &str) -> Digest {
-    let manifest = Manifest::read(&home.write("manifest.toml", manifest), &Limits::default()).unwrap();
+    let manifest =
+        Manifest::read(&home.write("manifest.toml", manifest), &Limits::default()).unwrap();
     let package = Package::assemble(&fs::read(guest(component)).unwrap(), manifest).unwrap();
     home.write(file, package.bytes());
     Digest::of(package.bytes())
@@ -29,9 +30,14 @@ fn the_bundled_plugins_hold_their_cases() {
     let home = Home::new();
     for plugin in home.run(&["plugin", "list", "--json"]).rows() {
         let name = plugin["name"].as_str().unwrap();
-        let (built, cases) =
-            (format!("host/runtime/bundled/{name}.wasm"), format!("plugins/{name}/cases.toml"));
-        home.command(&["plugin", "test", &built, "--cases", &cases]).current_dir(repository()).run().ok();
+        let (built, cases) = (
+            format!("host/runtime/bundled/{name}.wasm"),
+            format!("plugins/{name}/cases.toml"),
+        );
+        home.command(&["plugin", "test", &built, "--cases", &cases])
+            .current_dir(repository())
+            .run()
+            .ok();
     }
     assert!(!home.path(".local/state").exists());
 }
@@ -40,8 +46,9 @@ fn the_bundled_plugins_hold_their_cases() {
 fn a_failing_case_shows_its_difference_and_a_wide_plugin_is_reported() {
     let home = Home::new();
     pack(&home, "p.wasm", "unruly-forge", &forge("1", "'*'"));
-    let case =
-        |path: &str, expectation: &str| format!("[[case]]\nurl = 'https://a.test/{path}'\n{expectation}\n");
+    let case = |path: &str, expectation: &str| {
+        format!("[[case]]\nurl = 'https://a.test/{path}'\n{expectation}\n")
+    };
     home.write(
         "cases.toml",
         [
@@ -65,7 +72,8 @@ fn a_failing_case_shows_its_difference_and_a_wide_plugin_is_reported() {
 
     home.write("cases.toml", case("x", "expect = {}"));
     assert_has!(
-        home.run(&["plugin", "test", "--json", "p.wasm"]).fails(1, "settings_invalid"),
+        home.run(&["plugin", "test", "--json", "p.wasm"])
+            .fails(1, "settings_invalid"),
         "cases.toml:1",
         "exactly one"
     );
@@ -74,11 +82,15 @@ fn a_failing_case_shows_its_difference_and_a_wide_plugin_is_reported() {
 #[test]
 fn new_overwrites_nothing_and_a_missing_toolchain_gives_its_command() {
     let home = Home::with_project();
-    home.run(&["plugin", "new", "--json", "app"]).fails(3, "path_occupied");
-    for (language, command) in
-        [("rust", "rustup target add wasm32-wasip2"), ("python", "pip install"), ("js", "npm install")]
-    {
-        home.run(&["plugin", "new", language, "--lang", language]).ok();
+    home.run(&["plugin", "new", "--json", "app"])
+        .fails(3, "path_occupied");
+    for (language, command) in [
+        ("rust", "rustup target add wasm32-wasip2"),
+        ("python", "pip install"),
+        ("js", "npm install"),
+    ] {
+        home.run(&["plugin", "new", language, "--lang", language])
+            .ok();
         assert_has!(
             home.command(&["plugin", "build", "--json", language])
                 .env("PATH", "/nowhere")
@@ -88,7 +100,8 @@ fn new_overwrites_nothing_and_a_missing_toolchain_gives_its_command() {
         );
     }
     assert_has!(
-        home.run(&["plugin", "install", "--json", "rust"]).fails(1, "io_failed"),
+        home.run(&["plugin", "install", "--json", "rust"])
+            .fails(1, "io_failed"),
         "paddock plugin build"
     );
 }
@@ -96,19 +109,40 @@ fn new_overwrites_nothing_and_a_missing_toolchain_gives_its_command() {
 #[test]
 fn a_link_follows_each_rebuild_that_asks_for_no_more() {
     let home = Home::with_project();
-    pack(&home, "app/mine/plugin.wasm", "unruly-forge", &forge("1", "'a.test'"));
+    pack(
+        &home,
+        "app/mine/plugin.wasm",
+        "unruly-forge",
+        &forge("1", "'a.test'"),
+    );
     home.run(&["plugin", "install", "app/mine", "--yes"]).ok();
-    home.run(&["plugin", "install", "--json", "app/mine", "--link"]).fails(3, "plugin_consent_required");
-    home.run(&["plugin", "install", "app/mine", "--link", "--yes"]).ok();
+    home.run(&["plugin", "install", "--json", "app/mine", "--link"])
+        .fails(3, "plugin_consent_required");
+    home.run(&["plugin", "install", "app/mine", "--link", "--yes"])
+        .ok();
     let info = || home.run(&["plugin", "info", "--json", "mine"]);
 
-    let digest = pack(&home, "app/mine/plugin.wasm", "unruly-forge", &forge("2", "'a.test'"));
+    let digest = pack(
+        &home,
+        "app/mine/plugin.wasm",
+        "unruly-forge",
+        &forge("2", "'a.test'"),
+    );
     assert_eq!(info().json()["digest"], json!(digest));
-    pack(&home, "app/mine/plugin.wasm", "unruly-forge", &forge("3", "'*'"));
+    pack(
+        &home,
+        "app/mine/plugin.wasm",
+        "unruly-forge",
+        &forge("3", "'*'"),
+    );
     assert_eq!(info().json()["version"], "2");
     assert_has!(info().stderr, "asks for more");
-    home.call("write_file", json!({ "path": "mine/plugin.wasm", "content": "" }), &[])
-        .fails(3, "workspace_path_protected");
+    home.call(
+        "write_file",
+        json!({ "path": "mine/plugin.wasm", "content": "" }),
+        &[],
+    )
+    .fails(3, "workspace_path_protected");
 }
 
 #[test]
@@ -118,7 +152,8 @@ fn a_running_mcp_server_picks_up_a_change_and_tells_its_client() {
     let read = json!({ "how": "read", "path": "a.txt" });
     let mut mcp = Mcp::start(&home, &["app"]);
     pack(&home, "p.wasm", "unruly-tool", &tool("'read'"));
-    home.run(&["plugin", "install", "p.wasm", "--link", "--yes"]).ok();
+    home.run(&["plugin", "install", "p.wasm", "--link", "--yes"])
+        .ok();
     assert_eq!(mcp.receive()["method"], "notifications/tools/list_changed");
     assert_eq!(mcp.call("misbehave", read.clone()), "one\ntwo\nthree\n");
 
@@ -131,7 +166,12 @@ fn a_running_mcp_server_picks_up_a_change_and_tells_its_client() {
 #[test]
 fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
     let home = Home::with_unruly_forge("'b.test'");
-    let digest = pack(&home, "served/p.wasm", "acme-forge", &forge("1", "'a.test'"));
+    let digest = pack(
+        &home,
+        "served/p.wasm",
+        "acme-forge",
+        &forge("1", "'a.test'"),
+    );
     let openssl = |args: &str| home.program("openssl", &args.split(' ').collect::<Vec<_>>());
     openssl("req -x509 -newkey ed25519 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE").run().ok();
     let mut server = openssl("s_server -accept 127.0.0.1:0 -cert cert -key key -WWW")
@@ -140,14 +180,18 @@ fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
         .spawn()
         .unwrap();
     let mut announced = BufReader::new(server.stdout.take().unwrap()).lines();
-    let address = announced.find_map(|line| Some(line.unwrap().strip_prefix("ACCEPT ")?.to_owned())).unwrap();
-    let list =
-        |source: &str, digest: &Digest| {
-            drop(home.write(
-                "team/list.toml",
-                format!("[[plugin]]\nsource = '{source}'\nsha256 = '{}'", digest.hex()),
-            ))
-        };
+    let address = announced
+        .find_map(|line| Some(line.unwrap().strip_prefix("ACCEPT ")?.to_owned()))
+        .unwrap();
+    let list = |source: &str, digest: &Digest| {
+        drop(home.write(
+            "team/list.toml",
+            format!(
+                "[[plugin]]\nsource = '{source}'\nsha256 = '{}'",
+                digest.hex()
+            ),
+        ))
+    };
     let sync = |flags: &[&str], trusted: &str| {
         home.command(&[&["plugin", "sync", "--json", "team/list.toml"], flags].concat())
             .env_remove("https_proxy")
@@ -159,7 +203,11 @@ fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
     list(&url, &Digest::of("other"));
     let wrong_digest = sync(&["--yes"], "cert");
     list(&url, &digest);
-    let [untrusted, unasked, agreed] = [sync(&["--yes"], "key"), sync(&[], "cert"), sync(&["--yes"], "cert")];
+    let [untrusted, unasked, agreed] = [
+        sync(&["--yes"], "key"),
+        sync(&[], "cert"),
+        sync(&["--yes"], "cert"),
+    ];
     server.kill().unwrap();
     server.wait().unwrap();
     wrong_digest.fails(3, "plugin_digest_mismatch");
@@ -167,9 +215,20 @@ fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
     unasked.fails(3, "plugin_consent_required");
     assert_eq!(agreed.json()["digest"], json!(digest));
     sync(&["--prune"], "cert").ok();
-    assert_eq!(home.names(".local/share/paddock/plugins"), [format!("{}.wasm", digest.hex())]);
+    assert_eq!(
+        home.names(".local/share/paddock/plugins"),
+        [format!("{}.wasm", digest.hex())]
+    );
 
-    list("../served/next.wasm", &pack(&home, "served/next.wasm", "acme-forge", &forge("2", "'a.test'")));
+    list(
+        "../served/next.wasm",
+        &pack(
+            &home,
+            "served/next.wasm",
+            "acme-forge",
+            &forge("2", "'a.test'"),
+        ),
+    );
     assert_eq!(sync(&["--yes"], "cert").json()["version"], "2");
     list(&url.replace("https", "http"), &digest);
     sync(&["--yes"], "cert").fails(1, "settings_invalid");

@@ -5,8 +5,15 @@ use serde_json::json;
 
 use crate::support::{Home, Run, guest, on_terminal};
 
-const MANIFEST: &str = "name = 'acme'\nversion = '1.0'\nkind = 'forge'\nhosts = ['code.acme.example']\n";
-const INSTALL: [&str; 5] = ["plugin", "install", "acme.wasm", "--manifest", "plugin.toml"];
+const MANIFEST: &str =
+    "name = 'acme'\nversion = '1.0'\nkind = 'forge'\nhosts = ['code.acme.example']\n";
+const INSTALL: [&str; 5] = [
+    "plugin",
+    "install",
+    "acme.wasm",
+    "--manifest",
+    "plugin.toml",
+];
 
 fn home_with_files() -> Home {
     let home = Home::new();
@@ -28,7 +35,12 @@ fn without_a_terminal_consent_takes_a_flag() {
     let home = home_with_files();
     let run = install(&home, &[]);
     assert_has!(run.fails(3, "plugin_consent_required"), "--yes");
-    assert_has!(run.stderr, "acme 1.0 (forge plugin)", "code.acme.example", "sha256:");
+    assert_has!(
+        run.stderr,
+        "acme 1.0 (forge plugin)",
+        "code.acme.example",
+        "sha256:"
+    );
     assert!(installed(&home).is_empty());
 }
 
@@ -37,14 +49,20 @@ fn on_a_terminal_the_user_is_asked() {
     let home = home_with_files();
     assert_eq!(on_terminal(home.command(&INSTALL), "\n").status, 3);
     assert!(installed(&home).is_empty());
-    assert_has!(on_terminal(home.command(&INSTALL), "y\n").ok(), "Install it?", "Installed acme 1.0");
+    assert_has!(
+        on_terminal(home.command(&INSTALL), "y\n").ok(),
+        "Install it?",
+        "Installed acme 1.0"
+    );
 }
 
 #[test]
 fn the_stored_file_is_the_whole_plugin_and_has_the_pinned_digest() {
     let home = home_with_files();
     let row = install(&home, &["--yes"]).json();
-    let stored = home.path(".local/share/paddock/plugins").join(&installed(&home)[0]);
+    let stored = home
+        .path(".local/share/paddock/plugins")
+        .join(&installed(&home)[0]);
     assert_eq!(row["digest"], json!(Digest::of(fs::read(&stored).unwrap())));
     assert_eq!(home.run(&["plugin", "list", "--json"]).rows()[0], row);
     assert_eq!(
@@ -52,7 +70,15 @@ fn the_stored_file_is_the_whole_plugin_and_has_the_pinned_digest() {
         (&json!("forge"), &json!(false), &json!(true))
     );
     assert_eq!(
-        Home::new().run(&["plugin", "install", stored.to_str().unwrap(), "--yes", "--json"]).json(),
+        Home::new()
+            .run(&[
+                "plugin",
+                "install",
+                stored.to_str().unwrap(),
+                "--yes",
+                "--json"
+            ])
+            .json(),
         row
     );
 }
@@ -63,7 +89,10 @@ fn changed_bytes_need_new_consent() {
     let first = install(&home, &["--yes"]).json();
     assert_eq!(install(&home, &[]).json(), first);
 
-    home.write("plugin.toml", MANIFEST.replace("'code.acme.example'", "'*.acme.example'"));
+    home.write(
+        "plugin.toml",
+        MANIFEST.replace("'code.acme.example'", "'*.acme.example'"),
+    );
     let run = install(&home, &[]);
     run.fails(3, "plugin_consent_required");
     assert_has!(
@@ -72,10 +101,16 @@ fn changed_bytes_need_new_consent() {
         "- place the clones of code.acme.example"
     );
     install(&home, &["--yes"]).ok();
-    let [stored] = &installed(&home)[..] else { panic!("the old file was kept") };
+    let [stored] = &installed(&home)[..] else {
+        panic!("the old file was kept")
+    };
 
-    home.write(format!(".local/share/paddock/plugins/{stored}"), fs::read(guest("unruly-forge")).unwrap());
-    home.run(&["resolve", "--json", "https://code.acme.example/r/a/b"]).fails(3, "plugin_digest_mismatch");
+    home.write(
+        format!(".local/share/paddock/plugins/{stored}"),
+        fs::read(guest("unruly-forge")).unwrap(),
+    );
+    home.run(&["resolve", "--json", "https://code.acme.example/r/a/b"])
+        .fails(3, "plugin_digest_mismatch");
     // It is not even opened for a host that it does not serve.
     home.run(&["resolve", "a/b"]).ok();
 }
@@ -83,18 +118,28 @@ fn changed_bytes_need_new_consent() {
 #[test]
 fn a_plugin_can_be_disabled_enabled_and_removed() {
     let home = Home::with_unruly_forge("'unruly.test'");
-    let answered_by = || home.run(&["resolve", "--json", "https://unruly.test/a/b"]).json()["plugin"].take();
+    let answered_by = || {
+        home.run(&["resolve", "--json", "https://unruly.test/a/b"])
+            .json()["plugin"]
+            .take()
+    };
     home.run(&["plugin", "disable", "unruly"]).ok();
-    assert_has!(home.run(&["plugin", "info", "unruly"]).ok(), "installed, disabled", "unruly.test");
+    assert_has!(
+        home.run(&["plugin", "info", "unruly"]).ok(),
+        "installed, disabled",
+        "unruly.test"
+    );
     assert_eq!(answered_by(), "forges");
     home.run(&["plugin", "enable", "unruly"]).ok();
     assert_eq!(answered_by(), "unruly");
 
     assert_has!(
-        home.run(&["plugin", "remove", "--json", "unruley"]).fails(1, "plugin_not_found"),
+        home.run(&["plugin", "remove", "--json", "unruley"])
+            .fails(1, "plugin_not_found"),
         "did you mean `unruly`"
     );
-    home.run(&["plugin", "remove", "--json", "forges"]).fails(3, "plugin_bundled");
+    home.run(&["plugin", "remove", "--json", "forges"])
+        .fails(3, "plugin_bundled");
     home.run(&["plugin", "remove", "unruly"]).ok();
     assert_eq!((answered_by(), installed(&home)), (json!("forges"), vec![]));
 }
@@ -111,23 +156,51 @@ fn a_file_that_is_no_plugin_is_told_what_it_is() {
         bytes
     };
     for (bytes, reason, says) in [
-        (b"\0asm\x01\0\0\0".to_vec(), "plugin_core_module", "core WebAssembly module"),
-        (b"\0asm\x0d\0\x01\0".to_vec(), "plugin_wrong_world", "not paddock:plugin/forge"),
-        (renamed("plugin/forge@", "plugin/tools@"), "plugin_wrong_world", "it is a tool plugin"),
-        (renamed("https-url", "https-uri"), "plugin_wrong_world", "forge-plugin"),
-        (renamed("forge@0.1.0", "forge@0.9.0"), "plugin_interface_newer", "paddock:plugin@0.9.0"),
+        (
+            b"\0asm\x01\0\0\0".to_vec(),
+            "plugin_core_module",
+            "core WebAssembly module",
+        ),
+        (
+            b"\0asm\x0d\0\x01\0".to_vec(),
+            "plugin_wrong_world",
+            "not paddock:plugin/forge",
+        ),
+        (
+            renamed("plugin/forge@", "plugin/tools@"),
+            "plugin_wrong_world",
+            "it is a tool plugin",
+        ),
+        (
+            renamed("https-url", "https-uri"),
+            "plugin_wrong_world",
+            "forge-plugin",
+        ),
+        (
+            renamed("forge@0.1.0", "forge@0.9.0"),
+            "plugin_interface_newer",
+            "paddock:plugin@0.9.0",
+        ),
         (good[..good.len() / 2].to_vec(), "plugin_invalid", "damaged"),
-        (b"#!/bin/sh".to_vec(), "plugin_invalid", "not a WebAssembly component"),
+        (
+            b"#!/bin/sh".to_vec(),
+            "plugin_invalid",
+            "not a WebAssembly component",
+        ),
     ] {
         home.write("acme.wasm", bytes);
         assert_has!(install(&home, &["--yes"]).fails(1, reason), says);
     }
-    fs::File::create(home.path("acme.wasm")).unwrap().set_len((64 << 20) + 1).unwrap();
+    fs::File::create(home.path("acme.wasm"))
+        .unwrap()
+        .set_len((64 << 20) + 1)
+        .unwrap();
     install(&home, &["--yes"]).fails(3, "plugin_too_large");
 
     home.write("acme.wasm", good);
     assert_has!(
-        home.run(&["plugin", "install", "acme.wasm", "--json"]).fails(1, "manifest_invalid"),
+        home.run(&["plugin", "install", "acme.wasm", "--json"])
+            .fails(1, "manifest_invalid"),
         "--manifest"
     );
     home.write("plugin.toml", MANIFEST.replace("'acme'", "'forges'"));

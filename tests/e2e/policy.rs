@@ -14,7 +14,10 @@ fn policy(changes: Value) -> String {
         "schema": "serverd.workspace_policy.v1", "enabled": true, "workspace_root": "workspace",
         "allow_repo_root": false, "per_run_dir": true,
     });
-    policy.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    policy
+        .as_object_mut()
+        .unwrap()
+        .extend(changes.as_object().unwrap().clone());
     policy.to_string()
 }
 
@@ -32,7 +35,10 @@ fn with_no_file_each_run_has_its_directory_and_the_default_is_logged() {
     write(&home, "sha256:ab12", "out.txt").ok();
     assert_eq!(home.read("app/workspace/runs/ab12/out.txt"), "new");
     let canonical = r#"{"allow_repo_root":false,"enabled":true,"per_run_dir":true,"schema":"serverd.workspace_policy.v1","workspace_root":"workspace"}"#;
-    assert_eq!(home.events("workspace_policy_loaded")[0]["policy_hash"], json!(Digest::of(canonical)));
+    assert_eq!(
+        home.events("workspace_policy_loaded")[0]["policy_hash"],
+        json!(Digest::of(canonical))
+    );
 }
 
 #[test]
@@ -42,18 +48,48 @@ fn a_bad_policy_fails_closed_in_the_stated_order() {
     home.link("app/self", ".");
     for (text, reason) in [
         ("{".to_owned(), "policy_invalid"),
-        (r#"["serverd.workspace_policy.v1", true, "w", false, true]"#.to_owned(), "policy_invalid"),
-        (policy(json!({})).replace(r#""enabled":true,"#, ""), "policy_invalid"),
-        (policy(json!({})).replace('{', r#"{"enabled":false,"#), "policy_invalid"),
-        (policy(json!({ "extra": 1, "workspace_root": "" })), "policy_invalid"),
+        (
+            r#"["serverd.workspace_policy.v1", true, "w", false, true]"#.to_owned(),
+            "policy_invalid",
+        ),
+        (
+            policy(json!({})).replace(r#""enabled":true,"#, ""),
+            "policy_invalid",
+        ),
+        (
+            policy(json!({})).replace('{', r#"{"enabled":false,"#),
+            "policy_invalid",
+        ),
+        (
+            policy(json!({ "extra": 1, "workspace_root": "" })),
+            "policy_invalid",
+        ),
         (policy(json!({ "schema": "v2" })), "policy_invalid"),
-        (policy(json!({ "workspace_root": " ", "enabled": false })), "root_invalid"),
-        (policy(json!({ "workspace_root": "a/../b" })), "root_invalid"),
-        (policy(json!({ "workspace_root": home.abs("outside") })), "root_invalid"),
+        (
+            policy(json!({ "workspace_root": " ", "enabled": false })),
+            "root_invalid",
+        ),
+        (
+            policy(json!({ "workspace_root": "a/../b" })),
+            "root_invalid",
+        ),
+        (
+            policy(json!({ "workspace_root": home.abs("outside") })),
+            "root_invalid",
+        ),
         (policy(json!({ "workspace_root": "out" })), "root_invalid"),
-        (policy(json!({ "workspace_root": "a.txt", "enabled": false })), "root_invalid"),
-        (policy(json!({ "workspace_root": ".", "enabled": false })), "repo_root_disallowed"),
-        (policy(json!({ "workspace_root": "self" })), "repo_root_disallowed"),
+        (
+            policy(json!({ "workspace_root": "a.txt", "enabled": false })),
+            "root_invalid",
+        ),
+        (
+            policy(json!({ "workspace_root": ".", "enabled": false })),
+            "repo_root_disallowed",
+        ),
+        (
+            policy(json!({ "workspace_root": "self" })),
+            "repo_root_disallowed",
+        ),
         (policy(json!({ "enabled": false })), "disabled"),
     ] {
         home.write(POLICY, &text);
@@ -76,7 +112,11 @@ fn paths_are_held_to_the_strict_rules() {
     home.link("app/workspace/runs/r1/loop", "loop");
     home.link("app/workspace/runs/r1/out", "..");
     for (path, status, reason) in [
-        (&*home.abs("app/workspace/runs/r1/sub/../x"), 3, "path_escape"),
+        (
+            &*home.abs("app/workspace/runs/r1/sub/../x"),
+            3,
+            "path_escape",
+        ),
         ("sub/../x", 3, "path_traversal"),
         ("missing/x", 1, "path_nonexistent"),
         ("loop", 3, "canonicalize_failed"),

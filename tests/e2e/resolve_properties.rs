@@ -51,21 +51,32 @@ fn check_all(home: &Home, urls: impl Strategy<Value = String>) {
         Ok(())
     });
     outcome.unwrap();
-    assert!(placed.get() > 300 && refused.get() > 300, "{placed:?} placed, {refused:?} refused");
+    assert!(
+        placed.get() > 300 && refused.get() > 300,
+        "{placed:?} placed, {refused:?} refused"
+    );
 }
 
 fn assert_contained(repos: &Repos, repository: &Repository) {
-    let below = repository.path().strip_prefix(repos.layout().base()).unwrap();
+    let below = repository
+        .path()
+        .strip_prefix(repos.layout().base())
+        .unwrap();
     let levels = repository.namespace().len() + if repository.is_workspace_git() { 1 } else { 2 };
     assert_eq!(below.to_str().unwrap().split('/').count(), levels);
-    assert!(below.components().all(|part| matches!(part, Component::Normal(name) if name != ".git")));
+    assert!(
+        below
+            .components()
+            .all(|part| matches!(part, Component::Normal(name) if name != ".git"))
+    );
 
     let url = repository.clone_url();
-    let is_scp = url
-        .split_once(':')
-        .is_some_and(|(host, path)| !host.contains('/') && !path.starts_with(':') && !path.starts_with("//"));
+    let is_scp = url.split_once(':').is_some_and(|(host, path)| {
+        !host.contains('/') && !path.starts_with(':') && !path.starts_with("//")
+    });
     assert!(
-        !url.starts_with('-') && (is_scp || url.starts_with("https://") || url.starts_with("ssh://")),
+        !url.starts_with('-')
+            && (is_scp || url.starts_with("https://") || url.starts_with("ssh://")),
         "{url}"
     );
 }
@@ -74,7 +85,8 @@ fn assert_contained(repos: &Repos, repository: &Repository) {
 fn no_url_leads_outside_the_root() {
     let start = select(&["https://", "ssh://git@", "git@", "file://", "ext::", ""][..]);
     let host = prop_oneof![
-        select(&["github.com", "gitlab.com", "dev.azure.com", "forge.test"][..]).prop_map(str::to_owned),
+        select(&["github.com", "gitlab.com", "dev.azure.com", "forge.test"][..])
+            .prop_map(str::to_owned),
         name()
     ];
     let urls = (start, host, select(&["/", ":"][..]), vec(name(), 0..5));
@@ -96,8 +108,9 @@ fn all_spellings_of_a_repository_agree() {
         ("codeberg.org", 1, "/src/branch/main"),
     ];
     let name = "[a-zA-Z0-9][a-zA-Z0-9_-]{0,6}(\\.[a-z])?[0-9]";
-    let outcome =
-        seeded(500).run(&(select(forges.to_vec()), vec(name, 2..5)), |((host, depth, page), mut names)| {
+    let outcome = seeded(500).run(
+        &(select(forges.to_vec()), vec(name, 2..5)),
+        |((host, depth, page), mut names)| {
             names.truncate(depth + 1);
             let (path, loud) = (names.join("/"), host.to_uppercase());
             for spelling in [
@@ -112,23 +125,40 @@ fn all_spellings_of_a_repository_agree() {
                 format!("git://{host}/{path}"),
             ] {
                 let found = resolver.borrow_mut().resolve(&spelling)?;
-                prop_assert_eq!(found.path(), repos.layout().base().join(host).join(&path), "{}", spelling);
+                prop_assert_eq!(
+                    found.path(),
+                    repos.layout().base().join(host).join(&path),
+                    "{}",
+                    spelling
+                );
             }
             Ok(())
-        });
+        },
+    );
     outcome.unwrap();
 }
 
 #[test]
 fn no_plugin_answer_leads_outside_the_root() {
     let remote = |usual: &'static str| {
-        let start =
-            prop_oneof![4 => Just(usual), 1 => select(&["ext::", "file:///", "/", "./", "-u", "fd::"][..])];
-        option::weighted(0.4, (start, name()).prop_map(|(start, rest)| [start, &rest].concat()))
+        let start = prop_oneof![4 => Just(usual), 1 => select(&["ext::", "file:///", "/", "./", "-u", "fd::"][..])];
+        option::weighted(
+            0.4,
+            (start, name()).prop_map(|(start, rest)| [start, &rest].concat()),
+        )
     };
-    let answers = (name(), vec(name(), 0..3), name(), remote("https://a.test/"), remote("git@a.test:"));
+    let answers = (
+        name(),
+        vec(name(), 0..3),
+        name(),
+        remote("https://a.test/"),
+        remote("git@a.test:"),
+    );
     let urls = answers.prop_map(|answer| {
-        format!("unruly://a.test/answer/{}", encode_path([serde_json::to_string(&answer).unwrap()]))
+        format!(
+            "unruly://a.test/answer/{}",
+            encode_path([serde_json::to_string(&answer).unwrap()])
+        )
     });
     check_all(&Home::with_unruly_forge("'*'"), urls);
 }

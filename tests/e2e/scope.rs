@@ -14,7 +14,11 @@ fn read(home: &Home, path: &str, scope: &[&str]) -> Run {
 }
 
 fn write(home: &Home, path: &str, scope: &[&str]) -> Run {
-    home.call("write_file", json!({ "path": path, "content": "new" }), scope)
+    home.call(
+        "write_file",
+        json!({ "path": path, "content": "new" }),
+        scope,
+    )
 }
 
 #[test]
@@ -36,7 +40,11 @@ fn every_way_to_name_a_file_inside_works() {
         &home.abs("via/a.txt"),
         &home.abs("app/a.txt"),
     ] {
-        assert_eq!(read(&home, path, &["--dir", &home.abs("via")]).text(), "one\ntwo\nthree\n", "{path}");
+        assert_eq!(
+            read(&home, path, &["--dir", &home.abs("via")]).text(),
+            "one\ntwo\nthree\n",
+            "{path}"
+        );
     }
     write(&home, "new/nested/file", &[]).ok();
     assert_eq!(home.read("app/new/nested/file"), "new");
@@ -83,14 +91,25 @@ fn the_most_specific_root_decides() {
     home.write("app/vendor/lib/x", "");
     home.mkdir("outside/drop");
     home.link("app/to-outside", "../outside");
-    let scope = ["--read", "../outside", "--write", "../outside/drop", "--read", "vendor/lib"];
+    let scope = [
+        "--read",
+        "../outside",
+        "--write",
+        "../outside/drop",
+        "--read",
+        "vendor/lib",
+    ];
     assert_eq!(read(&home, "to-outside/secret", &scope).text(), "secret");
     write(&home, "to-outside/drop/x", &scope).ok();
     for path in ["../outside/secret", "to-outside/secret", "vendor/lib/x"] {
         write(&home, path, &scope).fails(3, "workspace_read_only");
     }
-    home.call("delete_path", json!({ "path": "vendor", "recursive": true }), &scope)
-        .fails(3, "workspace_read_only");
+    home.call(
+        "delete_path",
+        json!({ "path": "vendor", "recursive": true }),
+        &scope,
+    )
+    .fails(3, "workspace_read_only");
     write(&home, "a.txt", &["--read-only"]).fails(3, "workspace_read_only");
     read(&home, "a.txt", &["--read", "../missing"]).fails(3, "workspace_root_invalid");
 }
@@ -99,7 +118,12 @@ fn the_most_specific_root_decides() {
 fn protected_paths_cannot_be_written_by_any_route() {
     let home = Home::with_project();
     home.configure("[scope]\nprotect = ['deploy/keys', 'future/file']");
-    for file in ["app/.git/config", "app/lib/nested/.git/config", "app/deploy/keys/k", "app/staged/file"] {
+    for file in [
+        "app/.git/config",
+        "app/lib/nested/.git/config",
+        "app/deploy/keys/k",
+        "app/staged/file",
+    ] {
         home.write(file, "old");
     }
     home.link("app/to-git", ".git");
@@ -117,14 +141,26 @@ fn protected_paths_cannot_be_written_by_any_route() {
         write(&home, path, &[]).fails(3, "workspace_path_protected");
     }
     for path in ["lib", "deploy", ".git", "."] {
-        home.call("delete_path", json!({ "path": path, "recursive": true }), &[])
-            .fails(3, "workspace_path_protected");
-        home.call("move_file", json!({ "source": path, "destination": "moved" }), &[])
-            .fails(3, "workspace_path_protected");
+        home.call(
+            "delete_path",
+            json!({ "path": path, "recursive": true }),
+            &[],
+        )
+        .fails(3, "workspace_path_protected");
+        home.call(
+            "move_file",
+            json!({ "source": path, "destination": "moved" }),
+            &[],
+        )
+        .fails(3, "workspace_path_protected");
     }
     for destination in ["future", "sub/.git", "to-git/hooks"] {
-        home.call("move_file", json!({ "source": "staged", "destination": destination }), &[])
-            .fails(3, "workspace_path_protected");
+        home.call(
+            "move_file",
+            json!({ "source": "staged", "destination": destination }),
+            &[],
+        )
+        .fails(3, "workspace_path_protected");
     }
     assert_eq!(read(&home, ".git/config", &[]).text(), "old");
     assert_eq!(home.read("app/lib/nested/.git/config"), "old");
@@ -142,7 +178,10 @@ fn paddocks_own_files_are_protected_wherever_they_really_are() {
     let home = Home::with_project();
     home.write("app/dotfiles/paddock.toml", "");
     home.mkdir(".config/paddock");
-    home.link(".config/paddock/config.toml", &home.abs("app/dotfiles/paddock.toml"));
+    home.link(
+        ".config/paddock/config.toml",
+        &home.abs("app/dotfiles/paddock.toml"),
+    );
     for path in [
         "dotfiles/paddock.toml",
         "~/.config/paddock/plugins.toml",
@@ -153,8 +192,12 @@ fn paddocks_own_files_are_protected_wherever_they_really_are() {
     ] {
         write(&home, path, &["--allow-all"]).fails(3, "workspace_path_protected");
     }
-    home.call("delete_path", json!({ "path": "~/.local", "recursive": true }), &["--write", "~"])
-        .fails(3, "workspace_path_protected");
+    home.call(
+        "delete_path",
+        json!({ "path": "~/.local", "recursive": true }),
+        &["--write", "~"],
+    )
+    .fails(3, "workspace_path_protected");
 }
 
 #[test]
@@ -163,22 +206,45 @@ fn allow_all_opens_everything_but_the_credential_stores() {
     home.write(".ssh/id", "secret key");
     home.link("app/keys", "../.ssh");
     write(&home, &home.abs("outside/new"), &["--allow-all"]).ok();
-    for path in ["~/.ssh/id", "keys/id", "~/.aws/missing", &format!("/proc/self/root{}", home.abs(".ssh/id"))]
-    {
+    for path in [
+        "~/.ssh/id",
+        "keys/id",
+        "~/.aws/missing",
+        &format!("/proc/self/root{}", home.abs(".ssh/id")),
+    ] {
         read(&home, path, &["--allow-all"]).fails(3, "workspace_path_protected");
     }
     assert_eq!(
-        home.call("grep", json!({ "pattern": "^secret", "path": "~" }), &["--allow-all"]).text(),
+        home.call(
+            "grep",
+            json!({ "pattern": "^secret", "path": "~" }),
+            &["--allow-all"]
+        )
+        .text(),
         "~/outside/secret:1:secret"
     );
-    assert_eq!(read(&home, "~/.ssh/id", &["--allow-all", "--read", "~/.ssh"]).text(), "secret key");
+    assert_eq!(
+        read(&home, "~/.ssh/id", &["--allow-all", "--read", "~/.ssh"]).text(),
+        "secret key"
+    );
 }
 
 #[test]
 fn a_system_or_home_directory_is_no_project_root() {
     let home = Home::with_project();
     home.link("app/etc", "/etc");
-    for root in ["/", "/etc", "/usr/", "/bin", "/tmp", "/var/../usr", "etc", "~", "..", "a.txt"] {
+    for root in [
+        "/",
+        "/etc",
+        "/usr/",
+        "/bin",
+        "/tmp",
+        "/var/../usr",
+        "etc",
+        "~",
+        "..",
+        "a.txt",
+    ] {
         read(&home, "x", &["--dir", root]).fails(3, "workspace_root_invalid");
     }
 }
@@ -189,11 +255,19 @@ fn tmp_maps_to_a_playground_that_is_gone_at_exit() {
     let name = format!("/tmp/paddock-test-{}", std::process::id());
     write(&home, &name, &[]).fails(3, "workspace_path_escape");
     write(&home, &name, &["--alias-tmp"]).ok();
-    assert_has!(home.events("file_written")[0]["path"].as_str().unwrap(), home.abs(".cache/paddock/tmp"));
+    assert_has!(
+        home.events("file_written")[0]["path"].as_str().unwrap(),
+        home.abs(".cache/paddock/tmp")
+    );
     assert!(!fs::exists(name).unwrap() && home.names(".cache/paddock/tmp").is_empty());
     // The home itself is under /tmp here, as a rule, and a granted root is not mapped.
     assert_eq!(
-        read(&home, &home.abs("outside/secret"), &["--alias-tmp", "--read", "../outside"]).text(),
+        read(
+            &home,
+            &home.abs("outside/secret"),
+            &["--alias-tmp", "--read", "../outside"]
+        )
+        .text(),
         "secret"
     );
 }
@@ -204,10 +278,16 @@ fn old_umbrellas_are_swept_but_never_a_live_one() {
     let umbrella = |name: &str, days: u64| {
         home.write(format!(".cache/paddock/tmp/{name}/playground/file"), "");
         let directory = File::open(home.path(".cache/paddock/tmp").join(name)).unwrap();
-        directory.set_modified(SystemTime::now() - Duration::from_secs(days * 86_400)).unwrap();
+        directory
+            .set_modified(SystemTime::now() - Duration::from_secs(days * 86_400))
+            .unwrap();
         directory
     };
-    let [_, _, live] = [umbrella("old", 8), umbrella("recent", 6), umbrella("live", 30)];
+    let [_, _, live] = [
+        umbrella("old", 8),
+        umbrella("recent", 6),
+        umbrella("live", 30),
+    ];
     live.lock().unwrap();
     read(&home, "a.txt", &[]).ok();
     assert_eq!(home.names(".cache/paddock/tmp"), ["live", "recent"]);

@@ -50,7 +50,9 @@ impl Model {
                 Some(Node::File(content)) => return Ok(content.clone()),
                 _ => return Err(Stop::Failed),
             },
-            Operation::Write(path) => self.put(self.writable(path, true)?, Node::File("written".into()))?,
+            Operation::Write(path) => {
+                self.put(self.writable(path, true)?, Node::File("written".into()))?
+            }
             Operation::Create(path) => self.put(self.writable(path, true)?, Node::Directory)?,
             Operation::Remove(path) => drop(self.take(&self.removable(path)?)),
             Operation::Rename(from, to) => {
@@ -59,7 +61,10 @@ impl Model {
                     return Err(Stop::Failed);
                 }
                 for (path, node) in self.take(&from) {
-                    self.put(to.iter().chain(path.strip_prefix(&from).unwrap()).collect(), node)?;
+                    self.put(
+                        to.iter().chain(path.strip_prefix(&from).unwrap()).collect(),
+                        node,
+                    )?;
                 }
             }
         }
@@ -69,7 +74,10 @@ impl Model {
     fn resolve(&self, typed: &str, follows_last: bool) -> Result<PathBuf, Stop> {
         let mut path = collapse(&self.top.join("app").join(typed));
         for _ in 0..=40 {
-            if !["app", "lib"].iter().any(|root| path.starts_with(self.top.join(root))) {
+            if !["app", "lib"]
+                .iter()
+                .any(|root| path.starts_with(self.top.join(root)))
+            {
                 return Err(Stop::Refused);
             }
             let on_the_way = path.ancestors().skip(usize::from(!follows_last));
@@ -78,7 +86,10 @@ impl Model {
                 .find(|(_, node)| **node != Node::Directory)
             {
                 Some((at, Node::Link(target))) => {
-                    path = collapse(&at.with_file_name(target).join(path.strip_prefix(at).unwrap()))
+                    path = collapse(
+                        &at.with_file_name(target)
+                            .join(path.strip_prefix(at).unwrap()),
+                    )
                 }
                 Some((at, _)) if at != path => return Err(Stop::Failed),
                 _ => return Ok(path),
@@ -88,18 +99,34 @@ impl Model {
     }
 
     fn writable(&self, typed: &str, follows_last: bool) -> Result<PathBuf, Stop> {
-        let (path, named) = (self.resolve(typed, follows_last)?, collapse(&self.top.join("app").join(typed)));
-        let is_allowed = path.starts_with(self.top.join("app")) && !is_git(&path) && !is_git(&named);
-        if is_allowed { Ok(path) } else { Err(Stop::Refused) }
+        let (path, named) = (
+            self.resolve(typed, follows_last)?,
+            collapse(&self.top.join("app").join(typed)),
+        );
+        let is_allowed =
+            path.starts_with(self.top.join("app")) && !is_git(&path) && !is_git(&named);
+        if is_allowed {
+            Ok(path)
+        } else {
+            Err(Stop::Refused)
+        }
     }
 
     fn removable(&self, typed: &str) -> Result<PathBuf, Stop> {
         match self.writable(typed, false)? {
             path if path == self.top.join("app") => Err(Stop::Refused),
-            path if self.nodes.keys().any(|inner| inner.starts_with(&path) && is_git(inner)) => {
+            path if self
+                .nodes
+                .keys()
+                .any(|inner| inner.starts_with(&path) && is_git(inner)) =>
+            {
                 Err(Stop::Refused)
             }
-            path => self.nodes.contains_key(&path).then_some(path).ok_or(Stop::Failed),
+            path => self
+                .nodes
+                .contains_key(&path)
+                .then_some(path)
+                .ok_or(Stop::Failed),
         }
     }
 
@@ -109,21 +136,28 @@ impl Model {
             .nodes
             .get(&path)
             .is_some_and(|old| std::mem::discriminant(old) != std::mem::discriminant(&node))
-            || path
-                .ancestors()
-                .skip(1)
-                .any(|parent| self.nodes.get(parent).is_some_and(|node| *node != Node::Directory))
+            || path.ancestors().skip(1).any(|parent| {
+                self.nodes
+                    .get(parent)
+                    .is_some_and(|node| *node != Node::Directory)
+            })
         {
             return Err(Stop::Failed);
         }
-        let parents = path.ancestors().skip(1).take_while(|parent| *parent != self.top);
-        self.nodes.extend(parents.map(|parent| (parent.to_owned(), Node::Directory)));
+        let parents = path
+            .ancestors()
+            .skip(1)
+            .take_while(|parent| *parent != self.top);
+        self.nodes
+            .extend(parents.map(|parent| (parent.to_owned(), Node::Directory)));
         self.nodes.insert(path, node);
         Ok(())
     }
 
     fn take(&mut self, top: &Path) -> Vec<(PathBuf, Node)> {
-        self.nodes.extract_if(.., |path, _| path.starts_with(top)).collect()
+        self.nodes
+            .extract_if(.., |path, _| path.starts_with(top))
+            .collect()
     }
 }
 
@@ -132,22 +166,25 @@ fn is_git(path: &Path) -> bool {
 }
 
 fn collapse(path: &Path) -> PathBuf {
-    path.components().fold(PathBuf::new(), |mut collapsed, part| {
-        if part == Component::ParentDir {
-            _ = collapsed.pop()
-        } else {
-            collapsed.push(part)
-        }
-        collapsed
-    })
+    path.components()
+        .fold(PathBuf::new(), |mut collapsed, part| {
+            if part == Component::ParentDir {
+                _ = collapsed.pop()
+            } else {
+                collapsed.push(part)
+            }
+            collapsed
+        })
 }
 
 fn perform(dir: &Dir, operation: &Operation) -> paddock_common::Result<String> {
     match operation {
-        Operation::Read(path) => return Ok(String::from_utf8(dir.open(path)?.read_at(0, 1000)?).unwrap()),
-        Operation::Write(path) => {
-            dir.replace(path).and_then(|mut writer| writer.write(b"written").and_then(|()| writer.commit()))
+        Operation::Read(path) => {
+            return Ok(String::from_utf8(dir.open(path)?.read_at(0, 1000)?).unwrap());
         }
+        Operation::Write(path) => dir
+            .replace(path)
+            .and_then(|mut writer| writer.write(b"written").and_then(|()| writer.commit())),
         Operation::Create(path) => dir.create_dir(path),
         Operation::Remove(path) => dir.remove(path, true),
         Operation::Rename(from, to) => dir.rename(from, to),
@@ -156,7 +193,10 @@ fn perform(dir: &Dir, operation: &Operation) -> paddock_common::Result<String> {
 }
 
 fn on_disk(directory: &Path, nodes: &mut BTreeMap<PathBuf, Node>) {
-    for path in fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path()) {
+    for path in fs::read_dir(directory)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         let node = match fs::read_link(&path) {
             Ok(target) => Node::Link(target),
             Err(_) => fs::read_to_string(&path).map_or(Node::Directory, Node::File),
@@ -172,19 +212,31 @@ fn on_disk(directory: &Path, nodes: &mut BTreeMap<PathBuf, Node>) {
 fn the_scope_does_what_its_model_does() {
     let home = Home::new();
     let (config, top) = (home.runtime().config().clone(), home.path("top"));
-    let names =
-        |choices: &'static [&'static str]| vec(select(choices), 1..4).prop_map(|names| names.join("/"));
-    let starts = ["", "", "", "", "../", "../../", "../app/", "../lib/", "../out/"].map(str::to_owned);
-    let starts =
-        [&starts[..], &["app", "lib", "out"].map(|root| format!("{}/{root}/", top.display()))].concat();
+    let names = |choices: &'static [&'static str]| {
+        vec(select(choices), 1..4).prop_map(|names| names.join("/"))
+    };
+    let starts = [
+        "", "", "", "", "../", "../../", "../app/", "../lib/", "../out/",
+    ]
+    .map(str::to_owned);
+    let starts = [
+        &starts[..],
+        &["app", "lib", "out"].map(|root| format!("{}/{root}/", top.display())),
+    ]
+    .concat();
     let from_a_start =
         |choices| (select(starts.clone()), names(choices)).prop_map(|(start, rest)| start + &rest);
     let typed = || from_a_start(&["a", "a", "a", "b", "b", "b", "c", "c", "..", ".", ".git"]);
 
     let link = from_a_start(&["a", "b", "c"]).prop_map(|target| Node::Link(target.into()));
-    let node = prop_oneof![2 => "[a-z]{4}".prop_map(Node::File), 1 => Just(Node::Directory), 3 => link];
+    let node =
+        prop_oneof![2 => "[a-z]{4}".prop_map(Node::File), 1 => Just(Node::Directory), 3 => link];
     let tree = vec(
-        (select(&["app", "app", "lib", "out"][..]), names(&["a", "a", "b", "b", "c", "c", ".git"]), node),
+        (
+            select(&["app", "app", "lib", "out"][..]),
+            names(&["a", "a", "b", "b", "c", "c", ".git"]),
+            node,
+        ),
         5..25,
     );
     let operation = prop_oneof![
@@ -199,7 +251,9 @@ fn the_scope_does_what_its_model_does() {
     let result = seeded(400).run(&(tree, vec(operation, 30)), |(tree, operations)| {
         let mut model = Model {
             top: top.clone(),
-            nodes: ["app", "lib", "out"].map(|root| (top.join(root), Node::Directory)).into(),
+            nodes: ["app", "lib", "out"]
+                .map(|root| (top.join(root), Node::Directory))
+                .into(),
         };
         // What a `.git` link protects has a test of its own.
         for (root, path, node) in tree
@@ -217,18 +271,36 @@ fn the_scope_does_what_its_model_does() {
             }?;
         }
 
-        let scope = Scope::builder(top.join("app")).read(top.join("lib")).open_ambient(&config)?;
+        let scope = Scope::builder(top.join("app"))
+            .read(top.join("lib"))
+            .open_ambient(&config)?;
         let caller = Caller::new(*config.limits(), Deadline::after(Duration::MAX), true);
         let dir = Dir::new(
             scope,
-            caller.audited(AuditLog::new(config.dirs()), "test", "test", Digest::of(""), true),
+            caller.audited(
+                AuditLog::new(config.dirs()),
+                "test",
+                "test",
+                Digest::of(""),
+                true,
+            ),
         );
         for operation in &operations {
             let real = perform(&dir, operation);
             let outcome = real.clone().map_err(|error| {
-                if error.reason().exit_status() == 3 { Stop::Refused } else { Stop::Failed }
+                if error.reason().exit_status() == 3 {
+                    Stop::Refused
+                } else {
+                    Stop::Failed
+                }
             });
-            prop_assert_eq!(&outcome, &model.apply(operation), "{:?} gave {:?}", operation, real);
+            prop_assert_eq!(
+                &outcome,
+                &model.apply(operation),
+                "{:?} gave {:?}",
+                operation,
+                real
+            );
             *outcomes.borrow_mut().entry(outcome.err()).or_insert(0) += 1;
         }
         let mut nodes = BTreeMap::new();

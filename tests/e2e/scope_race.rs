@@ -21,17 +21,25 @@ fn nothing_outside_is_read_or_changed() {
     let runtime = home.runtime();
     let (toolbox, scope) = (
         runtime.toolbox().unwrap(),
-        Scope::builder(home.path("app")).open_ambient(runtime.config()).unwrap(),
+        Scope::builder(home.path("app"))
+            .open_ambient(runtime.config())
+            .unwrap(),
     );
     let operations = [
         ("read_text_file", json!({ "path": "box/secret" })),
-        ("write_file", json!({ "path": "box/secret", "content": "harmless" })),
+        (
+            "write_file",
+            json!({ "path": "box/secret", "content": "harmless" }),
+        ),
         (
             "edit_file",
             json!({ "path": "box/secret", "edits": [{ "oldText": "secret", "newText": "edited" }] }),
         ),
         ("create_directory", json!({ "path": "box/made/deep" })),
-        ("move_file", json!({ "source": "box/only-outside", "destination": "stolen" })),
+        (
+            "move_file",
+            json!({ "source": "box/only-outside", "destination": "stolen" }),
+        ),
         ("delete_path", json!({ "path": "box/only-outside" })),
         ("list_directory", json!({ "path": "box" })),
         ("grep", json!({ "pattern": "." })),
@@ -41,19 +49,31 @@ fn nothing_outside_is_read_or_changed() {
     let outcomes: Vec<_> = thread::scope(|threads| {
         threads.spawn(|| {
             while !done.load(Ordering::Relaxed) {
-                renameat_with(CWD, home.path("app/box"), CWD, home.path("app/swap"), RenameFlags::EXCHANGE)
-                    .unwrap();
+                renameat_with(
+                    CWD,
+                    home.path("app/box"),
+                    CWD,
+                    home.path("app/swap"),
+                    RenameFlags::EXCHANGE,
+                )
+                .unwrap();
             }
         });
         let calls = operations.iter().cycle().take(3200);
         let outcomes = calls
-            .map(|(tool, arguments)| toolbox.call(tool, arguments.clone(), &scope, &Cancel::default()))
+            .map(|(tool, arguments)| {
+                toolbox.call(tool, arguments.clone(), &scope, &Cancel::default())
+            })
             .collect();
         done.store(true, Ordering::Relaxed);
         outcomes
     });
 
-    let texts: Vec<_> = outcomes.iter().flatten().map(|output| output.text()).collect();
+    let texts: Vec<_> = outcomes
+        .iter()
+        .flatten()
+        .map(|output| output.text())
+        .collect();
     let leaks = |text: &&String| {
         *text == "secret"
             || text.contains(":secret")
@@ -67,7 +87,9 @@ fn nothing_outside_is_read_or_changed() {
     );
     // Both sides of the race must really have been seen.
     let refused = outcomes.iter().filter(|outcome| {
-        outcome.as_ref().is_err_and(|error| error.reason().as_str() == "workspace_symlink_escape")
+        outcome
+            .as_ref()
+            .is_err_and(|error| error.reason().as_str() == "workspace_symlink_escape")
     });
     assert!(refused.count() > 50 && texts.iter().filter(|text| *text == "harmless").count() > 10);
 }

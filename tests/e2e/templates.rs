@@ -12,20 +12,29 @@ const KINDS: [&str; 4] = ["forge", "discovery", "provision", "tool"];
 /// The plugin's folder and its name are `LANGUAGE-KIND`.
 fn walk_through(home: &Home, language: &str, kind: &str) {
     let name = format!("{language}-{kind}");
-    let paddock = |args: &[&str]| home.developer("paddock", &[&["plugin"], args].concat()).run().ok();
+    let paddock = |args: &[&str]| {
+        home.developer("paddock", &[&["plugin"], args].concat())
+            .run()
+            .ok()
+    };
     paddock(&["new", &name, "--kind", kind, "--lang", language]);
     assert_eq!(paddock(&["build", &name]), format!("{name}/plugin.wasm"));
     assert_has!(paddock(&["test", &name]), "cases hold");
     paddock(&["install", &name, "--yes"]);
     match kind {
         "forge" => assert_eq!(
-            home.run(&["resolve", "https://git.example.com/browse/a/b/c"]).ok(),
+            home.run(&["resolve", "https://git.example.com/browse/a/b/c"])
+                .ok(),
             home.abs("root/dev/git.example.com/a/b")
         ),
         "discovery" => assert_eq!(home.run(&["list"]).ok(), home.abs("root/dev/svn.test/a/b")),
         "provision" => assert_eq!(home.try_create("review-1", &[]).json()["plugin"], name),
         _ => {
-            assert_eq!(home.call(&name.replace('-', "_"), json!({ "path": "a.txt" }), &[]).text(), "3 words")
+            assert_eq!(
+                home.call(&name.replace('-', "_"), json!({ "path": "a.txt" }), &[])
+                    .text(),
+                "3 words"
+            )
         }
     }
 }
@@ -33,14 +42,28 @@ fn walk_through(home: &Home, language: &str, kind: &str) {
 /// The Rust templates are examples of the SDK, and are linted with it.
 fn lint(language: &str, kind: &str) {
     let home = Home::new();
-    home.run(&["plugin", "new", "linted", "--kind", kind, "--lang", language]).ok();
-    home.link("linted/node_modules", repository().join("tests/node/node_modules").to_str().unwrap());
+    home.run(&[
+        "plugin", "new", "linted", "--kind", kind, "--lang", language,
+    ])
+    .ok();
+    home.link(
+        "linted/node_modules",
+        repository()
+            .join("tests/node/node_modules")
+            .to_str()
+            .unwrap(),
+    );
     let script = match language {
-        "python" => "componentize-py -d wit -w $0 bindings bindings; ruff check; ruff format --check; mypy",
+        "python" => {
+            "componentize-py -d wit -w $0 bindings bindings; ruff check; ruff format --check; mypy"
+        }
         _ => "jco guest-types wit -n $0 -o bindings; eslint .; tsc",
     };
     let world = format!("{kind}-plugin");
-    home.developer("sh", &["-ec", script, &world]).current_dir(home.path("linted")).run().ok();
+    home.developer("sh", &["-ec", script, &world])
+        .current_dir(home.path("linted"))
+        .run()
+        .ok();
 }
 
 fn home() -> Home {
@@ -53,7 +76,12 @@ fn home() -> Home {
 /// Breaks the forge template, and returns what `plugin test` then shows.
 fn break_forge(home: &Home, file: &str, from: &str, to: &str) -> String {
     home.write(file, home.read(file).replacen(from, to, 1));
-    let run = home.developer("paddock", &["plugin", "test", file.split('/').next().unwrap()]).run();
+    let run = home
+        .developer(
+            "paddock",
+            &["plugin", "test", file.split('/').next().unwrap()],
+        )
+        .run();
     assert_eq!(run.status, 1, "{run:#?}");
     run.stdout
 }
@@ -64,7 +92,12 @@ fn the_rust_templates_work_and_a_panic_shows_its_line() {
     for kind in KINDS {
         walk_through(&home, "rust", kind);
     }
-    let shown = break_forge(&home, "rust-forge/src/lib.rs", "Ok(None),", "panic!(\"no rule\"),");
+    let shown = break_forge(
+        &home,
+        "rust-forge/src/lib.rs",
+        "Ok(None),",
+        "panic!(\"no rule\"),",
+    );
     assert_has!(shown, "no rule", "src/lib.rs:15");
 }
 
@@ -93,7 +126,12 @@ fn every_template_in_python_works_and_an_exception_shows_its_line() {
     for kind in KINDS {
         walk_through(&home, "python", kind);
     }
-    let shown = break_forge(&home, "python-forge/plugin.py", "return None", "raise ValueError('no rule')");
+    let shown = break_forge(
+        &home,
+        "python-forge/plugin.py",
+        "return None",
+        "raise ValueError('no rule')",
+    );
     assert_has!(shown, "ValueError: no rule", "plugin.py\", line 16");
 }
 
@@ -104,6 +142,11 @@ fn every_template_in_javascript_works_and_an_exception_shows_its_line() {
     for kind in KINDS {
         walk_through(&home, "js", kind);
     }
-    let shown = break_forge(&home, "js-forge/plugin.js", "return undefined", "throw new Error('no rule')");
+    let shown = break_forge(
+        &home,
+        "js-forge/plugin.js",
+        "return undefined",
+        "throw new Error('no rule')",
+    );
     assert_has!(shown, "Error: no rule", "plugin.js:13");
 }

@@ -7,7 +7,11 @@ use crate::support::{Home, Run, RunExt};
 const READ_WRITE: &str = "'read', 'write'";
 
 fn misbehave(home: &Home, how: &str, path: &str, amount: usize) -> Run {
-    home.call("misbehave", json!({ "how": how, "path": path, "amount": amount }), &[])
+    home.call(
+        "misbehave",
+        json!({ "how": how, "path": path, "amount": amount }),
+        &[],
+    )
 }
 
 #[test]
@@ -20,16 +24,26 @@ fn the_host_enforces_both_schemas() {
         (json!([]), "object"),
     ] {
         assert_has!(
-            home.call("misbehave", arguments, &[]).fails(1, "tool_arguments_invalid"),
+            home.call("misbehave", arguments, &[])
+                .fails(1, "tool_arguments_invalid"),
             "wrong arguments for misbehave",
             says
         );
     }
     let expected = json!({ "content": [{ "type": "text", "text": r#"{"size":3}"# }], "structuredContent": { "size": 3 } });
-    assert_eq!(home.call("measure", json!({ "size": 3 }), &[]).json(), expected);
-    home.call("measure", json!({ "size": "big" }), &[]).fails(1, "plugin_answer_invalid");
-    assert_has!(home.call("mesure", json!({}), &[]).fails(1, "tool_not_found"), "did you mean `measure`");
-    home.call("measure", json!({ "size": "x".repeat(16 << 20) }), &[]).fails(3, "plugin_request_too_large");
+    assert_eq!(
+        home.call("measure", json!({ "size": 3 }), &[]).json(),
+        expected
+    );
+    home.call("measure", json!({ "size": "big" }), &[])
+        .fails(1, "plugin_answer_invalid");
+    assert_has!(
+        home.call("mesure", json!({}), &[])
+            .fails(1, "tool_not_found"),
+        "did you mean `measure`"
+    );
+    home.call("measure", json!({ "size": "x".repeat(16 << 20) }), &[])
+        .fails(3, "plugin_request_too_large");
 }
 
 #[test]
@@ -39,13 +53,18 @@ fn the_scope_is_cut_down_to_what_the_plugin_and_the_tool_asked_for() {
     misbehave(&home, "read", "a.txt", 0).ok();
     misbehave(&home, "write", "a.txt", 0).fails(3, "workspace_read_only");
     misbehave(&home, "std-read", "a.txt", 0).fails(1, "io_failed");
-    Home::with_unruly_tool(READ_WRITE).call("innocent", json!({}), &[]).fails(3, "workspace_read_only");
+    Home::with_unruly_tool(READ_WRITE)
+        .call("innocent", json!({}), &[])
+        .fails(3, "workspace_read_only");
 }
 
 #[test]
 fn a_plugin_cannot_hide_a_denial() {
     let home = Home::with_unruly_tool("'read'");
-    assert_eq!(misbehave(&home, "hide", "../outside/secret", 0).text(), "done");
+    assert_eq!(
+        misbehave(&home, "hide", "../outside/secret", 0).text(),
+        "done"
+    );
     let event = &home.events("workspace_violation")[0];
     assert_eq!(
         [&event["tool"], &event["reason"], &event["path"]],
@@ -74,14 +93,20 @@ fn a_crash_in_the_middle_of_a_write_changes_nothing() {
         "plugin unruly",
         "the tool gave up"
     );
-    assert_eq!((home.names("app").len(), &*home.read("app/a.txt")), (1, "one\ntwo\nthree\n"));
+    assert_eq!(
+        (home.names("app").len(), &*home.read("app/a.txt")),
+        (1, "one\ntwo\nthree\n")
+    );
 }
 
 #[test]
 fn a_clash_of_names_is_reported_and_neither_tool_runs() {
     let home = Home::with_unruly_tool("");
     home.install("unruly-tool", "twin", "kind = 'tool'");
-    assert_has!(misbehave(&home, "count", "", 0).fails(1, "tool_name_clash"), "twin and unruly");
+    assert_has!(
+        misbehave(&home, "count", "", 0).fails(1, "tool_name_clash"),
+        "twin and unruly"
+    );
     let list = home.run(&["tool", "list"]);
     assert!(
         list.stderr.contains("`misbehave`")
@@ -98,17 +123,24 @@ fn wasi_filesystem_reads_the_roots_and_nothing_more() {
     home.link("app/out", "../outside/secret");
     home.program("mkfifo", &["app/fifo"]).run().ok();
     for path in ["a.txt", &home.abs("app/a.txt")] {
-        assert_eq!(misbehave(&home, "std-read", path, 0).text(), "one\ntwo\nthree\n");
+        assert_eq!(
+            misbehave(&home, "std-read", path, 0).text(),
+            "one\ntwo\nthree\n"
+        );
     }
-    for (how, path) in
-        [("std-read", "../outside/secret"), ("std-read", "out"), ("std-read", "fifo"), ("std-write", "a.txt")]
-    {
+    for (how, path) in [
+        ("std-read", "../outside/secret"),
+        ("std-read", "out"),
+        ("std-read", "fifo"),
+        ("std-write", "a.txt"),
+    ] {
         misbehave(&home, how, path, 0).fails(1, "io_failed");
     }
     assert_eq!(home.read("app/a.txt"), "one\ntwo\nthree\n");
     assert_eq!(home.events("workspace_violation").len(), 3);
 
     for scope in [&["--allow-all"][..], &["--runtime", ".", "--run-id", "r"]] {
-        home.call("misbehave", json!({ "how": "count" }), scope).fails(3, "plugin_access_denied");
+        home.call("misbehave", json!({ "how": "count" }), scope)
+            .fails(3, "plugin_access_denied");
     }
 }

@@ -51,12 +51,16 @@ fn grep_prunes_what_is_ignored_and_has_three_modes() {
             json!({ "pattern": "Needle", "include_gitignored": true, "glob": "!src", "output_mode": "files_with_matches" }),
             ".hidden/h.rs | local | target/t.rs",
         ),
-        (json!({ "pattern": "^needle \\w+$", "path": "src/a.rs" }), "src/a.rs:3:needle two"),
+        (
+            json!({ "pattern": "^needle \\w+$", "path": "src/a.rs" }),
+            "src/a.rs:3:needle two",
+        ),
         (json!({ "pattern": "no\\s+Needle" }), "No matches found"),
     ] {
         assert_eq!(lines(&home, "grep", arguments), expected);
     }
-    home.call("grep", json!({ "pattern": "(" }), &[]).fails(1, "pattern_invalid");
+    home.call("grep", json!({ "pattern": "(" }), &[])
+        .fails(1, "pattern_invalid");
 }
 
 #[test]
@@ -66,12 +70,20 @@ fn glob_follows_the_same_rules() {
         lines(&home, "glob", json!({ "pattern": "**/*.rs" })),
         ".hidden/h.rs | src/a.rs | src/binary.rs"
     );
-    assert_eq!(lines(&home, "glob", json!({ "pattern": "*.log", "path": "src" })), "src/kept.log");
     assert_eq!(
-        lines(&home, "glob", json!({ "pattern": "*/{t.rs,config}", "include_gitignored": true })),
+        lines(&home, "glob", json!({ "pattern": "*.log", "path": "src" })),
+        "src/kept.log"
+    );
+    assert_eq!(
+        lines(
+            &home,
+            "glob",
+            json!({ "pattern": "*/{t.rs,config}", "include_gitignored": true })
+        ),
         "target/t.rs"
     );
-    home.call("glob", json!({ "pattern": "[" }), &[]).fails(1, "glob_invalid");
+    home.call("glob", json!({ "pattern": "[" }), &[])
+        .fails(1, "glob_invalid");
 }
 
 #[test]
@@ -80,7 +92,10 @@ fn grep_reads_utf16_legacy_and_large_files() {
     home.write("app/legacy", b"caf\xe9\n");
     home.write(
         "app/utf16",
-        "\u{feff}x\r\ncafé\r\n".encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>(),
+        "\u{feff}x\r\ncafé\r\n"
+            .encode_utf16()
+            .flat_map(u16::to_be_bytes)
+            .collect::<Vec<_>>(),
     );
     home.write("app/large", format!("{}café", "line\n".repeat(100_000)));
     assert_eq!(
@@ -96,14 +111,21 @@ fn cut_output_says_so() {
     let text = home.call("grep", json!({ "pattern": "match" }), &[]).text();
     assert!((49_900..50_100).contains(&text.len()));
     assert_has!(text.lines().last().unwrap(), "output cut at 50000 bytes");
-    assert_has!(lines(&home, "glob", json!({ "pattern": "*", "max_bytes": 6 })), "a.txt | [output cut");
+    assert_has!(
+        lines(&home, "glob", json!({ "pattern": "*", "max_bytes": 6 })),
+        "a.txt | [output cut"
+    );
 }
 
 #[test]
 fn a_walk_has_a_limit_on_its_depth() {
     let home = Home::with_project();
     home.write(format!("app/{}f", "d/".repeat(255)), "deep");
-    assert_has!(lines(&home, "grep", json!({ "pattern": "deep" })), "d/f:1:deep");
+    assert_has!(
+        lines(&home, "grep", json!({ "pattern": "deep" })),
+        "d/f:1:deep"
+    );
     home.mkdir(format!("app/{}", "d/".repeat(256)));
-    home.call("glob", json!({ "pattern": "**" }), &[]).fails(3, "workspace_walk_too_deep");
+    home.call("glob", json!({ "pattern": "**" }), &[])
+        .fails(3, "workspace_walk_too_deep");
 }

@@ -23,9 +23,15 @@ pub(crate) fn rebuild() -> Result<()> {
     for name in plugins()? {
         // One at a time, so that no plugin gets the features that another asks of a shared crate.
         let built = toolchain.build(root(), &["--profile=guest", "--package", &name])?;
-        let manifest = Manifest::read(&root().join("plugins").join(&name).join("plugin.toml"), &limits)?;
-        let package =
-            Package::read(built.first().context("cargo made no component")?, Some(manifest), &limits)?;
+        let manifest = Manifest::read(
+            &root().join("plugins").join(&name).join("plugin.toml"),
+            &limits,
+        )?;
+        let package = Package::read(
+            built.first().context("cargo made no component")?,
+            Some(manifest),
+            &limits,
+        )?;
         fs::write(component(&name), package.bytes())?;
         println!("{name}: {} KiB", package.bytes().len() / 1024);
     }
@@ -37,22 +43,36 @@ fn component(name: &str) -> PathBuf {
 }
 
 fn plugins() -> Result<Vec<String>> {
-    let folders =
-        entries(&root().join("plugins"))?.into_iter().filter(|folder| folder.join("plugin.toml").exists());
-    Ok(folders.filter_map(|folder| Some(folder.file_name()?.to_str()?.to_owned())).collect())
+    let folders = entries(&root().join("plugins"))?
+        .into_iter()
+        .filter(|folder| folder.join("plugin.toml").exists());
+    Ok(folders
+        .filter_map(|folder| Some(folder.file_name()?.to_str()?.to_owned()))
+        .collect())
 }
 
 /// For each plugin, a digest of all that goes into it and a digest of what came out.
 fn record() -> Result<String> {
     let lock: Table = fs::read_to_string(root().join("Cargo.lock"))?.parse()?;
     let workspace: Table = fs::read_to_string(root().join("Cargo.toml"))?.parse()?;
-    let mut record = String::from("# Written by `cargo xtask bundle`: plugin, its sources, its component.\n");
+    let mut record =
+        String::from("# Written by `cargo xtask bundle`: plugin, its sources, its component.\n");
     for name in plugins()? {
-        let mut inputs = format!("{:?}\n{:?}\n", workspace["profile"]["guest"], locked_crates(&lock, &name));
+        let mut inputs = format!(
+            "{:?}\n{:?}\n",
+            workspace["profile"]["guest"],
+            locked_crates(&lock, &name)
+        );
         let own = ["src", "Cargo.toml", "plugin.toml"].map(|part| format!("plugins/{name}/{part}"));
-        for part in ["wit", "sdk/src", "sdk/Cargo.toml", "sdk/url/src", "plugins/text/src"]
-            .into_iter()
-            .chain(own.iter().map(String::as_str))
+        for part in [
+            "wit",
+            "sdk/src",
+            "sdk/Cargo.toml",
+            "sdk/url/src",
+            "plugins/text/src",
+        ]
+        .into_iter()
+        .chain(own.iter().map(String::as_str))
         {
             describe(&root().join(part), &mut inputs)?;
         }
@@ -68,13 +88,22 @@ fn record() -> Result<String> {
 
 fn describe(path: &Path, into: &mut String) -> Result<()> {
     if path.is_dir() {
-        return entries(path)?.iter().try_for_each(|entry| describe(entry, into));
+        return entries(path)?
+            .iter()
+            .try_for_each(|entry| describe(entry, into));
     }
-    Ok(writeln!(into, "{} {}", path.strip_prefix(root())?.display(), Digest::of(fs::read(path)?))?)
+    Ok(writeln!(
+        into,
+        "{} {}",
+        path.strip_prefix(root())?.display(),
+        Digest::of(fs::read(path)?)
+    )?)
 }
 
 fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
-    let mut entries = fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    let mut entries = fs::read_dir(directory)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
     entries.sort();
     Ok(entries)
 }
@@ -83,12 +112,15 @@ fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
 fn locked_crates(lock: &Table, name: &str) -> BTreeSet<String> {
     let packages = lock["package"].as_array().map_or(&[][..], Vec::as_slice);
     let id = |package: &Value| {
-        [&package["name"], &package["version"]].map(|part| part.as_str().unwrap_or("")).join(" ")
+        [&package["name"], &package["version"]]
+            .map(|part| part.as_str().unwrap_or(""))
+            .join(" ")
     };
     let (mut found, mut wanted) = (BTreeSet::new(), vec![name]);
     while let Some(next) = wanted.pop() {
-        for package in
-            packages.iter().filter(|package| id(package) == next || package["name"].as_str() == Some(next))
+        for package in packages
+            .iter()
+            .filter(|package| id(package) == next || package["name"].as_str() == Some(next))
         {
             if found.insert(id(package)) {
                 wanted.extend(
@@ -108,5 +140,9 @@ fn locked_crates(lock: &Table, name: &str) -> BTreeSet<String> {
 #[test]
 fn the_bundled_plugins_are_as_new_as_their_sources() {
     let recorded = fs::read_to_string(root().join(RECORD)).unwrap();
-    assert_eq!(recorded, record().unwrap(), "run `cargo xtask bundle`, and commit the result");
+    assert_eq!(
+        recorded,
+        record().unwrap(),
+        "run `cargo xtask bundle`, and commit the result"
+    );
 }

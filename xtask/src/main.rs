@@ -31,7 +31,9 @@ fn main() -> Result<()> {
 
 /// The top of the repository.
 fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the repository")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("xtask lies in the repository")
 }
 
 /// Runs `command` to its end without its stdout, and fails unless it succeeds.
@@ -45,7 +47,13 @@ fn succeed(command: &mut Command) -> Result<()> {
 fn release_binary(more: &[&str]) -> Result<PathBuf> {
     succeed(
         Command::new("cargo")
-            .args(["build", "--release", "--locked", "--target-dir=target", "--package=paddock-cli"])
+            .args([
+                "build",
+                "--release",
+                "--locked",
+                "--target-dir=target",
+                "--package=paddock-cli",
+            ])
             .args(more.iter().map(|name| format!("--package={name}")))
             .current_dir(root()),
     )?;
@@ -63,10 +71,16 @@ fn the_tests_reuse_all_that_cargo_run_builds() {
             .unwrap();
         assert!(listing.status.success(), "{listing:?}");
         let listing = String::from_utf8(listing.stdout).unwrap();
-        listing.lines().map(|line| line.trim_end_matches(" (*)").to_owned()).collect()
+        listing
+            .lines()
+            .map(|line| line.trim_end_matches(" (*)").to_owned())
+            .collect()
     };
     let for_running = crates_with_features(&["--edges=normal,build"]);
     let for_testing = crates_with_features(&["--edges=normal,build,dev", "--workspace"]);
     let built_twice: Vec<_> = for_running.difference(&for_testing).collect();
-    assert!(built_twice.is_empty(), "ask for the tests' features in xtask/Cargo.toml: {built_twice:#?}");
+    assert!(
+        built_twice.is_empty(),
+        "ask for the tests' features in xtask/Cargo.toml: {built_twice:#?}"
+    );
 }

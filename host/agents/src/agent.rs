@@ -113,16 +113,24 @@ impl Agent {
 
     /// Adds the path to a caller's own metadata, under `workspace`.
     pub fn put_path_in<V: From<String>>(&self, metadata: &mut impl Extend<(String, V)>) {
-        metadata.extend([("workspace".to_owned(), self.path.to_string_lossy().into_owned().into())]);
+        metadata.extend([(
+            "workspace".to_owned(),
+            self.path.to_string_lossy().into_owned().into(),
+        )]);
     }
 
     pub(crate) fn is_expired(&self) -> bool {
-        self.plan.expire_after.is_some_and(|seconds| now() >= self.created.saturating_add(seconds))
+        self.plan
+            .expire_after
+            .is_some_and(|seconds| now() >= self.created.saturating_add(seconds))
     }
 
     /// The repository whose objects and branches a worktree shares.
     pub(crate) fn shared_git_dir(&self) -> Option<&Path> {
-        self.origin.as_ref().filter(|_| self.mode == Mode::GitWorktree).map(|origin| &*origin.git_dir)
+        self.origin
+            .as_ref()
+            .filter(|_| self.mode == Mode::GitWorktree)
+            .map(|origin| &*origin.git_dir)
     }
 
     /// Each agent has a directory of branches to itself. git changes a ref through a lock file beside

@@ -44,25 +44,42 @@ impl Agents {
     #[doc(hidden)]
     #[must_use]
     pub fn already_confined(self) -> Self {
-        Self { is_confined: true, ..self }
+        Self {
+            is_confined: true,
+            ..self
+        }
     }
 
     /// Every agent and how it stands, by name. A damaged record does not hide the others.
     pub fn list(&self) -> Vec<Result<(Agent, State)>> {
-        let agents =
-            self.records.segments().into_iter().filter_map(|segment| self.records.read(&segment).transpose());
+        let agents = self
+            .records
+            .segments()
+            .into_iter()
+            .filter_map(|segment| self.records.read(&segment).transpose());
         agents
-            .map(|agent| agent.map(|agent| (self.state(&agent), agent)).map(|(state, agent)| (agent, state)))
+            .map(|agent| {
+                agent
+                    .map(|agent| (self.state(&agent), agent))
+                    .map(|(state, agent)| (agent, state))
+            })
             .collect()
     }
 
     /// The agent called `name`.
     pub fn get(&self, name: &str) -> Result<Agent> {
         let name = Name::new(name)?;
-        self.records.read(&name.segment)?.filter(|agent| agent.name == name.text).ok_or_else(|| {
-            let hint = text::did_you_mean(&name.segment, self.records.segments().iter().map(String::as_str));
-            Reason::AGENT_NOT_FOUND.error(format!("there is no agent named {:?}{hint}", name.text))
-        })
+        self.records
+            .read(&name.segment)?
+            .filter(|agent| agent.name == name.text)
+            .ok_or_else(|| {
+                let hint = text::did_you_mean(
+                    &name.segment,
+                    self.records.segments().iter().map(String::as_str),
+                );
+                Reason::AGENT_NOT_FOUND
+                    .error(format!("there is no agent named {:?}{hint}", name.text))
+            })
     }
 
     /// How `agent` stands now.
@@ -87,19 +104,33 @@ impl Agents {
             )));
         }
         let mut scope = self.whole_workspace(&agent)?;
-        scope = agent.plan.protect.iter().fold(scope, |scope, path| scope.protect(path));
+        scope = agent
+            .plan
+            .protect
+            .iter()
+            .fold(scope, |scope, path| scope.protect(path));
         if let Some(paths) = &agent.plan.writable {
             scope = scope.write_only_in(paths);
         }
-        Ok(Session { _in_use: self.records.mark_in_use(&agent.segment)?, agent, scope })
+        Ok(Session {
+            _in_use: self.records.mark_in_use(&agent.segment)?,
+            agent,
+            scope,
+        })
     }
 
     /// A sandbox for commands in a plain project, with the `[env]` of its `.sesame.toml` files.
     pub fn sandbox_for_project(&self, project: &Path) -> Result<Sandbox> {
         let layered = self.repos.settings_at(project)?;
         let mut sandbox = Sandbox::new(self.config(), project);
-        sandbox.secret_prefix = layered.secret_prefix.as_ref().map(|prefix| prefix.value.clone());
-        layered.variables()?.into_iter().try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
+        sandbox.secret_prefix = layered
+            .secret_prefix
+            .as_ref()
+            .map(|prefix| prefix.value.clone());
+        layered
+            .variables()?
+            .into_iter()
+            .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
     }
 
     /// A sandbox for an agent's commands. Settings and identity come from its repository, since its
@@ -109,10 +140,19 @@ impl Agents {
         let has_network = agent.plan.network || adds_network;
         Ceiling::read(self.config())?.check_network(has_network)?;
         let mut sandbox = self
-            .sandbox_for_project(agent.repository().filter(|path| path.is_dir()).unwrap_or(&agent.path))?
+            .sandbox_for_project(
+                agent
+                    .repository()
+                    .filter(|path| path.is_dir())
+                    .unwrap_or(&agent.path),
+            )?
             .network(has_network);
         sandbox.agent = Some(agent.clone());
-        agent.plan.env.iter().try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
+        agent
+            .plan
+            .env
+            .iter()
+            .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
     }
 
     /// Reads the `[agents]` and `[scope]` settings, only to find what is wrong with them.
@@ -126,9 +166,13 @@ impl Agents {
     pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
         for segment in self.records.segments() {
             let _turn = self.records.lock(&segment)?;
-            let Ok(Some(mut agent)) = self.records.read(&segment) else { continue };
-            let of_origin =
-                agent.origin.iter_mut().flat_map(|origin| [&mut origin.path, &mut origin.git_dir]);
+            let Ok(Some(mut agent)) = self.records.read(&segment) else {
+                continue;
+            };
+            let of_origin = agent
+                .origin
+                .iter_mut()
+                .flat_map(|origin| [&mut origin.path, &mut origin.git_dir]);
             let mut has_moved = false;
             for path in of_origin.chain(&mut agent.git_dir).chain([&mut agent.path]) {
                 if let Ok(rest) = path.strip_prefix(from) {
@@ -145,7 +189,9 @@ impl Agents {
     pub(crate) fn whole_workspace(&self, agent: &Agent) -> Result<ScopeBuilder> {
         let playground = self.playground(agent);
         store::create_private_dir(&playground)?;
-        Ok(Scope::builder(&agent.path).playground(playground).alias_tmp(true))
+        Ok(Scope::builder(&agent.path)
+            .playground(playground)
+            .alias_tmp(true))
     }
 
     pub(crate) fn playground(&self, agent: &Agent) -> PathBuf {

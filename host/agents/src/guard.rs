@@ -17,7 +17,11 @@ impl Agents {
     /// Like [`Self::create`], for as long as the guard lives.
     pub fn create_guarded(&self, request: &CreateRequest) -> Result<Guard> {
         let created = self.create(request)?;
-        Ok(Guard { agents: self.clone(), agent: created.agent, removes: created.is_new })
+        Ok(Guard {
+            agents: self.clone(),
+            agent: created.agent,
+            removes: created.is_new,
+        })
     }
 }
 

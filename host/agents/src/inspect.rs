@@ -31,12 +31,14 @@ impl Agents {
         let (Some(origin), Some(base), Mode::Clone | Mode::GitWorktree) =
             (&agent.origin, agent.base_commit(), agent.mode)
         else {
-            return Err(Reason::NOT_A_REPOSITORY
-                .error(format!("the workspace of {name:?} is a plain directory, and has no commits")));
+            return Err(Reason::NOT_A_REPOSITORY.error(format!(
+                "the workspace of {name:?} is a plain directory, and has no commits"
+            )));
         };
-        let branch = branch
-            .or(agent.branch())
-            .map_or_else(|| format!("paddock/{}/fetched", agent.segment), str::to_owned);
+        let branch = branch.or(agent.branch()).map_or_else(
+            || format!("paddock/{}/fetched", agent.segment),
+            str::to_owned,
+        );
         if agent.mode == Mode::GitWorktree && agent.branch() == Some(&branch) {
             return Ok(branch);
         }
@@ -44,8 +46,9 @@ impl Agents {
         let scratch = self.scratch()?;
         let path = scratch.path().join("commits.bundle");
         let mut bundle = File::create(&path).cannot("create", &path)?;
-        let (head, has_commits) =
-            self.inspect(agent, false, |git| Ok((git.head()?, git.bundle(base, &mut bundle)?)))?;
+        let (head, has_commits) = self.inspect(agent, false, |git| {
+            Ok((git.head()?, git.bundle(base, &mut bundle)?))
+        })?;
         Source::new(&origin.git_dir).fetch(has_commits.then_some(&path), &head, &branch)?;
         Ok(branch)
     }
@@ -59,18 +62,39 @@ impl Agents {
         };
         // A copied file is usually one that git ignores, and a change to it is work too.
         paths.extend(
-            agent.copied.keys().filter(|path| agent.path.join(path).symlink_metadata().is_ok()).cloned(),
+            agent
+                .copied
+                .keys()
+                .filter(|path| agent.path.join(path).symlink_metadata().is_ok())
+                .cloned(),
         );
         let digest = |path: &Path| {
-            Digest::of_reader(workspace.open_real(&workspace.project_root().join(path)).ok()?).ok()
+            Digest::of_reader(
+                workspace
+                    .open_real(&workspace.project_root().join(path))
+                    .ok()?,
+            )
+            .ok()
         };
-        paths
-            .retain(|path| agent.copied.get(path).is_none_or(|copied| digest(path).as_ref() != Some(copied)));
+        paths.retain(|path| {
+            agent
+                .copied
+                .get(path)
+                .is_none_or(|copied| digest(path).as_ref() != Some(copied))
+        });
         paths.sort();
         paths.dedup();
 
-        let names: Vec<_> = paths.iter().take(NAMES_SHOWN).map(|path| path.to_string_lossy()).collect();
-        let more = if paths.len() > NAMES_SHOWN { " and more" } else { "" };
+        let names: Vec<_> = paths
+            .iter()
+            .take(NAMES_SHOWN)
+            .map(|path| path.to_string_lossy())
+            .collect();
+        let more = if paths.len() > NAMES_SHOWN {
+            " and more"
+        } else {
+            ""
+        };
         Ok((!names.is_empty()).then(|| format!("changes to {}{more}", names.join(", "))))
     }
 
@@ -82,14 +106,24 @@ impl Agents {
         let (source, own_branches) = (Source::new(&origin.git_dir), agent.branch_directory());
         let (mut tips, apart_from) = match agent.mode {
             Mode::GitWorktree if origin.git_dir.is_dir() => {
-                let id = agent.git_dir.as_ref().and_then(|git_dir| git_dir.file_name()?.to_str());
+                let id = agent
+                    .git_dir
+                    .as_ref()
+                    .and_then(|git_dir| git_dir.file_name()?.to_str());
                 let head = id.and_then(|id| source.commit(&format!("worktrees/{id}/HEAD")).ok()?);
                 (
-                    source.refs(&own_branches)?.into_iter().map(|(_, commit)| commit).chain(head).collect(),
+                    source
+                        .refs(&own_branches)?
+                        .into_iter()
+                        .map(|(_, commit)| commit)
+                        .chain(head)
+                        .collect(),
                     Some(&*own_branches),
                 )
             }
-            Mode::Clone if agent.path.is_dir() => (self.inspect(agent, false, |git| git.tips())?, None),
+            Mode::Clone if agent.path.is_dir() => {
+                (self.inspect(agent, false, |git| git.tips())?, None)
+            }
             _ => (Vec::new(), None),
         };
         tips.sort();
@@ -100,8 +134,12 @@ impl Agents {
 
     /// A commit, in a worktree's repository, of what only its index holds.
     pub(crate) fn commit_staged(&self, agent: &Agent) -> Result<Option<String>> {
-        let Some(shared) = agent.shared_git_dir() else { return Ok(None) };
-        self.inspect(agent, true, |git| git.commit_staged(&shared.join("objects")))
+        let Some(shared) = agent.shared_git_dir() else {
+            return Ok(None);
+        };
+        self.inspect(agent, true, |git| {
+            git.commit_staged(&shared.join("objects"))
+        })
     }
 
     fn inspect<T>(
@@ -114,16 +152,31 @@ impl Agents {
         store::create_private_dir(&scratch.path().join("objects/info"))?;
         if let Some(git_dir) = &agent.git_dir {
             let objects = agent.shared_git_dir().unwrap_or(git_dir).join("objects");
-            fs::write(scratch.path().join("objects/info/alternates"), objects.as_os_str().as_encoded_bytes())
-                .cannot("write in", scratch.path())?;
-            copy_index(agent.shared_git_dir().unwrap_or(&agent.path), git_dir, scratch.path())?;
+            fs::write(
+                scratch.path().join("objects/info/alternates"),
+                objects.as_os_str().as_encoded_bytes(),
+            )
+            .cannot("write in", scratch.path())?;
+            copy_index(
+                agent.shared_git_dir().unwrap_or(&agent.path),
+                git_dir,
+                scratch.path(),
+            )?;
         }
         let (sandbox, inside): (&dyn Confine, &Path) = match self.is_confined {
             true => (&AlreadyConfined, scratch.path()),
-            false => (&jail_for(agent, scratch.path(), adds_objects)?, SCRATCH.as_ref()),
+            false => (
+                &jail_for(agent, scratch.path(), adds_objects)?,
+                SCRATCH.as_ref(),
+            ),
         };
         let git_dir = agent.git_dir.clone().unwrap_or_else(|| inside.join("git"));
-        ask(&Inspection { sandbox, git_dir: &git_dir, work_tree: &agent.path, scratch: inside })
+        ask(&Inspection {
+            sandbox,
+            git_dir: &git_dir,
+            work_tree: &agent.path,
+            scratch: inside,
+        })
     }
 
     fn scratch(&self) -> Result<TempDir> {
@@ -169,8 +222,11 @@ fn files_below(top: &Path, enough: usize) -> Result<Vec<PathBuf>> {
     {
         for entry in fs::read_dir(top.join(&directory)).cannot("read", top.join(&directory))? {
             let entry = entry.cannot("read", top)?;
-            let list =
-                if entry.file_type().is_ok_and(|kind| kind.is_dir()) { &mut pending } else { &mut files };
+            let list = if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                &mut pending
+            } else {
+                &mut files
+            };
             list.push(directory.join(entry.file_name()));
         }
     }

@@ -16,20 +16,28 @@ impl Name {
     /// safe one that looks as if it had, so that no two names share a segment.
     pub(crate) fn new(text: &str) -> Result<Self> {
         if text.len() > LONGEST_NAME {
-            return Err(Reason::USAGE.error(format!("an agent's name has at most {LONGEST_NAME} bytes")));
+            return Err(
+                Reason::USAGE.error(format!("an agent's name has at most {LONGEST_NAME} bytes"))
+            );
         }
         let text = if text.is_empty() { "agent" } else { text };
-        let safe: String =
-            text.chars().map(|c| if is_safe(c) { c } else { '-' }).take(LONGEST_PLAIN).collect();
-        let looks_hashed = text
-            .rsplit_once('-')
-            .is_some_and(|(_, end)| end.len() == HASH_DIGITS && end.bytes().all(|b| b.is_ascii_hexdigit()));
+        let safe: String = text
+            .chars()
+            .map(|c| if is_safe(c) { c } else { '-' })
+            .take(LONGEST_PLAIN)
+            .collect();
+        let looks_hashed = text.rsplit_once('-').is_some_and(|(_, end)| {
+            end.len() == HASH_DIGITS && end.bytes().all(|b| b.is_ascii_hexdigit())
+        });
         let segment = if safe == text && !looks_hashed {
             safe
         } else {
             format!("{safe}-{}", &Digest::of(text).hex()[..HASH_DIGITS])
         };
-        Ok(Self { text: text.to_owned(), segment })
+        Ok(Self {
+            text: text.to_owned(),
+            segment,
+        })
     }
 }
 
@@ -40,7 +48,16 @@ pub(crate) fn is_safe(c: char) -> bool {
 #[test]
 fn different_names_never_share_a_segment() {
     let segment = |name: &str| Name::new(name).unwrap().segment;
-    let names = ["a-b", "a/b", "a b", "..", "é", &segment("a/b"), &"x".repeat(65), &"x".repeat(66)];
+    let names = [
+        "a-b",
+        "a/b",
+        "a b",
+        "..",
+        "é",
+        &segment("a/b"),
+        &"x".repeat(65),
+        &"x".repeat(66),
+    ];
     let segments: std::collections::BTreeSet<_> = names.iter().map(|name| segment(name)).collect();
     assert_eq!(segments.len(), names.len());
     assert!(segments.iter().all(|segment| segment.chars().all(is_safe)));

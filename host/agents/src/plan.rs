@@ -40,7 +40,12 @@ pub(crate) struct Ceiling {
 
 impl Default for Ceiling {
     fn default() -> Self {
-        Self { modes: MODES.into(), network: false, setup: false, max: 256 }
+        Self {
+            modes: MODES.into(),
+            network: false,
+            setup: false,
+            max: 256,
+        }
     }
 }
 
@@ -52,13 +57,25 @@ impl Ceiling {
     /// The plan's mode, once every part of the plan has been found sound and allowed.
     pub(crate) fn check(&self, plan: &Plan) -> Result<Mode> {
         let mode = check_plan(plan)?;
-        require(self.modes.contains(&mode), &format!("the mode {mode}"), "add it to `agents.modes`")?;
-        require(plan.setup.is_empty() || self.setup, "set-up commands", "set `agents.setup = true`")?;
+        require(
+            self.modes.contains(&mode),
+            &format!("the mode {mode}"),
+            "add it to `agents.modes`",
+        )?;
+        require(
+            plan.setup.is_empty() || self.setup,
+            "set-up commands",
+            "set `agents.setup = true`",
+        )?;
         self.check_network(plan.network).map(|()| mode)
     }
 
     pub(crate) fn check_network(&self, is_wanted: bool) -> Result<()> {
-        require(!is_wanted || self.network, "the network", "set `agents.network = true`")
+        require(
+            !is_wanted || self.network,
+            "the network",
+            "set `agents.network = true`",
+        )
     }
 
     pub(crate) fn check_room(&self, agents: usize) -> Result<()> {
@@ -93,17 +110,27 @@ pub fn check_plan(plan: &Plan) -> Result<Mode> {
             "has the path {path:?}; a path is relative to the workspace, with no `..` and no wildcard"
         ));
     }
-    if let Some(name) =
-        plan.branch.as_ref().filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
+    if let Some(name) = plan
+        .branch
+        .as_ref()
+        .filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
     {
-        return invalid(format!("has the branch {name:?}; use letters, digits, `_` and `-`"));
+        return invalid(format!(
+            "has the branch {name:?}; use letters, digits, `_` and `-`"
+        ));
     }
-    let texts =
-        plan.copy.iter().chain(&plan.copy_ignored).chain(plan.setup.iter().flatten()).chain(&plan.start_at);
+    let texts = plan
+        .copy
+        .iter()
+        .chain(&plan.copy_ignored)
+        .chain(plan.setup.iter().flatten())
+        .chain(&plan.start_at);
     if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
         return invalid("has an empty command, or a NUL byte".to_owned());
     }
-    plan.env.iter().try_for_each(|(name, value)| check_variable(name, value))?;
+    plan.env
+        .iter()
+        .try_for_each(|(name, value)| check_variable(name, value))?;
     Ok(mode)
 }
 
@@ -111,8 +138,9 @@ fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
     if is_allowed {
         Ok(())
     } else {
-        Err(Reason::AGENT_OVER_CEILING
-            .error(format!("your ceiling does not allow {what}; {way_out} in config.toml")))
+        Err(Reason::AGENT_OVER_CEILING.error(format!(
+            "your ceiling does not allow {what}; {way_out} in config.toml"
+        )))
     }
 }
 

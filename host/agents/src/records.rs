@@ -28,7 +28,9 @@ pub(crate) struct Records {
 
 impl Records {
     pub(crate) fn new(dirs: &Dirs) -> Self {
-        Self { directory: dirs.data.join("agents") }
+        Self {
+            directory: dirs.data.join("agents"),
+        }
     }
 
     /// The segments that have a record, sorted.
@@ -45,7 +47,9 @@ impl Records {
 
     pub(crate) fn read(&self, segment: &str) -> Result<Option<Agent>> {
         let file = self.file(segment);
-        let Some(bytes) = store::read(&file, LARGEST, Reason::AGENT_RECORD_DAMAGED)? else { return Ok(None) };
+        let Some(bytes) = store::read(&file, LARGEST, Reason::AGENT_RECORD_DAMAGED)? else {
+            return Ok(None);
+        };
         let damaged = |error| {
             Reason::AGENT_RECORD_DAMAGED.error(format!(
                 "{} is damaged ({error}); delete it, and create the agent again to save its work",
@@ -55,17 +59,22 @@ impl Records {
         let Versioned { version, content } =
             serde_json::from_slice::<Versioned<serde_json::Value>>(&bytes).map_err(damaged)?;
         if version > VERSION {
-            return Err(Reason::FORMAT_NEWER
-                .error(format!("{} was written by a newer paddock; upgrade paddock", file.display())));
+            return Err(Reason::FORMAT_NEWER.error(format!(
+                "{} was written by a newer paddock; upgrade paddock",
+                file.display()
+            )));
         }
         serde_json::from_value(content).map(Some).map_err(damaged)
     }
 
     pub(crate) fn write(&self, agent: &Agent) -> Result<()> {
         let file = self.file(&agent.segment);
-        let bytes = serde_json::to_vec_pretty(&Versioned { version: VERSION, content: agent })
-            .map_err(std::io::Error::from)
-            .cannot("write", &file)?;
+        let bytes = serde_json::to_vec_pretty(&Versioned {
+            version: VERSION,
+            content: agent,
+        })
+        .map_err(std::io::Error::from)
+        .cannot("write", &file)?;
         store::write(&file, &bytes)
     }
 
@@ -75,7 +84,12 @@ impl Records {
 
     /// The right to make or remove one agent. Names share 256 locks, so that none is ever deleted.
     pub(crate) fn lock(&self, segment: &str) -> Result<File> {
-        store::lock(&self.directory.join(".locks").join(&Digest::of(segment).hex()[..2]))
+        store::lock(
+            &self
+                .directory
+                .join(".locks")
+                .join(&Digest::of(segment).hex()[..2]),
+        )
     }
 
     /// Held while agents are counted and one is added.
@@ -86,11 +100,14 @@ impl Records {
     /// Marks the agent as in use until the file is closed, or the process dies.
     pub(crate) fn mark_in_use(&self, segment: &str) -> Result<File> {
         let directory = self.directory.join(segment);
-        File::open(&directory).and_then(|held| held.lock_shared().map(|()| held)).cannot("lock", &directory)
+        File::open(&directory)
+            .and_then(|held| held.lock_shared().map(|()| held))
+            .cannot("lock", &directory)
     }
 
     pub(crate) fn is_in_use(&self, segment: &str) -> bool {
-        let is_held = || File::open(self.directory.join(segment)).is_ok_and(|held| held.try_lock().is_err());
+        let is_held =
+            || File::open(self.directory.join(segment)).is_ok_and(|held| held.try_lock().is_err());
         // Somebody else who is asking the same holds the lock for a moment.
         is_held()
             && (0..3).all(|_| {

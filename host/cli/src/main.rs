@@ -118,18 +118,27 @@ fn main() -> ExitCode {
 
 /// Shows help, or clap's complaint without any secret that it quotes.
 fn usage(error: &clap::Error) -> ExitCode {
-    let args: Vec<String> = env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect();
-    let as_json = args.iter().take_while(|arg| *arg != "--").any(|arg| arg == "--json");
+    let args: Vec<String> = env::args_os()
+        .map(|arg| arg.to_string_lossy().into_owned())
+        .collect();
+    let as_json = args
+        .iter()
+        .take_while(|arg| *arg != "--")
+        .any(|arg| arg == "--json");
     let complaint = error.to_string();
-    let redacted =
-        args.iter().fold(complaint.clone(), |text, arg| text.replace(arg, &paddock_url::redact(arg)));
-    let is_safe =
-        redacted == complaint && !args.iter().any(|arg| arg.contains(paddock_common::text::is_control));
+    let redacted = args.iter().fold(complaint.clone(), |text, arg| {
+        text.replace(arg, &paddock_url::redact(arg))
+    });
+    let is_safe = redacted == complaint
+        && !args
+            .iter()
+            .any(|arg| arg.contains(paddock_common::text::is_control));
     if !error.use_stderr() || (is_safe && !as_json) {
         error.exit();
     }
-    Output::new(as_json)
-        .finish(Err(Stop::Failed(Reason::USAGE.error(redacted.trim_start_matches("error: ").trim_end()))))
+    Output::new(as_json).finish(Err(Stop::Failed(
+        Reason::USAGE.error(redacted.trim_start_matches("error: ").trim_end()),
+    )))
 }
 
 #[test]

@@ -29,7 +29,11 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new(json: bool) -> Self {
-        Self { stdout: BufWriter::with_capacity(64 << 10, io::stdout()), json, status: 0 }
+        Self {
+            stdout: BufWriter::with_capacity(64 << 10, io::stdout()),
+            json,
+            status: 0,
+        }
     }
 
     pub(crate) fn is_json(&self) -> bool {
@@ -38,12 +42,19 @@ impl Output {
 
     /// One result: `value` with `--json`, and otherwise the line `plain`.
     pub(crate) fn result(&mut self, value: &impl Serialize, plain: impl Display) -> Outcome {
-        if self.json { self.json(value) } else { self.line(plain) }
+        if self.json {
+            self.json(value)
+        } else {
+            self.line(plain)
+        }
     }
 
     pub(crate) fn json(&mut self, value: &impl Serialize) -> Outcome {
         value
-            .serialize(&mut serde_json::Serializer::with_formatter(&mut self.stdout, TerminalSafe))
+            .serialize(&mut serde_json::Serializer::with_formatter(
+                &mut self.stdout,
+                TerminalSafe,
+            ))
             .map_err(io::Error::from)?;
         self.bytes(b"\n")
     }
@@ -61,18 +72,35 @@ impl Output {
     /// control characters escaped. Either way it ends with a line break.
     pub(crate) fn verbatim(&mut self, bytes: &[u8]) -> Outcome {
         if self.stdout.get_ref().is_terminal() {
-            let printable = |line: &str| line.split('\t').map(text::printable).collect::<Vec<_>>().join("\t");
-            return String::from_utf8_lossy(bytes).lines().try_for_each(|line| self.line(printable(line)));
+            let printable = |line: &str| {
+                line.split('\t')
+                    .map(text::printable)
+                    .collect::<Vec<_>>()
+                    .join("\t")
+            };
+            return String::from_utf8_lossy(bytes)
+                .lines()
+                .try_for_each(|line| self.line(printable(line)));
         }
         self.bytes(bytes)?;
-        self.bytes(if bytes.last().is_none_or(|&last| last == b'\n') { b"" } else { b"\n" })
+        self.bytes(if bytes.last().is_none_or(|&last| last == b'\n') {
+            b""
+        } else {
+            b"\n"
+        })
     }
 
     /// Lets the library write to stdout itself.
-    pub(crate) fn stream(&mut self, write: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Outcome {
+    pub(crate) fn stream(
+        &mut self,
+        write: impl FnOnce(&mut dyn Write) -> Result<(), Error>,
+    ) -> Outcome {
         // If the pipe has closed, that is what went wrong.
-        write(&mut self.stdout)
-            .or_else(|error| self.bytes(b"\n").and_then(|()| self.flush()).and(Err(error.into())))
+        write(&mut self.stdout).or_else(|error| {
+            self.bytes(b"\n")
+                .and_then(|()| self.flush())
+                .and(Err(error.into()))
+        })
     }
 
     /// Rows in aligned columns, under a heading.
@@ -81,14 +109,25 @@ impl Output {
         heading: [&str; N],
         rows: impl IntoIterator<Item = [String; N]>,
     ) -> Outcome {
-        let printable = rows.into_iter().map(|row| row.map(|cell| text::printable(&cell).into_owned()));
-        let rows: Vec<[String; N]> = [heading.map(str::to_owned)].into_iter().chain(printable).collect();
+        let printable = rows
+            .into_iter()
+            .map(|row| row.map(|cell| text::printable(&cell).into_owned()));
+        let rows: Vec<[String; N]> = [heading.map(str::to_owned)]
+            .into_iter()
+            .chain(printable)
+            .collect();
         let widths: [usize; N] = std::array::from_fn(|column| {
-            rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
+            rows.iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
         });
         rows.iter().try_for_each(|row| {
-            let cells: Vec<String> =
-                row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            let cells: Vec<String> = row
+                .iter()
+                .zip(widths)
+                .map(|(cell, width)| format!("{cell:width$}"))
+                .collect();
             self.line(cells.join("  ").trim_end())
         })
     }
@@ -150,11 +189,23 @@ impl From<io::Error> for Stop {
 struct TerminalSafe;
 
 impl Formatter for TerminalSafe {
-    fn write_string_fragment<W: Write + ?Sized>(&mut self, writer: &mut W, fragment: &str) -> io::Result<()> {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        writer: &mut W,
+        fragment: &str,
+    ) -> io::Result<()> {
         let mut written = 0;
         if fragment.bytes().any(|byte| byte >= 0x7f) {
-            for (offset, control) in fragment.char_indices().filter(|(_, c)| text::is_control(*c)) {
-                write!(writer, "{}\\u{:04x}", &fragment[written..offset], u32::from(control))?;
+            for (offset, control) in fragment
+                .char_indices()
+                .filter(|(_, c)| text::is_control(*c))
+            {
+                write!(
+                    writer,
+                    "{}\\u{:04x}",
+                    &fragment[written..offset],
+                    u32::from(control)
+                )?;
                 written = offset + control.len_utf8();
             }
         }

@@ -44,14 +44,17 @@ impl Relay {
     pub(crate) fn start() -> Result<Self> {
         let relay = Self::default();
         let listener = relay.clone();
-        listen(&[SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH], move |signal| {
-            listener.pass_on(signal);
-            // An interactive program may take Ctrl-C any number of times, but these mean the end.
-            if signal == SIGHUP || signal == SIGTERM {
-                thread::sleep(GRACE);
-                listener.pass_on(SIGKILL);
-            }
-        })?;
+        listen(
+            &[SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH],
+            move |signal| {
+                listener.pass_on(signal);
+                // An interactive program may take Ctrl-C any number of times, but these mean the end.
+                if signal == SIGHUP || signal == SIGTERM {
+                    thread::sleep(GRACE);
+                    listener.pass_on(SIGKILL);
+                }
+            },
+        )?;
         Ok(relay)
     }
 

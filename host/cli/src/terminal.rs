@@ -11,7 +11,11 @@ use paddock_common::text;
 /// Shows the libraries' warnings, and with `verbose` all that they and the plugins log.
 pub(crate) fn start_logging(verbose: bool) {
     if log::set_logger(&Logger).is_ok() {
-        log::set_max_level(if verbose { LevelFilter::Debug } else { LevelFilter::Warn });
+        log::set_max_level(if verbose {
+            LevelFilter::Debug
+        } else {
+            LevelFilter::Warn
+        });
     }
 }
 
@@ -23,8 +27,13 @@ pub(crate) fn report(level: Level, message: &str) {
         Level::Warn => ("warning", 33),
         _ => ("note", 36),
     };
-    let body = message.lines().map(text::printable).collect::<Vec<_>>().join("\n  ");
-    let is_coloured = is_interactive() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let body = message
+        .lines()
+        .map(text::printable)
+        .collect::<Vec<_>>()
+        .join("\n  ");
+    let is_coloured =
+        is_interactive() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     write(&if is_coloured {
         format!("\x1b[1;{colour}m{label}:\x1b[0m {body}\n")
     } else {

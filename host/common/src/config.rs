@@ -21,7 +21,10 @@ impl Config {
     pub fn load(dirs: Dirs) -> Result<Self> {
         let file = TomlFile::read_or_empty(dirs.config.join("config.toml"), &Limits::default())?;
         file.check_version(1)?;
-        if let Some(shared) = ["settings", "links"].into_iter().find(|key| file.has(&[key])) {
+        if let Some(shared) = ["settings", "links"]
+            .into_iter()
+            .find(|key| file.has(&[key]))
+        {
             return Err(file.invalid(
                 &[shared],
                 format_args!("this table belongs in {}", dirs.workspaces_file.display()),
@@ -39,7 +42,11 @@ impl Config {
     #[must_use]
     #[doc(hidden)]
     pub fn with(&self, dirs: Dirs, file: TomlFile) -> Self {
-        Self(Arc::new(Inner { dirs, limits: self.0.limits, file }))
+        Self(Arc::new(Inner {
+            dirs,
+            limits: self.0.limits,
+            file,
+        }))
     }
 
     /// Where Paddock's files are.

@@ -35,13 +35,20 @@ pub struct Deadline {
 impl Deadline {
     /// `allowed` from now.
     pub fn after(allowed: Duration) -> Self {
-        Self { start: Instant::now(), allowed, cancel: None }
+        Self {
+            start: Instant::now(),
+            allowed,
+            cancel: None,
+        }
     }
 
     /// Also stops when `cancel` is thrown.
     #[must_use]
     pub fn or(self, cancel: &Cancel) -> Self {
-        Self { cancel: Some(cancel.clone()), ..self }
+        Self {
+            cancel: Some(cancel.clone()),
+            ..self
+        }
     }
 
     /// Fails once the time is up or the call is cancelled.
@@ -49,7 +56,8 @@ impl Deadline {
         if self.cancel.as_ref().is_some_and(Cancel::is_cancelled) {
             Err(Reason::CANCELLED.error("the call was cancelled"))
         } else if self.start.elapsed() > self.allowed {
-            Err(Reason::PLUGIN_TIMEOUT.error(format!("it ran past its time limit of {:?}", self.allowed)))
+            Err(Reason::PLUGIN_TIMEOUT
+                .error(format!("it ran past its time limit of {:?}", self.allowed)))
         } else {
             Ok(())
         }

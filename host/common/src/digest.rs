@@ -27,7 +27,12 @@ impl Digest {
 
     fn from_hash(hash: &[u8]) -> Self {
         let nibbles = hash.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-        Self(PREFIX.chars().chain(nibbles.filter_map(|n| char::from_digit(n.into(), 16))).collect())
+        Self(
+            PREFIX
+                .chars()
+                .chain(nibbles.filter_map(|n| char::from_digit(n.into(), 16)))
+                .collect(),
+        )
     }
 
     /// The hex digits alone, which are safe in a file name.

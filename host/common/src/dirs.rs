@@ -30,11 +30,18 @@ pub struct Dirs {
 impl Dirs {
     /// Follows the XDG base directory variables.
     pub fn from_env() -> Result<Self> {
-        let home = env::home_dir().filter(|home| home.is_absolute()).ok_or_else(|| {
-            Reason::SETTINGS_INVALID.error("cannot find your home directory; set HOME to an absolute path")
-        })?;
+        let home = env::home_dir()
+            .filter(|home| home.is_absolute())
+            .ok_or_else(|| {
+                Reason::SETTINGS_INVALID
+                    .error("cannot find your home directory; set HOME to an absolute path")
+            })?;
         // The XDG specification has relative values ignored.
-        Ok(Self::new(home, |name| env::var_os(name).map(PathBuf::from).filter(|dir| dir.is_absolute())))
+        Ok(Self::new(home, |name| {
+            env::var_os(name)
+                .map(PathBuf::from)
+                .filter(|dir| dir.is_absolute())
+        }))
     }
 
     /// The default places under the absolute path `home`, whatever the environment says.

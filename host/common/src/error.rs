@@ -20,7 +20,10 @@ pub struct Error {
 impl Error {
     /// `message` says what was refused, why, and what would allow it.
     pub fn new(reason: Reason, message: impl Into<String>) -> Self {
-        Self { reason, message: message.into() }
+        Self {
+            reason,
+            message: message.into(),
+        }
     }
 
     /// The stable code.
@@ -57,7 +60,11 @@ pub trait IoContext<T> {
 impl<T, E: Into<io::Error>> IoContext<T> for Result<T, E> {
     fn cannot(self, verb: &str, path: impl AsRef<Path>) -> Result<T> {
         self.map_err(|cause| {
-            Reason::IO_FAILED.error(format!("cannot {verb} {}: {}", path.as_ref().display(), cause.into()))
+            Reason::IO_FAILED.error(format!(
+                "cannot {verb} {}: {}",
+                path.as_ref().display(),
+                cause.into()
+            ))
         })
     }
 }

@@ -30,9 +30,13 @@ pub fn map_in_order<T: Sync, R: Send, E>(
         for _ in 0..jobs.min(items.len()) {
             let (sender, claimed, work) = (sender.clone(), &claimed, &work);
             scope.spawn(move || {
-                let claim =
-                    || Some(claimed.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < items.len());
-                while claim().is_some_and(|index| sender.send((index, work(&items[index]))).is_ok()) {}
+                let claim = || {
+                    Some(claimed.fetch_add(1, Ordering::Relaxed))
+                        .filter(|&index| index < items.len())
+                };
+                while claim().is_some_and(|index| sender.send((index, work(&items[index]))).is_ok())
+                {
+                }
             });
         }
         drop(sender);
@@ -62,7 +66,13 @@ pub fn explore<T: Send, S: Send>(
         tasks: Vec<T>,
         idle: usize,
     }
-    let (board, changed) = (Mutex::new(Board { tasks: first, idle: 0 }), Condvar::new());
+    let (board, changed) = (
+        Mutex::new(Board {
+            tasks: first,
+            idle: 0,
+        }),
+        Condvar::new(),
+    );
     let lock = || board.lock().unwrap_or_else(PoisonError::into_inner);
     let add = |task| {
         let mut board = lock();
@@ -101,11 +111,11 @@ pub fn explore<T: Send, S: Send>(
         let others: Vec<_> = (1..jobs).map(|_| scope.spawn(run)).collect();
         [run()]
             .into_iter()
-            .chain(
-                others
-                    .into_iter()
-                    .map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause))),
-            )
+            .chain(others.into_iter().map(|other| {
+                other
+                    .join()
+                    .unwrap_or_else(|cause| panic::resume_unwind(cause))
+            }))
             .collect()
     })
 }

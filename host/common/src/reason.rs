@@ -129,8 +129,14 @@ impl Reason {
     #[doc(hidden)]
     pub fn from_plugin(code: String) -> Self {
         let snake_case = code.starts_with(|c: char| c.is_ascii_lowercase())
-            && code.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
-        if snake_case && code.len() <= 64 { Self(code.into()) } else { Self::PLUGIN_FAILED }
+            && code
+                .bytes()
+                .all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+        if snake_case && code.len() <= 64 {
+            Self(code.into())
+        } else {
+            Self::PLUGIN_FAILED
+        }
     }
 
     /// An error with this reason.
@@ -151,7 +157,10 @@ impl Reason {
 
     /// 1 for a failure, 2 for wrong usage, 3 for a refusal by a policy or a check.
     pub fn exit_status(&self) -> u8 {
-        KNOWN.iter().find(|(code, ..)| *code == self.0).map_or(FAILED, |(_, status, _)| *status)
+        KNOWN
+            .iter()
+            .find(|(code, ..)| *code == self.0)
+            .map_or(FAILED, |(_, status, _)| *status)
     }
 }
 
@@ -174,12 +183,19 @@ mod tests {
             .map(|(code, status, meaning)| format!("| `{code}` | {status} | {meaning} |"))
             .filter(|row| !manual.contains(row))
             .collect();
-        assert!(missing.is_empty(), "docs/reasons.md lacks:\n{}", missing.join("\n"));
+        assert!(
+            missing.is_empty(),
+            "docs/reasons.md lacks:\n{}",
+            missing.join("\n")
+        );
     }
 
     #[test]
     fn a_malformed_plugin_code_is_replaced() {
-        assert_eq!(Reason::from_plugin("no_such_team".into()).as_str(), "no_such_team");
+        assert_eq!(
+            Reason::from_plugin("no_such_team".into()).as_str(),
+            "no_such_team"
+        );
         for code in ["", "Bad", "a b", "\u{1b}[2J", &"a".repeat(65)] {
             assert_eq!(Reason::from_plugin(code.into()), Reason::PLUGIN_FAILED);
         }

@@ -15,7 +15,11 @@ use crate::{IoContext, Reason, Result};
 /// A file that does not exist is `None`.
 pub fn read(path: &Path, limit: usize, too_large: Reason) -> Result<Option<Vec<u8>>> {
     // Non-blocking, or a FIFO in the file's place would hang the open.
-    let file = match File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path) {
+    let file = match File::options()
+        .read(true)
+        .custom_flags(OFlags::NONBLOCK.bits() as i32)
+        .open(path)
+    {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         opened => opened.cannot("read", path)?,
     };
@@ -24,16 +28,25 @@ pub fn read(path: &Path, limit: usize, too_large: Reason) -> Result<Option<Vec<u
         return Err(io::Error::other("it is not a regular file")).cannot("read", path);
     }
     if metadata.len() > limit as u64 {
-        return Err(too_large.error(format!("{} is over the limit of {limit} bytes", path.display())));
+        return Err(too_large.error(format!(
+            "{} is over the limit of {limit} bytes",
+            path.display()
+        )));
     }
     let mut bytes = Vec::with_capacity(metadata.len() as usize);
-    file.take(limit as u64).read_to_end(&mut bytes).cannot("read", path)?;
+    file.take(limit as u64)
+        .read_to_end(&mut bytes)
+        .cannot("read", path)?;
     Ok(Some(bytes))
 }
 
 /// Makes a directory and its missing parents, for this user alone.
 pub fn create_private_dir(path: &Path) -> Result<()> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path).cannot("create", path)
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+        .cannot("create", path)
 }
 
 /// Replaces a file's content in one step: after a crash it is the old content or the new.
@@ -92,7 +105,11 @@ pub fn remove_tree(path: &Path) -> Result<()> {
     fn open_up(directory: &Path) {
         if fs::symlink_metadata(directory).is_ok_and(|found| found.is_dir()) {
             let _ = fs::set_permissions(directory, fs::Permissions::from_mode(0o700));
-            fs::read_dir(directory).into_iter().flatten().flatten().for_each(|entry| open_up(&entry.path()));
+            fs::read_dir(directory)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .for_each(|entry| open_up(&entry.path()));
         }
     }
     match fs::remove_dir_all(path) {
@@ -121,12 +138,17 @@ pub fn real_path(path: &Path) -> PathBuf {
         if let Ok(real) = path.canonicalize() {
             return real;
         }
-        let Some(parent) = path.parent() else { return path.to_owned() };
+        let Some(parent) = path.parent() else {
+            return path.to_owned();
+        };
         match (path.read_link(), path.file_name()) {
             (Ok(target), _) if links_left > 0 => follow(&parent.join(target), links_left - 1),
             (_, Some(name)) => follow(parent, links_left).join(name),
             // It ends in `..`.
-            (_, None) => follow(parent, links_left).parent().unwrap_or(Path::new("/")).to_owned(),
+            (_, None) => follow(parent, links_left)
+                .parent()
+                .unwrap_or(Path::new("/"))
+                .to_owned(),
         }
     }
     follow(path, 8)

@@ -5,7 +5,9 @@ use std::{borrow::Cow, fmt::Write};
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. The error names the cause.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
     match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Err("it is UTF-32; save it as UTF-8".into()),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            Err("it is UTF-32; save it as UTF-8".into())
+        }
         [0xEF, 0xBB, 0xBF, rest @ ..] => utf8(rest),
         [0xFF, 0xFE, rest @ ..] | rest @ [1..=0x7F, 0, ..] => utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, rest @ ..] | rest @ [0, 1..=0x7F, ..] => utf16(rest, u16::from_be_bytes),
@@ -31,12 +33,17 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
 
 /// The number of the line that holds byte `offset`, from 1.
 pub(crate) fn line_at(bytes: &[u8], offset: usize) -> usize {
-    1 + bytes.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+    1 + bytes
+        .iter()
+        .take(offset)
+        .filter(|&&byte| byte == b'\n')
+        .count()
 }
 
 /// Whether `c` can command a terminal, or reorder the text around it.
 pub fn is_control(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+    c.is_control()
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
 }
 
 /// Escapes control characters, so that untrusted text stays one line of text on a terminal.
@@ -46,7 +53,11 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     }
     let mut escaped = String::new();
     for c in text.chars() {
-        let _ = if is_control(c) { write!(escaped, "{}", c.escape_default()) } else { escaped.write_char(c) };
+        let _ = if is_control(c) {
+            write!(escaped, "{}", c.escape_default())
+        } else {
+            escaped.write_char(c)
+        };
     }
     escaped.into()
 }
@@ -62,7 +73,9 @@ pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) ->
     known
         .into_iter()
         .max_by_key(likeness)
-        .map_or_else(String::new, |nearest| format!("; did you mean `{nearest}`?"))
+        .map_or_else(String::new, |nearest| {
+            format!("; did you mean `{nearest}`?")
+        })
 }
 
 #[cfg(test)]
@@ -84,11 +97,18 @@ mod tests {
 
     #[test]
     fn a_legacy_encoding_is_named_with_its_line() {
-        assert!(decode(b"a = 1\nb = \"caf\xe9\"").unwrap_err().starts_with("line 2 is in an encoding"));
+        assert!(
+            decode(b"a = 1\nb = \"caf\xe9\"")
+                .unwrap_err()
+                .starts_with("line 2 is in an encoding")
+        );
     }
 
     #[test]
     fn terminal_commands_become_text() {
-        assert_eq!(printable("a\u{1b}[2J\n\u{9b}\u{202e}é"), r"a\u{1b}[2J\n\u{9b}\u{202e}é");
+        assert_eq!(
+            printable("a\u{1b}[2J\n\u{9b}\u{202e}é"),
+            r"a\u{1b}[2J\n\u{9b}\u{202e}é"
+        );
     }
 }

@@ -25,9 +25,10 @@ impl TomlFile {
         let path = path.into();
         match store::read(&path, limits.settings(), Reason::SETTINGS_TOO_LARGE)? {
             Some(bytes) => Self::parse(path, &bytes),
-            None => {
-                Err(Reason::IO_FAILED.error(format!("cannot read {}: there is no such file", path.display())))
-            }
+            None => Err(Reason::IO_FAILED.error(format!(
+                "cannot read {}: there is no such file",
+                path.display()
+            ))),
         }
     }
 
@@ -53,7 +54,11 @@ impl TomlFile {
             let hint = lookalike_hint(text.lines().nth(line - 1).unwrap_or_default());
             invalid(format!(":{line}"), &format!("{}{hint}", error.message()))
         })?;
-        Ok(Self { path, text, root: Value::Table(table) })
+        Ok(Self {
+            path,
+            text,
+            root: Value::Table(table),
+        })
     }
 
     /// Where the file is.
@@ -68,14 +73,21 @@ impl TomlFile {
 
     /// The table at `key` as a `T`. A missing table counts as an empty one.
     pub fn get<T: DeserializeOwned>(&self, key: &[&str]) -> Result<T> {
-        let value = self.value(key).cloned().unwrap_or_else(|| Table::new().into());
+        let value = self
+            .value(key)
+            .cloned()
+            .unwrap_or_else(|| Table::new().into());
         serde_path_to_error::deserialize(value).map_err(|error| {
             let within = error.path().iter().filter_map(|segment| match segment {
                 Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
                 Segment::Seq { index } => Some(index.to_string()),
                 Segment::Unknown => None,
             });
-            let key: Vec<String> = key.iter().map(|&part| part.to_owned()).chain(within).collect();
+            let key: Vec<String> = key
+                .iter()
+                .map(|&part| part.to_owned())
+                .chain(within)
+                .collect();
             self.invalid(&key, error.inner().message())
         })
     }
@@ -101,7 +113,11 @@ impl TomlFile {
 
     /// One complaint for each key of the table at `key` that is not in `known`.
     pub fn unknown_keys(&self, key: &[&str], known: &[&str]) -> Vec<Error> {
-        let present = self.value(key).and_then(Value::as_table).into_iter().flat_map(Table::keys);
+        let present = self
+            .value(key)
+            .and_then(Value::as_table)
+            .into_iter()
+            .flat_map(Table::keys);
         present
             .filter(|name| !known.contains(&name.as_str()))
             .map(|name| {
@@ -125,16 +141,22 @@ impl TomlFile {
     }
 
     fn value(&self, key: &[&str]) -> Option<&Value> {
-        key.iter().try_fold(&self.root, |value, part| value.get(part))
+        key.iter()
+            .try_fold(&self.root, |value, part| value.get(part))
     }
 
     /// The line of the deepest part of `key` that exists. Only errors pay for this second parse.
     fn line_of(&self, key: &[&str]) -> usize {
-        let Ok(table) = toml::de::DeTable::parse(&self.text) else { return 1 };
+        let Ok(table) = toml::de::DeTable::parse(&self.text) else {
+            return 1;
+        };
         let root = DeValue::Table(table.into_inner());
         let (mut value, mut offset) = (&root, 0);
         for part in key {
-            let Some(inner) = value.get(*part).or_else(|| value.get(part.parse::<usize>().ok()?)) else {
+            let Some(inner) = value
+                .get(*part)
+                .or_else(|| value.get(part.parse::<usize>().ok()?))
+            else {
                 break;
             };
             (value, offset) = (inner.get_ref(), inner.span().start);
@@ -170,15 +192,18 @@ mod tests {
     use super::*;
 
     fn complaint(text: &str) -> String {
-        let read =
-            TomlFile::parse("f.toml", text.as_bytes()).and_then(|file| file.get::<Limits>(&["limits"]));
+        let read = TomlFile::parse("f.toml", text.as_bytes())
+            .and_then(|file| file.get::<Limits>(&["limits"]));
         read.unwrap_err().to_string()
     }
 
     #[test]
     fn a_wrong_value_has_file_line_and_key() {
         let message = complaint("# note\n[limits]\nforge_ms = \"soon\"");
-        assert!(message.starts_with("f.toml:3: `limits.forge_ms`: invalid type"), "{message}");
+        assert!(
+            message.starts_with("f.toml:3: `limits.forge_ms`: invalid type"),
+            "{message}"
+        );
     }
 
     #[test]
@@ -190,12 +215,18 @@ mod tests {
     #[test]
     fn curly_quotes_are_named() {
         let message = complaint("\na = “b”");
-        assert!(message.starts_with("f.toml:2:") && message.contains("curly quotes"), "{message}");
+        assert!(
+            message.starts_with("f.toml:2:") && message.contains("curly quotes"),
+            "{message}"
+        );
     }
 
     #[test]
     fn a_newer_format_is_refused() {
         let file = TomlFile::parse("f.toml", b"version = 2").unwrap();
-        assert_eq!(file.check_version(1).unwrap_err().reason(), &Reason::FORMAT_NEWER);
+        assert_eq!(
+            file.check_version(1).unwrap_err().reason(),
+            &Reason::FORMAT_NEWER
+        );
     }
 }

@@ -19,29 +19,46 @@ pub const BUILT_FILE: &str = "plugin.wasm";
 /// Types for editors and type checkers, made anew by each build.
 const BINDINGS: &str = "bindings";
 /// What a build does not depend on.
-const NOT_SOURCE: [&str; 7] =
-    [BUILT_FILE, BINDINGS, "cases.toml", "node_modules", "target", "__pycache__", "Cargo.lock"];
+const NOT_SOURCE: [&str; 7] = [
+    BUILT_FILE,
+    BINDINGS,
+    "cases.toml",
+    "node_modules",
+    "target",
+    "__pycache__",
+    "Cargo.lock",
+];
 
 /// Builds the plugin in `folder`. The toolchain's own messages go to this process's stderr.
 pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
-    let (limits, folder) = (runtime.config().limits(), &folder.canonicalize().cannot("open", folder)?);
+    let (limits, folder) = (
+        runtime.config().limits(),
+        &folder.canonicalize().cannot("open", folder)?,
+    );
     let manifest = Manifest::read(&folder.join("plugin.toml"), limits)?;
     let scratch = tempfile::tempdir().cannot("write in", env::temp_dir())?;
-    let (world, component) = (format!("{}-plugin", manifest.kind), scratch.path().join("component.wasm"));
+    let (world, component) = (
+        format!("{}-plugin", manifest.kind),
+        scratch.path().join("component.wasm"),
+    );
     let component = match Language::of(folder) {
         Some(Language::Rust) => rust(folder),
         Some(Language::Python) => python(folder, &world, &component).map(|()| component),
         Some(Language::JavaScript) => javascript(folder, &world, &component).map(|()| component),
-        None => Err(Reason::BUILD_FAILED
-            .error(format!("{} has no Cargo.toml, app.py or app.js to build", folder.display()))),
+        None => Err(Reason::BUILD_FAILED.error(format!(
+            "{} has no Cargo.toml, app.py or app.js to build",
+            folder.display()
+        ))),
     }?;
 
     let package = Package::read(&component, Some(manifest), limits)?;
     let plugin = Plugin::from_package(package.clone())?;
     runtime.check(&plugin)?;
     let output = folder.join(BUILT_FILE);
-    let previous =
-        fs::read(&output).ok().map(paddock_common::Digest::of).filter(|previous| previous != plugin.digest());
+    let previous = fs::read(&output)
+        .ok()
+        .map(paddock_common::Digest::of)
+        .filter(|previous| previous != plugin.digest());
     store::write_shared(&output, package.bytes())?;
     previous.map_or(Ok(()), |previous| runtime.forget_compiled(&previous))?;
     Ok(plugin)
@@ -56,12 +73,17 @@ pub fn is_stale(folder: &Path) -> bool {
                 .to_str()
                 .is_none_or(|name| !name.starts_with('.') && !NOT_SOURCE.contains(&name))
         };
-        fs::read_dir(directory).into_iter().flatten().flatten().filter(is_source).any(|entry| {
-            match entry.metadata() {
+        fs::read_dir(directory)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(is_source)
+            .any(|entry| match entry.metadata() {
                 Ok(found) if found.is_dir() => has_newer(&entry.path(), built),
-                found => found.and_then(|found| found.modified()).is_ok_and(|changed| changed > built),
-            }
-        })
+                found => found
+                    .and_then(|found| found.modified())
+                    .is_ok_and(|changed| changed > built),
+            })
     }
     fs::metadata(folder.join(BUILT_FILE))
         .and_then(|built| built.modified())
@@ -71,8 +93,9 @@ pub fn is_stale(folder: &Path) -> bool {
 fn rust(folder: &Path) -> Result<PathBuf> {
     let mut built = RustToolchain::find()?.build(folder, &["--release"])?;
     built.pop().ok_or_else(|| {
-        Reason::BUILD_FAILED
-            .error("cargo made no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under [lib]")
+        Reason::BUILD_FAILED.error(
+            "cargo made no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under [lib]",
+        )
     })
 }
 
@@ -86,18 +109,44 @@ fn python(folder: &Path, world: &str, output: &Path) -> Result<()> {
     store::remove_tree(&folder.join(BINDINGS))?;
     tool.run(|command| command.args(["--quiet", "-d", "wit", "-w", world, "bindings", BINDINGS]))?;
     tool.run(|command| {
-        command.args(["--quiet", "-d", "wit", "-w", world, "componentize", "app", "-o"]).arg(output)
+        command
+            .args([
+                "--quiet",
+                "-d",
+                "wit",
+                "-w",
+                world,
+                "componentize",
+                "app",
+                "-o",
+            ])
+            .arg(output)
     })
 }
 
 fn javascript(folder: &Path, world: &str, output: &Path) -> Result<()> {
     let jco = Tool::find(folder, "node_modules/.bin", "jco", "npm install");
     store::remove_tree(&folder.join(BINDINGS))?;
-    jco.run(|command| command.args(["guest-types", "wit", "--quiet", "-n", world, "-o", BINDINGS]))?;
+    jco.run(|command| {
+        command.args(["guest-types", "wit", "--quiet", "-n", world, "-o", BINDINGS])
+    })?;
     let script = jco.program.canonicalize().cannot("find", &jco.program)?;
-    Tool { program: "node".into(), ..jco }.run(|command| {
-        command.args(["--input-type=module", "--eval", include_str!("componentize.js"), "--"]);
-        command.arg(folder).arg(world).arg(output).current_dir(script.parent().unwrap_or(folder))
+    Tool {
+        program: "node".into(),
+        ..jco
+    }
+    .run(|command| {
+        command.args([
+            "--input-type=module",
+            "--eval",
+            include_str!("componentize.js"),
+            "--",
+        ]);
+        command
+            .arg(folder)
+            .arg(world)
+            .arg(output)
+            .current_dir(script.parent().unwrap_or(folder))
     })
 }
 
@@ -116,13 +165,23 @@ impl<'a> Tool<'a> {
             .into_iter()
             .chain(env::split_paths(&path))
             .map(|directory| directory.join(name));
-        Self { folder, program: places.find(|place| place.is_file()).unwrap_or_else(|| name.into()), install }
+        Self {
+            folder,
+            program: places
+                .find(|place| place.is_file())
+                .unwrap_or_else(|| name.into()),
+            install,
+        }
     }
 
     fn run(&self, arguments: impl FnOnce(&mut Command) -> &mut Command) -> Result<()> {
         let (program, folder) = (self.program.display(), self.folder.display());
         let mut command = Command::new(&self.program);
-        match arguments(command.current_dir(self.folder)).stdin(Stdio::null()).stdout(io::stderr()).status() {
+        match arguments(command.current_dir(self.folder))
+            .stdin(Stdio::null())
+            .stdout(io::stderr())
+            .status()
+        {
             Ok(status) if status.success() => Ok(()),
             Ok(_) => Err(Reason::BUILD_FAILED.error(format!("{program} could not build {folder}"))),
             Err(error) => Err(Reason::TOOLCHAIN_MISSING.error(format!(

@@ -22,7 +22,10 @@ const LANGUAGES: [(Language, &str, &str); 3] = [
 impl Language {
     /// The language of the project in `folder`.
     pub fn of(folder: &Path) -> Option<Self> {
-        LANGUAGES.iter().find(|(.., marker)| folder.join(marker).exists()).map(|(language, ..)| *language)
+        LANGUAGES
+            .iter()
+            .find(|(.., marker)| folder.join(marker).exists())
+            .map(|(language, ..)| *language)
     }
 
     /// The file in which a new plugin's own code is.
@@ -35,7 +38,10 @@ impl Language {
     }
 
     pub(crate) fn name(self) -> &'static str {
-        LANGUAGES.iter().find(|(language, ..)| *language == self).map_or("", |(_, name, _)| name)
+        LANGUAGES
+            .iter()
+            .find(|(language, ..)| *language == self)
+            .map_or("", |(_, name, _)| name)
     }
 }
 

@@ -41,9 +41,10 @@ pub fn read_list(path: &Path, limits: &Limits) -> Result<Vec<Listed>> {
     let mut entries = file.get::<List>(&[])?.plugin;
     for (index, entry) in entries.iter_mut().enumerate() {
         if entry.source.contains("://") && !entry.is_download() {
-            return Err(
-                file.invalid(&["plugin", &index.to_string(), "source"], "expected a path or an https:// URL")
-            );
+            return Err(file.invalid(
+                &["plugin", &index.to_string(), "source"],
+                "expected a path or an https:// URL",
+            ));
         }
         entry.folder = path.parent().unwrap_or(path).to_owned();
     }
@@ -58,29 +59,39 @@ impl Listed {
 
     /// Reads or downloads the plugin. Bytes with another digest are refused before they are parsed.
     pub fn fetch(&self, limits: &Limits) -> Result<Package> {
-        let source = if self.is_download() { paddock_url::redact(&self.source) } else { self.source.clone() };
+        let source = if self.is_download() {
+            paddock_url::redact(&self.source)
+        } else {
+            self.source.clone()
+        };
         self.verified(limits).map_err(|error| error.context(source))
     }
 
     fn verified(&self, limits: &Limits) -> Result<Package> {
         let bytes = match self.is_download() {
             true => download(&self.source, limits.component())?,
-            false => {
-                store::read(&self.folder.join(&self.source), limits.component(), Reason::PLUGIN_TOO_LARGE)?
-                    .ok_or_else(|| Reason::IO_FAILED.error("there is no such file beside the list"))?
-            }
+            false => store::read(
+                &self.folder.join(&self.source),
+                limits.component(),
+                Reason::PLUGIN_TOO_LARGE,
+            )?
+            .ok_or_else(|| Reason::IO_FAILED.error("there is no such file beside the list"))?,
         };
         let found = Digest::of(&bytes);
         if found != self.sha256 {
-            return Err(Reason::PLUGIN_DIGEST_MISMATCH
-                .error(format!("it has the digest {found}, and the list pins {}", self.sha256)));
+            return Err(Reason::PLUGIN_DIGEST_MISMATCH.error(format!(
+                "it has the digest {found}, and the list pins {}",
+                self.sha256
+            )));
         }
         let package = Package::parse(bytes, limits)?;
         match &self.name {
-            Some(name) if *name != package.manifest().name => Err(Reason::MANIFEST_INVALID.error(format!(
-                "it is the plugin {}, and the list calls it {name}",
-                package.manifest().name
-            ))),
+            Some(name) if *name != package.manifest().name => {
+                Err(Reason::MANIFEST_INVALID.error(format!(
+                    "it is the plugin {}, and the list calls it {name}",
+                    package.manifest().name
+                )))
+            }
             _ => Ok(package),
         }
     }
@@ -110,15 +121,20 @@ fn download(url: &str, limit: usize) -> Result<Vec<u8>> {
     agent
         .get(url)
         .call()
-        .and_then(|response| response.into_body().into_with_config().limit(limit as u64 + 1).read_to_vec())
+        .and_then(|response| {
+            response
+                .into_body()
+                .into_with_config()
+                .limit(limit as u64 + 1)
+                .read_to_vec()
+        })
         .map_err(|error| match error {
             ureq::Error::BodyExceedsLimit(_) => {
                 Reason::PLUGIN_TOO_LARGE.error(format!("it is over the limit of {limit} bytes"))
             }
             // These two quote a URL, which may hold a secret.
-            ureq::Error::BadUri(_) | ureq::Error::RequireHttpsOnly(_) => {
-                Reason::DOWNLOAD_FAILED.error("it is malformed, or leads to a URL that is not HTTPS")
-            }
+            ureq::Error::BadUri(_) | ureq::Error::RequireHttpsOnly(_) => Reason::DOWNLOAD_FAILED
+                .error("it is malformed, or leads to a URL that is not HTTPS"),
             error => Reason::DOWNLOAD_FAILED.error(format!("cannot download it: {error}")),
         })
 }

@@ -61,7 +61,9 @@ impl Handle {
     }
 
     pub(crate) fn open_dir(&self, name: &OsStr) -> io::Result<Self> {
-        self.0.open_dir_nofollow(name).map(|dir| Self(Arc::new(dir)))
+        self.0
+            .open_dir_nofollow(name)
+            .map(|dir| Self(Arc::new(dir)))
     }
 
     /// The directory as a file, which can be locked, read or handed to another program.
@@ -71,14 +73,24 @@ impl Handle {
 
     /// Non-blocking, so that a FIFO swapped in for a file cannot hold the caller.
     pub(crate) fn open_file(&self, name: &OsStr) -> io::Result<File> {
-        let file = self
-            .0
-            .open_with(name, OpenOptions::new().read(true).follow(FollowSymlinks::No).nonblock(true))?;
+        let file = self.0.open_with(
+            name,
+            OpenOptions::new()
+                .read(true)
+                .follow(FollowSymlinks::No)
+                .nonblock(true),
+        )?;
         Ok(file.into_std())
     }
 
     pub(crate) fn create_file(&self, name: &OsStr, mode: u32) -> io::Result<File> {
-        Ok(self.0.open_with(name, OpenOptions::new().write(true).create_new(true).mode(mode))?.into_std())
+        Ok(self
+            .0
+            .open_with(
+                name,
+                OpenOptions::new().write(true).create_new(true).mode(mode),
+            )?
+            .into_std())
     }
 
     /// A file with no name yet, of which a crash leaves no trace. `None` where that is not possible.
@@ -87,7 +99,9 @@ impl Handle {
         if Path::new("/proc/self/fd").is_dir() {
             use rustix::fs::OFlags;
             let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-            return rustix::fs::openat(&*self.0, ".", flags, mode.into()).ok().map(File::from);
+            return rustix::fs::openat(&*self.0, ".", flags, mode.into())
+                .ok()
+                .map(File::from);
         }
         None
     }
@@ -95,7 +109,13 @@ impl Handle {
     /// Gives a name to a file from [`Self::create_unnamed`].
     pub(crate) fn link(&self, file: &File, name: &OsStr) -> io::Result<()> {
         let ambient_source = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
-        Ok(rustix::fs::linkat(rustix::fs::CWD, ambient_source, &*self.0, name, AtFlags::SYMLINK_FOLLOW)?)
+        Ok(rustix::fs::linkat(
+            rustix::fs::CWD,
+            ambient_source,
+            &*self.0,
+            name,
+            AtFlags::SYMLINK_FOLLOW,
+        )?)
     }
 
     /// `None` if nothing has that name.
@@ -104,8 +124,9 @@ impl Handle {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             found => found?,
         };
-        let time =
-            |time: io::Result<cap_std::time::SystemTime>| time.ok().map(cap_std::time::SystemTime::into_std);
+        let time = |time: io::Result<cap_std::time::SystemTime>| {
+            time.ok().map(cap_std::time::SystemTime::into_std)
+        };
         Ok(Some(Metadata {
             kind: kind_of(found.file_type()).unwrap_or(Kind::Other),
             size: found.len(),
@@ -121,7 +142,12 @@ impl Handle {
     }
 
     pub(crate) fn check_writable(&self, name: &OsStr) -> io::Result<()> {
-        Ok(rustix::fs::accessat(&*self.0, name, Access::WRITE_OK, AtFlags::empty())?)
+        Ok(rustix::fs::accessat(
+            &*self.0,
+            name,
+            Access::WRITE_OK,
+            AtFlags::empty(),
+        )?)
     }
 
     pub(crate) fn read_link(&self, name: &OsStr) -> io::Result<PathBuf> {
@@ -151,18 +177,40 @@ impl Handle {
     }
 
     pub(crate) fn remove(&self, name: &OsStr, kind: Kind) -> io::Result<()> {
-        if kind == Kind::Directory { self.0.remove_dir(name) } else { self.0.remove_file(name) }
+        if kind == Kind::Directory {
+            self.0.remove_dir(name)
+        } else {
+            self.0.remove_file(name)
+        }
     }
 
-    pub(crate) fn rename_over(&self, name: &OsStr, target: &Self, new_name: &OsStr) -> io::Result<()> {
+    pub(crate) fn rename_over(
+        &self,
+        name: &OsStr,
+        target: &Self,
+        new_name: &OsStr,
+    ) -> io::Result<()> {
         self.0.rename(name, &target.0, new_name)
     }
 
     /// Fails with `AlreadyExists` rather than overwrite.
-    pub(crate) fn rename_new(&self, name: &OsStr, target: &Self, new_name: &OsStr) -> io::Result<()> {
-        match rustix::fs::renameat_with(&*self.0, name, &*target.0, new_name, RenameFlags::NOREPLACE) {
+    pub(crate) fn rename_new(
+        &self,
+        name: &OsStr,
+        target: &Self,
+        new_name: &OsStr,
+    ) -> io::Result<()> {
+        match rustix::fs::renameat_with(
+            &*self.0,
+            name,
+            &*target.0,
+            new_name,
+            RenameFlags::NOREPLACE,
+        ) {
             // Network file systems lack the flag, and leave a moment between the look and the move.
-            Err(Errno::INVAL | Errno::NOSYS) if target.kind(new_name)?.is_some() => Err(Errno::EXIST.into()),
+            Err(Errno::INVAL | Errno::NOSYS) if target.kind(new_name)?.is_some() => {
+                Err(Errno::EXIST.into())
+            }
             Err(Errno::INVAL | Errno::NOSYS) => self.rename_over(name, target, new_name),
             renamed => Ok(renamed?),
         }

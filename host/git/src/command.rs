@@ -88,7 +88,11 @@ impl Git {
     }
 
     fn finish(mut self, may_say_no: bool) -> Result<Option<Vec<u8>>> {
-        let Output { status, stdout, stderr } = self.0.output().map_err(cannot_start)?;
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.0.output().map_err(cannot_start)?;
         match status.code() {
             Some(0) => Ok(Some(stdout)),
             Some(1) if may_say_no => Ok(None),
@@ -98,7 +102,12 @@ impl Git {
 
     /// Runs git, and hands `progress` each line of its stderr as it comes.
     pub(crate) fn stream(mut self, progress: &dyn Fn(&str)) -> Result<()> {
-        let mut child = self.0.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().map_err(cannot_start)?;
+        let mut child = self
+            .0
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .map_err(cannot_start)?;
         let (mut kept, mut line) = (Vec::new(), Vec::new());
         for byte in child
             .stderr
@@ -122,14 +131,22 @@ impl Git {
             }
         }
         let succeeded = child.wait().map_err(cannot_start)?.success();
-        if succeeded { Ok(()) } else { Err(failed(kept.iter().map(String::as_str))) }
+        if succeeded {
+            Ok(())
+        } else {
+            Err(failed(kept.iter().map(String::as_str)))
+        }
     }
 }
 
 /// What `git --version` says, if that is a version that Paddock works with.
 pub fn version() -> Result<String> {
     let said = Git::new().arg("--version").run()?;
-    let numbers: Vec<u32> = said.split([' ', '.']).skip(2).map_while(|part| part.parse().ok()).collect();
+    let numbers: Vec<u32> = said
+        .split([' ', '.'])
+        .skip(2)
+        .map_while(|part| part.parse().ok())
+        .collect();
     if numbers[..] < [2, 37][..] {
         Err(Reason::GIT_MISSING.error(format!("{said} is too old; install 2.37 or later")))
     } else {
@@ -138,11 +155,15 @@ pub fn version() -> Result<String> {
 }
 
 fn text(output: &[u8]) -> String {
-    String::from_utf8_lossy(output).trim_end_matches('\n').to_owned()
+    String::from_utf8_lossy(output)
+        .trim_end_matches('\n')
+        .to_owned()
 }
 
 fn cannot_start(error: io::Error) -> Error {
-    Reason::GIT_MISSING.error(format!("cannot run git: {error}; install git and put it on PATH"))
+    Reason::GIT_MISSING.error(format!(
+        "cannot run git: {error}; install git and put it on PATH"
+    ))
 }
 
 pub(crate) fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {

@@ -31,12 +31,19 @@ impl Confine for AlreadyConfined {
             let (mut complaint, mut text) = (tempfile::tempfile()?, Vec::new());
             let mut child = Command::new(command.get_program())
                 .args(command.get_args())
-                .envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))))
+                .envs(
+                    command
+                        .get_envs()
+                        .filter_map(|(name, value)| Some((name, value?))),
+                )
                 .stdin(Stdio::null())
                 .stdout(Stdio::piped())
                 .stderr(complaint.try_clone()?)
                 .spawn()?;
-            let copied = child.stdout.take().map(|mut stdout| io::copy(&mut stdout, output));
+            let copied = child
+                .stdout
+                .take()
+                .map(|mut stdout| io::copy(&mut stdout, output));
             let status = child.wait()?.code().unwrap_or(137);
             copied
                 .transpose()
@@ -72,14 +79,21 @@ impl Inspection<'_> {
             "--no-renames",
             "--ignore-submodules=dirty",
         ]))?;
-        let mut paths: Vec<PathBuf> = fields(&status).filter_map(|entry| entry.get(3..)).map(path).collect();
+        let mut paths: Vec<PathBuf> = fields(&status)
+            .filter_map(|entry| entry.get(3..))
+            .map(path)
+            .collect();
         for entry in fields(&self.capture(self.git().args(["ls-files", "-z", "-v", "--stage"]))?) {
-            let Some(name) = entry.splitn(2, |&byte| byte == b'\t').nth(1).map(path) else { continue };
+            let Some(name) = entry.splitn(2, |&byte| byte == b'\t').nth(1).map(path) else {
+                continue;
+            };
             let is_suspect = match entry {
                 // A submodule starts empty, so whatever is in it is the agent's.
-                [_, b' ', b'1', b'6', ..] => {
-                    self.work_tree.join(&name).read_dir().is_ok_and(|mut inside| inside.next().is_some())
-                }
+                [_, b' ', b'1', b'6', ..] => self
+                    .work_tree
+                    .join(&name)
+                    .read_dir()
+                    .is_ok_and(|mut inside| inside.next().is_some()),
                 // `skip-worktree` and `assume-unchanged`.
                 [b'S' | b'a'..=b'z', ..] => self.work_tree.join(&name).symlink_metadata().is_ok(),
                 _ => false,
@@ -105,7 +119,9 @@ impl Inspection<'_> {
     pub fn diff(&self, base: Option<&str>, output: &mut dyn Write) -> Result<()> {
         if base.is_none() {
             self.capture(
-                Git::new().args(["init", "--quiet", "--bare", "--template=", "--"]).arg(self.git_dir),
+                Git::new()
+                    .args(["init", "--quiet", "--bare", "--template=", "--"])
+                    .arg(self.git_dir),
             )?;
         }
         // Status 1 is for an embedded repository with no commit, which git cannot show.
@@ -125,16 +141,30 @@ impl Inspection<'_> {
             "--no-textconv",
             "--ignore-submodules=dirty",
         ]);
-        self.finish(diff.args(["--src-prefix=a/", "--dst-prefix=b/"]).args(base).arg("--"), output, 0)
+        self.finish(
+            diff.args(["--src-prefix=a/", "--dst-prefix=b/"])
+                .args(base)
+                .arg("--"),
+            output,
+            0,
+        )
     }
 
     /// Writes the commits from `base` to `HEAD` as a bundle. False if there are none.
     pub fn bundle(&self, base: &str, output: &mut dyn Write) -> Result<bool> {
-        if self.commits(&["rev-list", "--max-count=1", "HEAD", "--not", base, "--"])?.is_empty() {
+        if self
+            .commits(&["rev-list", "--max-count=1", "HEAD", "--not", base, "--"])?
+            .is_empty()
+        {
             return Ok(false);
         }
-        self.finish(self.git().args(["bundle", "create", "--quiet", "-", "HEAD", "--not", base]), output, 0)
-            .map(|()| true)
+        self.finish(
+            self.git()
+                .args(["bundle", "create", "--quiet", "-", "HEAD", "--not", base]),
+            output,
+            0,
+        )
+        .map(|()| true)
     }
 
     /// A commit of what is staged, in the real object store, or `None` if nothing is staged.
@@ -172,8 +202,9 @@ impl Inspection<'_> {
     /// Only object names get through, since they go on to a git that is not confined.
     fn ids(&self, git: Git) -> Result<Vec<String>> {
         let listing = String::from_utf8_lossy(&self.capture(git)?).into_owned();
-        let is_id =
-            |line: &str| matches!(line.len(), 40 | 64) && line.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let is_id = |line: &str| {
+            matches!(line.len(), 40 | 64) && line.bytes().all(|byte| byte.is_ascii_hexdigit())
+        };
         listing
             .lines()
             .map(|line| {
@@ -185,15 +216,21 @@ impl Inspection<'_> {
     }
 
     fn git(&self) -> Git {
-        (Git::new().env("GIT_DIR", self.git_dir).env("GIT_WORK_TREE", self.work_tree))
-            .env("GIT_INDEX_FILE", self.scratch.join("index"))
-            .env("GIT_OBJECT_DIRECTORY", self.scratch.join("objects"))
-            .env("GIT_NO_REPLACE_OBJECTS", "1")
-            .config("core.fsmonitor", "false")
-            .config("core.hooksPath", "/dev/null")
-            .config("core.splitIndex", "false")
-            .config("core.untrackedCache", "false")
-            .args(["--no-optional-locks".as_ref(), "-C".as_ref(), self.work_tree.as_os_str()])
+        (Git::new()
+            .env("GIT_DIR", self.git_dir)
+            .env("GIT_WORK_TREE", self.work_tree))
+        .env("GIT_INDEX_FILE", self.scratch.join("index"))
+        .env("GIT_OBJECT_DIRECTORY", self.scratch.join("objects"))
+        .env("GIT_NO_REPLACE_OBJECTS", "1")
+        .config("core.fsmonitor", "false")
+        .config("core.hooksPath", "/dev/null")
+        .config("core.splitIndex", "false")
+        .config("core.untrackedCache", "false")
+        .args([
+            "--no-optional-locks".as_ref(),
+            "-C".as_ref(),
+            self.work_tree.as_os_str(),
+        ])
     }
 
     fn capture(&self, git: Git) -> Result<Vec<u8>> {
@@ -210,7 +247,9 @@ impl Inspection<'_> {
 }
 
 fn fields(listing: &[u8]) -> impl Iterator<Item = &[u8]> {
-    listing.split(|&byte| byte == 0).filter(|field| !field.is_empty())
+    listing
+        .split(|&byte| byte == 0)
+        .filter(|field| !field.is_empty())
 }
 
 fn path(bytes: &[u8]) -> PathBuf {

@@ -45,13 +45,21 @@ impl Origins {
         let mut files = Vec::new();
         for path in user_files(home) {
             files.extend(
-                store::read(&path, LARGEST_FILE, Reason::IO_FAILED).ok().flatten().map(|bytes| (path, bytes)),
+                store::read(&path, LARGEST_FILE, Reason::IO_FAILED)
+                    .ok()
+                    .flatten()
+                    .map(|bytes| (path, bytes)),
             );
         }
-        let mut origins = Self { home: home.to_owned(), files, fixed_rules: None };
+        let mut origins = Self {
+            home: home.to_owned(),
+            files,
+            fixed_rules: None,
+        };
         let user = origins.combine(Vec::new(), None)?;
-        origins.fixed_rules =
-            (!has(&user, "includeIf") && user.strings("remote.origin.url").is_none()).then(|| rules(&user));
+        origins.fixed_rules = (!has(&user, "includeIf")
+            && user.strings("remote.origin.url").is_none())
+        .then(|| rules(&user));
         Ok(origins)
     }
 
@@ -64,13 +72,23 @@ impl Origins {
                 .transpose()
         };
         let mut local = Vec::from_iter(read(directories.common.join("config"))?);
-        if local.iter().any(|file| matches!(file.boolean("extensions.worktreeConfig"), Ok(Some(true)))) {
+        if local
+            .iter()
+            .any(|file| matches!(file.boolean("extensions.worktreeConfig"), Ok(Some(true))))
+        {
             local.extend(read(directories.own.join("config.worktree"))?);
         }
 
-        let is_plain =
-            |file: &File| !["url", "include", "includeIf"].iter().any(|section| has(file, section));
-        if let Some(rules) = self.fixed_rules.as_ref().filter(|_| local.iter().all(is_plain)) {
+        let is_plain = |file: &File| {
+            !["url", "include", "includeIf"]
+                .iter()
+                .any(|section| has(file, section))
+        };
+        if let Some(rules) = self
+            .fixed_rules
+            .as_ref()
+            .filter(|_| local.iter().all(is_plain))
+        {
             return Ok(local.iter().find_map(|file| origin(file, rules)));
         }
         let whole = self.combine(local, Some(&directories.own))?;
@@ -90,20 +108,37 @@ impl Origins {
             whole.append(file).map_err(unreadable)?;
         }
 
-        let head =
-            git_dir.and_then(|git_dir| store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()?);
-        let branch_name = head
-            .as_deref()
-            .and_then(|head| str::from_utf8(head).ok()?.trim().strip_prefix("ref: ")?.try_into().ok());
-        let paths =
-            gix_config::path::interpolate::Context { home_dir: Some(&self.home), ..Default::default() };
+        let head = git_dir.and_then(|git_dir| {
+            store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()?
+        });
+        let branch_name = head.as_deref().and_then(|head| {
+            str::from_utf8(head)
+                .ok()?
+                .trim()
+                .strip_prefix("ref: ")?
+                .try_into()
+                .ok()
+        });
+        let paths = gix_config::path::interpolate::Context {
+            home_dir: Some(&self.home),
+            ..Default::default()
+        };
         let includes = match git_dir {
-            Some(_) => {
-                includes::Options::follow(paths, includes::conditional::Context { git_dir, branch_name })
-            }
+            Some(_) => includes::Options::follow(
+                paths,
+                includes::conditional::Context {
+                    git_dir,
+                    branch_name,
+                },
+            ),
             None => includes::Options::follow_without_conditional(Some(&self.home)),
         };
-        whole.resolve_includes(init::Options { includes, ..Default::default() }).map_err(unreadable)?;
+        whole
+            .resolve_includes(init::Options {
+                includes,
+                ..Default::default()
+            })
+            .map_err(unreadable)?;
         Ok(whole)
     }
 }
@@ -117,8 +152,10 @@ fn user_files(home: &Path) -> Vec<PathBuf> {
     let xdg = env::var_os("XDG_CONFIG_HOME")
         .filter(|base| !base.is_empty())
         .map_or_else(|| home.join(".config"), PathBuf::from);
-    let global = env::var_os("GIT_CONFIG_GLOBAL")
-        .map_or_else(|| vec![xdg.join("git/config"), home.join(".gitconfig")], |only| vec![only.into()]);
+    let global = env::var_os("GIT_CONFIG_GLOBAL").map_or_else(
+        || vec![xdg.join("git/config"), home.join(".gitconfig")],
+        |only| vec![only.into()],
+    );
     system.into_iter().chain(global).collect()
 }
 
@@ -127,9 +164,17 @@ fn parse(path: PathBuf, bytes: &[u8], source: Source) -> Result<File> {
     File::from_bytes_no_includes(
         bytes,
         Metadata::from(source).at(&path),
-        init::Options { lossy: true, ..Default::default() },
+        init::Options {
+            lossy: true,
+            ..Default::default()
+        },
     )
-    .map_err(|_| Reason::GIT_FAILED.error(format!("{} is not a valid git configuration", path.display())))
+    .map_err(|_| {
+        Reason::GIT_FAILED.error(format!(
+            "{} is not a valid git configuration",
+            path.display()
+        ))
+    })
 }
 
 fn unreadable(_: impl std::fmt::Debug) -> paddock_common::Error {
@@ -137,14 +182,24 @@ fn unreadable(_: impl std::fmt::Debug) -> paddock_common::Error {
 }
 
 fn has(file: &File, section: &str) -> bool {
-    file.sections_by_name(section).is_some_and(|mut sections| sections.next().is_some())
+    file.sections_by_name(section)
+        .is_some_and(|mut sections| sections.next().is_some())
 }
 
 fn rules(file: &File) -> Vec<Rule> {
     let mut rules = Vec::new();
     for section in file.sections_by_name("url").into_iter().flatten() {
-        let base = section.header().subsection_name().map(ToString::to_string).unwrap_or_default();
-        rules.extend(section.values("insteadOf").iter().map(|prefix| (prefix.to_string(), base.clone())));
+        let base = section
+            .header()
+            .subsection_name()
+            .map(ToString::to_string)
+            .unwrap_or_default();
+        rules.extend(
+            section
+                .values("insteadOf")
+                .iter()
+                .map(|prefix| (prefix.to_string(), base.clone())),
+        );
     }
     rules
 }
@@ -157,7 +212,9 @@ fn origin(file: &File, rules: &[Rule]) -> Option<Origin> {
         .rev()
         .filter(|(prefix, _)| stored.starts_with(prefix))
         .max_by_key(|(prefix, _)| prefix.len());
-    let effective =
-        rule.map_or_else(|| stored.clone(), |(prefix, base)| [base, &stored[prefix.len()..]].concat());
+    let effective = rule.map_or_else(
+        || stored.clone(),
+        |(prefix, base)| [base, &stored[prefix.len()..]].concat(),
+    );
     Some(Origin { stored, effective })
 }

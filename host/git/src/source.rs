@@ -32,19 +32,31 @@ pub struct Habits {
 impl<'a> Source<'a> {
     /// The repository whose git directory is `git_dir`.
     pub fn new(git_dir: &'a Path) -> Self {
-        Self { git_dir, lock: None }
+        Self {
+            git_dir,
+            lock: None,
+        }
     }
 
     /// Each git keeps `lock` open, so that it is held until they end, even if paddock is killed.
     #[must_use]
     pub fn holding(self, lock: &'a File) -> Self {
-        Self { lock: Some(lock), ..self }
+        Self {
+            lock: Some(lock),
+            ..self
+        }
     }
 
     /// The commit that `revision` names, if any.
     pub fn commit(&self, revision: &str) -> Result<Option<String>> {
         self.git()
-            .args(["rev-parse", "--verify", "--quiet", "--end-of-options", &format!("{revision}^{{commit}}")])
+            .args([
+                "rev-parse",
+                "--verify",
+                "--quiet",
+                "--end-of-options",
+                &format!("{revision}^{{commit}}"),
+            ])
             .query()
     }
 
@@ -77,7 +89,12 @@ impl<'a> Source<'a> {
             "--template=",
         ]);
         clone
-            .args(["--no-hardlinks", "--dissociate", "--no-recurse-submodules", "--"])
+            .args([
+                "--no-hardlinks",
+                "--dissociate",
+                "--no-recurse-submodules",
+                "--",
+            ])
             .arg(self.git_dir)
             .arg(path)
             .run()?;
@@ -86,7 +103,14 @@ impl<'a> Source<'a> {
         if git().args(["cat-file", "-e", commit]).run().is_err() {
             git()
                 .config("protocol.file.allow", "always")
-                .args(["fetch", "--quiet", "--update-shallow", "--", "origin", commit])
+                .args([
+                    "fetch",
+                    "--quiet",
+                    "--update-shallow",
+                    "--",
+                    "origin",
+                    commit,
+                ])
                 .run()?;
         }
         match branch.map(|branch| format!("refs/heads/{branch}")) {
@@ -94,21 +118,42 @@ impl<'a> Source<'a> {
                 .args(["update-ref", &branch, commit])
                 .run()
                 .and_then(|_| git().args(["symbolic-ref", "HEAD", &branch]).run()),
-            None => git().args(["update-ref", "--no-deref", "HEAD", commit]).run(),
+            None => git()
+                .args(["update-ref", "--no-deref", "HEAD", commit])
+                .run(),
         }
         .map(drop)
     }
 
     /// Fills a new worktree or clone, which no agent has touched yet. Submodules stay empty.
     pub fn check_out(&self, path: &Path) -> Result<()> {
-        let git = self.quiet().config("checkout.workers", "0").arg("-C").arg(path);
-        git.args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run().map(drop)
+        let git = self
+            .quiet()
+            .config("checkout.workers", "0")
+            .arg("-C")
+            .arg(path);
+        git.args([
+            "read-tree",
+            "--reset",
+            "-u",
+            "--no-recurse-submodules",
+            "HEAD",
+        ])
+        .run()
+        .map(drop)
     }
 
     /// The full name and the object of each ref under `prefix`.
     pub fn refs(&self, prefix: &str) -> Result<Vec<(String, String)>> {
-        let listing =
-            self.git().args(["for-each-ref", "--format=%(refname) %(objectname)", "--", prefix]).run()?;
+        let listing = self
+            .git()
+            .args([
+                "for-each-ref",
+                "--format=%(refname) %(objectname)",
+                "--",
+                prefix,
+            ])
+            .run()?;
         Ok(listing
             .lines()
             .filter_map(|line| line.split_once(' '))
@@ -123,7 +168,9 @@ impl<'a> Source<'a> {
             .git()
             .args(["rev-list", "--max-count=1", commit, "--not"])
             .args(apart_from.map(|prefix| format!("--exclude={prefix}*")));
-        git.args(["--glob=refs/*", "--ignore-missing", base, "--"]).run().is_ok_and(|stray| stray.is_empty())
+        git.args(["--glob=refs/*", "--ignore-missing", base, "--"])
+            .run()
+            .is_ok_and(|stray| stray.is_empty())
             && self.commit(commit).is_ok_and(|found| found.is_some())
     }
 
@@ -131,7 +178,14 @@ impl<'a> Source<'a> {
     pub fn has_unpushed_commits(&self) -> Result<bool> {
         Ok(!self
             .git()
-            .args(["rev-list", "--max-count=1", "--all", "--not", "--remotes", "--"])
+            .args([
+                "rev-list",
+                "--max-count=1",
+                "--all",
+                "--not",
+                "--remotes",
+                "--",
+            ])
             .run()?
             .is_empty())
     }
@@ -139,7 +193,13 @@ impl<'a> Source<'a> {
     /// Makes a branch that does not exist yet.
     pub fn create_branch(&self, branch: &str, commit: &str) -> Result<()> {
         self.git()
-            .args(["update-ref", "--no-deref", &format!("refs/heads/{branch}"), commit, ""])
+            .args([
+                "update-ref",
+                "--no-deref",
+                &format!("refs/heads/{branch}"),
+                commit,
+                "",
+            ])
             .run()
             .map(drop)
     }
@@ -156,10 +216,17 @@ impl<'a> Source<'a> {
     /// Fast-forwards or makes `branch` at `commit`, taking its objects from an untrusted bundle.
     pub fn fetch(&self, bundle: Option<&Path>, commit: &str, branch: &str) -> Result<()> {
         let target = format!("refs/heads/{branch}");
-        if Git::new().args(["check-ref-format", &target]).query()?.is_none() {
+        if Git::new()
+            .args(["check-ref-format", &target])
+            .query()?
+            .is_none()
+        {
             return Err(Reason::USAGE.error(format!("{branch:?} is not a name for a branch")));
         }
-        let git = self.git().config("transfer.fsckObjects", "true").config("protocol.file.allow", "always");
+        let git = self
+            .git()
+            .config("transfer.fsckObjects", "true")
+            .config("protocol.file.allow", "always");
         let git = git.args([
             "fetch",
             "--no-tags",
@@ -170,7 +237,10 @@ impl<'a> Source<'a> {
             "--",
         ]);
         git.arg(bundle.unwrap_or(self.git_dir))
-            .arg(format!("{}:{target}", if bundle.is_some() { "HEAD" } else { commit }))
+            .arg(format!(
+                "{}:{target}",
+                if bundle.is_some() { "HEAD" } else { commit }
+            ))
             .run()
             .map(drop)
     }
@@ -207,12 +277,18 @@ impl Checkout {
         if patterns.is_empty() {
             return Ok(Vec::new());
         }
-        let excludes = patterns.iter().map(|pattern| format!("--exclude={pattern}"));
-        let mut files =
-            list(&excludes.chain((!only_ignored).then(|| "--cached".to_owned())).collect::<Vec<_>>())?;
+        let excludes = patterns
+            .iter()
+            .map(|pattern| format!("--exclude={pattern}"));
+        let mut files = list(
+            &excludes
+                .chain((!only_ignored).then(|| "--cached".to_owned()))
+                .collect::<Vec<_>>(),
+        )?;
         if only_ignored && !files.is_empty() {
-            let ignored: std::collections::HashSet<_> =
-                list(&["--exclude-standard".to_owned()])?.into_iter().collect();
+            let ignored: std::collections::HashSet<_> = list(&["--exclude-standard".to_owned()])?
+                .into_iter()
+                .collect();
             files.retain(|file| ignored.contains(file));
         }
         Ok(files)
@@ -243,7 +319,9 @@ impl Habits {
             ("GIT_COMMITTER_EMAIL", "committer.email", "user.email"),
         ]
         .into_iter()
-        .map(|(variable, own, shared)| Some((variable, get(own).or_else(|| get(shared))?.to_owned())));
+        .map(|(variable, own, shared)| {
+            Some((variable, get(own).or_else(|| get(shared))?.to_owned()))
+        });
         Ok(Self {
             identity: identity.collect::<Option<_>>().unwrap_or_default(),
             hooks_path: get("core.hookspath").map(PathBuf::from),

@@ -18,7 +18,10 @@ impl Checkout {
     /// Takes no lock, starts no file monitor, and runs no git inside submodules, whose settings
     /// may not be the user's.
     pub fn status(&self) -> Result<Status> {
-        let git = self.git().config("core.fsmonitor", "false").arg("--no-optional-locks");
+        let git = self
+            .git()
+            .config("core.fsmonitor", "false")
+            .arg("--no-optional-locks");
         let report = git
             .args([
                 "status",
@@ -31,7 +34,9 @@ impl Checkout {
         let header = |name| report.lines().find_map(|line| line.strip_prefix(name));
         let counts = header("# branch.ab +").and_then(|counts| counts.split_once(" -"));
         Ok(Status {
-            branch: header("# branch.head ").filter(|&head| head != "(detached)").map(str::to_owned),
+            branch: header("# branch.head ")
+                .filter(|&head| head != "(detached)")
+                .map(str::to_owned),
             is_dirty: report.lines().any(|line| !line.starts_with('#')),
             ahead_behind: counts
                 .and_then(|(ahead, behind)| Some((ahead.parse().ok()?, behind.parse().ok()?))),

@@ -36,20 +36,30 @@ pub struct Transfer<'a> {
 impl<'a> Transfer<'a> {
     /// `progress` gets each line that git prints as it works.
     pub fn new(progress: &'a dyn Fn(&str)) -> Self {
-        Self { credentials: None, only_to: None, progress }
+        Self {
+            credentials: None,
+            only_to: None,
+            progress,
+        }
     }
 
     /// Reaches the host of the web URL `url` at `addresses`, and follows it nowhere else.
     #[must_use]
     pub fn only_to(self, url: &'a Url, addresses: &'a [IpAddr]) -> Self {
-        Self { only_to: Some((url, addresses)), ..self }
+        Self {
+            only_to: Some((url, addresses)),
+            ..self
+        }
     }
 
     /// Offers `credentials` to the scheme, host and port of `url`, and to no other: a submodule
     /// elsewhere does not get them. The user's own helpers do not see them, and so cannot store them.
     #[must_use]
     pub fn with_credentials(self, url: &'a Url, credentials: &'a Credentials) -> Self {
-        Self { credentials: Some((url, credentials)), ..self }
+        Self {
+            credentials: Some((url, credentials)),
+            ..self
+        }
     }
 
     /// Clones `url` into the new directory `target`.
@@ -57,8 +67,18 @@ impl<'a> Transfer<'a> {
         self.run(&Git::new, &|git| {
             git.args(["clone", "--progress", "--origin=origin"])
                 .args(options.depth.map(|depth| format!("--depth={depth}")))
-                .args(options.branch.as_ref().map(|branch| format!("--branch={branch}")))
-                .args(options.settings.iter().map(|(key, value)| format!("--config={key}={value}")))
+                .args(
+                    options
+                        .branch
+                        .as_ref()
+                        .map(|branch| format!("--branch={branch}")),
+                )
+                .args(
+                    options
+                        .settings
+                        .iter()
+                        .map(|(key, value)| format!("--config={key}={value}")),
+                )
                 .args((!options.skip_submodules).then_some("--recurse-submodules"))
                 .args(["--", url])
                 .arg(target)
@@ -69,9 +89,16 @@ impl<'a> Transfer<'a> {
     /// as on a tag, it only fetches.
     pub fn update(self, checkout: &Checkout, options: &CloneOptions) -> Result<()> {
         let start = || checkout.git();
-        self.run(&start, &|git| git.args(["fetch", "--progress", "--", "origin"]))?;
-        if let Ok(Some(_)) = start().args(["rev-parse", "--verify", "--quiet", "@{upstream}"]).query() {
-            start().args(["merge", "--ff-only", "--no-autostash", "@{upstream}"]).stream(self.progress)?;
+        self.run(&start, &|git| {
+            git.args(["fetch", "--progress", "--", "origin"])
+        })?;
+        if let Ok(Some(_)) = start()
+            .args(["rev-parse", "--verify", "--quiet", "@{upstream}"])
+            .query()
+        {
+            start()
+                .args(["merge", "--ff-only", "--no-autostash", "@{upstream}"])
+                .stream(self.progress)?;
         }
         if !options.skip_submodules && checkout.path().join(".gitmodules").exists() {
             self.run(&start, &|git| {
@@ -83,15 +110,26 @@ impl<'a> Transfer<'a> {
 
     fn restrict(self, git: Git) -> Git {
         let git = git.config("protocol.ext.allow", "never");
-        let Some((url, addresses)) = self.only_to else { return git };
-        let git = git.env("GIT_ALLOW_PROTOCOL", &url.scheme).config("http.followRedirects", "false");
+        let Some((url, addresses)) = self.only_to else {
+            return git;
+        };
+        let git = git
+            .env("GIT_ALLOW_PROTOCOL", &url.scheme)
+            .config("http.followRedirects", "false");
         if url.host.parse::<IpAddr>().is_ok() {
             return git;
         }
-        let port = url.port.unwrap_or(if url.scheme == "http" { 80 } else { 443 });
-        let addresses: Vec<String> =
-            addresses.iter().map(|address| authority(&address.to_string(), None)).collect();
-        git.config("http.curloptResolve", &format!("{}:{port}:{}", url.host, addresses.join(",")))
+        let port = url
+            .port
+            .unwrap_or(if url.scheme == "http" { 80 } else { 443 });
+        let addresses: Vec<String> = addresses
+            .iter()
+            .map(|address| authority(&address.to_string(), None))
+            .collect();
+        git.config(
+            "http.curloptResolve",
+            &format!("{}:{port}:{}", url.host, addresses.join(",")),
+        )
     }
 
     fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
@@ -99,15 +137,26 @@ impl<'a> Transfer<'a> {
         let Some((url, Credentials { user, password, .. })) = self.credentials else {
             return command(start()).stream(self.progress);
         };
-        let key = format!("credential.{}://{}.helper", url.scheme, authority(&url.host, url.port));
+        let key = format!(
+            "credential.{}://{}.helper",
+            url.scheme,
+            authority(&url.host, url.port)
+        );
         // An empty helper clears the list.
         let git = start().config(&key, "").config(&key, HELPER);
-        let git =
-            git.env("PADDOCK_GIT_USER", user).env("PADDOCK_GIT_PASSWORD", password.as_deref().unwrap_or(""));
+        let git = git
+            .env("PADDOCK_GIT_USER", user)
+            .env("PADDOCK_GIT_PASSWORD", password.as_deref().unwrap_or(""));
         // A server may echo what it was sent. Very short texts would match everywhere.
-        let secrets =
-            || [Some(user), password.as_ref()].into_iter().flatten().filter(|secret| secret.len() > 3);
-        let hide = |text: &str| secrets().fold(text.to_owned(), |text, secret| text.replace(secret, "***"));
+        let secrets = || {
+            [Some(user), password.as_ref()]
+                .into_iter()
+                .flatten()
+                .filter(|secret| secret.len() > 3)
+        };
+        let hide = |text: &str| {
+            secrets().fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+        };
         match command(git).stream(&|line| (self.progress)(&hide(line))) {
             // A lone name was no token after all, but a login: the user's helpers have the password.
             Err(_) if password.is_none() => command(start()).stream(self.progress),

@@ -29,7 +29,11 @@ struct Arguments {
 impl ScopedTools {
     /// Adds `run_command`, which runs in `sandbox`.
     pub fn with_commands(self, sandbox: Sandbox) -> WithCommands {
-        WithCommands { config: self.config().clone(), tools: self, sandbox }
+        WithCommands {
+            config: self.config().clone(),
+            tools: self,
+            sandbox,
+        }
     }
 }
 
@@ -69,14 +73,20 @@ impl Tools for WithCommands {
         let wrong = |why: &dyn std::fmt::Display| {
             Reason::TOOL_ARGUMENTS_INVALID.error(format!("wrong arguments for {NAME}: {why}"))
         };
-        let Arguments { command, timeout_seconds } =
-            Arguments::deserialize(&arguments).map_err(|error| wrong(&error))?;
+        let Arguments {
+            command,
+            timeout_seconds,
+        } = Arguments::deserialize(&arguments).map_err(|error| wrong(&error))?;
         if command.contains('\0') || command.len() > 100_000 {
-            return Err(wrong(&"a command has at most 100000 bytes and no NUL; put a longer one in a file"));
+            return Err(wrong(
+                &"a command has at most 100000 bytes and no NUL; put a longer one in a file",
+            ));
         }
         let (limits, scope) = (self.config.limits(), self.tools.scope_within(roots));
-        let asked =
-            timeout_seconds.map(Duration::try_from_secs_f64).transpose().map_err(|error| wrong(&error))?;
+        let asked = timeout_seconds
+            .map(Duration::try_from_secs_f64)
+            .transpose()
+            .map_err(|error| wrong(&error))?;
         let allowed = asked.unwrap_or(Duration::MAX).min(limits.command_time());
         // The command itself is not logged, since it may hold a secret.
         let request_hash = json_digest(json!({ "tool": NAME, "arguments": arguments }));
@@ -89,10 +99,18 @@ impl Tools for WithCommands {
             &["sh", "-c", &command],
             [Stdio::null(), Stdio::piped(), Stdio::piped()],
         )?;
-        let ended = process.finish(Some(&Deadline::after(allowed).or(cancel)), &mut |stream, bytes| {
-            if stream == Stream::Stdout { &mut stdout } else { &mut stderr }.add(bytes);
-            Ok(())
-        })?;
+        let ended = process.finish(
+            Some(&Deadline::after(allowed).or(cancel)),
+            &mut |stream, bytes| {
+                if stream == Stream::Stdout {
+                    &mut stdout
+                } else {
+                    &mut stderr
+                }
+                .add(bytes);
+                Ok(())
+            },
+        )?;
 
         let truncated = stdout.dropped + stderr.dropped > 0;
         let (stdout, stderr) = (stdout.text(), stderr.text());
@@ -128,14 +146,22 @@ struct Ends {
 
 impl Ends {
     fn new(limit: usize) -> Self {
-        Self { half: limit / 2, start: Vec::new(), end: Vec::new(), dropped: 0 }
+        Self {
+            half: limit / 2,
+            start: Vec::new(),
+            end: Vec::new(),
+            dropped: 0,
+        }
     }
 
     fn add(&mut self, bytes: &[u8]) {
         let (early, late) = bytes.split_at(bytes.len().min(self.half - self.start.len()));
         self.start.extend(early);
         self.end.extend(late);
-        self.dropped += self.end.drain(..self.end.len().saturating_sub(self.half)).len();
+        self.dropped += self
+            .end
+            .drain(..self.end.len().saturating_sub(self.half))
+            .len();
     }
 
     fn text(self) -> String {

@@ -47,7 +47,10 @@ impl Handler {
     /// the tools never change.
     #[doc(hidden)]
     pub fn remote(tools: Arc<dyn Tools>) -> Self {
-        Self { roots: None, ..Self::new(tools) }
+        Self {
+            roots: None,
+            ..Self::new(tools)
+        }
     }
 
     /// Runs `work` on a thread that may block.
@@ -55,7 +58,10 @@ impl Handler {
         &self,
         work: impl FnOnce(&dyn Tools) -> T + Send + 'static,
     ) -> Result<T, ErrorData> {
-        let (tools, turn) = (self.tools.clone(), self.turns.clone().acquire_owned().await.map_err(internal)?);
+        let (tools, turn) = (
+            self.tools.clone(),
+            self.turns.clone().acquire_owned().await.map_err(internal)?,
+        );
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move || {
             let _ = sender.send(work(&*tools));
@@ -76,8 +82,15 @@ impl Handler {
 impl ServerHandler for Handler {
     fn get_info(&self) -> ServerConfig {
         let tools = ServerCapabilities::builder().enable_tools();
-        ServerConfig::new(if self.roots.is_some() { tools.enable_tool_list_changed() } else { tools }.build())
-            .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")))
+        ServerConfig::new(
+            if self.roots.is_some() {
+                tools.enable_tool_list_changed()
+            } else {
+                tools
+            }
+            .build(),
+        )
+        .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")))
     }
 
     async fn list_tools(
@@ -85,8 +98,13 @@ impl ServerHandler for Handler {
         _: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        let tools = self.blocking(|tools| tools.list()).await?.map_err(internal)?;
-        Ok(ListToolsResult::with_all_items(serde_json::from_value(tools.into()).map_err(internal)?))
+        let tools = self
+            .blocking(|tools| tools.list())
+            .await?
+            .map_err(internal)?;
+        Ok(ListToolsResult::with_all_items(
+            serde_json::from_value(tools.into()).map_err(internal)?,
+        ))
     }
 
     async fn call_tool(
@@ -104,9 +122,17 @@ impl ServerHandler for Handler {
         };
         // Also stops the plugin if this future is dropped, as it is when the client goes away.
         let guard = CancelOnDrop(Cancel::default());
-        let (cancel, arguments) = (guard.0.clone(), Value::Object(call.arguments.unwrap_or_default()));
-        let work = self.blocking(move |tools| tools.call(&call.name, arguments, roots.as_deref(), &cancel));
-        let outcome = context.ct.run_until_cancelled(work).await.ok_or_else(|| internal("cancelled"))??;
+        let (cancel, arguments) = (
+            guard.0.clone(),
+            Value::Object(call.arguments.unwrap_or_default()),
+        );
+        let work = self
+            .blocking(move |tools| tools.call(&call.name, arguments, roots.as_deref(), &cancel));
+        let outcome = context
+            .ct
+            .run_until_cancelled(work)
+            .await
+            .ok_or_else(|| internal("cancelled"))??;
         let result = match outcome {
             Err(error) if *error.reason() == Reason::TOOL_NOT_FOUND => {
                 return Err(ErrorData::invalid_params(
@@ -116,7 +142,9 @@ impl ServerHandler for Handler {
             }
             outcome => outcome.unwrap_or_else(|error| failure(&error)),
         };
-        Ok(serde_json::from_value::<CallToolResult>(result).map_err(internal)?.into())
+        Ok(serde_json::from_value::<CallToolResult>(result)
+            .map_err(internal)?
+            .into())
     }
 
     async fn on_roots_list_changed(&self, _: NotificationContext<RoleServer>) {
@@ -129,18 +157,27 @@ impl ServerHandler for Handler {
     async fn on_initialized(&self, context: NotificationContext<RoleServer>) {
         let mut changes = self.changes.subscribe();
         tokio::spawn(async move {
-            while changes.changed().await.is_ok() && context.peer.notify_tool_list_changed().await.is_ok() {}
+            while changes.changed().await.is_ok()
+                && context.peer.notify_tool_list_changed().await.is_ok()
+            {}
         });
     }
 
     fn accepted_subscription_filter(&self, _: &SubscriptionFilter) -> Option<SubscriptionFilter> {
-        self.roots.as_ref().map(|_| SubscriptionFilter::builder().tools_list_changed().build())
+        self.roots
+            .as_ref()
+            .map(|_| SubscriptionFilter::builder().tools_list_changed().build())
     }
 
     /// How a client without a session hears of them.
     async fn listen(&self, context: SubscriptionContext) -> Result<(), ErrorData> {
         let mut changes = self.changes.subscribe();
-        while let Some(Ok(())) = context.request_context().ct.run_until_cancelled(changes.changed()).await {
+        while let Some(Ok(())) = context
+            .request_context()
+            .ct
+            .run_until_cancelled(changes.changed())
+            .await
+        {
             let _ = context.sink().notify_tool_list_changed().await;
         }
         Ok(())

@@ -47,7 +47,13 @@ struct Absence {
 
 pub(crate) fn open() -> (Lane, Driver) {
     let ((sender, jobs), is_free) = (mpsc::unbounded_channel(), Arc::new(AtomicBool::new(true)));
-    (Lane { jobs: sender, is_free: is_free.clone() }, Driver { jobs, is_free })
+    (
+        Lane {
+            jobs: sender,
+            is_free: is_free.clone(),
+        },
+        Driver { jobs, is_free },
+    )
 }
 
 impl Lane {

@@ -24,8 +24,14 @@ pub(crate) fn open() -> (Input, Output, Restore) {
     let input = restore.unblock(io::stdin(), Receiver::from_owned_fd_unchecked);
     let output = restore.unblock(io::stdout(), Sender::from_owned_fd_unchecked);
     (
-        input.map_or_else(|| Box::new(tokio::io::stdin()) as Input, |pipe| Box::new(pipe)),
-        output.map_or_else(|| Box::new(tokio::io::stdout()) as Output, |pipe| Box::new(pipe)),
+        input.map_or_else(
+            || Box::new(tokio::io::stdin()) as Input,
+            |pipe| Box::new(pipe),
+        ),
+        output.map_or_else(
+            || Box::new(tokio::io::stdout()) as Output,
+            |pipe| Box::new(pipe),
+        ),
         restore,
     )
 }
@@ -36,16 +42,27 @@ impl Restore {
         stream: impl AsFd + IsTerminal,
         register: fn(OwnedFd) -> io::Result<T>,
     ) -> Option<T> {
-        let copy = || stream.as_fd().try_clone_to_owned().ok().filter(|_| !stream.is_terminal());
+        let copy = || {
+            stream
+                .as_fd()
+                .try_clone_to_owned()
+                .ok()
+                .filter(|_| !stream.is_terminal())
+        };
         let (registered, flags) = (register(copy()?).ok()?, fcntl_getfl(&stream).ok()?);
         self.0.push((copy()?, flags));
-        fcntl_setfl(&stream, flags | OFlags::NONBLOCK).ok().map(|()| registered)
+        fcntl_setfl(&stream, flags | OFlags::NONBLOCK)
+            .ok()
+            .map(|()| registered)
     }
 }
 
 impl Drop for Restore {
     /// In reverse, since the two may be one socket.
     fn drop(&mut self) {
-        self.0.iter().rev().for_each(|(stream, flags)| _ = fcntl_setfl(stream, *flags));
+        self.0
+            .iter()
+            .rev()
+            .for_each(|(stream, flags)| _ = fcntl_setfl(stream, *flags));
     }
 }

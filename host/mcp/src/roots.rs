@@ -1,6 +1,9 @@
 //! The client's roots, in both revisions of the protocol.
 
-#![allow(deprecated, reason = "roots are on their way out of MCP, but a client that sends them means them")]
+#![allow(
+    deprecated,
+    reason = "roots are on their way out of MCP, but a client that sends them means them"
+)]
 
 use std::{ffi::OsString, os::unix::ffi::OsStringExt, path::PathBuf, sync::Arc, time::Duration};
 
@@ -38,13 +41,28 @@ impl Roots {
         call: &CallToolRequestParams,
         context: &RequestContext<RoleServer>,
     ) -> Result<Asked, ErrorData> {
-        if context.client_capabilities().is_none_or(|client| client.roots.is_none()) {
+        if context
+            .client_capabilities()
+            .is_none_or(|client| client.roots.is_none())
+        {
             return Ok(Asked::Known(None));
         }
-        if context.protocol_version().is_some_and(|version| !version.has_initialize()) {
-            let Some(answer) = call.input_responses.as_ref().and_then(|answers| answers.get(KEY)) else {
-                let question = (KEY.to_owned(), InputRequest::ListRoots(ListRootsRequest::default()));
-                return Ok(Asked::Retry(InputRequiredResult::from_input_requests([question].into())));
+        if context
+            .protocol_version()
+            .is_some_and(|version| !version.has_initialize())
+        {
+            let Some(answer) = call
+                .input_responses
+                .as_ref()
+                .and_then(|answers| answers.get(KEY))
+            else {
+                let question = (
+                    KEY.to_owned(),
+                    InputRequest::ListRoots(ListRootsRequest::default()),
+                );
+                return Ok(Asked::Retry(InputRequiredResult::from_input_requests(
+                    [question].into(),
+                )));
             };
             let answer = serde_json::from_value(answer.clone())
                 .map_err(|error| ErrorData::invalid_params(format!("bad roots: {error}"), None))?;
@@ -57,7 +75,11 @@ impl Roots {
             None => match tokio::time::timeout(PATIENCE, context.peer.list_roots()).await {
                 Ok(Ok(answer)) => bounds(&answer),
                 // Some clients announce roots and do not have them.
-                Ok(Err(ServiceError::McpError(error))) if error.code == ErrorCode::METHOD_NOT_FOUND => None,
+                Ok(Err(ServiceError::McpError(error)))
+                    if error.code == ErrorCode::METHOD_NOT_FOUND =>
+                {
+                    None
+                }
                 _ => {
                     return Err(ErrorData::internal_error(
                         "the client has roots, but did not say which",
@@ -79,9 +101,17 @@ fn bounds(answer: &ListRootsResult) -> Bounds {
     let path = |uri: &str| {
         let rest = uri.strip_prefix("file://")?;
         Some(
-            OsString::from_vec(percent_decode_str(rest.strip_prefix("localhost").unwrap_or(rest)).collect())
-                .into(),
+            OsString::from_vec(
+                percent_decode_str(rest.strip_prefix("localhost").unwrap_or(rest)).collect(),
+            )
+            .into(),
         )
     };
-    (!answer.roots.is_empty()).then(|| answer.roots.iter().filter_map(|root| path(&root.uri)).collect())
+    (!answer.roots.is_empty()).then(|| {
+        answer
+            .roots
+            .iter()
+            .filter_map(|root| path(&root.uri))
+            .collect()
+    })
 }

@@ -20,7 +20,8 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         .enable_all()
         .build()
         .cannot("start", "the MCP server")?;
-    let (mut handler, (lane, driver), limits) = (Handler::new(tools.clone()), lane::open(), *limits);
+    let (mut handler, (lane, driver), limits) =
+        (Handler::new(tools.clone()), lane::open(), *limits);
     handler.lane = Some(lane);
     runtime.spawn(watch_plugins(tools.clone(), handler.changes.clone()));
     let session = runtime.spawn(async move {
@@ -39,7 +40,8 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         };
         // The end of the session cancels its calls. They have to let go of the scope, or its
         // temporary directory would stay.
-        let _ = tokio::time::timeout(Duration::from_secs(5), turns.acquire_many(CALLS_AT_ONCE)).await;
+        let _ =
+            tokio::time::timeout(Duration::from_secs(5), turns.acquire_many(CALLS_AT_ONCE)).await;
         outcome
     });
     let outcome = driver.run(&runtime, session, || tools.prepare());
@@ -50,12 +52,17 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
 
 async fn serve(handler: Handler, limits: &Limits) -> Result<()> {
     let (input, output, _restore) = pipes::open();
-    let transport =
-        AsyncRwTransport::new_server(input, output).with_max_line_length(limits.message() + ENVELOPE);
-    let failed =
-        |error: &dyn std::fmt::Display| Reason::IO_FAILED.error(format!("the MCP session failed: {error}"));
+    let transport = AsyncRwTransport::new_server(input, output)
+        .with_max_line_length(limits.message() + ENVELOPE);
+    let failed = |error: &dyn std::fmt::Display| {
+        Reason::IO_FAILED.error(format!("the MCP session failed: {error}"))
+    };
     match handler.serve(transport).await {
-        Ok(session) => session.waiting().await.map(drop).map_err(|error| failed(&error)),
+        Ok(session) => session
+            .waiting()
+            .await
+            .map(drop)
+            .map_err(|error| failed(&error)),
         Err(ServerInitializeError::ConnectionClosed(_)) => Ok(()),
         Err(error) => Err(failed(&error)),
     }
@@ -65,7 +72,10 @@ async fn watch_plugins(tools: Arc<dyn Tools>, changes: watch::Sender<()>) {
     loop {
         tokio::time::sleep(REFRESH_EVERY).await;
         let tools = tools.clone();
-        if tokio::task::spawn_blocking(move || tools.refresh()).await.unwrap_or(false) {
+        if tokio::task::spawn_blocking(move || tools.refresh())
+            .await
+            .unwrap_or(false)
+        {
             changes.send_replace(());
         }
     }

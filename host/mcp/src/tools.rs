@@ -14,8 +14,13 @@ pub trait Tools: Send + Sync + 'static {
     fn list(&self) -> Result<Vec<Value>>;
 
     /// The result, as `tools/call` returns it. With `roots`, the call must stay within them too.
-    fn call(&self, name: &str, arguments: Value, roots: Option<&[PathBuf]>, cancel: &Cancel)
-    -> Result<Value>;
+    fn call(
+        &self,
+        name: &str,
+        arguments: Value,
+        roots: Option<&[PathBuf]>,
+        cancel: &Cancel,
+    ) -> Result<Value>;
 
     /// Called once an answer has gone out, to get ready for the next call.
     fn prepare(&self) {}
@@ -38,7 +43,11 @@ impl ScopedTools {
     /// Loads no plugin until one of its tools is called.
     pub fn new(runtime: Runtime, scope: Scope) -> Result<Self> {
         let digests = enabled(&runtime)?;
-        Ok(Self { current: RwLock::new((Arc::new(runtime.toolbox()?), digests)), runtime, scope })
+        Ok(Self {
+            current: RwLock::new((Arc::new(runtime.toolbox()?), digests)),
+            runtime,
+            scope,
+        })
     }
 
     /// The scope, narrowed to a client's `roots` if it has any.
@@ -51,12 +60,22 @@ impl ScopedTools {
     }
 
     fn toolbox(&self) -> Arc<Toolbox> {
-        self.current.read().unwrap_or_else(PoisonError::into_inner).0.clone()
+        self.current
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .0
+            .clone()
     }
 
     fn reload(&self) -> Result<bool> {
         let digests = enabled(&self.runtime)?;
-        if digests == self.current.read().unwrap_or_else(PoisonError::into_inner).1 {
+        if digests
+            == self
+                .current
+                .read()
+                .unwrap_or_else(PoisonError::into_inner)
+                .1
+        {
             return Ok(false);
         }
         let toolbox = Arc::new(self.runtime.toolbox()?);
@@ -77,7 +96,12 @@ impl Tools for ScopedTools {
         roots: Option<&[PathBuf]>,
         cancel: &Cancel,
     ) -> Result<Value> {
-        Ok(json!(self.toolbox().call(name, arguments, &self.scope_within(roots), cancel)?))
+        Ok(json!(self.toolbox().call(
+            name,
+            arguments,
+            &self.scope_within(roots),
+            cancel
+        )?))
     }
 
     fn prepare(&self) {
@@ -85,10 +109,15 @@ impl Tools for ScopedTools {
     }
 
     fn refresh(&self) -> bool {
-        self.reload().inspect_err(|error| log::debug!("{error}")).unwrap_or(false)
+        self.reload()
+            .inspect_err(|error| log::debug!("{error}"))
+            .unwrap_or(false)
     }
 }
 
 fn enabled(runtime: &Runtime) -> Result<Vec<Digest>> {
-    Ok(runtime.enabled(Kind::Tool)?.map(|plugin| plugin.digest().clone()).collect())
+    Ok(runtime
+        .enabled(Kind::Tool)?
+        .map(|plugin| plugin.digest().clone())
+        .collect())
 }

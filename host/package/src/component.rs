@@ -20,9 +20,13 @@ pub struct Package {
 impl Package {
     /// Reads a component file. A `manifest` takes the place of any that the file has.
     pub fn read(path: &Path, manifest: Option<Manifest>, limits: &Limits) -> Result<Self> {
-        let bytes = store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?.ok_or_else(|| {
-            Reason::IO_FAILED.error(format!("cannot read {}: there is no such file", path.display()))
-        })?;
+        let bytes =
+            store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?.ok_or_else(|| {
+                Reason::IO_FAILED.error(format!(
+                    "cannot read {}: there is no such file",
+                    path.display()
+                ))
+            })?;
         match manifest {
             Some(manifest) => Self::assemble(&bytes, manifest),
             None => Self::parse(bytes, limits),
@@ -51,10 +55,17 @@ impl Package {
         for (old, _) in manifest_sections(component)?.into_iter().rev() {
             bytes.drain(old);
         }
-        let text =
-            toml::to_string(&manifest).map_err(|error| Reason::MANIFEST_INVALID.error(error.to_string()))?;
-        CustomSection { name: SECTION.into(), data: text.as_bytes().into() }.append_to(&mut bytes);
-        Ok(Self { bytes: bytes.into(), manifest })
+        let text = toml::to_string(&manifest)
+            .map_err(|error| Reason::MANIFEST_INVALID.error(error.to_string()))?;
+        CustomSection {
+            name: SECTION.into(),
+            data: text.as_bytes().into(),
+        }
+        .append_to(&mut bytes);
+        Ok(Self {
+            bytes: bytes.into(),
+            manifest,
+        })
     }
 
     /// The whole file.
@@ -72,8 +83,9 @@ impl Package {
 /// the bundled plugins' code out of memory until it is needed.
 fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
     if Parser::is_core_wasm(bytes) {
-        return Err(Reason::PLUGIN_CORE_MODULE
-            .error("it is a core WebAssembly module, not a component; build it for wasm32-wasip2"));
+        return Err(Reason::PLUGIN_CORE_MODULE.error(
+            "it is a core WebAssembly module, not a component; build it for wasm32-wasip2",
+        ));
     }
     if !Parser::is_component(bytes) {
         return Err(Reason::PLUGIN_INVALID.error("it is not a WebAssembly component"));
@@ -85,7 +97,9 @@ fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
         let is_custom = reader.read_u8().map_err(damaged)? == 0;
         let mut section = reader.read_reader().map_err(damaged)?;
         if is_custom && section.read_string().map_err(damaged)? == SECTION {
-            let content = section.read_bytes(section.bytes_remaining()).map_err(damaged)?;
+            let content = section
+                .read_bytes(section.bytes_remaining())
+                .map_err(damaged)?;
             found.push((start..reader.original_position(), content));
         }
     }

@@ -24,9 +24,16 @@ impl TryFrom<String> for HostPattern {
 
     fn try_from(pattern: String) -> Result<Self, String> {
         let name = pattern.strip_prefix("*.").unwrap_or(&pattern);
-        let is_label =
-            |label: &str| !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
-        if pattern == "*" || name.split('.').all(is_label) || pattern.parse::<std::net::Ipv6Addr>().is_ok() {
+        let is_label = |label: &str| {
+            !label.is_empty()
+                && label
+                    .chars()
+                    .all(|c| c.is_alphanumeric() || "-_".contains(c))
+        };
+        if pattern == "*"
+            || name.split('.').all(is_label)
+            || pattern.parse::<std::net::Ipv6Addr>().is_ok()
+        {
             Ok(Self(pattern.to_lowercase()))
         } else {
             Err(format!(

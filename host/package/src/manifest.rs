@@ -66,10 +66,14 @@ impl Manifest {
     pub fn from_file(file: Result<TomlFile>) -> Result<Self> {
         let checked = file.and_then(|file| {
             let manifest: Self = file.get(&[])?;
-            manifest.fault().map_or(Ok(manifest), |(key, why)| Err(file.invalid(&[key], why)))
+            manifest
+                .fault()
+                .map_or(Ok(manifest), |(key, why)| Err(file.invalid(&[key], why)))
         });
         checked.map_err(|error| match error.reason() {
-            reason if *reason == Reason::SETTINGS_INVALID => Reason::MANIFEST_INVALID.error(error.message()),
+            reason if *reason == Reason::SETTINGS_INVALID => {
+                Reason::MANIFEST_INVALID.error(error.message())
+            }
             _ => error,
         })
     }
@@ -79,21 +83,27 @@ impl Manifest {
     pub fn is_valid_name(name: &str) -> bool {
         name.len() <= 64
             && name.starts_with(|c: char| c.is_ascii_lowercase())
-            && name.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
+            && name
+                .bytes()
+                .all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
     }
 
     /// How closely the plugin's hosts fit `host`; see [`HostPattern::fit`].
     pub fn serves(&self, host: &str) -> Option<usize> {
-        self.hosts.iter().filter_map(|pattern| pattern.fit(host)).max()
+        self.hosts
+            .iter()
+            .filter_map(|pattern| pattern.fit(host))
+            .max()
     }
 
     fn fault(&self) -> Option<(&'static str, &'static str)> {
         let is_line = |text: &str, most| text.len() <= most && !text.contains(text::is_control);
         let beyond_reading = self.access.iter().any(|access| *access != Access::Read);
         Some(match self.kind {
-            _ if !Self::is_valid_name(&self.name) => {
-                ("name", "expected a letter, then up to 63 of a-z, 0-9, `-` and `_`")
-            }
+            _ if !Self::is_valid_name(&self.name) => (
+                "name",
+                "expected a letter, then up to 63 of a-z, 0-9, `-` and `_`",
+            ),
             _ if self.version.is_empty() || !is_line(&self.version, 64) => {
                 ("version", "expected a short text such as \"1.0.0\"")
             }
@@ -103,7 +113,9 @@ impl Manifest {
             Kind::Forge if self.hosts.is_empty() => {
                 ("hosts", "a forge plugin must list the hosts that it serves")
             }
-            Kind::Forge if !self.access.is_empty() => ("access", "a forge plugin is given no files"),
+            Kind::Forge if !self.access.is_empty() => {
+                ("access", "a forge plugin is given no files")
+            }
             Kind::Forge => return None,
             _ if !self.hosts.is_empty() => ("hosts", "only a forge plugin serves hosts"),
             Kind::Discovery | Kind::Provision if beyond_reading => {
@@ -165,14 +177,18 @@ fn a_manifest_cannot_ask_for_more_than_its_kind_allows() {
     for (rest, key) in [
         ("kind = 'forge'", "hosts"),
         ("kind = 'forge'\nhosts = ['https://a.test']", "hosts.0"),
-        ("kind = 'forge'\nhosts = ['a.test']\naccess = ['read']", "access"),
+        (
+            "kind = 'forge'\nhosts = ['a.test']\naccess = ['read']",
+            "access",
+        ),
         ("kind = 'discovery'\naccess = ['read', 'write']", "access"),
         ("kind = 'tool'\naccess = ['network']", "access.0"),
         ("kind = 'tool'\nhosts = ['a.test']", "hosts"),
         ("kind = 'tool'\ndescription = \"\\u001b[2J\"", "description"),
     ] {
         let text = format!("name = 'a'\nversion = '1'\n{rest}");
-        let error = Manifest::from_file(TomlFile::parse("plugin.toml", text.as_bytes())).unwrap_err();
+        let error =
+            Manifest::from_file(TomlFile::parse("plugin.toml", text.as_bytes())).unwrap_err();
         assert_eq!(error.reason(), &Reason::MANIFEST_INVALID);
         assert!(error.message().contains(&format!("`{key}`")), "{error}");
     }

@@ -33,8 +33,13 @@ impl RustToolchain {
     /// For another Wasm target, as a benchmark's peer needs.
     pub fn for_target(target: &'static str) -> Result<Self> {
         let usual = || {
-            ask("rustc", &["--print", "target-libdir", "--target", target]).filter(|dir| dir.is_dir())?;
-            Some(Self { target, sysroot: ask("rustc", &["--print", "sysroot"])?, borrowed_linker: None })
+            ask("rustc", &["--print", "target-libdir", "--target", target])
+                .filter(|dir| dir.is_dir())?;
+            Some(Self {
+                target,
+                sysroot: ask("rustc", &["--print", "sysroot"])?,
+                borrowed_linker: None,
+            })
         };
         let debian = || {
             let sysroot = ask(DEBIAN_RUSTC, &["--print", "sysroot"])?;
@@ -63,40 +68,81 @@ impl RustToolchain {
     /// Compiler messages go to this process's stderr.
     pub fn build(&self, project: &Path, args: &[&str]) -> Result<Vec<PathBuf>> {
         let project = project.canonicalize().cannot("open", project)?;
-        let mut cargo = Command::new(if self.borrowed_linker.is_some() { DEBIAN_CARGO } else { "cargo" });
+        let mut cargo = Command::new(if self.borrowed_linker.is_some() {
+            DEBIAN_CARGO
+        } else {
+            "cargo"
+        });
         cargo
             .current_dir(&project)
-            .args(["build", "--target", self.target, "--message-format=json-render-diagnostics"])
+            .args([
+                "build",
+                "--target",
+                self.target,
+                "--message-format=json-render-diagnostics",
+            ])
             .args(args);
         // A directory of their own, or the host's compiler and this one would undo each other's work.
         let targets = env::var_os("CARGO_TARGET_DIR").and_then(|dir| std::path::absolute(dir).ok());
-        cargo.arg("--target-dir").arg(targets.unwrap_or_else(|| project.join("target")).join("guests"));
+        cargo.arg("--target-dir").arg(
+            targets
+                .unwrap_or_else(|| project.join("target"))
+                .join("guests"),
+        );
 
         let mut flags = vec!["-Ctarget-feature=+simd128".to_owned()];
-        let cargo_home =
-            env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")));
+        let cargo_home = env::var_os("CARGO_HOME")
+            .map(PathBuf::from)
+            .or_else(|| Some(env::home_dir()?.join(".cargo")));
         // Panic messages name source files, and a component is shared: it must not name this machine.
         // Crates in the project itself already have relative paths.
-        let registries =
-            cargo_home.and_then(|home| home.join("registry/src").read_dir().ok()).into_iter().flatten();
-        let sources = registries.flatten().map(|registry| (registry.path(), "crates"));
-        for (from, to) in [(self.sysroot.join("lib/rustlib/src/rust"), "rust")].into_iter().chain(sources) {
+        let registries = cargo_home
+            .and_then(|home| home.join("registry/src").read_dir().ok())
+            .into_iter()
+            .flatten();
+        let sources = registries
+            .flatten()
+            .map(|registry| (registry.path(), "crates"));
+        for (from, to) in [(self.sysroot.join("lib/rustlib/src/rust"), "rust")]
+            .into_iter()
+            .chain(sources)
+        {
             flags.push(format!("--remap-path-prefix={}={to}", from.display()));
         }
         if let Some(linker) = &self.borrowed_linker {
-            flags.extend([format!("-L{DEBIAN_LIBC}"), "-Clink-self-contained=no".to_owned()]);
-            cargo.arg("-Zbuild-std=std,panic_abort").env("RUSTC", DEBIAN_RUSTC).env("RUSTC_BOOTSTRAP", "1");
+            flags.extend([
+                format!("-L{DEBIAN_LIBC}"),
+                "-Clink-self-contained=no".to_owned(),
+            ]);
+            cargo
+                .arg("-Zbuild-std=std,panic_abort")
+                .env("RUSTC", DEBIAN_RUSTC)
+                .env("RUSTC_BOOTSTRAP", "1");
             cargo.env("PATH", path_with([linker.clone(), linker.join("gcc-ld")]));
         }
         cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
 
-        let output = cargo.stdin(Stdio::null()).stderr(Stdio::inherit()).output().cannot("run", "cargo")?;
+        let output = cargo
+            .stdin(Stdio::null())
+            .stderr(Stdio::inherit())
+            .output()
+            .cannot("run", "cargo")?;
         if !output.status.success() {
-            return Err(Reason::BUILD_FAILED.error(format!("cargo could not build {}", project.display())));
+            return Err(
+                Reason::BUILD_FAILED.error(format!("cargo could not build {}", project.display()))
+            );
         }
-        let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<CargoMessage>();
-        let files = messages.map_while(Result::ok).flat_map(|message| message.filenames);
-        Ok(files.filter(|file| file.extension().is_some_and(|extension| extension == "wasm")).collect())
+        let messages =
+            serde_json::Deserializer::from_slice(&output.stdout).into_iter::<CargoMessage>();
+        let files = messages
+            .map_while(Result::ok)
+            .flat_map(|message| message.filenames);
+        Ok(files
+            .filter(|file| {
+                file.extension()
+                    .is_some_and(|extension| extension == "wasm")
+            })
+            .collect())
     }
 }
 
@@ -108,7 +154,11 @@ struct CargoMessage {
 
 /// The path that a compiler prints, or `None` if it is missing or fails.
 fn ask(rustc: &str, args: &[&str]) -> Option<PathBuf> {
-    let output = Command::new(rustc).args(args).output().ok().filter(|output| output.status.success())?;
+    let output = Command::new(rustc)
+        .args(args)
+        .output()
+        .ok()
+        .filter(|output| output.status.success())?;
     Some(String::from_utf8(output.stdout).ok()?.trim_end().into())
 }
 

@@ -29,21 +29,33 @@ impl Repos {
     /// Works out where the checkout at `path` belongs, and refuses if that place is taken.
     pub fn plan_adoption(&self, path: &Path) -> Result<Adoption> {
         let from = self.real_path(path)?;
-        self.plan(from).map_err(|error| error.context(format_args!("cannot adopt {}", path.display())))
+        self.plan(from)
+            .map_err(|error| error.context(format_args!("cannot adopt {}", path.display())))
     }
 
     fn plan(&self, from: PathBuf) -> Result<Adoption> {
         let unfit = |why| Reason::NOT_A_REPOSITORY.error(why);
-        let checkout = Checkout::at(&from).ok_or_else(|| unfit("it is not the top of a git checkout"))?;
+        let checkout =
+            Checkout::at(&from).ok_or_else(|| unfit("it is not the top of a git checkout"))?;
         if !from.join(".git").is_dir() {
-            return Err(unfit("it is a linked worktree or a submodule; adopt its main checkout"));
+            return Err(unfit(
+                "it is a linked worktree or a submodule; adopt its main checkout",
+            ));
         }
-        let origin =
-            self.origin(&checkout)?.ok_or_else(|| unfit("it has no origin to say where it belongs"))?;
+        let origin = self
+            .origin(&checkout)?
+            .ok_or_else(|| unfit("it has no origin to say where it belongs"))?;
         let repository = self.resolver()?.resolve_origin(&origin)?;
-        if from.strip_prefix(store::real_path(self.layout.base())).is_ok_and(|below| repository.is_at(below))
+        if from
+            .strip_prefix(store::real_path(self.layout.base()))
+            .is_ok_and(|below| repository.is_at(below))
         {
-            return Ok(Adoption { path: from.clone(), from, worktrees: Vec::new(), is_misplaced: false });
+            return Ok(Adoption {
+                path: from.clone(),
+                from,
+                worktrees: Vec::new(),
+                is_misplaced: false,
+            });
         }
 
         let path = repository.path().to_owned();
@@ -58,9 +70,16 @@ impl Repos {
             return Err(occupied(&path, "already taken"));
         }
         let after_move = |worktree: PathBuf| {
-            worktree.strip_prefix(&from).map(|inside| path.join(inside)).unwrap_or(worktree)
+            worktree
+                .strip_prefix(&from)
+                .map(|inside| path.join(inside))
+                .unwrap_or(worktree)
         };
-        let worktrees = checkout.linked_worktrees()?.into_iter().map(after_move).collect();
+        let worktrees = checkout
+            .linked_worktrees()?
+            .into_iter()
+            .map(after_move)
+            .collect();
         if self
             .links
             .profile_of(&from)
@@ -72,7 +91,12 @@ impl Repos {
                 path.display()
             );
         }
-        Ok(Adoption { from, path, worktrees, is_misplaced: true })
+        Ok(Adoption {
+            from,
+            path,
+            worktrees,
+            is_misplaced: true,
+        })
     }
 }
 
@@ -85,7 +109,9 @@ impl Adoption {
         let parent = self.path.parent().unwrap_or(&self.path);
         fs::create_dir_all(parent)
             .cannot("create", parent)
-            .map_err(|error| Reason::ROOT_UNWRITABLE.error(format!("{error}; see `paddock init`")))?;
+            .map_err(|error| {
+                Reason::ROOT_UNWRITABLE.error(format!("{error}; see `paddock init`"))
+            })?;
         // A directory's rename replaces nothing but an empty directory.
         match fs::rename(&self.from, &self.path) {
             Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
@@ -97,7 +123,9 @@ impl Adoption {
             moved => moved.cannot("move", &self.from)?,
         }
         match Checkout::at(&self.path) {
-            Some(checkout) if !self.worktrees.is_empty() => checkout.repair_worktrees(&self.worktrees),
+            Some(checkout) if !self.worktrees.is_empty() => {
+                checkout.repair_worktrees(&self.worktrees)
+            }
             _ => Ok(()),
         }
     }

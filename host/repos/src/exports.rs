@@ -104,9 +104,11 @@ impl Layered {
     pub fn shell_variables(&self) -> Result<Vec<(&str, &str)>> {
         let mut variables = self.variables()?;
         let runs_code = |name: &str| {
-            RUNS_CODE
-                .iter()
-                .any(|known| known.strip_suffix('*').map_or(name == *known, |start| name.starts_with(start)))
+            RUNS_CODE.iter().any(|known| {
+                known
+                    .strip_suffix('*')
+                    .map_or(name == *known, |start| name.starts_with(start))
+            })
         };
         for (name, _) in variables.extract_if(.., |(name, _)| runs_code(name)) {
             log::warn!(
@@ -123,7 +125,10 @@ impl Shell {
     pub fn export(self, name: &str, value: &str) -> String {
         match self {
             Self::Sh => format!("export {name}='{}'", value.replace('\'', r"'\''")),
-            Self::Fish => format!("set -gx {name} '{}';", value.replace('\\', r"\\").replace('\'', r"\'")),
+            Self::Fish => format!(
+                "set -gx {name} '{}';",
+                value.replace('\\', r"\\").replace('\'', r"\'")
+            ),
         }
     }
 }

@@ -70,15 +70,27 @@ struct Sesame {
 impl Repos {
     /// The settings at `path`, which may be anywhere inside a repository.
     pub fn settings_at(&self, path: &Path) -> Result<Layered> {
-        let path = self.config().dirs().expand(path).canonicalize().cannot("find", path)?;
+        let path = self
+            .config()
+            .dirs()
+            .expand(path)
+            .canonicalize()
+            .cannot("find", path)?;
         let link = |profile: &str| Sourced {
             value: profile.to_owned(),
             layer: Layer::Link,
             file: self.config().dirs().workspaces_file.clone(),
         };
-        let mut layered = Layered { profile: self.links.profile_of(&path).map(link), ..Layered::default() };
+        let mut layered = Layered {
+            profile: self.links.profile_of(&path).map(link),
+            ..Layered::default()
+        };
 
-        if let Some(top) = Place::top(self).ok().flatten().filter(|top| path.starts_with(top.path())) {
+        if let Some(top) = Place::top(self)
+            .ok()
+            .flatten()
+            .filter(|top| path.starts_with(top.path()))
+        {
             let scope = top.scope().clone();
             for (directory, layer) in self.levels_to(top, &path)? {
                 self.apply(&mut layered, &scope, &directory, layer)?;
@@ -100,7 +112,9 @@ impl Repos {
         let (mut explorer, mut levels) = (Explorer::new(self, &roster), Vec::new());
         let mut place = top;
         for (depth, name) in path.iter().skip(place.path().iter().count()).enumerate() {
-            let Some((inner, role)) = explorer.enter(&place, name) else { break };
+            let Some((inner, role)) = explorer.enter(&place, name) else {
+                break;
+            };
             if let Role::Repository(_) = role {
                 levels.push((inner.path().to_owned(), Layer::Repo));
                 break;
@@ -113,7 +127,13 @@ impl Repos {
     }
 
     /// Reads through `scope`, so that a repository cannot link its file to one outside the tree.
-    fn apply(&self, layered: &mut Layered, scope: &Scope, directory: &Path, layer: Layer) -> Result<()> {
+    fn apply(
+        &self,
+        layered: &mut Layered,
+        scope: &Scope,
+        directory: &Path,
+        layer: Layer,
+    ) -> Result<()> {
         let file = directory.join(FILE);
         let found = scope.resolve_for_read(&file)?;
         if found.kind().is_none() {
@@ -127,19 +147,32 @@ impl Repos {
             .read_to_end(&mut bytes)
             .cannot("read", &file)?;
         if bytes.len() > limit {
-            return Err(Reason::SETTINGS_TOO_LARGE
-                .error(format!("{} is over the limit of {limit} bytes", file.display())));
+            return Err(Reason::SETTINGS_TOO_LARGE.error(format!(
+                "{} is over the limit of {limit} bytes",
+                file.display()
+            )));
         }
         let parsed = TomlFile::parse(&file, &bytes)?;
         for unknown in parsed.unknown_keys(&[], &["profile", "secret_prefix", "env", "tags"]) {
             log::warn!("{unknown}");
         }
 
-        let Sesame { profile, secret_prefix, env, tags } = parsed.get(&[])?;
-        let sourced = |value| Sourced { value, layer, file: file.clone() };
+        let Sesame {
+            profile,
+            secret_prefix,
+            env,
+            tags,
+        } = parsed.get(&[])?;
+        let sourced = |value| Sourced {
+            value,
+            layer,
+            file: file.clone(),
+        };
         layered.profile = profile.map(sourced).or(layered.profile.take());
         layered.secret_prefix = secret_prefix.map(sourced).or(layered.secret_prefix.take());
-        layered.env.extend(env.into_iter().map(|(name, value)| (name, sourced(value))));
+        layered
+            .env
+            .extend(env.into_iter().map(|(name, value)| (name, sourced(value))));
         layered.tags.extend(tags.into_iter().map(sourced));
         Ok(())
     }

@@ -49,40 +49,60 @@ impl Layout {
         Workspaces { file, settings, .. }: &Workspaces,
         overrides: &Overrides,
     ) -> Result<Self> {
-        let root = match (overrides.root.as_ref().or(overrides.environment_root.as_ref()), &settings.root) {
+        let root = match (
+            overrides
+                .root
+                .as_ref()
+                .or(overrides.environment_root.as_ref()),
+            &settings.root,
+        ) {
             (Some(given), _) => path::absolute(dirs.expand(given)).cannot("use the root", given)?,
-            (None, Some(stored)) => {
-                Some(dirs.expand(stored)).filter(|root| root.is_absolute()).ok_or_else(|| {
+            (None, Some(stored)) => Some(dirs.expand(stored))
+                .filter(|root| root.is_absolute())
+                .ok_or_else(|| {
                     file.invalid(
                         &["settings", "root"],
                         "expected an absolute path, or one that starts with `~/`",
                     )
-                })?
-            }
+                })?,
             (None, None) => DEFAULT_ROOT.into(),
         };
-        if root.to_str().is_none_or(|root| root.contains(char::is_control)) {
-            return Err(Reason::SETTINGS_INVALID
-                .error(format!("the root {root:?} must be UTF-8 without control characters")));
+        if root
+            .to_str()
+            .is_none_or(|root| root.contains(char::is_control))
+        {
+            return Err(Reason::SETTINGS_INVALID.error(format!(
+                "the root {root:?} must be UTF-8 without control characters"
+            )));
         }
 
-        let level =
-            |name: &str| (!name.is_empty()).then(|| Segment::new(name.to_owned(), "user")).transpose();
+        let level = |name: &str| {
+            (!name.is_empty())
+                .then(|| Segment::new(name.to_owned(), "user"))
+                .transpose()
+        };
         let user = match (&overrides.user, &settings.user) {
             (Some(given), _) => level(given)?,
             (None, Some(stored)) => {
                 level(stored).map_err(|error| file.invalid(&["settings", "user"], error))?
             }
             (None, None) => level(overrides.environment_user.as_deref().unwrap_or("user"))
-                .map_err(|error| error.context("$USER will not do, so run `paddock init --user NAME`"))?,
+                .map_err(|error| {
+                    error.context("$USER will not do, so run `paddock init --user NAME`")
+                })?,
         };
         let root: PathBuf = root.components().collect();
-        let base = user.as_ref().map_or_else(|| root.clone(), |user| root.join(user));
+        let base = user
+            .as_ref()
+            .map_or_else(|| root.clone(), |user| root.join(user));
         Ok(Self {
             root,
             user,
             base,
-            workspace_repo: settings.workspace_repo.clone().unwrap_or_else(|| "workspace".into()),
+            workspace_repo: settings
+                .workspace_repo
+                .clone()
+                .unwrap_or_else(|| "workspace".into()),
         })
     }
 
@@ -104,7 +124,11 @@ impl Layout {
     /// Fails, with the way out, if checkouts could not be made here.
     #[doc(hidden)]
     pub fn check_writable(&self) -> Result<()> {
-        let existing = self.base.ancestors().find(|directory| directory.exists()).unwrap_or(&self.base);
+        let existing = self
+            .base
+            .ancestors()
+            .find(|directory| directory.exists())
+            .unwrap_or(&self.base);
         rustix::fs::access(existing, rustix::fs::Access::WRITE_OK)
             .map_err(|error| self.unwritable(&error.into()))
     }

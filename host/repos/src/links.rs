@@ -22,18 +22,28 @@ pub(crate) struct Links {
 
 impl Links {
     pub(crate) fn new(dirs: &Dirs, table: BTreeMap<String, String>) -> Self {
-        let written = table.into_iter().map(|(path, profile)| (dirs.expand(path), profile));
-        Self { written: written.filter(|(path, _)| path.is_absolute()).collect(), real: OnceLock::new() }
+        let written = table
+            .into_iter()
+            .map(|(path, profile)| (dirs.expand(path), profile));
+        Self {
+            written: written.filter(|(path, _)| path.is_absolute()).collect(),
+            real: OnceLock::new(),
+        }
     }
 
     /// The profile of the longest link that the real path `path` lies in. Whole names are compared,
     /// so `/org` does not hold `/organic`.
     pub(crate) fn profile_of(&self, path: &Path) -> Option<&str> {
         let links = self.real.get_or_init(|| {
-            self.written.iter().map(|(path, profile)| (store::real_path(path), profile.clone())).collect()
+            self.written
+                .iter()
+                .map(|(path, profile)| (store::real_path(path), profile.clone()))
+                .collect()
         });
         let holding = links.iter().filter(|(linked, _)| path.starts_with(linked));
-        holding.max_by_key(|(linked, _)| linked.as_os_str().len()).map(|(_, profile)| profile.as_str())
+        holding
+            .max_by_key(|(linked, _)| linked.as_os_str().len())
+            .map(|(_, profile)| profile.as_str())
     }
 }
 
@@ -41,10 +51,14 @@ impl Repos {
     /// Links `path`, which need not exist yet, to `profile`. Returns the path as it was recorded.
     pub fn link(&self, path: &Path, profile: &str) -> Result<PathBuf> {
         if profile.trim().is_empty() || profile.contains(char::is_control) {
-            return Err(Reason::USAGE.error("a profile's name cannot be blank or hold control characters"));
+            return Err(
+                Reason::USAGE.error("a profile's name cannot be blank or hold control characters")
+            );
         }
         let path = self.real_path(path)?;
-        let text = path.to_str().ok_or_else(|| Reason::USAGE.error("a linked path has to be UTF-8"))?;
+        let text = path
+            .to_str()
+            .ok_or_else(|| Reason::USAGE.error("a linked path has to be UTF-8"))?;
         Workspaces::edit(self.config(), |current, document| {
             let known = self.keys_for(current, &path);
             known
@@ -74,7 +88,9 @@ impl Repos {
     }
 
     pub(crate) fn real_path(&self, given: &Path) -> Result<PathBuf> {
-        Ok(store::real_path(&path::absolute(self.config().dirs().expand(given)).cannot("find", given)?))
+        Ok(store::real_path(
+            &path::absolute(self.config().dirs().expand(given)).cannot("find", given)?,
+        ))
     }
 
     /// The links that name `path`, however they spell it.
@@ -94,12 +110,21 @@ fn remove(document: &mut DocumentMut, key: &str) {
     let without_line = || {
         let parsed = Document::parse(&text).ok()?;
         let (key, value) = parsed.get("links")?.as_table()?.get_key_value(key)?;
-        let start = text[..key.span()?.start].rfind('\n').map_or(0, |newline| newline + 1);
+        let start = text[..key.span()?.start]
+            .rfind('\n')
+            .map_or(0, |newline| newline + 1);
         let rest = text[value.span()?.end..].trim_start_matches([' ', '\t', '\r']);
-        [&text[..start], rest.strip_prefix('\n').unwrap_or(rest)].concat().parse().ok()
+        [&text[..start], rest.strip_prefix('\n').unwrap_or(rest)]
+            .concat()
+            .parse()
+            .ok()
     };
     match without_line() {
         Some(edited) => *document = edited,
-        None => drop(document["links"].as_table_like_mut().map(|inline| inline.remove(key))),
+        None => drop(
+            document["links"]
+                .as_table_like_mut()
+                .map(|inline| inline.remove(key)),
+        ),
     }
 }

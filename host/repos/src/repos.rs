@@ -91,7 +91,9 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             default_server: Host("github.com".into()),
-            dot_names: [".github", ".github-private", ".dotfiles", ".emacs.d"].map(Into::into).into(),
+            dot_names: [".github", ".github-private", ".dotfiles", ".emacs.d"]
+                .map(Into::into)
+                .into(),
             aliases: BTreeMap::new(),
         }
     }
@@ -102,7 +104,10 @@ impl TryFrom<String> for Host {
 
     fn try_from(name: String) -> Result<Self, Self::Error> {
         let url = Url::parse(&format!("https://{}", paddock_url::authority(&name, None))).ok();
-        let host = url.map(|url| url.host).filter(|host| *host == name.to_lowercase());
-        host.map(Self).ok_or("expected a host name alone, without scheme, port or path")
+        let host = url
+            .map(|url| url.host)
+            .filter(|host| *host == name.to_lowercase());
+        host.map(Self)
+            .ok_or("expected a host name alone, without scheme, port or path")
     }
 }

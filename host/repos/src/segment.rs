@@ -18,7 +18,9 @@ impl Segment {
 
     /// A repository's name, which may start with a dot if `dot_names` lists it.
     pub(crate) fn repo(name: String, dot_names: &[String]) -> Result<Self> {
-        let listed = dot_names.iter().any(|listed| listed.eq_ignore_ascii_case(&name));
+        let listed = dot_names
+            .iter()
+            .any(|listed| listed.eq_ignore_ascii_case(&name));
         // No setting may turn the directory above into a repository, or name it.
         let may_start_with_dot = listed && name != "." && !name.eq_ignore_ascii_case(".git");
         Self::check(name, "repository", may_start_with_dot)
@@ -28,7 +30,10 @@ impl Segment {
         let fault = match &*name {
             "" => "is empty",
             _ if name.len() > LONGEST => "is over 255 bytes long",
-            _ if name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_') => {
+            _ if name
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_') =>
+            {
                 return Ok(Self(name));
             }
             _ if name.contains("..") => "contains `..`",

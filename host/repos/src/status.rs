@@ -26,19 +26,24 @@ impl Repos {
             .filter_map(|found| Some((Checkout::at(&found.path)?, found)))
             .collect();
         let (mut resolver, mut all) = (self.resolver()?, Vec::new());
-        let ask =
-            |(checkout, found): &(Checkout, Found)| (checkout.status(), checkout.clone(), found.clone());
+        let ask = |(checkout, found): &(Checkout, Found)| {
+            (checkout.status(), checkout.clone(), found.clone())
+        };
         // git mostly waits for the disk.
         parallel::map_in_order(
             &checkouts,
             parallel::cores() * 2,
             ask,
             |(status, checkout, found)| -> Result<()> {
-                let is_main =
-                    checkout.directories().is_ok_and(|directories| directories.own == directories.common);
+                let is_main = checkout
+                    .directories()
+                    .is_ok_and(|directories| directories.own == directories.common);
                 let origin = self.origin(&checkout).ok().flatten().filter(|_| is_main);
                 let repository = origin.and_then(|origin| resolver.resolve_origin(&origin).ok());
-                let below = found.path.strip_prefix(self.layout.base()).unwrap_or(&found.path);
+                let below = found
+                    .path
+                    .strip_prefix(self.layout.base())
+                    .unwrap_or(&found.path);
                 let belongs_at = repository
                     .filter(|repository| !repository.is_at(below))
                     .map(|repository| repository.path().to_owned());

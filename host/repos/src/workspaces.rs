@@ -10,7 +10,13 @@ use toml_edit::DocumentMut;
 use crate::{Layout, Overrides, layout::DEFAULT_ROOT};
 
 /// `workspace_auto` is Open Sesame's alone, and draws no warning.
-const SETTINGS_KEYS: &[&str] = &["root", "user", "default_ssh", "workspace_repo", "workspace_auto"];
+const SETTINGS_KEYS: &[&str] = &[
+    "root",
+    "user",
+    "default_ssh",
+    "workspace_repo",
+    "workspace_auto",
+];
 
 #[derive(Deserialize)]
 pub(crate) struct Settings {
@@ -31,13 +37,19 @@ impl Workspaces {
     /// An unknown key is only a warning here, since a newer Open Sesame may know it.
     pub(crate) fn read(config: &Config) -> Result<Self> {
         let file = TomlFile::read_or_empty(&config.dirs().workspaces_file, config.limits())?;
-        for unknown in
-            [file.unknown_keys(&[], &["settings", "links"]), file.unknown_keys(&["settings"], SETTINGS_KEYS)]
-                .concat()
+        for unknown in [
+            file.unknown_keys(&[], &["settings", "links"]),
+            file.unknown_keys(&["settings"], SETTINGS_KEYS),
+        ]
+        .concat()
         {
             log::warn!("{unknown}");
         }
-        Ok(Self { settings: file.get(&["settings"])?, links: file.get(&["links"])?, file })
+        Ok(Self {
+            settings: file.get(&["settings"])?,
+            links: file.get(&["links"])?,
+            file,
+        })
     }
 
     /// Changes the file under a lock. Comments, order and line endings stay.
@@ -48,8 +60,11 @@ impl Workspaces {
         let path = &config.dirs().workspaces_file;
         let _lock = store::lock(path.parent().unwrap_or(path))?;
         let current = Self::read(config)?;
-        let mut document =
-            current.file.text().parse().map_err(|error| current.file.invalid(&[""; 0], error))?;
+        let mut document = current
+            .file
+            .text()
+            .parse()
+            .map_err(|error| current.file.invalid(&[""; 0], error))?;
         let outcome = change(&current, &mut document)?;
         let mut text = document.to_string();
         if current.file.text().contains("\r\n") {
@@ -85,12 +100,20 @@ pub fn init(config: &Config, overrides: &Overrides) -> Result<Layout> {
             overrides.root = Some(config.dirs().home.join("workspace"));
         }
         let layout = Layout::new(config.dirs(), current, &overrides)?;
-        fs::create_dir_all(layout.base()).cannot("create", layout.base()).map_err(|error| {
-            Reason::ROOT_UNWRITABLE
-                .error(format!("{error}; choose another place with `paddock init --root DIR`"))
-        })?;
+        fs::create_dir_all(layout.base())
+            .cannot("create", layout.base())
+            .map_err(|error| {
+                Reason::ROOT_UNWRITABLE.error(format!(
+                    "{error}; choose another place with `paddock init --root DIR`"
+                ))
+            })?;
         if overrides.root.is_some() || !is_chosen {
-            set(document, "settings", "root", &layout.root().to_string_lossy());
+            set(
+                document,
+                "settings",
+                "root",
+                &layout.root().to_string_lossy(),
+            );
         }
         if overrides.user.is_some() || current.settings.user.is_none() {
             set(document, "settings", "user", layout.user().unwrap_or(""));

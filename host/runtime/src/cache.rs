@@ -21,12 +21,23 @@ use crate::engine::Engine;
 const CHECKSUM_LENGTH: u64 = 16;
 
 /// The component for `bytes`, whose digest the caller has verified.
-pub(crate) fn compile(engine: &Engine, dirs: &Dirs, digest: &Digest, bytes: &[u8]) -> Result<Component> {
+pub(crate) fn compile(
+    engine: &Engine,
+    dirs: &Dirs,
+    digest: &Digest,
+    bytes: &[u8],
+) -> Result<Component> {
     let engine = &engine.wasmtime;
     let mut compatibility = Xxh3::new();
-    engine.precompile_compatibility_hash().hash(&mut compatibility);
+    engine
+        .precompile_compatibility_hash()
+        .hash(&mut compatibility);
     let directory = dirs.compiled();
-    let entry = directory.join(format!("{}-{:016x}.cwasm", digest.hex(), compatibility.finish()));
+    let entry = directory.join(format!(
+        "{}-{:016x}.cwasm",
+        digest.hex(),
+        compatibility.finish()
+    ));
 
     let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(dirs, &directory);
     if is_usable && is_intact(dirs, &entry, digest).unwrap_or(false) {
@@ -61,17 +72,32 @@ pub(crate) fn forget(dirs: &Dirs, digest: &Digest) {
 pub(crate) fn copy(from: &Dirs, to: &Dirs, digest: &Digest) {
     let is_ready = fs::metadata(from.compiled()).is_ok_and(|metadata| is_private(from, &metadata))
         && store::create_private_dir(&to.compiled()).is_ok();
-    let is_trusted =
-        |entry: &PathBuf| is_ready && entry.symlink_metadata().is_ok_and(|found| is_private(from, &found));
+    let is_trusted = |entry: &PathBuf| {
+        is_ready
+            && entry
+                .symlink_metadata()
+                .is_ok_and(|found| is_private(from, &found))
+    };
     for entry in entries(from, digest).filter(is_trusted) {
-        let _ = fs::copy(&entry, to.compiled().join(entry.file_name().unwrap_or_default()));
+        let _ = fs::copy(
+            &entry,
+            to.compiled().join(entry.file_name().unwrap_or_default()),
+        );
     }
 }
 
 fn entries(dirs: &Dirs, digest: &Digest) -> impl Iterator<Item = PathBuf> {
-    let all = fs::read_dir(dirs.compiled()).into_iter().flatten().flatten();
-    all.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(digest.hex().as_bytes()))
-        .map(|entry| entry.path())
+    let all = fs::read_dir(dirs.compiled())
+        .into_iter()
+        .flatten()
+        .flatten();
+    all.filter(|entry| {
+        entry
+            .file_name()
+            .as_encoded_bytes()
+            .starts_with(digest.hex().as_bytes())
+    })
+    .map(|entry| entry.path())
 }
 
 /// What `make` gave the last time for this plugin and `key`, or else what it gives now.
@@ -84,8 +110,10 @@ pub(crate) fn remember<T: Serialize + DeserializeOwned>(
     let directory = config.dirs().compiled();
     let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
     let entry = directory.join(format!("{}-{key:016x}.json", digest.hex()));
-    let is_usable = || fs::metadata(&directory).is_ok_and(|metadata| is_private(config.dirs(), &metadata));
-    let stored = is_usable().then(|| store::read(&entry, config.limits().message(), Reason::IO_FAILED));
+    let is_usable =
+        || fs::metadata(&directory).is_ok_and(|metadata| is_private(config.dirs(), &metadata));
+    let stored =
+        is_usable().then(|| store::read(&entry, config.limits().message(), Reason::IO_FAILED));
     if let Some(Ok(Some(bytes))) = stored
         && let Ok(remembered) = serde_json::from_slice(&bytes)
     {

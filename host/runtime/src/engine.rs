@@ -35,7 +35,12 @@ impl Engine {
             let linker = guest::linker(&wasmtime)?;
             let running = Arc::new(AtomicUsize::new(0));
             let clock = spawn_clock(&wasmtime, running.clone())?;
-            Ok(Self { wasmtime, linker, running, clock })
+            Ok(Self {
+                wasmtime,
+                linker,
+                running,
+                clock,
+            })
         };
         start().map_err(|error| {
             Reason::IO_FAILED.error(format!("cannot start the WebAssembly engine: {error:#}"))
@@ -68,10 +73,15 @@ fn settings() -> wasmtime::Config {
     config.epoch_interruption(true);
     // Nothing walks a guest's frames from native code, and registering them costs every start.
     config.native_unwind_info(false).generate_address_map(false);
-    config.wasm_backtrace_max_frames(None).wasm_backtrace_details(wasmtime::WasmBacktraceDetails::Disable);
+    config
+        .wasm_backtrace_max_frames(None)
+        .wasm_backtrace_details(wasmtime::WasmBacktraceDetails::Disable);
     if getrlimit(Resource::As).current.is_some() {
         // Guard pages need 4 GiB of address space for each memory. Under a cap, check bounds instead.
-        config.memory_reservation(0).memory_reservation_for_growth(16 << 20).memory_guard_size(64 << 10);
+        config
+            .memory_reservation(0)
+            .memory_reservation_for_growth(16 << 20)
+            .memory_guard_size(64 << 10);
     }
     config
 }
@@ -79,8 +89,10 @@ fn settings() -> wasmtime::Config {
 /// The clock sleeps while no guest runs, so an idle server does not wake up.
 fn spawn_clock(engine: &wasmtime::Engine, running: Arc<AtomicUsize>) -> std::io::Result<Thread> {
     let engine = engine.weak();
-    let clock =
-        thread::Builder::new().name("paddock-clock".into()).stack_size(64 << 10).spawn(move || {
+    let clock = thread::Builder::new()
+        .name("paddock-clock".into())
+        .stack_size(64 << 10)
+        .spawn(move || {
             loop {
                 thread::sleep(TICK);
                 match engine.upgrade() {

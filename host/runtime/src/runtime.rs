@@ -43,7 +43,10 @@ impl Runtime {
     }
 
     pub(crate) fn refused_links(&self) -> MutexGuard<'_, HashSet<String>> {
-        self.0.refused_links.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0
+            .refused_links
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The plugin, compiled and linked. The lock is held throughout, so that callers who need the
@@ -57,13 +60,24 @@ impl Runtime {
         }
         let config = self.config();
         let load = || {
-            let engine = self.0.engine.get_or_init(|| Engine::start().map(Arc::new)).clone()?;
-            let component =
-                cache::compile(&engine, config.dirs(), plugin.digest(), &plugin.bytes(config.limits())?)?;
+            let engine = self
+                .0
+                .engine
+                .get_or_init(|| Engine::start().map(Arc::new))
+                .clone()?;
+            let component = cache::compile(
+                &engine,
+                config.dirs(),
+                plugin.digest(),
+                &plugin.bytes(config.limits())?,
+            )?;
             Loaded::link(engine, &component, plugin.manifest(), config).map(Arc::new)
         };
         let ready = load().map_err(|error| plugin.blame(error))?;
-        loaded.insert(plugin.name().to_owned(), (plugin.digest().clone(), ready.clone()));
+        loaded.insert(
+            plugin.name().to_owned(),
+            (plugin.digest().clone(), ready.clone()),
+        );
         Ok(ready)
     }
 }

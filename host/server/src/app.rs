@@ -21,13 +21,23 @@ pub(crate) struct App {
 impl App {
     pub(crate) fn open(mut options: Options, config: &Config) -> Result<Self> {
         if options.max_attachments > LARGEST_ANSWER {
-            return Err(Reason::USAGE
-                .error(format!("the limit for attachments can be at most {} KiB", LARGEST_ANSWER >> 10)));
+            return Err(Reason::USAGE.error(format!(
+                "the limit for attachments can be at most {} KiB",
+                LARGEST_ANSWER >> 10
+            )));
         }
         let (data, tools) = DataDir::open(&options, config)?;
         let wrapper = Wrapper::new(&mut options, &data)?;
         let records = Records::open(&options, &data)?;
         let keys = Keys::load(&options, &data)?;
-        Ok(Self { options, data, records, keys, wrapper, tools, load: Load::default() })
+        Ok(Self {
+            options,
+            data,
+            records,
+            keys,
+            wrapper,
+            tools,
+            load: Load::default(),
+        })
     }
 }

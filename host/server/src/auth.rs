@@ -40,7 +40,10 @@ struct Claims {
 
 impl Keys {
     pub(crate) fn load(options: &Options, data: &DataDir) -> Result<Self> {
-        let admin = options.admin_token.clone().map_or_else(|| data.secret("admin-token"), Ok)?;
+        let admin = options
+            .admin_token
+            .clone()
+            .map_or_else(|| data.secret("admin-token"), Ok)?;
         let key = data.secret("token-key")?;
         Ok(Self {
             is_admin_long: admin.len() >= 32,
@@ -58,7 +61,8 @@ pub(crate) fn new_secret() -> Result<(String, Digest)> {
 
 impl App {
     pub(crate) fn check_admin(&self, from: IpAddr, token: Option<&str>) -> Result<()> {
-        let refusal = Reason::UNAUTHORIZED.error("this needs the admin's token as `Authorization: Bearer`");
+        let refusal =
+            Reason::UNAUTHORIZED.error("this needs the admin's token as `Authorization: Bearer`");
         match token {
             Some(token) if self.keys.is_admin_long && is_right(token, &self.keys.admin) => Ok(()),
             Some(token) => self.check_secret(from, "admin", token, Some(&self.keys.admin), refusal),
@@ -84,8 +88,10 @@ impl App {
             return Ok(());
         }
         // Behind a proxy all clients have one address, so this limit stops no right secret.
-        let is_flooding =
-            self.records.add_one(&format!("failures/{from}"), FAILURE_WINDOW)? > FAILURES_PER_ADDRESS;
+        let is_flooding = self
+            .records
+            .add_one(&format!("failures/{from}"), FAILURE_WINDOW)?
+            > FAILURES_PER_ADDRESS;
         // A flood of made-up names must not fill the store.
         if known.is_some() || !is_flooding {
             self.records.add_one(&by_name, FAILURE_WINDOW)?;
@@ -106,14 +112,23 @@ impl App {
         };
         self.records.add_one(&claims.key(), LIFETIME)?;
         let token = self.keys.signing.sign(&claims);
-        Ok((token, SystemTime::UNIX_EPOCH + Duration::from_secs(claims.exp)))
+        Ok((
+            token,
+            SystemTime::UNIX_EPOCH + Duration::from_secs(claims.exp),
+        ))
     }
 
     /// The workspace that `token` was issued for. It may have been deleted since.
     pub(crate) fn check_token(&self, token: Option<&str>) -> Result<Id> {
-        let claims: Claims = token.and_then(|token| self.keys.signing.verify(token)).ok_or_else(bad_token)?;
+        let claims: Claims = token
+            .and_then(|token| self.keys.signing.verify(token))
+            .ok_or_else(bad_token)?;
         let is_good = claims.hold_at(unix_time()) && self.records.count(&claims.key())? > 0;
-        if is_good { Ok(claims.sub) } else { Err(bad_token()) }
+        if is_good {
+            Ok(claims.sub)
+        } else {
+            Err(bad_token())
+        }
     }
 }
 
@@ -134,14 +149,21 @@ impl Claims {
 }
 
 fn unix_time() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs())
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |elapsed| elapsed.as_secs())
 }
 
 fn is_right(secret: &str, known: &Digest) -> bool {
-    Digest::of(secret).hex().as_bytes().ct_eq(known.hex().as_bytes()).into()
+    Digest::of(secret)
+        .hex()
+        .as_bytes()
+        .ct_eq(known.hex().as_bytes())
+        .into()
 }
 
 pub(crate) fn bad_token() -> Error {
-    Reason::UNAUTHORIZED
-        .error("the workspace token is missing, wrong or expired; get one from POST /api/workspaces/login")
+    Reason::UNAUTHORIZED.error(
+        "the workspace token is missing, wrong or expired; get one from POST /api/workspaces/login",
+    )
 }

@@ -37,13 +37,20 @@ impl DataDir {
         let _turn = store::lock(&path)?;
         check_format(&path.join("server.json"), &options.isolation)?;
         // A tenant's own user has to get through to the plugins, and can open nothing else.
-        let mode = if matches!(options.isolation, Isolation::Bubblewrap) { 0o700 } else { 0o711 };
+        let mode = if matches!(options.isolation, Isolation::Bubblewrap) {
+            0o700
+        } else {
+            0o711
+        };
         let all_plugins = path.join("plugins");
         for directory in [&path, &all_plugins] {
             store::create_private_dir(directory)?;
             set_mode(directory, mode)?;
         }
-        for unused in fs::read_dir(&all_plugins).cannot("read", &all_plugins)?.flatten() {
+        for unused in fs::read_dir(&all_plugins)
+            .cannot("read", &all_plugins)?
+            .flatten()
+        {
             if File::open(unused.path()).is_ok_and(|held| held.try_lock().is_ok()) {
                 store::remove_tree(&unused.path())?;
             }
@@ -56,7 +63,14 @@ impl DataDir {
         let tools = lent.toolbox()?.tools().map(|tool| tool.to_json()).collect();
         store::create_private_dir(&dirs.temporary())?;
         make_readable(&plugins)?;
-        Ok((Self { path, plugins, _plugins_in_use: in_use }, tools))
+        Ok((
+            Self {
+                path,
+                plugins,
+                _plugins_in_use: in_use,
+            },
+            tools,
+        ))
     }
 
     /// The path of one of its entries.
@@ -95,18 +109,29 @@ pub(crate) fn out_of_sight(path: &Path) -> Result<PathBuf> {
 }
 
 fn check_format(file: &Path, isolation: &Isolation) -> Result<()> {
-    let isolation = if matches!(isolation, Isolation::Bubblewrap) { "bubblewrap" } else { "linux-user" };
+    let isolation = if matches!(isolation, Isolation::Bubblewrap) {
+        "bubblewrap"
+    } else {
+        "linux-user"
+    };
     let Some(bytes) = store::read(file, 64 << 10, Reason::SETTINGS_TOO_LARGE)? else {
-        let format = serde_json::json!(Format { version: VERSION, isolation: isolation.to_owned() });
+        let format = serde_json::json!(Format {
+            version: VERSION,
+            isolation: isolation.to_owned()
+        });
         return store::write(file, format!("{format}\n").as_bytes());
     };
-    let invalid = |why: String| Reason::SETTINGS_INVALID.error(format!("{}: {why}", file.display()));
+    let invalid =
+        |why: String| Reason::SETTINGS_INVALID.error(format!("{}: {why}", file.display()));
     match serde_json::from_slice::<Format>(&bytes).map_err(|error| invalid(error.to_string()))? {
-        found if found.version > VERSION => Err(Reason::FORMAT_NEWER
-            .error(format!("{} was written by a newer paddock; upgrade paddock", file.display()))),
-        found if found.isolation != isolation => {
-            Err(invalid(format!("its workspaces were made for --isolation {}", found.isolation)))
-        }
+        found if found.version > VERSION => Err(Reason::FORMAT_NEWER.error(format!(
+            "{} was written by a newer paddock; upgrade paddock",
+            file.display()
+        ))),
+        found if found.isolation != isolation => Err(invalid(format!(
+            "its workspaces were made for --isolation {}",
+            found.isolation
+        ))),
         _ => Ok(()),
     }
 }
@@ -116,7 +141,10 @@ fn make_readable(path: &Path) -> Result<()> {
         return set_mode(path, 0o644);
     }
     set_mode(path, 0o755)?;
-    fs::read_dir(path).cannot("read", path)?.flatten().try_for_each(|entry| make_readable(&entry.path()))
+    fs::read_dir(path)
+        .cannot("read", path)?
+        .flatten()
+        .try_for_each(|entry| make_readable(&entry.path()))
 }
 
 pub(crate) fn set_mode(path: &Path, mode: u32) -> Result<()> {

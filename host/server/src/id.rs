@@ -26,7 +26,10 @@ impl TryFrom<String> for Id {
     fn try_from(text: String) -> Result<Self> {
         match text.as_bytes() {
             [b'a'..=b'z', digits @ ..]
-                if digits.len() == 24 && digits.iter().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f')) =>
+                if digits.len() == 24
+                    && digits
+                        .iter()
+                        .all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f')) =>
             {
                 Ok(Self(text))
             }

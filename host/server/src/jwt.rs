@@ -36,7 +36,11 @@ impl SigningKey {
     pub(crate) fn verify<T: DeserializeOwned>(&self, token: &str) -> Option<T> {
         let (signed, signature) = token.rsplit_once('.')?;
         let signature = URL_SAFE_NO_PAD.decode(signature).ok()?;
-        self.0.clone().chain_update(signed).verify_slice(&signature).ok()?;
+        self.0
+            .clone()
+            .chain_update(signed)
+            .verify_slice(&signature)
+            .ok()?;
 
         let (header, claims) = signed.split_once('.')?;
         if decode::<Header>(header)?.alg != ALGORITHM {

@@ -53,12 +53,16 @@ impl Load {
         let busy = all.entry(workspace.clone()).or_default();
         let count = busy.counts.entry(kind).or_default();
         if *count == limit {
-            return Err(
-                Reason::RATE_LIMITED.error(format!("this workspace already has {limit} {what} at once"))
-            );
+            return Err(Reason::RATE_LIMITED
+                .error(format!("this workspace already has {limit} {what} at once")));
         }
         *count += 1;
-        Ok(Slot { load: self.clone(), workspace: workspace.clone(), kind, news: busy.news.subscribe() })
+        Ok(Slot {
+            load: self.clone(),
+            workspace: workspace.clone(),
+            kind,
+            news: busy.news.subscribe(),
+        })
     }
 
     /// Wakes the workspace's sockets on this server. Those on another find out by looking.

@@ -50,24 +50,43 @@ impl Lock {
     }
 
     pub(crate) fn child(&self, name: impl AsRef<Path>) -> Self {
-        Self(self.0.iter().cloned().chain([self.path().join(name)]).collect())
+        Self(
+            self.0
+                .iter()
+                .cloned()
+                .chain([self.path().join(name)])
+                .collect(),
+        )
     }
 
     pub(crate) fn children(&self) -> Vec<Id> {
         let entries = fs::read_dir(self.path()).into_iter().flatten().flatten();
-        entries.filter_map(|entry| entry.file_name().into_string().ok()?.try_into().ok()).collect()
+        entries
+            .filter_map(|entry| entry.file_name().into_string().ok()?.try_into().ok())
+            .collect()
     }
 
     pub(crate) fn share(&self) -> Result<Held> {
-        let files = self.0.iter().map(|path| share(path)).collect::<Result<_>>()?;
-        Ok(Held { lock: self.clone(), heeded: self.0.len(), time_limit: None, _files: files })
+        let files = self
+            .0
+            .iter()
+            .map(|path| share(path))
+            .collect::<Result<_>>()?;
+        Ok(Held {
+            lock: self.clone(),
+            heeded: self.0.len(),
+            time_limit: None,
+            _files: files,
+        })
     }
 
     /// A second taker waits for the first to finish, unless that is [`Held::stoppable`].
     pub(crate) fn take(&self, others: Others) -> Result<Held> {
         let path = self.path();
-        let mut files =
-            self.0[..self.0.len() - 1].iter().map(|path| share(path)).collect::<Result<Vec<_>>>()?;
+        let mut files = self.0[..self.0.len() - 1]
+            .iter()
+            .map(|path| share(path))
+            .collect::<Result<Vec<_>>>()?;
         let own = open(path)?;
         match others {
             Others::Stop => {
@@ -86,7 +105,12 @@ impl Lock {
             }
         }
         files.push(own);
-        Ok(Held { lock: self.clone(), heeded: self.0.len() - 1, time_limit: None, _files: files })
+        Ok(Held {
+            lock: self.clone(),
+            heeded: self.0.len() - 1,
+            time_limit: None,
+            _files: files,
+        })
     }
 
     /// For counting the children and adding one, as a single step.
@@ -108,7 +132,10 @@ impl Lock {
 
     pub(crate) fn idle_for(&self) -> Duration {
         let modified = fs::metadata(self.path()).and_then(|found| found.modified());
-        modified.ok().and_then(|time| time.elapsed().ok()).unwrap_or_default()
+        modified
+            .ok()
+            .and_then(|time| time.elapsed().ok())
+            .unwrap_or_default()
     }
 
     fn path(&self) -> &Path {
@@ -118,21 +145,31 @@ impl Lock {
 
 impl Held {
     pub(crate) fn stoppable(self) -> Self {
-        Self { heeded: self.lock.0.len(), ..self }
+        Self {
+            heeded: self.lock.0.len(),
+            ..self
+        }
     }
 
     pub(crate) fn is_asked_to_stop(&self) -> bool {
-        self.lock.0[..self.heeded].iter().any(|path| is_locked(&path.join(STOP)))
+        self.lock.0[..self.heeded]
+            .iter()
+            .any(|path| is_locked(&path.join(STOP)))
     }
 
     pub(crate) fn set_pending(&self, pending: &impl Serialize) -> Result<()> {
-        store::write(&self.lock.path().join(PENDING), serde_json::json!(pending).to_string().as_bytes())
+        store::write(
+            &self.lock.path().join(PENDING),
+            serde_json::json!(pending).to_string().as_bytes(),
+        )
     }
 
     pub(crate) fn pending<T: DeserializeOwned>(&self) -> Result<Option<T>> {
         let file = self.lock.path().join(PENDING);
         let bytes = store::read(&file, 16 << 20, Reason::IO_FAILED)?;
-        bytes.map(|bytes| serde_json::from_slice(&bytes).cannot("read", &file)).transpose()
+        bytes
+            .map(|bytes| serde_json::from_slice(&bytes).cannot("read", &file))
+            .transpose()
     }
 
     pub(crate) fn clear_pending(&self) -> Result<()> {
@@ -156,12 +193,15 @@ fn share(path: &Path) -> Result<File> {
 }
 
 fn open(path: &Path) -> Result<File> {
-    File::open(path)
-        .or_else(|_| store::create_private_dir(path).and_then(|()| File::open(path).cannot("open", path)))
+    File::open(path).or_else(|_| {
+        store::create_private_dir(path).and_then(|()| File::open(path).cannot("open", path))
+    })
 }
 
 fn lock_file(path: &Path) -> Result<File> {
-    File::create(path).and_then(|file| file.lock().map(|()| file)).cannot("lock", path)
+    File::create(path)
+        .and_then(|file| file.lock().map(|()| file))
+        .cannot("lock", path)
 }
 
 fn is_locked(path: &Path) -> bool {

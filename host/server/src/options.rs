@@ -100,7 +100,11 @@ impl Options {
 
     /// Takes the storage and the admin's token from the environment.
     pub fn with_env(self) -> Result<Self> {
-        Ok(Self { storage: Storage::from_env()?, admin_token: variable("PADDOCK_ADMIN_TOKEN")?, ..self })
+        Ok(Self {
+            storage: Storage::from_env()?,
+            admin_token: variable("PADDOCK_ADMIN_TOKEN")?,
+            ..self
+        })
     }
 }
 
@@ -108,7 +112,8 @@ impl Storage {
     fn from_env() -> Result<Self> {
         let invalid = |message: String| Reason::SETTINGS_INVALID.error(message);
         let needed = |backend: &str, name: &str| {
-            variable(name)?.ok_or_else(|| invalid(format!("STORAGE_BACKEND={backend} needs {name}")))
+            variable(name)?
+                .ok_or_else(|| invalid(format!("STORAGE_BACKEND={backend} needs {name}")))
         };
         match variable("STORAGE_BACKEND")?.as_deref() {
             Some("sqlite") => Ok(Self::Sqlite(Some(needed("sqlite", "SQLITE_PATH")?.into()))),
@@ -116,12 +121,16 @@ impl Storage {
                 url: needed("redis", "REDIS_URL")?,
                 prefix: variable("REDIS_KEY_PREFIX")?.unwrap_or_else(|| "vc".to_owned()),
             }),
-            Some(other) => Err(invalid(format!("STORAGE_BACKEND is {other:?}; expected sqlite or redis"))),
+            Some(other) => Err(invalid(format!(
+                "STORAGE_BACKEND is {other:?}; expected sqlite or redis"
+            ))),
             None => {
                 // Going on with an empty database would look as if every tenant had gone.
                 for name in ["SQLITE_PATH", "REDIS_URL"] {
                     if variable(name)?.is_some() {
-                        return Err(invalid(format!("{name} is set, but STORAGE_BACKEND is not")));
+                        return Err(invalid(format!(
+                            "{name} is set, but STORAGE_BACKEND is not"
+                        )));
                     }
                 }
                 Ok(Self::Sqlite(None))
@@ -134,9 +143,10 @@ impl fmt::Debug for Storage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Sqlite(path) => f.debug_tuple("Sqlite").field(path).finish(),
-            Self::Redis { prefix, .. } => {
-                f.debug_struct("Redis").field("prefix", prefix).finish_non_exhaustive()
-            }
+            Self::Redis { prefix, .. } => f
+                .debug_struct("Redis")
+                .field("prefix", prefix)
+                .finish_non_exhaustive(),
         }
     }
 }
@@ -147,6 +157,9 @@ fn variable(name: &str) -> Result<Option<String>> {
         Err(env::VarError::NotUnicode(_)) => {
             Err(Reason::SETTINGS_INVALID.error(format!("{name} is not UTF-8")))
         }
-        found => Ok(found.ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())),
+        found => Ok(found
+            .ok()
+            .map(|value| value.trim().to_owned())
+            .filter(|value| !value.is_empty())),
     }
 }

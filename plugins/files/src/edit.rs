@@ -57,11 +57,17 @@ impl EditFile {
                 format!("cannot edit {}: it is over 32 MiB", self.path),
             ));
         }
-        let writer = (!self.dry_run).then(|| dir.replace(&self.path)).transpose()?;
+        let writer = (!self.dry_run)
+            .then(|| dir.replace(&self.path))
+            .transpose()?;
         let bytes = file.read_range(0, usize::MAX)?;
         let (encoding, mark) = Encoding::sniff(&bytes).ok_or_else(|| not_text(&self.path))?;
         let (mark, before) = bytes.split_at(mark);
-        let encoding = if mark.is_empty() { encoding.refine(before) } else { encoding };
+        let encoding = if mark.is_empty() {
+            encoding.refine(before)
+        } else {
+            encoding
+        };
 
         let mut after = before.to_vec();
         for (index, edit) in self.edits.iter().enumerate() {
@@ -69,7 +75,11 @@ impl EditFile {
                 .map_err(|refusal| self.refuse(index, refusal))?;
         }
         // Before the commit, so that a change that has been made is never reported as a failure.
-        let diff = diff(&dir.locate(&self.path)?, &encoding.decode(before), &encoding.decode(&after));
+        let diff = diff(
+            &dir.locate(&self.path)?,
+            &encoding.decode(before),
+            &encoding.decode(&after),
+        );
         if let Some(mut writer) = writer.filter(|_| after != before) {
             writer.if_unchanged(&file);
             writer.write(mark)?;
@@ -86,12 +96,14 @@ impl EditFile {
                 "edit_no_match",
                 "its oldText has 0 matches; read the file, and copy the text exactly".to_owned(),
             ),
-            Refusal::Matches(count) => {
-                ("edit_ambiguous", format!("its oldText has {count} matches; add some of the text around it"))
-            }
-            Refusal::Unencodable(c) => {
-                ("edit_unencodable", format!("the file is in an 8-bit encoding that has no {c:?}"))
-            }
+            Refusal::Matches(count) => (
+                "edit_ambiguous",
+                format!("its oldText has {count} matches; add some of the text around it"),
+            ),
+            Refusal::Unencodable(c) => (
+                "edit_unencodable",
+                format!("the file is in an 8-bit encoding that has no {c:?}"),
+            ),
         };
         Failure::new(
             reason,

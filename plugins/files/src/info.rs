@@ -32,7 +32,8 @@ impl Tool for GetFileInfo {
 fn time(milliseconds: Option<i64>) -> String {
     match milliseconds {
         Some(known @ 0..253_402_300_800_000) => {
-            humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(known as u64)).to_string()
+            humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(known as u64))
+                .to_string()
         }
         _ => "unknown".to_owned(),
     }

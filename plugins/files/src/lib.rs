@@ -50,6 +50,9 @@ mod prelude {
     }
 
     pub(crate) fn not_text(path: &str) -> Failure {
-        Failure::new("file_not_text", format!("{path} is a binary file; read it with read_media_file"))
+        Failure::new(
+            "file_not_text",
+            format!("{path} is a binary file; read it with read_media_file"),
+        )
     }
 }

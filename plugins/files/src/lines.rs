@@ -24,7 +24,13 @@ impl<'a> TextFile<'a> {
         let file = dir.open(path)?;
         let sample = file.read_range(0, text::SAMPLE)?;
         let (encoding, mark) = Encoding::sniff(&sample).ok_or_else(|| not_text(path))?;
-        Ok(Self { file, path, encoding, start: mark as u64, sample })
+        Ok(Self {
+            file,
+            path,
+            encoding,
+            start: mark as u64,
+            sample,
+        })
     }
 
     pub(crate) fn whole(&self) -> Result<String> {
@@ -35,10 +41,16 @@ impl<'a> TextFile<'a> {
     pub(crate) fn lines(&self, first: u64, last: u64) -> Result<String> {
         let from = self.after_breaks(self.start, first - 1, self.end())?;
         // There is no point in looking further than a result can reach.
-        let to =
-            self.after_breaks(from, last - first + 1, self.end().min(from + LARGEST_RESULT as u64 + 2))?;
+        let to = self.after_breaks(
+            from,
+            last - first + 1,
+            self.end().min(from + LARGEST_RESULT as u64 + 2),
+        )?;
         let text = self.text(from..to)?;
-        Ok(text.strip_suffix('\n').map_or(&*text, |text| text.strip_suffix('\r').unwrap_or(text)).to_owned())
+        Ok(text
+            .strip_suffix('\n')
+            .map_or(&*text, |text| text.strip_suffix('\r').unwrap_or(text))
+            .to_owned())
     }
 
     pub(crate) fn tail(&self, count: u64) -> Result<String> {
@@ -76,7 +88,9 @@ impl<'a> TextFile<'a> {
 
     /// The offset just past each line break in `range`.
     fn breaks(&self, range: Range<u64>) -> Result<Vec<u64>> {
-        let bytes = self.file.read_range(range.start, (range.end - range.start) as usize)?;
+        let bytes = self
+            .file
+            .read_range(range.start, (range.end - range.start) as usize)?;
         let (width, (line_feed, _)) = (self.encoding.width(), self.encoding.line_feed_and_return());
         let units = memchr::memchr_iter(b'\n', &bytes)
             .map(|at| at - at % width)
@@ -86,12 +100,19 @@ impl<'a> TextFile<'a> {
 
     fn text(&self, range: Range<u64>) -> Result<String> {
         if range.end - range.start > LARGEST_RESULT as u64 {
-            return Err(too_large(self.path, "read fewer lines, with head, tail or start_line and end_line"));
+            return Err(too_large(
+                self.path,
+                "read fewer lines, with head, tail or start_line and end_line",
+            ));
         }
         let decode = |bytes: &[u8]| self.encoding.refine(bytes).decode(bytes);
         Ok(match usize::try_from(range.end) {
             Ok(end) if end <= self.sample.len() => decode(&self.sample[range.start as usize..end]),
-            _ => decode(&self.file.read_range(range.start, (range.end - range.start) as usize)?),
+            _ => decode(
+                &self
+                    .file
+                    .read_range(range.start, (range.end - range.start) as usize)?,
+            ),
         })
     }
 }

@@ -16,8 +16,11 @@ impl Tool for ListDirectory {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let lines: Vec<_> =
-            dir.list(&self.path)?.iter().map(|entry| format!("{} {}", label(entry), entry.path)).collect();
+        let lines: Vec<_> = dir
+            .list(&self.path)?
+            .iter()
+            .map(|entry| format!("{} {}", label(entry), entry.path))
+            .collect();
         Ok(lines.join("\n").into())
     }
 }
@@ -46,14 +49,25 @@ impl Tool for ListDirectoryWithSizes {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let parent = if self.path.is_empty() { "." } else { &self.path };
+        let parent = if self.path.is_empty() {
+            "."
+        } else {
+            &self.path
+        };
         // A link is not followed: one that leads out would turn a listing into a violation.
         let size = |entry: &Entry| match entry.kind {
             Kind::Directory => None,
-            Kind::File => Some(dir.stat(&format!("{parent}/{}", entry.path)).map_or(0, |found| found.size)),
+            Kind::File => Some(
+                dir.stat(&format!("{parent}/{}", entry.path))
+                    .map_or(0, |found| found.size),
+            ),
             _ => Some(0),
         };
-        let mut rows: Vec<_> = dir.list(parent)?.into_iter().map(|entry| (size(&entry), entry)).collect();
+        let mut rows: Vec<_> = dir
+            .list(parent)?
+            .into_iter()
+            .map(|entry| (size(&entry), entry))
+            .collect();
         if self.sort_by == SortBy::Size {
             rows.sort_by_key(|(size, _)| Reverse(*size));
         }
@@ -79,7 +93,11 @@ impl Tool for ListDirectoryWithSizes {
 }
 
 fn label(entry: &Entry) -> &'static str {
-    if entry.kind == Kind::Directory { "[DIR]" } else { "[FILE]" }
+    if entry.kind == Kind::Directory {
+        "[DIR]"
+    } else {
+        "[FILE]"
+    }
 }
 
 fn in_units(bytes: u64) -> String {

@@ -20,12 +20,21 @@ impl Tool for ReadMediaFile {
         }
         let real = dir.locate(&self.path)?;
         let uri = format!("file://{}", encode_path(real.split('/')));
-        Ok(Output::media(media_type(&real), &uri, file.read_range(0, LARGEST_RESULT)?))
+        Ok(Output::media(
+            media_type(&real),
+            &uri,
+            file.read_range(0, LARGEST_RESULT)?,
+        ))
     }
 }
 
 fn media_type(path: &str) -> &'static str {
-    match path.rsplit_once('.').map_or("", |(_, extension)| extension).to_ascii_lowercase().as_str() {
+    match path
+        .rsplit_once('.')
+        .map_or("", |(_, extension)| extension)
+        .to_ascii_lowercase()
+        .as_str()
+    {
         "bmp" => "image/bmp",
         "gif" => "image/gif",
         "jpeg" | "jpg" => "image/jpeg",

@@ -26,12 +26,17 @@ impl Tool for ReadTextFile {
         let file = TextFile::open(dir, &self.path)?;
         let wrong = |why| Err(Failure::new("tool_arguments_invalid", why));
         // Callers that must fill in every argument send 0 for "not this one".
-        let (head, tail) = (self.head.filter(|&count| count > 0), self.tail.filter(|&count| count > 0));
+        let (head, tail) = (
+            self.head.filter(|&count| count > 0),
+            self.tail.filter(|&count| count > 0),
+        );
         match (head, tail, self.start_line, self.end_line) {
             (None, None, None, None) => file.whole(),
             (Some(count), None, None, None) => file.lines(1, count),
             (None, Some(count), None, None) => file.tail(count),
-            (None, None, Some(first), Some(last)) if last < first => wrong("end_line is before start_line"),
+            (None, None, Some(first), Some(last)) if last < first => {
+                wrong("end_line is before start_line")
+            }
             (None, None, first, last) => {
                 file.lines(first.map_or(1, u64::from), last.map_or(u64::MAX, u64::from))
             }

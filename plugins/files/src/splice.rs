@@ -14,7 +14,12 @@ pub(crate) enum Refusal {
     Unencodable(char),
 }
 
-pub(crate) fn splice(bytes: &mut Vec<u8>, encoding: Encoding, old: &str, new: &str) -> Result<(), Refusal> {
+pub(crate) fn splice(
+    bytes: &mut Vec<u8>,
+    encoding: Encoding,
+    old: &str,
+    new: &str,
+) -> Result<(), Refusal> {
     if old.is_empty() {
         return Err(Refusal::Empty);
     }
@@ -29,7 +34,9 @@ pub(crate) fn splice(bytes: &mut Vec<u8>, encoding: Encoding, old: &str, new: &s
         (Some(found), 0) => found,
         (first, more) => return Err(Refusal::Matches(first.map_or(0, |_| more + 1))),
     };
-    let replacement = encoding.encode(&file.with_endings_of(&found, new)).map_err(Refusal::Unencodable)?;
+    let replacement = encoding
+        .encode(&file.with_endings_of(&found, new))
+        .map_err(Refusal::Unencodable)?;
     bytes.splice(found, replacement);
     Ok(())
 }
@@ -44,14 +51,29 @@ impl Text<'_> {
     fn find(&self, lines: &[Vec<u8>]) -> impl Iterator<Item = Range<usize>> {
         let (line_feed, _) = self.encoding.line_feed_and_return();
         let starts_with_break = lines[0].is_empty();
-        self.occurrences(if starts_with_break { line_feed } else { &lines[0] }, 0).filter_map(move |start| {
-            let end = lines[1..].iter().try_fold(start + lines[0].len(), |at, line| {
-                let at = self.after_break(at)?;
-                self.bytes[at..].starts_with(line).then_some(at + line.len())
-            })?;
+        self.occurrences(
+            if starts_with_break {
+                line_feed
+            } else {
+                &lines[0]
+            },
+            0,
+        )
+        .filter_map(move |start| {
+            let end = lines[1..]
+                .iter()
+                .try_fold(start + lines[0].len(), |at, line| {
+                    let at = self.after_break(at)?;
+                    self.bytes[at..]
+                        .starts_with(line)
+                        .then_some(at + line.len())
+                })?;
             // A match never takes half of a CRLF.
-            let start =
-                if starts_with_break && self.is_crlf(start) { start - self.encoding.width() } else { start };
+            let start = if starts_with_break && self.is_crlf(start) {
+                start - self.encoding.width()
+            } else {
+                start
+            };
             Some(start..end)
         })
     }
@@ -60,8 +82,10 @@ impl Text<'_> {
     /// of them, and with none the nearest line of the file decides.
     fn with_endings_of(&self, replaced: &Range<usize>, new: &str) -> String {
         let (line_feed, _) = self.encoding.line_feed_and_return();
-        let mut breaks: Vec<usize> =
-            self.occurrences(line_feed, replaced.start).take_while(|&at| at < replaced.end).collect();
+        let mut breaks: Vec<usize> = self
+            .occurrences(line_feed, replaced.start)
+            .take_while(|&at| at < replaced.end)
+            .collect();
         if breaks.is_empty() && new.contains('\n') {
             breaks.extend(
                 self.occurrences(line_feed, replaced.end)
@@ -72,7 +96,10 @@ impl Text<'_> {
         let last_line = new.matches('\n').count().saturating_sub(1);
         let mut text = String::new();
         for (index, line) in new.split_inclusive('\n').enumerate() {
-            let model = breaks.get(index).filter(|_| index < last_line).or(breaks.last());
+            let model = breaks
+                .get(index)
+                .filter(|_| index < last_line)
+                .or(breaks.last());
             match (line.strip_suffix('\n'), model) {
                 (Some(line), Some(&at)) => text.extend([
                     line.strip_suffix('\r').unwrap_or(line),
@@ -85,7 +112,11 @@ impl Text<'_> {
     }
 
     /// The offsets of `needle` from `from` on that fall between code units.
-    fn occurrences<'s>(&'s self, needle: &[u8], mut from: usize) -> impl Iterator<Item = usize> + use<'s> {
+    fn occurrences<'s>(
+        &'s self,
+        needle: &[u8],
+        mut from: usize,
+    ) -> impl Iterator<Item = usize> + use<'s> {
         let finder = Finder::new(needle).into_owned();
         let all = std::iter::from_fn(move || {
             from += finder.find(self.bytes.get(from..)?)? + 1;
@@ -100,7 +131,11 @@ impl Text<'_> {
         let rest = &self.bytes[at..];
         Some(
             self.bytes.len()
-                - rest.strip_prefix(carriage_return).unwrap_or(rest).strip_prefix(line_feed)?.len(),
+                - rest
+                    .strip_prefix(carriage_return)
+                    .unwrap_or(rest)
+                    .strip_prefix(line_feed)?
+                    .len(),
         )
     }
 
@@ -115,7 +150,12 @@ mod tests {
 
     use super::*;
 
-    const ENCODINGS: &[Encoding] = &[Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be, Encoding::Legacy];
+    const ENCODINGS: &[Encoding] = &[
+        Encoding::Utf8,
+        Encoding::Utf16Le,
+        Encoding::Utf16Be,
+        Encoding::Legacy,
+    ];
 
     fn edit(encoding: Encoding, text: &str, old: &str, new: &str) -> Result<String, Refusal> {
         let mut bytes = encoding.encode(text).unwrap();
@@ -147,11 +187,23 @@ mod tests {
     #[test]
     fn only_exactly_one_match_will_do() {
         assert_eq!(edit(Encoding::Utf8, "a", "", "b"), Err(Refusal::Empty));
-        assert_eq!(edit(Encoding::Utf8, "aaa", "aa", "b"), Err(Refusal::Matches(2)));
-        assert_eq!(edit(Encoding::Utf8, "a\nb a\r\nb", "a\nb", "b"), Err(Refusal::Matches(2)));
-        assert_eq!(edit(Encoding::Legacy, "a", "a", "日"), Err(Refusal::Unencodable('日')));
+        assert_eq!(
+            edit(Encoding::Utf8, "aaa", "aa", "b"),
+            Err(Refusal::Matches(2))
+        );
+        assert_eq!(
+            edit(Encoding::Utf8, "a\nb a\r\nb", "a\nb", "b"),
+            Err(Refusal::Matches(2))
+        );
+        assert_eq!(
+            edit(Encoding::Legacy, "a", "a", "日"),
+            Err(Refusal::Unencodable('日'))
+        );
         // The bytes of `a` lie across these two characters.
-        assert_eq!(edit(Encoding::Utf16Le, "\u{6100}\u{100}", "a", "b"), Err(Refusal::Matches(0)));
+        assert_eq!(
+            edit(Encoding::Utf16Le, "\u{6100}\u{100}", "a", "b"),
+            Err(Refusal::Matches(0))
+        );
     }
 
     proptest! {

@@ -32,7 +32,13 @@ impl Tool for DirectoryTree {
         let globs: Vec<_> = self
             .exclude_patterns
             .into_iter()
-            .map(|glob| if glob.contains('*') { glob } else { format!("**/{glob}") })
+            .map(|glob| {
+                if glob.contains('*') {
+                    glob
+                } else {
+                    format!("**/{glob}")
+                }
+            })
             .collect();
         let mut top = Vec::new();
         for entry in dir.walk(&self.path)?.exclude(&globs)?.entries() {
@@ -40,13 +46,26 @@ impl Tool for DirectoryTree {
             let mut names = entry.path.rsplit('/');
             let name = names.next().unwrap_or_default().to_owned();
             // The walk is depth first, so each parent is the last node on its level.
-            let siblings =
-                names.try_fold(&mut top, |level: &mut Vec<Node>, _| level.last_mut()?.children.as_mut());
+            let siblings = names.try_fold(&mut top, |level: &mut Vec<Node>, _| {
+                level.last_mut()?.children.as_mut()
+            });
             let children = (entry.kind == Kind::Directory).then(Vec::new);
-            let node = Node { name, r#type: if children.is_some() { "directory" } else { "file" }, children };
-            siblings.expect("a directory comes before what is in it").push(node);
+            let node = Node {
+                name,
+                r#type: if children.is_some() {
+                    "directory"
+                } else {
+                    "file"
+                },
+                children,
+            };
+            siblings
+                .expect("a directory comes before what is in it")
+                .push(node);
         }
-        Ok(serde_json::to_string_pretty(&top).expect("names are text").into())
+        Ok(serde_json::to_string_pretty(&top)
+            .expect("names are text")
+            .into())
     }
 }
 
@@ -69,12 +88,20 @@ impl Tool for SearchFiles {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let walk = dir.walk(&self.path)?.exclude(&self.exclude_patterns)?.only(&[self.pattern])?;
+        let walk = dir
+            .walk(&self.path)?
+            .exclude(&self.exclude_patterns)?
+            .only(&[self.pattern])?;
         let top = dir.locate(&self.path)?;
         let mut found = String::new();
         for entry in walk.entries() {
             found.extend([top.trim_end_matches('/'), "/", &entry?.path, "\n"]);
         }
-        Ok(if found.pop().is_some() { found } else { "No matches found".to_owned() }.into())
+        Ok(if found.pop().is_some() {
+            found
+        } else {
+            "No matches found".to_owned()
+        }
+        .into())
     }
 }

@@ -32,11 +32,18 @@ pub(crate) fn services(url: &Url) -> Result<Location> {
         [collection, rest @ ..] if collection.eq_ignore_ascii_case("DefaultCollection") => rest,
         _ => rest,
     };
-    let project = project_and_team.first().copied().unwrap_or(repo.strip_suffix(".git").unwrap_or(repo));
+    let project = project_and_team
+        .first()
+        .copied()
+        .unwrap_or(repo.strip_suffix(".git").unwrap_or(repo));
     let location = locate(organisation, project, repo);
     // Without a team, a web URL clones as it stands, on the host that the user's credentials name.
     Ok(if url.is_web() && project_and_team.len() < 2 {
-        location.https(https_url(url, &url.host, &[owners, &["_git", repo]].concat()))
+        location.https(https_url(
+            url,
+            &url.host,
+            &[owners, &["_git", repo]].concat(),
+        ))
     } else {
         location
     })
@@ -47,15 +54,25 @@ pub(crate) fn server(url: &Url) -> Result<Location> {
     let path = url.path();
     let (owners, repo) = split_at_git(&path)?;
     let clone_path = [owners, &["_git", repo]].concat();
-    Ok(Location::new(&url.host, owners.strip_prefix(&["tfs"]).unwrap_or(owners), repo)
-        .https(https_url(url, &url.host, &clone_path))
-        .ssh(format!("ssh://{}/{}", authority(&url.host, None), encode_path(&clone_path)))
-        .ignoring_case())
+    Ok(Location::new(
+        &url.host,
+        owners.strip_prefix(&["tfs"]).unwrap_or(owners),
+        repo,
+    )
+    .https(https_url(url, &url.host, &clone_path))
+    .ssh(format!(
+        "ssh://{}/{}",
+        authority(&url.host, None),
+        encode_path(&clone_path)
+    ))
+    .ignoring_case())
 }
 
 /// What comes before `_git`, and the repository after it.
 fn split_at_git<'a>(path: &'a [&'a str]) -> Result<(&'a [&'a str], &'a str)> {
-    let marker = path.iter().position(|name| matches!(*name, "_git" | "_ssh"));
+    let marker = path
+        .iter()
+        .position(|name| matches!(*name, "_git" | "_ssh"));
     match marker.map(|marker| path.split_at(marker)) {
         Some((owners, [_, "_optimized" | "_full", repo, ..] | [_, repo, ..])) => Ok((owners, repo)),
         _ => Err(no_repository(SHAPE)),
@@ -64,7 +81,13 @@ fn split_at_git<'a>(path: &'a [&'a str]) -> Result<(&'a [&'a str], &'a str)> {
 
 fn locate(organisation: &str, project: &str, repo: &str) -> Location {
     Location::new(SERVER, [organisation, project], repo)
-        .https(format!("https://{SERVER}/{}", encode_path([organisation, project, "_git", repo])))
-        .ssh(format!("git@ssh.{SERVER}:v3/{}", encode_path([organisation, project, repo])))
+        .https(format!(
+            "https://{SERVER}/{}",
+            encode_path([organisation, project, "_git", repo])
+        ))
+        .ssh(format!(
+            "git@ssh.{SERVER}:v3/{}",
+            encode_path([organisation, project, repo])
+        ))
         .ignoring_case()
 }

@@ -26,7 +26,9 @@ pub(crate) fn web_form(url: &Url, context: usize) -> Option<Location> {
     let (context, rest) = path.split_at(context);
     let (key, repo) = match rest {
         _ if !url.is_web() => return None,
-        ["scm", key, repo] | ["projects", key, "repos", repo, ..] => (key.to_ascii_lowercase(), repo),
+        ["scm", key, repo] | ["projects", key, "repos", repo, ..] => {
+            (key.to_ascii_lowercase(), repo)
+        }
         ["users", name, "repos", repo, ..] => (["~", name].concat(), repo),
         _ => return None,
     };
@@ -36,9 +38,15 @@ pub(crate) fn web_form(url: &Url, context: usize) -> Option<Location> {
 fn locate(url: &Url, context: &[&str], key: &str, repo: &str) -> Location {
     let location = Location::new(&url.host, [key], repo).ignoring_case();
     let repo = [&location.repo, ".git"].concat();
-    location.https(https_url(url, &url.host, &[context, &["scm", key, &repo]].concat())).ssh(format!(
-        "ssh://git@{}/{}",
-        authority(&url.host, Some(SSH_PORT)),
-        encode_path([key, &repo])
-    ))
+    location
+        .https(https_url(
+            url,
+            &url.host,
+            &[context, &["scm", key, &repo]].concat(),
+        ))
+        .ssh(format!(
+            "ssh://git@{}/{}",
+            authority(&url.host, Some(SSH_PORT)),
+            encode_path([key, &repo])
+        ))
 }

@@ -20,12 +20,19 @@ pub(crate) fn remote_helper(url: &Url) -> Result<Location> {
 pub(crate) fn recognize(url: &Url) -> Option<Result<Location>> {
     let labels: Vec<&str> = url.host.split('.').collect();
     match labels[..] {
-        ["git-codecommit" | "git-codecommit-fips", region, "amazonaws", "com"]
+        [
+            "git-codecommit" | "git-codecommit-fips",
+            region,
+            "amazonaws",
+            "com",
+        ]
         | ["git-codecommit", region, "amazonaws", "com", "cn"] => Some(match url.path()[..] {
             ["v1", "repos", repo] => Ok(locate(region, repo)),
             _ => Err(no_repository("v1/repos/REPO")),
         }),
-        [ref prefix @ .., "console", "aws", "amazon", "com"] => Some(console(url, prefix.last().copied())),
+        [ref prefix @ .., "console", "aws", "amazon", "com"] => {
+            Some(console(url, prefix.last().copied()))
+        }
         _ => None,
     }
 }
@@ -41,7 +48,9 @@ fn console(url: &Url, host_region: Option<&str>) -> Result<Location> {
     };
     match (url.query_value("region").or(host_region), repo) {
         (Some(region), Some(repo)) => Ok(locate(region, repo)),
-        _ => Err(no_repository("a CodeCommit repository's page, with its region")),
+        _ => Err(no_repository(
+            "a CodeCommit repository's page, with its region",
+        )),
     }
 }
 
@@ -51,5 +60,7 @@ fn locate(region: &str, repo: &str) -> Location {
         if region.starts_with("cn-") { ".cn" } else { "" }
     );
     let address = format!("{server}/v1/repos/{}", encode_path([repo]));
-    Location::new(&server, [""; 0], repo).https(format!("https://{address}")).ssh(format!("ssh://{address}"))
+    Location::new(&server, [""; 0], repo)
+        .https(format!("https://{address}"))
+        .ssh(format!("ssh://{address}"))
 }

@@ -7,30 +7,49 @@ use paddock_sdk::{
 
 /// The failure for a URL that stops short of a repository. `shape` is what would name one.
 pub(crate) fn no_repository(shape: &str) -> Failure {
-    Failure::new("url_invalid", format!("it names no repository; expected {shape}"))
+    Failure::new(
+        "url_invalid",
+        format!("it names no repository; expected {shape}"),
+    )
 }
 
 /// The part of `path` before its first page marker.
 pub(crate) fn before<'a>(path: &'a [&'a str], is_marker: impl Fn(&str) -> bool) -> &'a [&'a str] {
-    &path[..path.iter().position(|name| is_marker(name)).unwrap_or(path.len())]
+    &path[..path
+        .iter()
+        .position(|name| is_marker(name))
+        .unwrap_or(path.len())]
 }
 
 /// An HTTPS URL on `server`. A port carries over only from a web URL of that same host.
 pub(crate) fn https_url(url: &Url, server: &str, path: &[&str]) -> String {
     let port = url.port.filter(|_| url.is_web() && url.host == server);
-    ["https://", &authority(server, port), "/", &encode_path(path)].concat()
+    [
+        "https://",
+        &authority(server, port),
+        "/",
+        &encode_path(path),
+    ]
+    .concat()
 }
 
 /// The repository at `path`, with clone URLs that spell `path` as it was typed.
 pub(crate) fn verbatim(url: &Url, server: &str, path: &[&str]) -> Result<Location> {
-    let (repo, namespace) = path.split_last().ok_or_else(|| no_repository("a path after the host"))?;
-    Ok(Location::new(server, namespace, repo).https(https_url(url, server, path)).ssh(ssh_url(server, path)))
+    let (repo, namespace) = path
+        .split_last()
+        .ok_or_else(|| no_repository("a path after the host"))?;
+    Ok(Location::new(server, namespace, repo)
+        .https(https_url(url, server, path))
+        .ssh(ssh_url(server, path)))
 }
 
 /// The repository at `path` on a forge that ignores case, and whose clone URLs end in `.git`.
 pub(crate) fn conventional(url: &Url, server: &str, path: &[&str]) -> Result<Location> {
     let mut location = verbatim(url, server, path)?.ignoring_case();
-    for clone_url in [&mut location.https_url, &mut location.ssh_url].into_iter().flatten() {
+    for clone_url in [&mut location.https_url, &mut location.ssh_url]
+        .into_iter()
+        .flatten()
+    {
         if !clone_url.ends_with(".git") {
             clone_url.push_str(".git");
         }

@@ -22,7 +22,10 @@ pub(crate) fn googlesource(url: &Url) -> Result<Location> {
 pub(crate) fn self_hosted(url: &Url) -> Result<Location> {
     let location = project(url, &url.host, true)?;
     let path = encode_path(location.namespace.iter().chain([&location.repo]));
-    Ok(location.ssh(format!("ssh://{}/{path}", authority(&url.host, Some(SSH_PORT)))))
+    Ok(location.ssh(format!(
+        "ssh://{}/{path}",
+        authority(&url.host, Some(SSH_PORT))
+    )))
 }
 
 fn project(url: &Url, server: &str, has_reviews: bool) -> Result<Location> {
@@ -34,7 +37,9 @@ fn project(url: &Url, server: &str, has_reviews: bool) -> Result<Location> {
         ["a", project @ ..] if !project.is_empty() => {
             Ok(verbatim(url, server, project)?.https(https_url(url, server, path)))
         }
-        ["c", project @ ..] | ["plugins", "gitiles", project @ ..] | ["admin", "repos", project @ ..]
+        ["c", project @ ..]
+        | ["plugins", "gitiles", project @ ..]
+        | ["admin", "repos", project @ ..]
             if has_reviews =>
         {
             verbatim(url, server, project)

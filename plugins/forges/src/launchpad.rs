@@ -18,7 +18,9 @@ pub(crate) fn repository(url: &Url) -> Result<Location> {
     while matches!(path.get(length), Some(&("+source" | "+git"))) {
         length += 2;
     }
-    let path = path.get(..length).ok_or_else(|| no_repository("PROJECT or ~USER/PROJECT"))?;
+    let path = path
+        .get(..length)
+        .ok_or_else(|| no_repository("PROJECT or ~USER/PROJECT"))?;
     // The SSH login is the user's Launchpad name, which their SSH configuration supplies.
     Ok(verbatim(url, &url.host, path)?.ssh(format!("ssh://{}/{}", url.host, encode_path(path))))
 }

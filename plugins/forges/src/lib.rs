@@ -53,10 +53,15 @@ fn parse(url: &Url) -> Result<Option<Location>> {
 
     match url.scheme.as_str() {
         "https" | "http" | "ssh" | "git" => {}
-        scheme if scheme.starts_with("codecommit") => return codecommit::remote_helper(url).map(Some),
+        scheme if scheme.starts_with("codecommit") => {
+            return codecommit::remote_helper(url).map(Some);
+        }
         _ => return Ok(None),
     }
-    match hosts.iter().find(|(host, _)| host.eq_ignore_ascii_case(&url.host)) {
+    match hosts
+        .iter()
+        .find(|(host, _)| host.eq_ignore_ascii_case(&url.host))
+    {
         Some((_, &forge)) => self_hosted(url, forge),
         None => by_host(url),
     }

@@ -1,11 +1,18 @@
 use super::*;
 
 fn place(location: &Location) -> String {
-    format!("{} {} {}", location.server, location.namespace.join("/"), location.repo)
+    format!(
+        "{} {} {}",
+        location.server,
+        location.namespace.join("/"),
+        location.repo
+    )
 }
 
 fn locate(text: &str) -> Location {
-    parse(&Url::parse(text).unwrap()).unwrap_or_else(|failure| panic!("{text}: {failure}")).unwrap()
+    parse(&Url::parse(text).unwrap())
+        .unwrap_or_else(|failure| panic!("{text}: {failure}"))
+        .unwrap()
 }
 
 /// Each line that is not indented is a place, and the lines below it are its spellings.
@@ -88,7 +95,11 @@ fn every_spelling_and_every_clone_url_names_the_same_place() {
         let location = locate(text);
         assert_eq!(place(&location), expected, "{text}");
         for clone_url in [location.https_url, location.ssh_url].into_iter().flatten() {
-            assert_eq!(place(&locate(&clone_url)), expected, "{clone_url}, from {text}");
+            assert_eq!(
+                place(&locate(&clone_url)),
+                expected,
+                "{clone_url}, from {text}"
+            );
         }
     }
 }
@@ -107,23 +118,62 @@ fn a_url_that_stops_short_of_a_repository_fails() {
         "https://huggingface.co/spaces/mill",
         "codecommit://Grain",
     ] {
-        assert_eq!(parse(&Url::parse(text).unwrap()).unwrap_err().reason, "url_invalid", "{text}");
+        assert_eq!(
+            parse(&Url::parse(text).unwrap()).unwrap_err().reason,
+            "url_invalid",
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn a_self_hosted_server_follows_its_forge() {
     for (forge, text, expected) in [
-        (Forge::Github, "https://h.test/mill/grain/pull/1", "h.test mill grain"),
-        (Forge::Forgejo, "https://h.test/mill/grain/src/branch/main", "h.test mill grain"),
-        (Forge::Gitlab, "https://h.test/a/b/grain/blob/main/x", "h.test a/b grain"),
-        (Forge::BitbucketServer, "https://h.test/bb/projects/MILL/repos/grain", "h.test mill grain"),
-        (Forge::BitbucketServer, "ssh://h.test:7999/MILL/grain.git", "h.test mill grain"),
-        (Forge::AzureDevops, "https://h.test/tfs/Main/Barn/_git/grain", "h.test Main/Barn grain"),
-        (Forge::Gerrit, "https://h.test/c/tools/grain/+/12", "h.test tools grain"),
-        (Forge::Git, "https://h.test/scm/Tools/grain", "h.test scm/Tools grain"),
+        (
+            Forge::Github,
+            "https://h.test/mill/grain/pull/1",
+            "h.test mill grain",
+        ),
+        (
+            Forge::Forgejo,
+            "https://h.test/mill/grain/src/branch/main",
+            "h.test mill grain",
+        ),
+        (
+            Forge::Gitlab,
+            "https://h.test/a/b/grain/blob/main/x",
+            "h.test a/b grain",
+        ),
+        (
+            Forge::BitbucketServer,
+            "https://h.test/bb/projects/MILL/repos/grain",
+            "h.test mill grain",
+        ),
+        (
+            Forge::BitbucketServer,
+            "ssh://h.test:7999/MILL/grain.git",
+            "h.test mill grain",
+        ),
+        (
+            Forge::AzureDevops,
+            "https://h.test/tfs/Main/Barn/_git/grain",
+            "h.test Main/Barn grain",
+        ),
+        (
+            Forge::Gerrit,
+            "https://h.test/c/tools/grain/+/12",
+            "h.test tools grain",
+        ),
+        (
+            Forge::Git,
+            "https://h.test/scm/Tools/grain",
+            "h.test scm/Tools grain",
+        ),
     ] {
-        assert_eq!(place(&self_hosted(&Url::parse(text).unwrap(), forge).unwrap()), expected);
+        assert_eq!(
+            place(&self_hosted(&Url::parse(text).unwrap(), forge).unwrap()),
+            expected
+        );
     }
 }
 

@@ -10,7 +10,8 @@ fn detect(dir: Dir, segments: &[String]) -> Result<Verdict> {
         return Ok(Verdict::Repository("git".into()));
     }
     // `ghq get --bare` makes these.
-    if segments.last().is_some_and(|name| name.ends_with(".git")) && dir.kind_of("HEAD")?.is_some() {
+    if segments.last().is_some_and(|name| name.ends_with(".git")) && dir.kind_of("HEAD")?.is_some()
+    {
         return Ok(Verdict::Repository("git-bare".into()));
     }
     Ok(Verdict::Pass)

@@ -6,7 +6,9 @@ paddock_sdk::discovery!(describe: describe);
 
 /// One listing costs less than asking for each of these names.
 fn describe(dir: Dir) -> Result<Details> {
-    Ok(Details::labelled(dir.list(".")?.iter().filter_map(|entry| label(&entry.path))))
+    Ok(Details::labelled(
+        dir.list(".")?.iter().filter_map(|entry| label(&entry.path)),
+    ))
 }
 
 fn label(name: &str) -> Option<&'static str> {

@@ -47,15 +47,23 @@ struct Span(Duration);
 
 fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
     let roles = paddock_sdk::settings::<Settings>()?.role;
-    let role = roles.into_iter().find(|role| role.fits(request)).unwrap_or_default();
+    let role = roles
+        .into_iter()
+        .find(|role| role.fits(request))
+        .unwrap_or_default();
 
-    let usual = if repository.is_some() { Mode::GitWorktree } else { Mode::Directory };
+    let usual = if repository.is_some() {
+        Mode::GitWorktree
+    } else {
+        Mode::Directory
+    };
     let mut plan = Plan::new(role.mode.or(request.mode).unwrap_or(usual));
     if let Some(repository) = repository.filter(|_| plan.mode != Mode::Directory) {
         plan.copy_ignored = included(repository)?;
     }
     plan.writable = role.writable.or(role.read_only.then(Vec::new));
-    (plan.protect, plan.copy, plan.env, plan.setup) = (role.protect, role.copy, role.env, role.setup);
+    (plan.protect, plan.copy, plan.env, plan.setup) =
+        (role.protect, role.copy, role.env, role.setup);
     (plan.network, plan.expire_after) = (role.network, role.expire_after.map(|span| span.0));
     Ok(Some(plan))
 }
@@ -77,11 +85,15 @@ fn included(repository: Dir) -> Result<Vec<String>> {
 impl Role {
     fn fits(&self, request: &Request) -> bool {
         let fits = |pattern: &str, text: &str| WildMatch::new(pattern).matches(text);
-        self.name.as_ref().is_none_or(|pattern| fits(pattern, &request.agent))
-            && self
-                .meta
-                .iter()
-                .all(|(key, pattern)| request.metadata.get(key).is_some_and(|value| fits(pattern, value)))
+        self.name
+            .as_ref()
+            .is_none_or(|pattern| fits(pattern, &request.agent))
+            && self.meta.iter().all(|(key, pattern)| {
+                request
+                    .metadata
+                    .get(key)
+                    .is_some_and(|value| fits(pattern, value))
+            })
     }
 }
 

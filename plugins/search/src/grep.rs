@@ -61,16 +61,32 @@ impl Tool for Grep {
         let mut search = Search::new(&self, dir)?;
         if dir.stat(path)?.kind != Kind::Directory {
             dir.open(path)?;
-            search.file(Preview { path: path.to_owned(), bytes: Vec::new(), complete: false });
+            search.file(Preview {
+                path: path.to_owned(),
+                bytes: Vec::new(),
+                complete: false,
+            });
             return Ok(search.report.finish().into());
         }
 
         let mut walk = crate::walk(dir, path, self.include_gitignored)?;
         // As in .gitignore, a glob without a slash holds at any depth.
-        let anywhere = |glob: &str| if glob.contains('/') { glob.to_owned() } else { format!("**/{glob}") };
-        walk = match self.glob.as_deref().map(|glob| (glob, glob.strip_prefix('!'))) {
+        let anywhere = |glob: &str| {
+            if glob.contains('/') {
+                glob.to_owned()
+            } else {
+                format!("**/{glob}")
+            }
+        };
+        walk = match self
+            .glob
+            .as_deref()
+            .map(|glob| (glob, glob.strip_prefix('!')))
+        {
             None | Some(("", _)) => walk,
-            Some((_, Some(unwanted))) => walk.exclude(&["**/.git".to_owned(), anywhere(unwanted)])?,
+            Some((_, Some(unwanted))) => {
+                walk.exclude(&["**/.git".to_owned(), anywhere(unwanted)])?
+            }
             Some((wanted, None)) => walk.only(&[anywhere(wanted)])?,
         };
         let prefix = crate::prefix(path);
@@ -100,7 +116,10 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     fn new(grep: &Grep, dir: Dir<'a>) -> Result<Self> {
         let mut builder = RegexMatcherBuilder::new();
-        builder.case_insensitive(grep.case_insensitive).multi_line(true).line_terminator(Some(b'\n'));
+        builder
+            .case_insensitive(grep.case_insensitive)
+            .multi_line(true)
+            .line_terminator(Some(b'\n'));
         // Only `$` needs to know of CRLF, and knowing makes every search slower.
         if grep.pattern.contains('$') {
             builder.crlf(true);
@@ -123,7 +142,9 @@ impl<'a> Search<'a> {
         let path = file.path.clone();
         match self.count_matches(file) {
             Ok(0) => {}
-            Ok(count) if self.mode == Mode::Count => self.report.add(&[&path, ":", &count.to_string()]),
+            Ok(count) if self.mode == Mode::Count => {
+                self.report.add(&[&path, ":", &count.to_string()])
+            }
             Ok(_) if self.mode == Mode::FilesWithMatches => self.report.add(&[&path]),
             Ok(_) => {}
             Err(failure) => self.report.skip(&path, &failure),
@@ -131,7 +152,14 @@ impl<'a> Search<'a> {
     }
 
     /// In `content` mode it also reports each line.
-    fn count_matches(&mut self, Preview { path, mut bytes, complete }: Preview) -> Result<u64> {
+    fn count_matches(
+        &mut self,
+        Preview {
+            path,
+            mut bytes,
+            complete,
+        }: Preview,
+    ) -> Result<u64> {
         if bytes.is_empty() && !complete {
             bytes = self.dir.open(&path)?.read_range(0, text::SAMPLE)?;
         }
@@ -154,8 +182,13 @@ impl<'a> Search<'a> {
             }
             Some(_) => None,
         };
-        let mut decoding =
-            label.map(|label| searcher(self.mode, self.searcher.line_terminator().is_crlf(), Some(label)));
+        let mut decoding = label.map(|label| {
+            searcher(
+                self.mode,
+                self.searcher.line_terminator().is_crlf(),
+                Some(label),
+            )
+        });
         let searcher = decoding.as_mut().unwrap_or(&mut self.searcher);
 
         let (mut count, mode, report) = (0, self.mode, &mut self.report);
@@ -189,7 +222,11 @@ impl<F: FnMut(u64, &[u8]) -> bool> Sink for Lines<F> {
 fn searcher(mode: Mode, knows_crlf: bool, encoding: Option<&str>) -> Searcher {
     SearcherBuilder::new()
         .line_number(mode == Mode::Content)
-        .line_terminator(if knows_crlf { LineTerminator::crlf() } else { LineTerminator::byte(b'\n') })
+        .line_terminator(if knows_crlf {
+            LineTerminator::crlf()
+        } else {
+            LineTerminator::byte(b'\n')
+        })
         .encoding(encoding.and_then(|label| grep_searcher::Encoding::new(label).ok()))
         .heap_limit(Some(LONGEST_LINE))
         .build()

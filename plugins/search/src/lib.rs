@@ -16,7 +16,11 @@ paddock_sdk::tools!(glob::Glob, grep::Grep);
 /// Both searches include dotfiles, never enter `.git`, and prune what git ignores unless told not to.
 fn walk(dir: Dir, path: &str, include_gitignored: bool) -> Result<Walk> {
     let walk = dir.walk(path)?;
-    if include_gitignored { walk.exclude(&["**/.git".to_owned()]) } else { Ok(walk.respect_gitignore()) }
+    if include_gitignored {
+        walk.exclude(&["**/.git".to_owned()])
+    } else {
+        Ok(walk.respect_gitignore())
+    }
 }
 
 /// What goes in front of a found path, so that it can be passed to another tool as it stands.

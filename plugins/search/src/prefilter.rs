@@ -31,7 +31,10 @@ impl Prefiltered {
         let needles = needles(pattern, case_insensitive).unwrap_or_default();
         Self {
             regex,
-            needles: needles.iter().map(|needle| Finder::new(needle).into_owned()).collect(),
+            needles: needles
+                .iter()
+                .map(|needle| Finder::new(needle).into_owned())
+                .collect(),
             window: RefCell::default(),
         }
     }
@@ -41,9 +44,16 @@ impl Prefiltered {
         while start < text.len() {
             window.clear();
             window.extend(
-                text[start..text.len().min(start + size + LONGEST_NEEDLE)].iter().map(u8::to_ascii_lowercase),
+                text[start..text.len().min(start + size + LONGEST_NEEDLE)]
+                    .iter()
+                    .map(u8::to_ascii_lowercase),
             );
-            if let Some(found) = self.needles.iter().filter_map(|needle| needle.find(&window)).min() {
+            if let Some(found) = self
+                .needles
+                .iter()
+                .filter_map(|needle| needle.find(&window))
+                .min()
+            {
                 return Some(start + found);
             }
             (start, size) = (start + size, LARGEST_WINDOW.min(4 * size));
@@ -53,8 +63,12 @@ impl Prefiltered {
 }
 
 fn needles(pattern: &str, case_insensitive: bool) -> Option<Vec<Vec<u8>>> {
-    let parsed =
-        ParserBuilder::new().case_insensitive(case_insensitive).utf8(false).build().parse(pattern).ok()?;
+    let parsed = ParserBuilder::new()
+        .case_insensitive(case_insensitive)
+        .utf8(false)
+        .build()
+        .parse(pattern)
+        .ok()?;
     let starts = Extractor::new().extract(&parsed);
     let starts = starts
         .literals()
@@ -71,7 +85,10 @@ fn needles(pattern: &str, case_insensitive: bool) -> Option<Vec<Vec<u8>>> {
     // One pass for a needle of some length is better than two for longer ones.
     let choices = [(5, 1), (4, 3), (SHORTEST_NEEDLE, MOST_NEEDLES)];
     choices.into_iter().find_map(|(shortest, most)| {
-        (shortest..=LONGEST_NEEDLE).rev().map(cut_to).find(|needles| needles.len() <= most)
+        (shortest..=LONGEST_NEEDLE)
+            .rev()
+            .map(cut_to)
+            .find(|needles| needles.len() <= most)
     })
 }
 
@@ -116,12 +133,25 @@ fn it_finds_the_same_lines_as_the_regex_alone() {
             found.push(number);
             Ok(true)
         });
-        Searcher::new().search_slice(matcher, text.as_bytes(), sink).map(|()| found).unwrap()
+        Searcher::new()
+            .search_slice(matcher, text.as_bytes(), sink)
+            .map(|()| found)
+            .unwrap()
     }
     // Each word comes at every distance from the last match, and so across every window's edge.
-    let words =
-        ["DeadLock", "deadloc", "deadloc\u{212a}", "\u{17f}tring", "STRING(", "TODO", "fixme", "ÉCOLE"];
-    let text: String = (0..2400).map(|gap| format!("{}{}\n", " ".repeat(gap / 8), words[gap % 8])).collect();
+    let words = [
+        "DeadLock",
+        "deadloc",
+        "deadloc\u{212a}",
+        "\u{17f}tring",
+        "STRING(",
+        "TODO",
+        "fixme",
+        "ÉCOLE",
+    ];
+    let text: String = (0..2400)
+        .map(|gap| format!("{}{}\n", " ".repeat(gap / 8), words[gap % 8]))
+        .collect();
     for (pattern, any_case) in [
         ("deadlock", true),
         (r"string\(?$", true),
@@ -136,7 +166,10 @@ fn it_finds_the_same_lines_as_the_regex_alone() {
             .build(pattern)
             .unwrap();
         let quick = Prefiltered::new(regex.clone(), pattern, any_case);
-        assert!(!quick.needles.is_empty() && !lines(&regex, &text).is_empty(), "{pattern}");
+        assert!(
+            !quick.needles.is_empty() && !lines(&regex, &text).is_empty(),
+            "{pattern}"
+        );
         assert_eq!(lines(quick, &text), lines(regex, &text), "{pattern}");
     }
 }

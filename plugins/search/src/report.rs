@@ -23,7 +23,8 @@ impl Report {
 
     /// Adds a line made of `parts`, if there is room.
     pub(crate) fn add(&mut self, parts: &[&str]) {
-        self.is_cut |= self.text.len() + parts.iter().map(|part| part.len()).sum::<usize>() > self.limit;
+        self.is_cut |=
+            self.text.len() + parts.iter().map(|part| part.len()).sum::<usize>() > self.limit;
         if !self.is_cut {
             self.text.extend(parts.iter().copied().chain(["\n"]));
         }
@@ -35,17 +36,21 @@ impl Report {
     }
 
     pub(crate) fn skip(&mut self, path: &str, why: &dyn std::fmt::Display) {
-        self.skipped.push(format!("[not searched to its end: {path}: {why}]\n"));
+        self.skipped
+            .push(format!("[not searched to its end: {path}: {why}]\n"));
     }
 
     pub(crate) fn finish(mut self) -> String {
         if self.is_cut {
-            self.text +=
-                &format!("[output cut at {} bytes; narrow the search, or raise max_bytes]\n", self.limit);
+            self.text += &format!(
+                "[output cut at {} bytes; narrow the search, or raise max_bytes]\n",
+                self.limit
+            );
         } else if self.text.is_empty() {
             self.text += "No matches found\n";
         }
-        self.text.extend(self.skipped.iter().take(SKIPPED_SHOWN).map(String::as_str));
+        self.text
+            .extend(self.skipped.iter().take(SKIPPED_SHOWN).map(String::as_str));
         if self.skipped.len() > SKIPPED_SHOWN {
             self.text += &format!("[and {} more]\n", self.skipped.len() - SKIPPED_SHOWN);
         }

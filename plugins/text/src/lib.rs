@@ -43,18 +43,28 @@ impl Encoding {
         if self != Self::Utf8 || str::from_utf8(bytes).is_ok() {
             return self;
         }
-        let (sequences, strays) = bytes.utf8_chunks().fold((0, 0), |(sequences, strays), chunk| {
-            (
-                sequences + chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count(),
-                strays + usize::from(!chunk.invalid().is_empty()),
-            )
-        });
-        if strays > sequences { Self::Legacy } else { Self::Utf8 }
+        let (sequences, strays) = bytes
+            .utf8_chunks()
+            .fold((0, 0), |(sequences, strays), chunk| {
+                (
+                    sequences + chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count(),
+                    strays + usize::from(!chunk.invalid().is_empty()),
+                )
+            });
+        if strays > sequences {
+            Self::Legacy
+        } else {
+            Self::Utf8
+        }
     }
 
     /// The bytes in one code unit.
     pub fn width(self) -> usize {
-        if matches!(self, Self::Utf16Le | Self::Utf16Be) { 2 } else { 1 }
+        if matches!(self, Self::Utf16Le | Self::Utf16Be) {
+            2
+        } else {
+            1
+        }
     }
 
     /// What is damaged becomes U+FFFD.
@@ -64,7 +74,10 @@ impl Encoding {
             Self::Legacy => bytes
                 .iter()
                 .map(|&byte| {
-                    WINDOWS_1252.chars().nth(usize::from(byte.wrapping_sub(0x80))).unwrap_or(byte.into())
+                    WINDOWS_1252
+                        .chars()
+                        .nth(usize::from(byte.wrapping_sub(0x80)))
+                        .unwrap_or(byte.into())
                 })
                 .collect(),
             _ => char::decode_utf16(self.units(bytes))
@@ -102,7 +115,11 @@ impl Encoding {
     }
 
     fn units(self, bytes: &[u8]) -> impl Iterator<Item = u16> {
-        let unit = if self == Self::Utf16Le { u16::from_le_bytes } else { u16::from_be_bytes };
+        let unit = if self == Self::Utf16Le {
+            u16::from_le_bytes
+        } else {
+            u16::from_be_bytes
+        };
         bytes.as_chunks().0.iter().copied().map(unit)
     }
 
@@ -111,7 +128,9 @@ impl Encoding {
         let ascii = self.units(sample).filter(|&unit| unit < 0x80).count();
         sample.len().is_multiple_of(2)
             && ascii * 3 > sample.len()
-            && self.units(sample).all(|unit| matches!(unit, 9..=13 | 0x20..))
+            && self
+                .units(sample)
+                .all(|unit| matches!(unit, 9..=13 | 0x20..))
     }
 }
 
@@ -122,13 +141,17 @@ mod tests {
     #[test]
     fn any_legacy_byte_survives_a_round_trip() {
         let all: Vec<u8> = (0..=255).collect();
-        assert_eq!(Encoding::Legacy.encode(&Encoding::Legacy.decode(&all)), Ok(all));
+        assert_eq!(
+            Encoding::Legacy.encode(&Encoding::Legacy.decode(&all)),
+            Ok(all)
+        );
         assert_eq!(Encoding::Legacy.decode(b"\x80 \x93caf\xe9\x94"), "€ “café”");
     }
 
     #[test]
     fn tells_the_encodings_apart() {
-        let detect = |bytes: &[u8]| Encoding::sniff(bytes).map(|(encoding, _)| encoding.refine(bytes));
+        let detect =
+            |bytes: &[u8]| Encoding::sniff(bytes).map(|(encoding, _)| encoding.refine(bytes));
         assert_eq!(detect("café".as_bytes()), Some(Encoding::Utf8));
         assert_eq!(detect(b"caf\xc3\xa9 \xff"), Some(Encoding::Utf8));
         assert_eq!(detect(b"caf\xe9"), Some(Encoding::Legacy));

@@ -10,8 +10,13 @@ paddock_sdk::forge!(parse);
 /// `Ok(None)` leaves the URL to the next plugin.
 fn parse(url: &Url) -> Result<Option<Location>> {
     match url.path()[..] {
-        ["browse", _] => Err(Failure::new("not_a_repository_page", "this is a team's page")),
-        ["browse", team, repo, ..] | [team, repo] => Ok(Some(Location::new("git.example.com", [team], repo))),
+        ["browse", _] => Err(Failure::new(
+            "not_a_repository_page",
+            "this is a team's page",
+        )),
+        ["browse", team, repo, ..] | [team, repo] => {
+            Ok(Some(Location::new("git.example.com", [team], repo)))
+        }
         _ => Ok(None),
     }
 }

@@ -16,7 +16,10 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
         return Ok(None);
     }
     if repository.is_none() {
-        return Err(Failure::new("nothing_to_review", "a reviewer needs a repository"));
+        return Err(Failure::new(
+            "nothing_to_review",
+            "a reviewer needs a repository",
+        ));
     }
     let mut plan = Plan::new(Mode::GitWorktree);
     plan.writable = Some(Vec::new());

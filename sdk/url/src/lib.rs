@@ -63,7 +63,10 @@ impl Url {
 
     /// The value of the query parameter `name`, as written.
     pub fn query_value(&self, name: &str) -> Option<&str> {
-        self.query.as_ref()?.split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
+        self.query
+            .as_ref()?
+            .split('&')
+            .find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
     }
 }
 
@@ -81,8 +84,12 @@ impl std::error::Error for ParseError {}
 
 /// Joins names with `/`, each percent-encoded: the path of a clone URL.
 pub fn encode_path(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    const RESERVED: &AsciiSet =
-        &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'+');
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~')
+        .remove(b'+');
     let mut path = String::with_capacity(64);
     for (index, name) in names.into_iter().enumerate() {
         if index > 0 {
@@ -95,7 +102,11 @@ pub fn encode_path(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 
 /// A host and port as they are written in a URL, with brackets around an IPv6 address.
 pub fn authority(host: &str, port: Option<u16>) -> String {
-    let host = if host.contains(':') { ["[", host, "]"].concat() } else { host.to_owned() };
+    let host = if host.contains(':') {
+        ["[", host, "]"].concat()
+    } else {
+        host.to_owned()
+    };
     match port {
         Some(port) => format!("{host}:{port}"),
         None => host,

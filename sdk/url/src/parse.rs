@@ -19,8 +19,11 @@ pub(crate) fn parse(text: &str) -> Result<(Url, Option<Credentials>), ParseError
     }
     let (text, fragment) = split_off(text, '#');
     let (text, query) = split_off(text, '?');
-    if query.iter().chain(&fragment).any(|rest| rest.contains('@')) && text.matches('/').count() < 3 {
-        return Err(ParseError("a `?` or `#` in its password must be percent-encoded"));
+    if query.iter().chain(&fragment).any(|rest| rest.contains('@')) && text.matches('/').count() < 3
+    {
+        return Err(ParseError(
+            "a `?` or `#` in its password must be percent-encoded",
+        ));
     }
     let (mut url, credentials) = match text.split_once("://") {
         Some((scheme, rest)) => with_scheme(scheme, rest)?,
@@ -37,10 +40,17 @@ pub(crate) fn parse(text: &str) -> Result<(Url, Option<Credentials>), ParseError
 fn with_scheme(typed: &str, rest: &str) -> Result<(Url, Option<Credentials>), ParseError> {
     let typed = typed.to_ascii_lowercase();
     let plain = typed.strip_prefix("codecommit::").unwrap_or(&typed);
-    if plain.is_empty() || !plain.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b)) {
+    if plain.is_empty()
+        || !plain
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+    {
         return Err(ParseError("its scheme is malformed"));
     }
-    let scheme = typed.strip_prefix("git+").or_else(|| typed.strip_suffix("+git")).unwrap_or(&typed);
+    let scheme = typed
+        .strip_prefix("git+")
+        .or_else(|| typed.strip_suffix("+git"))
+        .unwrap_or(&typed);
     if scheme == "file" {
         return Err(LOCAL);
     }
@@ -56,18 +66,34 @@ fn with_scheme(typed: &str, rest: &str) -> Result<(Url, Option<Credentials>), Pa
         None => [&*typed, "://", address, path].concat(),
     };
     let url = if is_helper {
-        assemble(text, scheme, user, (String::new(), None), &[address, path].concat())?
+        assemble(
+            text,
+            scheme,
+            user,
+            (String::new(), None),
+            &[address, path].concat(),
+        )?
     } else {
         assemble(text, scheme, user, host_and_port(address)?, path)?
     };
 
     let credentials = userinfo
         .filter(|userinfo| url.is_web() && !userinfo.is_empty())
-        .map(|_| Credentials { user: decode(name.unwrap_or("")), password: password.flatten().map(decode) });
+        .map(|_| Credentials {
+            user: decode(name.unwrap_or("")),
+            password: password.flatten().map(decode),
+        });
     // A line break would add a line to git's credential protocol.
-    let parts = credentials.iter().flat_map(|found| found.password.iter().chain([&found.user]));
-    if parts.into_iter().any(|part| part.contains(char::is_control)) {
-        return Err(ParseError("its user name or password holds a control character"));
+    let parts = credentials
+        .iter()
+        .flat_map(|found| found.password.iter().chain([&found.user]));
+    if parts
+        .into_iter()
+        .any(|part| part.contains(char::is_control))
+    {
+        return Err(ParseError(
+            "its user name or password holds a control character",
+        ));
     }
     Ok((url, credentials))
 }
@@ -80,14 +106,24 @@ fn scp(text: &str) -> Result<Url, ParseError> {
     let colon = after + head[after..].find(':').ok_or(LOCAL)?;
     let (authority, path) = (&text[..colon], &text[colon + 1..]);
     if path.starts_with(':') && !authority.is_empty() {
-        return Err(ParseError("it names a git remote helper, and only `codecommit::` is allowed"));
+        return Err(ParseError(
+            "it names a git remote helper, and only `codecommit::` is allowed",
+        ));
     }
     // git would read `me:token@host/repo` as a path on the host `me`, and the token would show.
-    if head[colon..].split_once('@').is_some_and(|(_, rest)| rest.contains(':') || head.len() < text.len()) {
-        return Err(ParseError("it has a password but no scheme; start it with https://"));
+    if head[colon..]
+        .split_once('@')
+        .is_some_and(|(_, rest)| rest.contains(':') || head.len() < text.len())
+    {
+        return Err(ParseError(
+            "it has a password but no scheme; start it with https://",
+        ));
     }
 
-    let (user, address) = match authority.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')) {
+    let (user, address) = match authority
+        .strip_prefix('[')
+        .and_then(|inner| inner.strip_suffix(']'))
+    {
         Some(inner) if inner.contains('@') => split_user(inner),
         _ => split_user(authority),
     };
@@ -111,9 +147,22 @@ fn assemble(
     let path = path.trim_end_matches('/');
     let path = path.strip_suffix("/.git").unwrap_or(path);
     let path = path.strip_prefix('/').unwrap_or(path);
-    let segments = if path.is_empty() { Vec::new() } else { path.split('/').map(decode).collect() };
+    let segments = if path.is_empty() {
+        Vec::new()
+    } else {
+        path.split('/').map(decode).collect()
+    };
     let (scheme, user) = (scheme.to_owned(), user.map(str::to_owned));
-    Ok(Url { text, scheme, user, host, port, segments, query: None, fragment: None })
+    Ok(Url {
+        text,
+        scheme,
+        user,
+        host,
+        port,
+        segments,
+        query: None,
+        fragment: None,
+    })
 }
 
 fn host_and_port(address: &str) -> Result<(String, Option<u16>), ParseError> {
@@ -121,8 +170,11 @@ fn host_and_port(address: &str) -> Result<(String, Option<u16>), ParseError> {
         None => split_off(address, ':'),
         Some(bracketed) => {
             let (inner, rest) = bracketed.split_once(']').ok_or(BAD_HOST)?;
-            let outer_port =
-                if rest.is_empty() { None } else { Some(rest.strip_prefix(':').ok_or(BAD_HOST)?) };
+            let outer_port = if rest.is_empty() {
+                None
+            } else {
+                Some(rest.strip_prefix(':').ok_or(BAD_HOST)?)
+            };
             if inner.parse::<Ipv6Addr>().is_ok() {
                 return Ok((inner.to_ascii_lowercase(), parse_port(outer_port)?));
             }
@@ -134,14 +186,20 @@ fn host_and_port(address: &str) -> Result<(String, Option<u16>), ParseError> {
     if host.is_empty() {
         return Err(ParseError("it has no host"));
     }
-    if host.starts_with('-') || !host.chars().all(|c| c.is_alphanumeric() || "-._".contains(c)) {
+    if host.starts_with('-')
+        || !host
+            .chars()
+            .all(|c| c.is_alphanumeric() || "-._".contains(c))
+    {
         return Err(BAD_HOST);
     }
     Ok((host.to_lowercase(), parse_port(port)?))
 }
 
 fn parse_port(digits: Option<&str>) -> Result<Option<u16>, ParseError> {
-    let Some(digits) = digits.filter(|digits| !digits.is_empty()) else { return Ok(None) };
+    let Some(digits) = digits.filter(|digits| !digits.is_empty()) else {
+        return Ok(None);
+    };
     match digits.parse() {
         Ok(port @ 1..) if !digits.starts_with('+') => Ok(Some(port)),
         _ => Err(BAD_PORT),
@@ -150,11 +208,14 @@ fn parse_port(digits: Option<&str>) -> Result<Option<u16>, ParseError> {
 
 /// Splits at the last `@`, since a password may hold one.
 fn split_user(authority: &str) -> (Option<&str>, &str) {
-    authority.rsplit_once('@').map_or((None, authority), |(user, address)| (Some(user), address))
+    authority
+        .rsplit_once('@')
+        .map_or((None, authority), |(user, address)| (Some(user), address))
 }
 
 fn split_off(text: &str, mark: char) -> (&str, Option<&str>) {
-    text.split_once(mark).map_or((text, None), |(before, after)| (before, Some(after)))
+    text.split_once(mark)
+        .map_or((text, None), |(before, after)| (before, Some(after)))
 }
 
 /// Text that does not decode to UTF-8 stays as written, so that no byte is lost.
@@ -162,7 +223,9 @@ fn decode(text: &str) -> String {
     if !text.bytes().any(|byte| byte == b'%') {
         return text.to_owned();
     }
-    percent_decode_str(text).decode_utf8().map_or_else(|_| text.to_owned(), Into::into)
+    percent_decode_str(text)
+        .decode_utf8()
+        .map_or_else(|_| text.to_owned(), Into::into)
 }
 
 #[cfg(test)]
@@ -172,17 +235,65 @@ mod tests {
     #[test]
     fn splits_every_form_that_git_takes() {
         for (text, scheme, host, port, path) in [
-            ("HTTPS://Forge.Test.:8443/a/b.git/", "https", "forge.test", Some(8443), "a|b.git"),
-            ("git+https://forge.test/a/b/.git", "https", "forge.test", None, "a|b"),
+            (
+                "HTTPS://Forge.Test.:8443/a/b.git/",
+                "https",
+                "forge.test",
+                Some(8443),
+                "a|b.git",
+            ),
+            (
+                "git+https://forge.test/a/b/.git",
+                "https",
+                "forge.test",
+                None,
+                "a|b",
+            ),
             ("git+ssh://me@forge.test:/a", "ssh", "forge.test", None, "a"),
-            ("ssh://me@[FE80::1]:2200/a", "ssh", "fe80::1", Some(2200), "a"),
+            (
+                "ssh://me@[FE80::1]:2200/a",
+                "ssh",
+                "fe80::1",
+                Some(2200),
+                "a",
+            ),
             ("forge.test:/a/b c", "ssh", "forge.test", None, "a|b c"),
-            ("me@work@forge.test:a@b.git", "ssh", "forge.test", None, "a@b.git"),
+            (
+                "me@work@forge.test:a@b.git",
+                "ssh",
+                "forge.test",
+                None,
+                "a@b.git",
+            ),
             ("me@[fe80::1]:a", "ssh", "fe80::1", None, "a"),
-            ("[forge.test:2200]:a/b", "ssh", "forge.test", Some(2200), "a|b"),
-            ("[me@forge.test:2200]:a", "ssh", "forge.test", Some(2200), "a"),
-            ("https://forge.test/a%2Fb/%C3%BC/%FF?x#y", "https", "forge.test", None, "a/b|ü|%FF"),
-            ("codecommit::eu-west-1://dev@Shop", "codecommit::eu-west-1", "", None, "Shop"),
+            (
+                "[forge.test:2200]:a/b",
+                "ssh",
+                "forge.test",
+                Some(2200),
+                "a|b",
+            ),
+            (
+                "[me@forge.test:2200]:a",
+                "ssh",
+                "forge.test",
+                Some(2200),
+                "a",
+            ),
+            (
+                "https://forge.test/a%2Fb/%C3%BC/%FF?x#y",
+                "https",
+                "forge.test",
+                None,
+                "a/b|ü|%FF",
+            ),
+            (
+                "codecommit::eu-west-1://dev@Shop",
+                "codecommit::eu-west-1",
+                "",
+                None,
+                "Shop",
+            ),
         ] {
             let url = Url::parse(text).unwrap();
             assert_eq!(
@@ -234,7 +345,13 @@ mod tests {
             assert_eq!(url.text, clean);
             assert!(!format!("{url:?}").contains("s3"));
         }
-        let credentials = parse("https://m%65:p%40ss@forge.test/a").unwrap().1.unwrap();
-        assert_eq!((&*credentials.user, credentials.password.as_deref()), ("me", Some("p@ss")));
+        let credentials = parse("https://m%65:p%40ss@forge.test/a")
+            .unwrap()
+            .1
+            .unwrap();
+        assert_eq!(
+            (&*credentials.user, credentials.password.as_deref()),
+            ("me", Some("p@ss"))
+        );
     }
 }

@@ -20,8 +20,15 @@ impl fmt::Debug for Credentials {
 
 /// Any text, malformed or not, with everything hidden that could be a URL's secret.
 pub fn redact(text: &str) -> String {
-    let is_scheme = |scheme: &str| scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b));
-    let start = text.find("://").filter(|&end| is_scheme(&text[..end])).map_or(0, |end| end + 3);
+    let is_scheme = |scheme: &str| {
+        scheme
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+    };
+    let start = text
+        .find("://")
+        .filter(|&end| is_scheme(&text[..end]))
+        .map_or(0, |end| end + 3);
     let (scheme, rest) = text.split_at(start);
     let query = rest.find(['?', '#']).unwrap_or(rest.len());
     match rest.rfind('@') {
@@ -34,14 +41,30 @@ pub fn redact(text: &str) -> String {
 
 /// A query or fragment without parameters such as `private_token`, or `None` if nothing is left.
 pub(crate) fn public_parameters(parameters: &str) -> Option<String> {
-    const TELLING: [&str; 9] = ["token", "pass", "pwd", "secret", "key", "sig", "auth", "jwt", "credential"];
+    const TELLING: [&str; 9] = [
+        "token",
+        "pass",
+        "pwd",
+        "secret",
+        "key",
+        "sig",
+        "auth",
+        "jwt",
+        "credential",
+    ];
     let is_secret = |pair: &str| {
         // Every `=` is tried, for a fragment that holds a query of its own.
-        pair.rsplit('=')
-            .skip(1)
-            .any(|name| TELLING.iter().any(|word| name.to_ascii_lowercase().contains(word)))
+        pair.rsplit('=').skip(1).any(|name| {
+            TELLING
+                .iter()
+                .any(|word| name.to_ascii_lowercase().contains(word))
+        })
     };
-    let kept = parameters.split('&').filter(|pair| !is_secret(pair)).collect::<Vec<_>>().join("&");
+    let kept = parameters
+        .split('&')
+        .filter(|pair| !is_secret(pair))
+        .collect::<Vec<_>>()
+        .join("&");
     (!kept.is_empty()).then_some(kept)
 }
 
@@ -61,7 +84,11 @@ mod tests {
             "https://host/a?private_token=s3cret",
             "https://host/a?mail=a@b&token=s3cret",
         ] {
-            assert!(!redact(text).contains("s3cret"), "{text} gave {}", redact(text));
+            assert!(
+                !redact(text).contains("s3cret"),
+                "{text} gave {}",
+                redact(text)
+            );
         }
         assert_eq!(redact("git@host:a/b"), "git@host:a/b");
         assert_eq!(redact("https://me:pw@host/a?b"), "https://***@host/a");

@@ -22,29 +22,44 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
     let server = site.serve(&["--verbose"]);
     let tenant = server.tenant();
     for stranger in [&server.client, &server.with_token("guess"), &tenant.client] {
-        stranger.post("/api/workspaces", json!({})).fails(401, "unauthorized");
+        stranger
+            .post("/api/workspaces", json!({}))
+            .fails(401, "unauthorized");
     }
     let admin = server.with_token(ADMIN);
     for (providers, complaint) in [
-        (json!({ "gemini": { "enabled": true } }), "expected `claude` or `codex`"),
-        (json!({ "codex": { "enabled": true } }), "providers.codex.auth"),
+        (
+            json!({ "gemini": { "enabled": true } }),
+            "expected `claude` or `codex`",
+        ),
+        (
+            json!({ "codex": { "enabled": true } }),
+            "providers.codex.auth",
+        ),
         (
             json!({ "codex": { "enabled": true, "auth": { "type": "api_key", "value": "a\nb" } } }),
             "printable",
         ),
     ] {
         assert_has!(
-            admin.post("/api/workspaces", json!({ "providers": providers })).fails(400, "request_invalid"),
+            admin
+                .post("/api/workspaces", json!({ "providers": providers }))
+                .fails(400, "request_invalid"),
             complaint
         );
     }
     assert_eq!(site.home.names("data/homes"), [&*tenant.id]);
 
     let workspace = format!("/api/workspaces/{}", tenant.id);
-    assert_eq!(tenant.get(&workspace).ok()["providers"], json!(["claude", "codex"]));
+    assert_eq!(
+        tenant.get(&workspace).ok()["providers"],
+        json!(["claude", "codex"])
+    );
     let rotated = json!({ "providers": { "codex": { "enabled": true, "auth": { "type": "api_key", "value": "next-key\r\n" } } } });
     assert_eq!(
-        tenant.send("PUT", &format!("{workspace}/providers"), rotated).ok()["providers"],
+        tenant
+            .send("PUT", &format!("{workspace}/providers"), rotated)
+            .ok()["providers"],
         json!(["codex"])
     );
     let auth = site.home_of(&tenant.id).join(".codex/auth.json");
@@ -55,35 +70,62 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
 
     tenant.session();
     drop(tenant.socket(""));
-    let holders = |text: &str| site.home.program("grep", &["-rlF", "--", text, "."]).run().stdout;
-    for secret in
-        [tenant.login["workspaceSecret"].as_str().unwrap(), &tenant.token, ADMIN, "s3cret", "claude-key"]
-    {
+    let holders = |text: &str| {
+        site.home
+            .program("grep", &["-rlF", "--", text, "."])
+            .run()
+            .stdout
+    };
+    for secret in [
+        tenant.login["workspaceSecret"].as_str().unwrap(),
+        &tenant.token,
+        ADMIN,
+        "s3cret",
+        "claude-key",
+    ] {
         assert_eq!(holders(secret), "", "{secret}");
     }
-    assert_eq!(holders("next-key"), format!("./data/homes/{}/.codex/auth.json\n", tenant.id));
+    assert_eq!(
+        holders("next-key"),
+        format!("./data/homes/{}/.codex/auth.json\n", tenant.id)
+    );
 }
 
 /// A JSON Web Token, made with another HMAC than the server's.
 fn sign(claims: &Value, secret: &str) -> String {
     let header = URL_SAFE_NO_PAD.encode(r#"{"alg":"HS256","typ":"JWT"}"#);
     let signed = format!("{header}.{}", URL_SAFE_NO_PAD.encode(claims.to_string()));
-    let signature = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), signed.as_bytes());
+    let signature = hmac::sign(
+        &hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()),
+        signed.as_bytes(),
+    );
     format!("{signed}.{}", URL_SAFE_NO_PAD.encode(signature))
 }
 
 fn every_claim_of_a_token_is_checked(site: Site) {
     let server = site.serve(&[]);
     let (tenant, other) = (server.tenant(), server.tenant());
-    let payload = URL_SAFE_NO_PAD.decode(tenant.token.split('.').nth(1).unwrap()).unwrap();
+    let payload = URL_SAFE_NO_PAD
+        .decode(tenant.token.split('.').nth(1).unwrap())
+        .unwrap();
     let claims: Value = serde_json::from_slice(&payload).unwrap();
     let issued = claims["iat"].as_u64().unwrap();
-    assert_eq!((&claims["sub"], &claims["exp"]), (&json!(tenant.id), &json!(issued + 86_400)));
+    assert_eq!(
+        (&claims["sub"], &claims["exp"]),
+        (&json!(tenant.id), &json!(issued + 86_400))
+    );
 
     let key = site.home.read("data/token-key");
-    let status =
-        |claims: &Value, key: &str| server.with_token(&sign(claims, key.trim())).get("/api/sessions").status;
-    assert_eq!([status(&claims, &key), status(&claims, &key.to_uppercase())], [200, 401]);
+    let status = |claims: &Value, key: &str| {
+        server
+            .with_token(&sign(claims, key.trim()))
+            .get("/api/sessions")
+            .status
+    };
+    assert_eq!(
+        [status(&claims, &key), status(&claims, &key.to_uppercase())],
+        [200, 401]
+    );
     for (name, wrong) in [
         ("sub", json!(other.id)),
         ("exp", json!(issued - 1)),
@@ -99,25 +141,48 @@ fn every_claim_of_a_token_is_checked(site: Site) {
         changed.as_object_mut().unwrap().remove(name);
         assert_eq!(status(&changed, &key), 401, "{changed}");
     }
-    let unsigned = format!("eyJhbGciOiJub25lIn0.{}.", tenant.token.split('.').nth(1).unwrap());
-    server.with_token(&unsigned).get("/api/sessions").fails(401, "unauthorized");
-    server.get(&format!("/api/sessions?token={}", tenant.token)).fails(401, "unauthorized");
+    let unsigned = format!(
+        "eyJhbGciOiJub25lIn0.{}.",
+        tenant.token.split('.').nth(1).unwrap()
+    );
+    server
+        .with_token(&unsigned)
+        .get("/api/sessions")
+        .fails(401, "unauthorized");
+    server
+        .get(&format!("/api/sessions?token={}", tenant.token))
+        .fails(401, "unauthorized");
 }
 
 fn failed_logins_are_limited(site: Site) {
     let server = site.serve(&[]);
     let (tenant, other) = (server.tenant(), server.tenant());
     let attempt = |id: &str| {
-        server.post("/api/workspaces/login", json!({ "workspaceId": id, "workspaceSecret": "guess" }))
+        server.post(
+            "/api/workspaces/login",
+            json!({ "workspaceId": id, "workspaceSecret": "guess" }),
+        )
     };
     let unknown = attempt("w000000000000000000000000").fails(401, "unauthorized");
     (0..5).for_each(|_| assert_eq!(attempt(&tenant.id).fails(401, "unauthorized"), unknown));
-    server.post("/api/workspaces/login", tenant.login.clone()).fails(429, "rate_limited");
+    server
+        .post("/api/workspaces/login", tenant.login.clone())
+        .fails(429, "rate_limited");
 
-    assert_eq!((0..30).map(|number| attempt(&number.to_string()).status).max(), Some(429));
-    server.post("/api/workspaces/login", other.login.clone()).ok();
+    assert_eq!(
+        (0..30)
+            .map(|number| attempt(&number.to_string()).status)
+            .max(),
+        Some(429)
+    );
+    server
+        .post("/api/workspaces/login", other.login.clone())
+        .ok();
     (0..6).for_each(|_| {
-        _ = server.with_token("guess").post("/api/workspaces", json!({})).fails(429, "rate_limited")
+        _ = server
+            .with_token("guess")
+            .post("/api/workspaces", json!({}))
+            .fails(429, "rate_limited")
     });
     server.tenant();
 }
@@ -127,29 +192,50 @@ fn deleting_a_workspace_stops_it_and_archives_it(site: Site) {
     let (tenant, purged) = (server.tenant(), server.tenant());
     let (session, mut events) = (tenant.session(), tenant.socket(""));
     let worktree = tenant.worktree(&session);
-    tenant.start(&worktree, "echo work >made; exec 9<made; flock 9; echo ready; sleep 600").ok();
+    tenant
+        .start(
+            &worktree,
+            "echo work >made; exec 9<made; flock 9; echo ready; sleep 600",
+        )
+        .ok();
     assert!(events.any(|event| event["text"] == "ready\n"));
 
-    tenant.delete(&format!("/api/workspaces/{}", tenant.id)).ok();
+    tenant
+        .delete(&format!("/api/workspaces/{}", tenant.id))
+        .ok();
     tenant.get("/api/sessions").fails(401, "unauthorized");
-    server.post("/api/workspaces/login", tenant.login.clone()).fails(401, "unauthorized");
+    server
+        .post("/api/workspaces/login", tenant.login.clone())
+        .fails(401, "unauthorized");
     events.for_each(drop);
     let archived = |id: &str| match site.kind {
         Kind::LinuxUser => site.home.path(format!("homes/.paddock-archive/{id}")),
         _ => site.home.path(format!("data/archive/{id}/home")),
     };
-    let made =
-        format!("vibecoder_workspace/sessions/{}/worktrees/{}/made", id_in(&session), id_in(&worktree));
-    fs::File::open(archived(&tenant.id).join(made)).unwrap().try_lock().expect("its command has ended");
+    let made = format!(
+        "vibecoder_workspace/sessions/{}/worktrees/{}/made",
+        id_in(&session),
+        id_in(&worktree)
+    );
+    fs::File::open(archived(&tenant.id).join(made))
+        .unwrap()
+        .try_lock()
+        .expect("its command has ended");
     assert_has!(
-        site.home.read(format!("data/archive/{}/records.jsonl", tenant.id)),
+        site.home
+            .read(format!("data/archive/{}/records.jsonl", tenant.id)),
         r#""ready\n""#,
         r#""stopped""#,
         id_in(&worktree)
     );
 
-    purged.sh(&purged.worktree(&purged.session()), "mkdir locked && touch locked/in && chmod 0 locked");
-    purged.delete(&format!("/api/workspaces/{}?purge=true", purged.id)).ok();
+    purged.sh(
+        &purged.worktree(&purged.session()),
+        "mkdir locked && touch locked/in && chmod 0 locked",
+    );
+    purged
+        .delete(&format!("/api/workspaces/{}?purge=true", purged.id))
+        .ok();
     assert!(!archived(&purged.id).exists());
     assert_eq!(site.home.names("data/archive"), [&*tenant.id]);
     assert_eq!(site.home.names("data/locks"), [""; 0]);

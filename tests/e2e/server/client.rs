@@ -34,8 +34,14 @@ pub(super) struct Tenant {
 
 impl Client {
     pub(super) fn new(address: &str, repo_url: String) -> Self {
-        let config = Agent::config_builder().http_status_as_error(false).proxy(None).max_idle_connections(0);
-        let agent: Agent = config.timeout_global(Some(Duration::from_secs(120))).build().into();
+        let config = Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .max_idle_connections(0);
+        let agent: Agent = config
+            .timeout_global(Some(Duration::from_secs(120)))
+            .build()
+            .into();
         let document = agent
             .get(format!("http://{address}/openapi.json"))
             .call()
@@ -53,27 +59,45 @@ impl Client {
     }
 
     pub(super) fn with_token(&self, token: &str) -> Self {
-        Self { token: Some(token.to_owned()), ..self.clone() }
+        Self {
+            token: Some(token.to_owned()),
+            ..self.clone()
+        }
     }
 
     /// Fails if the server has gone.
     #[track_caller]
-    pub(super) fn try_send(&self, method: &str, path: &str, body: &[u8]) -> Result<Answer, ureq::Error> {
-        let mut request = Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+    pub(super) fn try_send(
+        &self,
+        method: &str,
+        path: &str,
+        body: &[u8],
+    ) -> Result<Answer, ureq::Error> {
+        let mut request = Request::builder()
+            .method(method)
+            .uri(format!("http://{}{path}", self.address));
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
         let response = self.agent.run(request.body(body).unwrap())?;
         let status = response.status().as_u16();
-        let bytes = response.into_body().with_config().limit(1 << 28).read_to_vec()?;
-        let answer = Answer { status, text: String::from_utf8_lossy(&bytes).into_owned() };
+        let bytes = response
+            .into_body()
+            .with_config()
+            .limit(1 << 28)
+            .read_to_vec()?;
+        let answer = Answer {
+            status,
+            text: String::from_utf8_lossy(&bytes).into_owned(),
+        };
         self.check(method, path, body, &answer);
         Ok(answer)
     }
 
     #[track_caller]
     pub(super) fn send(&self, method: &str, path: &str, body: impl ToString) -> Answer {
-        self.try_send(method, path, body.to_string().as_bytes()).unwrap()
+        self.try_send(method, path, body.to_string().as_bytes())
+            .unwrap()
     }
 
     #[track_caller]
@@ -94,15 +118,21 @@ impl Client {
     /// A new workspace, with both providers.
     #[track_caller]
     pub(super) fn tenant(&self) -> Tenant {
-        let provider = |key| json!({ "enabled": true, "auth": { "type": "api_key", "value": key } });
-        let providers =
-            json!({ "providers": { "codex": provider("codex-key"), "claude": provider("claude-key") } });
-        self.log_in(self.with_token(ADMIN).post("/api/workspaces", providers).ok())
+        let provider =
+            |key| json!({ "enabled": true, "auth": { "type": "api_key", "value": key } });
+        let providers = json!({ "providers": { "codex": provider("codex-key"), "claude": provider("claude-key") } });
+        self.log_in(
+            self.with_token(ADMIN)
+                .post("/api/workspaces", providers)
+                .ok(),
+        )
     }
 
     #[track_caller]
     pub(super) fn log_in(&self, login: Value) -> Tenant {
-        let token = self.post("/api/workspaces/login", login.clone()).field("workspaceToken");
+        let token = self
+            .post("/api/workspaces/login", login.clone())
+            .field("workspaceToken");
         Tenant {
             client: self.with_token(&token),
             id: login["workspaceId"].as_str().unwrap().to_owned(),
@@ -117,7 +147,11 @@ impl Client {
         paths
             .iter()
             .flat_map(|(path, methods)| {
-                methods.as_object().unwrap().keys().map(|method| (method.to_uppercase(), &**path))
+                methods
+                    .as_object()
+                    .unwrap()
+                    .keys()
+                    .map(|method| (method.to_uppercase(), &**path))
             })
             .collect()
     }
@@ -132,23 +166,33 @@ impl Client {
                     .zip(&parts)
                     .all(|(wanted, part)| wanted == *part || wanted.starts_with('{'))
         };
-        let known = self.operations().into_iter().find(|(known, template)| known == method && fits(template));
-        let operation = known
-            .map_or(&Value::Null, |(_, template)| &self.document["paths"][template][method.to_lowercase()]);
+        let known = self
+            .operations()
+            .into_iter()
+            .find(|(known, template)| known == method && fits(template));
+        let operation = known.map_or(&Value::Null, |(_, template)| {
+            &self.document["paths"][template][method.to_lowercase()]
+        });
         let conform = |described: &Value, text: &[u8]| {
             if let Some(schema) = described.pointer("/content/application~1json/schema") {
                 let text = paddock_common::text::decode(text).unwrap();
-                let value =
-                    serde_json::from_str(&text).unwrap_or_else(|_| panic!("{method} {path}: {answer:?}"));
+                let value = serde_json::from_str(&text)
+                    .unwrap_or_else(|_| panic!("{method} {path}: {answer:?}"));
                 jsonschema::validate(schema, &value)
                     .unwrap_or_else(|error| panic!("{method} {path}: {error}"));
             }
         };
         if answer.status >= 400 {
-            return conform(&self.document["components"]["responses"]["Failure"], answer.text.as_bytes());
+            return conform(
+                &self.document["components"]["responses"]["Failure"],
+                answer.text.as_bytes(),
+            );
         }
         let described = &operation["responses"][answer.status.to_string()];
-        assert!(described.is_object(), "the document lacks {method} {path}: {answer:?}");
+        assert!(
+            described.is_object(),
+            "the document lacks {method} {path}: {answer:?}"
+        );
         conform(described, answer.text.as_bytes());
         conform(&operation["requestBody"], body);
     }
@@ -163,7 +207,10 @@ impl Answer {
 
     #[track_caller]
     pub(super) fn field(&self, name: &str) -> String {
-        self.ok()[name].as_str().unwrap_or_else(|| panic!("{self:?}")).to_owned()
+        self.ok()[name]
+            .as_str()
+            .unwrap_or_else(|| panic!("{self:?}"))
+            .to_owned()
     }
 
     #[track_caller]
@@ -175,7 +222,11 @@ impl Answer {
     #[track_caller]
     pub(super) fn fails(&self, status: u16, reason: &str) -> String {
         let error = serde_json::from_str::<Value>(&self.text).unwrap_or_default()["error"].take();
-        assert_eq!((self.status, error["reason"].as_str()), (status, Some(reason)), "{self:?}");
+        assert_eq!(
+            (self.status, error["reason"].as_str()),
+            (status, Some(reason)),
+            "{self:?}"
+        );
         error["message"].as_str().unwrap().to_owned()
     }
 }
@@ -183,7 +234,10 @@ impl Answer {
 impl Tenant {
     /// The same tenant, at another server.
     pub(super) fn at(&self, server: &Client) -> Self {
-        Self { client: server.with_token(&self.token), ..self.clone() }
+        Self {
+            client: server.with_token(&self.token),
+            ..self.clone()
+        }
     }
 
     pub(super) fn new_session(&self) -> Value {
@@ -193,7 +247,11 @@ impl Tenant {
     /// A new session's URL path.
     #[track_caller]
     pub(super) fn session(&self) -> String {
-        format!("/api/sessions/{}", self.post("/api/sessions", self.new_session()).field("sessionId"))
+        format!(
+            "/api/sessions/{}",
+            self.post("/api/sessions", self.new_session())
+                .field("sessionId")
+        )
     }
 
     /// A new worktree's URL path.
@@ -201,7 +259,8 @@ impl Tenant {
     pub(super) fn worktree(&self, session: &str) -> String {
         format!(
             "{session}/worktrees/{}",
-            self.post(&format!("{session}/worktrees"), json!({})).field("worktreeId")
+            self.post(&format!("{session}/worktrees"), json!({}))
+                .field("worktreeId")
         )
     }
 
@@ -213,27 +272,43 @@ impl Tenant {
     /// Starts `script`, and does not wait.
     #[track_caller]
     pub(super) fn start(&self, worktree: &str, script: &str) -> Answer {
-        self.post(&format!("{worktree}/commands"), json!({ "command": ["sh", "-c", script] }))
+        self.post(
+            &format!("{worktree}/commands"),
+            json!({ "command": ["sh", "-c", script] }),
+        )
     }
 
     /// The exit code and the output of `script`.
     #[track_caller]
     pub(super) fn sh(&self, worktree: &str, script: &str) -> (i64, String) {
         let action = self
-            .post(&format!("{worktree}/commands"), json!({ "command": ["sh", "-c", script], "wait": true }))
+            .post(
+                &format!("{worktree}/commands"),
+                json!({ "command": ["sh", "-c", script], "wait": true }),
+            )
             .ok();
         let logs = self.get(&format!("{worktree}/logs")).items();
-        let own = logs.iter().filter(|log| log["actionId"] == action["actionId"]);
-        (action["exitCode"].as_i64().unwrap_or(-1), own.map(|log| log["text"].as_str().unwrap()).collect())
+        let own = logs
+            .iter()
+            .filter(|log| log["actionId"] == action["actionId"]);
+        (
+            action["exitCode"].as_i64().unwrap_or(-1),
+            own.map(|log| log["text"].as_str().unwrap()).collect(),
+        )
     }
 
     pub(super) fn socket(&self, query: &str) -> Socket {
         let stream = TcpStream::connect(&self.address).unwrap();
-        stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+        stream
+            .set_read_timeout(Some(Duration::from_secs(120)))
+            .unwrap();
         Socket(
-            tungstenite::client(format!("ws://{}/ws?token={}{query}", self.address, self.token), stream)
-                .unwrap()
-                .0,
+            tungstenite::client(
+                format!("ws://{}/ws?token={}{query}", self.address, self.token),
+                stream,
+            )
+            .unwrap()
+            .0,
         )
     }
 }

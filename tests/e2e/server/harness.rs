@@ -46,19 +46,46 @@ struct Killed(Child);
 
 impl Site {
     pub(super) fn new(kind: Kind) -> Self {
-        assert!(kind != Kind::LinuxUser || rustix::process::geteuid().is_root(), "this test needs root");
-        let home = if kind == Kind::LinuxUser { Home::with_empty_cache() } else { Home::new() };
+        assert!(
+            kind != Kind::LinuxUser || rustix::process::geteuid().is_root(),
+            "this test needs root"
+        );
+        let home = if kind == Kind::LinuxUser {
+            Home::with_empty_cache()
+        } else {
+            Home::new()
+        };
         if kind == Kind::LinuxUser {
-            Home::new().runtime().copy_to(&Dirs::under(home.path("operator"))).unwrap();
+            Home::new()
+                .runtime()
+                .copy_to(&Dirs::under(home.path("operator")))
+                .unwrap();
         }
-        home.commit("source", &[("README.md", "hello\n"), ("src/main.rs", "fn main() {}\n")]);
+        home.commit(
+            "source",
+            &[("README.md", "hello\n"), ("src/main.rs", "fn main() {}\n")],
+        );
         // A tag that no branch reaches.
         let stray = home.git("source", &["commit-tree", "-m", "stray", "HEAD^{tree}"]);
         home.git("source", &["tag", "stray", &stray]);
-        home.git(".", &["clone", "--quiet", "--bare", "source", "remotes/acme/app.git"]);
+        home.git(
+            ".",
+            &[
+                "clone",
+                "--quiet",
+                "--bare",
+                "source",
+                "remotes/acme/app.git",
+            ],
+        );
         home.git("remotes/acme/app.git", &["update-server-info"]);
         let git = FileServer::start(home.path("remotes"), "Basic ZGV2OnMzY3JldA==");
-        Self { redis: (kind == Kind::Redis).then(|| Redis::start(&home, &[])), kind, git, home }
+        Self {
+            redis: (kind == Kind::Redis).then(|| Redis::start(&home, &[])),
+            kind,
+            git,
+            home,
+        }
     }
 
     pub(super) fn repo_url(&self) -> String {
@@ -67,24 +94,41 @@ impl Site {
 
     /// Where a workspace's home really is.
     pub(super) fn home_of(&self, workspace: &str) -> PathBuf {
-        self.home.path(if self.kind == Kind::LinuxUser { "homes" } else { "data/homes" }).join(workspace)
+        self.home
+            .path(if self.kind == Kind::LinuxUser {
+                "homes"
+            } else {
+                "data/homes"
+            })
+            .join(workspace)
     }
 
     /// Runs `script` as root, on a machine whose accounts are this site's own.
     pub(super) fn as_root(&self, script: &str) -> Command {
-        let namespaces = ["--mount", "--pid", "--fork", "--mount-proc", "--kill-child", "sh"];
+        let namespaces = [
+            "--mount",
+            "--pid",
+            "--fork",
+            "--mount-proc",
+            "--kill-child",
+            "sh",
+        ];
         let mut command = self.home.program("unshare", &namespaces);
         command.arg(repository().join("tests/e2e/server/private-machine.sh"));
-        command.args([env!("CARGO_BIN_EXE_paddock"), env!("CARGO_BIN_EXE_paddock-helper")]);
-        command.arg(repository().join("deploy/paddock.sudoers")).arg(script);
+        command.args([
+            env!("CARGO_BIN_EXE_paddock"),
+            env!("CARGO_BIN_EXE_paddock-helper"),
+        ]);
+        command
+            .arg(repository().join("deploy/paddock.sudoers"))
+            .arg(script);
         command
     }
 
     pub(super) fn command(&self, args: &[&str]) -> Command {
         let mut command = match self.kind {
-            Kind::LinuxUser => {
-                self.as_root(r#"HOME=$PWD/operator as_server bin/paddock "$@" --isolation linux-user"#)
-            }
+            Kind::LinuxUser => self
+                .as_root(r#"HOME=$PWD/operator as_server bin/paddock "$@" --isolation linux-user"#),
             _ => self.home.command(&[]),
         };
         command
@@ -105,15 +149,24 @@ impl Site {
     }
 
     pub(super) fn start(&self, mut command: Command) -> Server {
-        let log = File::options().create(true).append(true).open(self.home.path("server.log")).unwrap();
+        let log = File::options()
+            .create(true)
+            .append(true)
+            .open(self.home.path("server.log"))
+            .unwrap();
         let mut process = Killed(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
         let mut line = String::new();
-        BufReader::new(process.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        BufReader::new(process.0.stdout.take().unwrap())
+            .read_line(&mut line)
+            .unwrap();
         let address = line
             .trim_end()
             .strip_prefix("listening on http://")
             .unwrap_or_else(|| panic!("it did not start"));
-        Server { client: Client::new(address, self.repo_url()), _process: process }
+        Server {
+            client: Client::new(address, self.repo_url()),
+            _process: process,
+        }
     }
 }
 
@@ -138,7 +191,11 @@ impl std::ops::Deref for Server {
 
 impl Redis {
     pub(super) fn start(home: &Home, args: &[&str]) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .port();
         let options = [
             "--bind",
             "127.0.0.1",
@@ -150,8 +207,14 @@ impl Redis {
             "always",
         ];
         let mut command = home.program("redis-server", &[&options, args].concat());
-        command.current_dir(home.mkdir(format!("redis-{port}"))).stdout(Stdio::null());
-        let mut redis = Self { process: None, command, port };
+        command
+            .current_dir(home.mkdir(format!("redis-{port}")))
+            .stdout(Stdio::null());
+        let mut redis = Self {
+            process: None,
+            command,
+            port,
+        };
         redis.resume();
         redis
     }

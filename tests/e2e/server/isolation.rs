@@ -19,25 +19,37 @@ fn no_route_shows_another_tenants_things(site: Site) {
     let (owner, intruder) = (server.tenant(), server.tenant());
     let (session, sibling, own_session) = (owner.session(), owner.session(), intruder.session());
     let (worktree, mut events) = (owner.worktree(&session), intruder.socket(""));
-    owner.send("PUT", &format!("{session}/attachments/grep"), "private").ok();
+    owner
+        .send("PUT", &format!("{session}/attachments/grep"), "private")
+        .ok();
     owner.sh(&worktree, "echo private");
 
     let fill = |template: &str, workspace: &str, session: &str, worktree: &str| {
-        let path = template.replace("{workspaceId}", workspace).replace("{sessionId}", id_in(session));
-        path.replace("{worktreeId}", id_in(worktree)).replace("{name}", "grep") + "?force=true&purge=true"
+        let path = template
+            .replace("{workspaceId}", workspace)
+            .replace("{sessionId}", id_in(session));
+        path.replace("{worktreeId}", id_in(worktree))
+            .replace("{name}", "grep")
+            + "?force=true&purge=true"
     };
-    let unknown = intruder.get("/api/sessions/s000000000000000000000000").fails(404, "not_found");
+    let unknown = intruder
+        .get("/api/sessions/s000000000000000000000000")
+        .fails(404, "not_found");
     assert_eq!(server.operations().len(), 28);
     for (method, template) in server.operations() {
-        let (path, body) =
-            (fill(template, &owner.id, &session, &worktree), if method.starts_with('P') { "{}" } else { "" });
+        let (path, body) = (
+            fill(template, &owner.id, &session, &worktree),
+            if method.starts_with('P') { "{}" } else { "" },
+        );
         if !matches!(template, "/api/workspaces" | "/api/workspaces/login") {
             for stranger in [
                 server.client.clone(),
                 server.with_token(ADMIN),
                 server.with_token(owner.login["workspaceSecret"].as_str().unwrap()),
             ] {
-                stranger.send(&method, &path, body).fails(401, "unauthorized");
+                stranger
+                    .send(&method, &path, body)
+                    .fails(401, "unauthorized");
             }
         }
         let mut attempts = vec![(&intruder, path); usize::from(template.contains('{'))];
@@ -46,14 +58,21 @@ fn no_route_shows_another_tenants_things(site: Site) {
             attempts.push((&owner, fill(template, "", &sibling, &worktree)));
         }
         for (caller, path) in attempts {
-            assert_eq!(caller.send(&method, &path, body).fails(404, "not_found"), unknown, "{method} {path}");
+            assert_eq!(
+                caller.send(&method, &path, body).fails(404, "not_found"),
+                unknown,
+                "{method} {path}"
+            );
         }
     }
 
     assert_eq!(intruder.get("/api/sessions").items().len(), 1);
     intruder.sh(&intruder.worktree(&own_session), "true");
     assert_eq!(events.next().unwrap()["sessionId"], id_in(&own_session));
-    assert_eq!(owner.get(&format!("{session}/attachments/grep")).text, "private");
+    assert_eq!(
+        owner.get(&format!("{session}/attachments/grep")).text,
+        "private"
+    );
     owner.get(&worktree).ok();
 }
 
@@ -62,12 +81,23 @@ fn no_process_reaches_another_tenants_files(site: Site) {
     let (owner, intruder) = (server.tenant(), server.tenant());
     let (session, own_session) = (owner.session(), intruder.session());
     let (theirs, ours) = (owner.worktree(&session), intruder.worktree(&own_session));
-    assert_eq!(owner.sh(&theirs, "echo private | tee secret /tmp/secret").0, 0);
+    assert_eq!(
+        owner.sh(&theirs, "echo private | tee secret /tmp/secret").0,
+        0
+    );
     let inside = format!("{}/secret", owner.get(&theirs).field("path"));
-    let real = inside.replace(&format!("/home/{}", owner.id), site.home_of(&owner.id).to_str().unwrap());
+    let real = inside.replace(
+        &format!("/home/{}", owner.id),
+        site.home_of(&owner.id).to_str().unwrap(),
+    );
     assert_eq!(fs::read_to_string(&real).unwrap(), "private\n");
-    let targets =
-        [&inside, &real, &format!("/proc/1/root{real}"), &site.home.abs("data/token-key"), "/tmp/secret"];
+    let targets = [
+        &inside,
+        &real,
+        &format!("/proc/1/root{real}"),
+        &site.home.abs("data/token-key"),
+        "/tmp/secret",
+    ];
 
     // It prints whatever it can reach that is not its own.
     let look = format!(
@@ -77,7 +107,10 @@ fn no_process_reaches_another_tenants_files(site: Site) {
         intruder.id,
         server.address.replace(':', "/"),
     );
-    assert_eq!(intruder.sh(&ours, &format!("({look}) 2>/dev/null")), (0, "looked\n".to_owned()));
+    assert_eq!(
+        intruder.sh(&ours, &format!("({look}) 2>/dev/null")),
+        (0, "looked\n".to_owned())
+    );
     for (number, target) in targets.iter().enumerate() {
         intruder.sh(
             &ours,
@@ -87,8 +120,16 @@ fn no_process_reaches_another_tenants_files(site: Site) {
             let answer = intruder.tool(&ours, "read_text_file", json!({ "path": path }));
             assert!(matches!(answer.status, 403 | 422), "{answer:?}");
         }
-        intruder.get(&format!("{own_session}/attachments/link{number}")).fails(404, "not_found");
-        intruder.send("PUT", &format!("{own_session}/attachments/link{number}"), "overwritten").ok();
+        intruder
+            .get(&format!("{own_session}/attachments/link{number}"))
+            .fails(404, "not_found");
+        intruder
+            .send(
+                "PUT",
+                &format!("{own_session}/attachments/link{number}"),
+                "overwritten",
+            )
+            .ok();
     }
     assert_eq!(fs::read_to_string(&real).unwrap(), "private\n");
 
@@ -99,11 +140,22 @@ fn no_process_reaches_another_tenants_files(site: Site) {
         "cat; ({look}) >{path}/../../attachments/seen 2>/dev/null; mv {path} {path}.moved; ln -s {} {path}",
         real.strip_suffix("/secret").unwrap()
     );
-    intruder.send("PUT", &format!("{own_session}/attachments/planted"), planted).ok();
+    intruder
+        .send(
+            "PUT",
+            &format!("{own_session}/attachments/planted"),
+            planted,
+        )
+        .ok();
     let plant = "git config filter.x.clean 'sh ../../attachments/planted'; echo 'README.md filter=x' >.gitattributes; echo jello >README.md";
     assert_eq!(intruder.sh(&ours, plant).0, 0);
     intruder.get(&format!("{ours}/diff"));
-    assert_eq!(intruder.get(&format!("{own_session}/attachments/seen")).text, "looked\n");
+    assert_eq!(
+        intruder
+            .get(&format!("{own_session}/attachments/seen"))
+            .text,
+        "looked\n"
+    );
     let (status, output) = intruder.sh(&ours, "cat secret");
     assert!(status != 0 && output.contains("is a link"), "{output}");
     intruder.delete(&format!("{own_session}?force=true")).ok();
@@ -116,10 +168,26 @@ fn a_home_has_the_stated_layout_and_modes(site: Site) {
     let session = tenant.session();
     let (worktree, home) = (tenant.worktree(&session), site.home_of(&tenant.id));
     let inner = format!("vibecoder_workspace/sessions/{}", id_in(&session));
-    let parts = ["", "repository", "repository/src", "attachments", "worktrees", "logs"]
-        .map(|part| format!("{inner}/{part}"));
-    let mode = |path: &str| format!("{path} {:o}", fs::metadata(home.join(path)).unwrap().mode() & 0o7777);
-    for directory in parts.iter().map(String::as_str).chain(["", "vibecoder_workspace", ".codex", ".claude"])
+    let parts = [
+        "",
+        "repository",
+        "repository/src",
+        "attachments",
+        "worktrees",
+        "logs",
+    ]
+    .map(|part| format!("{inner}/{part}"));
+    let mode = |path: &str| {
+        format!(
+            "{path} {:o}",
+            fs::metadata(home.join(path)).unwrap().mode() & 0o7777
+        )
+    };
+    for directory in
+        parts
+            .iter()
+            .map(String::as_str)
+            .chain(["", "vibecoder_workspace", ".codex", ".claude"])
     {
         assert_eq!(mode(directory), format!("{directory} 2750"));
     }
@@ -128,7 +196,10 @@ fn a_home_has_the_stated_layout_and_modes(site: Site) {
     }
 
     if site.kind == Kind::LinuxUser {
-        assert_eq!(tenant.sh(&worktree, "id -un; id -Gn").1, format!("{0}\n{0}\n", tenant.id));
+        assert_eq!(
+            tenant.sh(&worktree, "id -un; id -Gn").1,
+            format!("{0}\n{0}\n", tenant.id)
+        );
         // Even with no sandbox around them, neither the other tenant nor the server gets in.
         for (user, path) in [
             (&*other.id, "/home/$2"),
@@ -137,15 +208,21 @@ fn a_home_has_the_stated_layout_and_modes(site: Site) {
             (&other.id, "data/token-key"),
         ] {
             let script = format!("setpriv --reuid=$1 --regid=$1 --clear-groups cat {path}");
-            assert_has!(site.as_root(&script).args([user, &tenant.id]).run().stderr, "Permission denied");
+            assert_has!(
+                site.as_root(&script).args([user, &tenant.id]).run().stderr,
+                "Permission denied"
+            );
         }
     }
 }
 
 fn the_helper_checks_every_argument(site: Site) {
     let id = "w0123456789abcdef01234567";
-    let helper =
-        |args: &[&str]| site.as_root(r#"as_server sudo -n "$PWD/bin/paddock-helper" "$@""#).args(args).run();
+    let helper = |args: &[&str]| {
+        site.as_root(r#"as_server sudo -n "$PWD/bin/paddock-helper" "$@""#)
+            .args(args)
+            .run()
+    };
     for args in [
         &[][..],
         &["create", "root"],
@@ -159,7 +236,10 @@ fn the_helper_checks_every_argument(site: Site) {
         assert_eq!(helper(args).status, 2, "{args:?}");
     }
     assert_has!(helper(&["run", id]).stderr, "there is no user");
-    assert_has!(site.as_root("as_server sudo -n true").run().stderr, "a password is required");
+    assert_has!(
+        site.as_root("as_server sudo -n true").run().stderr,
+        "a password is required"
+    );
 
     // A user of such a name that somebody else made, even with the helper's mark.
     site.as_root(r#"useradd --non-unique --uid 0 --comment "paddock workspace" "$1" 2>/dev/null"#)

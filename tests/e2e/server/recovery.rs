@@ -18,54 +18,98 @@ fn a_killed_server_keeps_what_it_acknowledged(site: Site) {
     let mut server = site.serve(&["--max-sessions=1000"]);
     let mut tenant = server.tenant();
     let first = tenant.session();
-    let (worktree, sessions) =
-        (tenant.worktree(&first), site.home_of(&tenant.id).join("vibecoder_workspace/sessions"));
+    let (worktree, sessions) = (
+        tenant.worktree(&first),
+        site.home_of(&tenant.id)
+            .join("vibecoder_workspace/sessions"),
+    );
     let acknowledged = Mutex::new(Vec::new());
     let load = |tenant: &Tenant| -> Result<(), ureq::Error> {
         loop {
-            let made =
-                tenant.try_send("POST", "/api/sessions", tenant.new_session().to_string().as_bytes())?;
+            let made = tenant.try_send(
+                "POST",
+                "/api/sessions",
+                tenant.new_session().to_string().as_bytes(),
+            )?;
             let session = format!("/api/sessions/{}", made.field("sessionId"));
             acknowledged.lock().unwrap().push(session.clone());
             let made = tenant.try_send("POST", &format!("{session}/worktrees"), b"{}")?;
-            acknowledged.lock().unwrap().push(format!("{session}/worktrees/{}", made.field("worktreeId")));
-            tenant.try_send("PUT", &format!("{session}/attachments/a"), b"kept")?.ok();
-            acknowledged.lock().unwrap().push(format!("{session}/attachments/a"));
+            acknowledged
+                .lock()
+                .unwrap()
+                .push(format!("{session}/worktrees/{}", made.field("worktreeId")));
+            tenant
+                .try_send("PUT", &format!("{session}/attachments/a"), b"kept")?
+                .ok();
+            acknowledged
+                .lock()
+                .unwrap()
+                .push(format!("{session}/attachments/a"));
         }
     };
 
     for round in 1..=3 {
         let mut events = tenant.socket("");
-        tenant.start(&worktree, "exec 9<README.md; flock 9; echo ready; sleep 600").ok();
+        tenant
+            .start(
+                &worktree,
+                "exec 9<README.md; flock 9; echo ready; sleep 600",
+            )
+            .ok();
         assert!(events.any(|event| event["text"] == "ready\n"));
         thread::scope(|scope| {
             (0..6).for_each(|_| _ = scope.spawn(|| load(&tenant)));
             wait_until(|| acknowledged.lock().unwrap().len() >= round * 11);
             drop(server);
         });
-        let held =
-            File::open(sessions.join(format!("{}/worktrees/{}/README.md", id_in(&first), id_in(&worktree))))
-                .unwrap();
+        let held = File::open(sessions.join(format!(
+            "{}/worktrees/{}/README.md",
+            id_in(&first),
+            id_in(&worktree)
+        )))
+        .unwrap();
         wait_until(|| held.try_lock().is_ok());
 
         server = site.serve(&["--max-sessions=1000"]);
         tenant = tenant.at(&server);
-        assert_eq!(tenant.get(&format!("{worktree}/actions")).items().pop().unwrap()["status"], "stopped");
+        assert_eq!(
+            tenant
+                .get(&format!("{worktree}/actions"))
+                .items()
+                .pop()
+                .unwrap()["status"],
+            "stopped"
+        );
         let ids = |path: &str, key: &str| -> Vec<String> {
-            let found: BTreeSet<_> =
-                tenant.get(path).items().iter().map(|item| item[key].as_str().unwrap().to_owned()).collect();
+            let found: BTreeSet<_> = tenant
+                .get(path)
+                .items()
+                .iter()
+                .map(|item| item[key].as_str().unwrap().to_owned())
+                .collect();
             found.into_iter().collect()
         };
-        assert_eq!(ids("/api/sessions", "sessionId"), site.home.names(&sessions));
+        assert_eq!(
+            ids("/api/sessions", "sessionId"),
+            site.home.names(&sessions)
+        );
         for id in site.home.names(&sessions) {
-            assert_eq!(site.home.read(sessions.join(&id).join("repository/README.md")), "hello\n");
+            assert_eq!(
+                site.home
+                    .read(sessions.join(&id).join("repository/README.md")),
+                "hello\n"
+            );
             assert_eq!(
                 ids(&format!("/api/sessions/{id}/worktrees"), "worktreeId"),
                 site.home.names(sessions.join(&id).join("worktrees"))
             );
         }
     }
-    acknowledged.into_inner().unwrap().iter().for_each(|path| _ = tenant.get(path).ok());
+    acknowledged
+        .into_inner()
+        .unwrap()
+        .iter()
+        .for_each(|path| _ = tenant.get(path).ok());
 }
 
 fn two_servers_serve_the_same_tenants(site: Site) {
@@ -98,16 +142,31 @@ fn it_is_unavailable_while_redis_is_down(mut site: Site) {
     let (session, mut events) = (tenant.session(), tenant.socket(""));
     let keys = site
         .home
-        .program("redis-cli", &["-p", &site.redis.as_ref().unwrap().port.to_string(), "keys", "*"])
+        .program(
+            "redis-cli",
+            &[
+                "-p",
+                &site.redis.as_ref().unwrap().port.to_string(),
+                "keys",
+                "*",
+            ],
+        )
         .output()
         .unwrap();
     let keys = String::from_utf8(keys.stdout).unwrap();
-    assert!(keys.contains("vc:workspaces") && keys.lines().all(|key| key.starts_with("vc:")), "{keys}");
+    assert!(
+        keys.contains("vc:workspaces") && keys.lines().all(|key| key.starts_with("vc:")),
+        "{keys}"
+    );
 
     site.redis.as_mut().unwrap().kill();
     tenant.get(&session).fails(503, "storage_unavailable");
-    server.post("/api/workspaces/login", tenant.login.clone()).fails(503, "storage_unavailable");
-    tenant.post("/api/sessions", json!({})).fails(503, "storage_unavailable");
+    server
+        .post("/api/workspaces/login", tenant.login.clone())
+        .fails(503, "storage_unavailable");
+    tenant
+        .post("/api/sessions", json!({}))
+        .fails(503, "storage_unavailable");
 
     site.redis.as_mut().unwrap().resume();
     wait_until(|| tenant.get(&session).status == 200);
@@ -117,23 +176,45 @@ fn it_is_unavailable_while_redis_is_down(mut site: Site) {
 
 fn the_data_of_release_0_1_0_opens_whole(mut site: Site) {
     crate::compatibility::unpack(&site.home);
-    let store = if site.kind == Kind::Redis { "redis" } else { "sqlite" };
-    std::fs::rename(site.home.path(format!("{store}-data")), site.home.path("data")).unwrap();
+    let store = if site.kind == Kind::Redis {
+        "redis"
+    } else {
+        "sqlite"
+    };
+    std::fs::rename(
+        site.home.path(format!("{store}-data")),
+        site.home.path("data"),
+    )
+    .unwrap();
     if site.kind == Kind::Redis {
-        site.redis = Some(Redis::start(&site.home, &["--appendonly", "no", "--dir", &site.home.abs("")]));
+        site.redis = Some(Redis::start(
+            &site.home,
+            &["--appendonly", "no", "--dir", &site.home.abs("")],
+        ));
     }
     let server = site.serve(&["--idle-after=100years"]);
-    let tenant = server.log_in(serde_json::from_str(&site.home.read(format!("{store}-login.json"))).unwrap());
-    let only =
-        |list: &str, key: &str| format!("{list}/{}", tenant.get(list).items()[0][key].as_str().unwrap());
+    let tenant = server
+        .log_in(serde_json::from_str(&site.home.read(format!("{store}-login.json"))).unwrap());
+    let only = |list: &str, key: &str| {
+        format!(
+            "{list}/{}",
+            tenant.get(list).items()[0][key].as_str().unwrap()
+        )
+    };
     let session = only("/api/sessions", "sessionId");
     let worktree = only(&format!("{session}/worktrees"), "worktreeId");
 
     assert_eq!(tenant.get(&session).ok()["providers"], json!(["claude"]));
-    assert_eq!(tenant.get(&format!("{session}/attachments/brief")).text, "do it");
+    assert_eq!(
+        tenant.get(&format!("{session}/attachments/brief")).text,
+        "do it"
+    );
     assert_has!(tenant.get(&format!("{worktree}/diff")).text, "+unsaved");
     let journal = |part| tenant.get(&format!("{worktree}/{part}")).items();
-    assert_eq!((&journal("messages")[1]["text"], journal("actions").len()), (&json!("claude did it"), 4));
+    assert_eq!(
+        (&journal("messages")[1]["text"], journal("actions").len()),
+        (&json!("claude did it"), 4)
+    );
     assert_eq!(journal("logs").pop().unwrap()["text"], "unsaved\n");
     assert_eq!(tenant.sh(&worktree, "cat new").1, "unsaved\n");
 }

@@ -24,45 +24,95 @@ fn it_starts_with_no_set_up_as_an_ordinary_user() {
         "127.0.0.1",
     ]));
     for file in ["admin-token", "token-key", "paddock.sqlite"] {
-        assert_eq!(fs::metadata(home.path("new/data").join(file)).unwrap().mode() & 0o777, 0o600);
+        assert_eq!(
+            fs::metadata(home.path("new/data").join(file))
+                .unwrap()
+                .mode()
+                & 0o777,
+            0o600
+        );
     }
-    let login =
-        server.with_token(home.read("new/data/admin-token").trim()).post("/api/workspaces", json!({})).ok();
+    let login = server
+        .with_token(home.read("new/data/admin-token").trim())
+        .post("/api/workspaces", json!({}))
+        .ok();
     let tenant = server.log_in(login);
-    assert_eq!(tenant.sh(&tenant.worktree(&tenant.session()), "cat README.md").1, "hello\n");
+    assert_eq!(
+        tenant
+            .sh(&tenant.worktree(&tenant.session()), "cat README.md")
+            .1,
+        "hello\n"
+    );
 }
 
 #[test]
 fn a_wrong_set_up_stops_the_start_and_is_named() {
     let site = Site::new(Kind::Sqlite);
-    let start = |variables: &[(&str, &str)]| site.command(&["--json"]).envs(variables.iter().copied()).run();
+    let start = |variables: &[(&str, &str)]| {
+        site.command(&["--json"])
+            .envs(variables.iter().copied())
+            .run()
+    };
     for (variables, named) in [
         (&[("STORAGE_BACKEND", "mongo")][..], "STORAGE_BACKEND"),
         (&[("STORAGE_BACKEND", "sqlite")], "SQLITE_PATH"),
-        (&[("STORAGE_BACKEND", "redis"), ("REDIS_URL", "")], "REDIS_URL"),
-        (&[("STORAGE_BACKEND", "redis"), ("REDIS_URL", "ftp://:hunter2@localhost")], "REDIS_URL"),
+        (
+            &[("STORAGE_BACKEND", "redis"), ("REDIS_URL", "")],
+            "REDIS_URL",
+        ),
+        (
+            &[
+                ("STORAGE_BACKEND", "redis"),
+                ("REDIS_URL", "ftp://:hunter2@localhost"),
+            ],
+            "REDIS_URL",
+        ),
         (&[("REDIS_URL", "redis://127.0.0.1:1")], "STORAGE_BACKEND"),
-        (&[("STORAGE_BACKEND", "sqlite"), ("SQLITE_PATH", "/opt/paddock.sqlite")], "every tenant can read"),
+        (
+            &[
+                ("STORAGE_BACKEND", "sqlite"),
+                ("SQLITE_PATH", "/opt/paddock.sqlite"),
+            ],
+            "every tenant can read",
+        ),
     ] {
         let message = start(variables).fails(1, "settings_invalid");
-        assert!(message.contains(named) && !message.contains("hunter2"), "{message}");
+        assert!(
+            message.contains(named) && !message.contains("hunter2"),
+            "{message}"
+        );
     }
-    assert_has!(start(&[("PATH", "/nowhere")]).fails(1, "sandbox_unavailable"), "bubblewrap");
     assert_has!(
-        site.command(&["--json", "--isolation=linux-user"]).run().fails(1, "settings_invalid"),
+        start(&[("PATH", "/nowhere")]).fails(1, "sandbox_unavailable"),
+        "bubblewrap"
+    );
+    assert_has!(
+        site.command(&["--json", "--isolation=linux-user"])
+            .run()
+            .fails(1, "settings_invalid"),
         "made for --isolation bubblewrap"
     );
-    site.home.write("data/server.json", r#"{"version":2,"isolation":"bubblewrap"}"#);
+    site.home.write(
+        "data/server.json",
+        r#"{"version":2,"isolation":"bubblewrap"}"#,
+    );
     start(&[]).fails(1, "format_newer");
 }
 
 #[test]
 fn the_network_is_granted_only_beside_a_redis_with_a_password() {
     let mut site = Site::new(Kind::Redis);
-    let url =
-        |site: &Site| format!("redis://default:hunter2@127.0.0.1:{}", site.redis.as_ref().unwrap().port);
+    let url = |site: &Site| {
+        format!(
+            "redis://default:hunter2@127.0.0.1:{}",
+            site.redis.as_ref().unwrap().port
+        )
+    };
     // This Redis takes any password.
-    let refused = site.command(&["--json", "--network"]).env("REDIS_URL", url(&site)).run();
+    let refused = site
+        .command(&["--json", "--network"])
+        .env("REDIS_URL", url(&site))
+        .run();
     assert_has!(refused.fails(1, "settings_invalid"), "needs no password");
 
     site.redis = Some(Redis::start(&site.home, &["--requirepass", "hunter2"]));
@@ -72,7 +122,13 @@ fn the_network_is_granted_only_beside_a_redis_with_a_password() {
     let tenant = server.tenant();
     let worktree = tenant.worktree(&tenant.session());
     assert_eq!(
-        tenant.sh(&worktree, &format!("git ls-remote --exit-code {} main >/dev/null", site.repo_url())),
+        tenant.sh(
+            &worktree,
+            &format!(
+                "git ls-remote --exit-code {} main >/dev/null",
+                site.repo_url()
+            )
+        ),
         (0, String::new())
     );
 }
@@ -87,5 +143,8 @@ fn the_manuals_first_session_works_as_written() {
         ("REPO", &site.repo_url()),
         ("no_proxy", "127.0.0.1"),
     ];
-    assert_eq!(crate::manual::follow(&site.home, "docs/server.md", &variables), 9);
+    assert_eq!(
+        crate::manual::follow(&site.home, "docs/server.md", &variables),
+        9
+    );
 }

@@ -12,13 +12,23 @@ impl Home {
 
     /// `paddock agent create` for `~/app`, with `--json`.
     pub(crate) fn try_create(&self, name: &str, flags: &[&str]) -> Run {
-        self.run(&[&["agent", "create", "--json", "--repo", "app"], flags, &["--", name]].concat())
+        self.run(
+            &[
+                &["agent", "create", "--json", "--repo", "app"],
+                flags,
+                &["--", name],
+            ]
+            .concat(),
+        )
     }
 
     /// The new agent's workspace.
     #[track_caller]
     pub(crate) fn create(&self, name: &str, flags: &[&str]) -> String {
-        self.try_create(name, flags).json()["path"].as_str().unwrap().to_owned()
+        self.try_create(name, flags).json()["path"]
+            .as_str()
+            .unwrap()
+            .to_owned()
     }
 
     /// A shell script, confined to the agent's workspace.
@@ -28,12 +38,19 @@ impl Home {
 
     /// One field of each agent.
     pub(crate) fn agents(&self, field: &str) -> Vec<Value> {
-        self.run(&["agent", "list", "--json"]).rows().into_iter().map(|mut row| row[field].take()).collect()
+        self.run(&["agent", "list", "--json"])
+            .rows()
+            .into_iter()
+            .map(|mut row| row[field].take())
+            .collect()
     }
 
     /// All that agents can leave in `~/app` and in the place for workspaces.
     pub(crate) fn traces(&self) -> Vec<String> {
-        let branches = self.git("app", &["for-each-ref", "--format=%(refname)", "refs/heads/paddock/"]);
+        let branches = self.git(
+            "app",
+            &["for-each-ref", "--format=%(refname)", "refs/heads/paddock/"],
+        );
         let directories = [
             "app/.git/worktrees",
             ".local/share/paddock/workspaces",

@@ -1,11 +1,23 @@
 use super::{Home, RunExt};
 
 /// The system calls at which something is made durable, renamed or deleted, or a program has ended.
-const STEPS: [&str; 7] = ["fdatasync", "?rename", "renameat", "renameat2", "linkat", "unlinkat", "wait4"];
+const STEPS: [&str; 7] = [
+    "fdatasync",
+    "?rename",
+    "renameat",
+    "renameat2",
+    "linkat",
+    "unlinkat",
+    "wait4",
+];
 
 /// Runs paddock with `args` again and again, each time in a fresh home from `prepare`, and has strace
 /// kill it at one step after another. `check` then looks at what is left. Returns how often it died.
-pub(crate) fn kill_at_each_step(prepare: impl Fn() -> Home, args: &[&str], check: impl Fn(&Home)) -> usize {
+pub(crate) fn kill_at_each_step(
+    prepare: impl Fn() -> Home,
+    args: &[&str],
+    check: impl Fn(&Home),
+) -> usize {
     let dies_at = |call: &str, count: usize| {
         let home = prepare();
         let options = [
@@ -16,8 +28,12 @@ pub(crate) fn kill_at_each_step(prepare: impl Fn() -> Home, args: &[&str], check
             "-e",
             &format!("inject={call}:signal=KILL:when={count}"),
         ];
-        let run =
-            home.program("strace", &[&options, &[env!("CARGO_BIN_EXE_paddock")][..], args].concat()).run();
+        let run = home
+            .program(
+                "strace",
+                &[&options, &[env!("CARGO_BIN_EXE_paddock")][..], args].concat(),
+            )
+            .run();
         assert!(matches!(run.status, 0 | -1), "{run:#?}");
         if run.status != 0 {
             println!("killed at {call} number {count}");

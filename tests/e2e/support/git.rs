@@ -5,7 +5,10 @@ use super::{Home, RunExt};
 impl Home {
     #[track_caller]
     pub(crate) fn git(&self, directory: impl AsRef<Path>, args: &[&str]) -> String {
-        self.program("git", args).current_dir(self.path(directory)).run().ok()
+        self.program("git", args)
+            .current_dir(self.path(directory))
+            .run()
+            .ok()
     }
 
     /// Commits `files` in `directory`, which becomes a repository if it is not one.
@@ -15,7 +18,10 @@ impl Home {
             self.write(format!("{directory}/{name}"), content);
         }
         self.git(directory, &["add", "--all"]);
-        self.git(directory, &["commit", "--quiet", "--allow-empty", "--message=work"]);
+        self.git(
+            directory,
+            &["commit", "--quiet", "--allow-empty", "--message=work"],
+        );
     }
 
     /// Makes git find the repositories of `host` in `~/remotes`, by HTTPS and by SSH.

@@ -9,7 +9,10 @@ use paddock_package::RustToolchain;
 use super::Home;
 
 pub(crate) fn repository() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .canonicalize()
+        .unwrap()
 }
 
 /// The component of a test guest or an example, without a manifest. All are built at first use.
@@ -18,33 +21,66 @@ pub(crate) fn guest(name: &str) -> String {
         let folders = ["tests/guests", "plugins/examples"]
             .into_iter()
             .flat_map(|parent| fs::read_dir(repository().join(parent)).unwrap());
-        let packages: Vec<_> =
-            folders.map(|folder| format!("--package={}", folder.unwrap().file_name().display())).collect();
-        let args: Vec<&str> =
-            ["--quiet", "--profile=guest"].into_iter().chain(packages.iter().map(String::as_str)).collect();
-        RustToolchain::find().unwrap().build(&repository(), &args).unwrap()
+        let packages: Vec<_> = folders
+            .map(|folder| format!("--package={}", folder.unwrap().file_name().display()))
+            .collect();
+        let args: Vec<&str> = ["--quiet", "--profile=guest"]
+            .into_iter()
+            .chain(packages.iter().map(String::as_str))
+            .collect();
+        RustToolchain::find()
+            .unwrap()
+            .build(&repository(), &args)
+            .unwrap()
     });
-    let built = BUILT.iter().find(|file| *file.file_stem().unwrap() == *name.replace('-', "_"));
+    let built = BUILT
+        .iter()
+        .find(|file| *file.file_stem().unwrap() == *name.replace('-', "_"));
     built.unwrap().to_str().unwrap().to_owned()
 }
 
 impl Home {
     /// Installs a guest as `name`. `rest` is the rest of its manifest.
     pub(crate) fn install(&self, component: &str, name: &str, rest: &str) {
-        self.write("plugin.toml", format!("name = '{name}'\nversion = '1'\n{rest}"));
-        self.run(&["plugin", "install", &guest(component), "--manifest", "plugin.toml", "--yes"]).ok();
+        self.write(
+            "plugin.toml",
+            format!("name = '{name}'\nversion = '1'\n{rest}"),
+        );
+        self.run(&[
+            "plugin",
+            "install",
+            &guest(component),
+            "--manifest",
+            "plugin.toml",
+            "--yes",
+        ])
+        .ok();
     }
 
     pub(crate) fn install_example(&self, name: &str) {
-        let manifest = repository().join("plugins/examples").join(name).join("plugin.toml");
-        self.run(&["plugin", "install", &guest(name), "--manifest", manifest.to_str().unwrap(), "--yes"])
-            .ok();
+        let manifest = repository()
+            .join("plugins/examples")
+            .join(name)
+            .join("plugin.toml");
+        self.run(&[
+            "plugin",
+            "install",
+            &guest(name),
+            "--manifest",
+            manifest.to_str().unwrap(),
+            "--yes",
+        ])
+        .ok();
     }
 
     /// A home with the misbehaving forge plugin, as `unruly`, for `hosts`.
     pub(crate) fn with_unruly_forge(hosts: &str) -> Self {
         let home = Self::new();
-        home.install("unruly-forge", "unruly", &format!("kind = 'forge'\nhosts = [{hosts}]"));
+        home.install(
+            "unruly-forge",
+            "unruly",
+            &format!("kind = 'forge'\nhosts = [{hosts}]"),
+        );
         home
     }
 }

@@ -37,13 +37,19 @@ impl Home {
     /// Has the bundled plugins compiled, in a cache that can be filled or given to another user.
     pub(crate) fn with_own_cache() -> Self {
         let home = Self::with_empty_cache();
-        Self::new().runtime().copy_to(home.runtime().config().dirs()).unwrap();
+        Self::new()
+            .runtime()
+            .copy_to(home.runtime().config().dirs())
+            .unwrap();
         home
     }
 
     pub(crate) fn with_empty_cache() -> Self {
         let home = Self(TempDir::new_in(env::temp_dir().canonicalize().unwrap()).unwrap());
-        home.write(".config/pds/workspaces.toml", "[settings]\nroot = '~/root'\n");
+        home.write(
+            ".config/pds/workspaces.toml",
+            "[settings]\nroot = '~/root'\n",
+        );
         home.write(".gitconfig", "[user]\nname = Dev\nemail = dev@example.test\n[init]\ndefaultBranch = main\n[protocol \"file\"]\nallow = always\n");
         home
     }
@@ -75,8 +81,13 @@ impl Home {
 
     /// The sorted names in a directory; none if it is missing.
     pub(crate) fn names(&self, relative: impl AsRef<Path>) -> Vec<String> {
-        let entries = fs::read_dir(self.path(relative)).into_iter().flatten().flatten();
-        let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
+        let entries = fs::read_dir(self.path(relative))
+            .into_iter()
+            .flatten()
+            .flatten();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -93,9 +104,13 @@ impl Home {
             .env("PATH", env::var_os("PATH").unwrap())
             .env("HOME", self.0.path())
             .env("USER", "dev");
-        command.env("GIT_CONFIG_NOSYSTEM", "1").env("GIT_TERMINAL_PROMPT", "0");
+        command
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("GIT_TERMINAL_PROMPT", "0");
         // A URL that a test forgot to redirect fails here, and never leaves the machine.
-        command.env("GIT_SSH_COMMAND", "false").env("https_proxy", "http://127.0.0.1:1");
+        command
+            .env("GIT_SSH_COMMAND", "false")
+            .env("https_proxy", "http://127.0.0.1:1");
         command.current_dir(self.0.path()).args(args);
         command
     }

@@ -22,7 +22,11 @@ impl Mcp {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let mut mcp = Self { stdout: BufReader::new(child.stdout.take().unwrap()), child, next_id: 0 };
+        let mut mcp = Self {
+            stdout: BufReader::new(child.stdout.take().unwrap()),
+            child,
+            next_id: 0,
+        };
         mcp.request("initialize", json!({ "protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": { "name": "test", "version": "1" } }));
         assert_eq!(mcp.receive()["result"]["protocolVersion"], "2025-11-25");
         mcp.send(json!({ "method": "notifications/initialized" }));
@@ -31,7 +35,12 @@ impl Mcp {
 
     pub(crate) fn send(&mut self, mut message: Value) {
         message["jsonrpc"] = json!("2.0");
-        self.child.stdin.as_mut().unwrap().write_all(format!("{message}\n").as_bytes()).unwrap();
+        self.child
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(format!("{message}\n").as_bytes())
+            .unwrap();
     }
 
     /// Sends a request, and returns its id without waiting.
@@ -42,7 +51,10 @@ impl Mcp {
     }
 
     pub(crate) fn begin(&mut self, tool: &str, arguments: Value) -> u64 {
-        self.request("tools/call", json!({ "name": tool, "arguments": arguments }))
+        self.request(
+            "tools/call",
+            json!({ "name": tool, "arguments": arguments }),
+        )
     }
 
     pub(crate) fn receive(&mut self) -> Value {
@@ -62,7 +74,10 @@ impl Mcp {
     /// The text of the result, failed or not.
     pub(crate) fn call(&mut self, tool: &str, arguments: Value) -> String {
         let answer = self.ask(tool, arguments);
-        answer["result"]["content"][0]["text"].as_str().unwrap_or_else(|| panic!("{answer}")).to_owned()
+        answer["result"]["content"][0]["text"]
+            .as_str()
+            .unwrap_or_else(|| panic!("{answer}"))
+            .to_owned()
     }
 
     /// Closes its stdin, and returns its exit status.

@@ -27,8 +27,12 @@ pub(crate) trait RunExt {
 
 impl RunExt for Command {
     fn feed(&mut self, input: impl AsRef<[u8]>) -> Run {
-        let mut child =
-            self.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = self
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
         thread::spawn(move || stdin.write_all(&input));
         let output = child.wait_with_output().unwrap();
@@ -46,7 +50,10 @@ impl Run {
     #[track_caller]
     pub(crate) fn ok(&self) -> String {
         assert_eq!(self.status, 0, "{self:#?}");
-        self.stdout.strip_suffix('\n').unwrap_or(&self.stdout).to_owned()
+        self.stdout
+            .strip_suffix('\n')
+            .unwrap_or(&self.stdout)
+            .to_owned()
     }
 
     #[track_caller]
@@ -67,7 +74,11 @@ impl Run {
     #[track_caller]
     pub(crate) fn fails(&self, status: i32, reason: &str) -> String {
         let error = self.rows().pop().unwrap_or_else(|| panic!("{self:#?}"))["error"].take();
-        assert_eq!((self.status, error["reason"].as_str()), (status, Some(reason)), "{self:#?}");
+        assert_eq!(
+            (self.status, error["reason"].as_str()),
+            (status, Some(reason)),
+            "{self:#?}"
+        );
         error["message"].as_str().unwrap().to_owned()
     }
 }
@@ -82,11 +93,21 @@ macro_rules! assert_has {
 
 /// Runs `command` on a terminal where `typed` is typed. All that it shows counts as stdout.
 pub(crate) fn on_terminal(mut command: Command, typed: &str) -> Run {
-    let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+    let master =
+        pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
     pty::unlockpt(&master).unwrap();
-    let name = pty::ptsname(&master, Vec::new()).unwrap().into_string().unwrap();
+    let name = pty::ptsname(&master, Vec::new())
+        .unwrap()
+        .into_string()
+        .unwrap();
     let end = || File::options().read(true).write(true).open(&name).unwrap();
-    let mut child = command.env("TERM", "xterm").stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
+    let mut child = command
+        .env("TERM", "xterm")
+        .stdin(end())
+        .stdout(end())
+        .stderr(end())
+        .spawn()
+        .unwrap();
     drop(command);
 
     let (mut master, mut shown) = (File::from(master), Vec::new());
@@ -105,7 +126,10 @@ pub(crate) fn on_terminal(mut command: Command, typed: &str) -> Run {
 pub(crate) fn wait_until(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(120), "it never happened");
+        assert!(
+            start.elapsed() < Duration::from_secs(120),
+            "it never happened"
+        );
         thread::sleep(Duration::from_millis(5));
     }
 }

@@ -13,24 +13,34 @@ impl Home {
         ];
         let mut command = self.program(program, args);
         // The toolchains keep their own settings and downloads, and the builds share their dependencies.
-        command.env_remove("https_proxy").envs(env::vars_os().filter(|(name, _)| {
-            let name = name.to_string_lossy().to_uppercase();
-            name.ends_with("_PROXY")
-                || name.starts_with("SSL_")
-                || name.starts_with("CARGO_HTTP")
-                || name.starts_with("RUSTUP_")
-        }));
+        command
+            .env_remove("https_proxy")
+            .envs(env::vars_os().filter(|(name, _)| {
+                let name = name.to_string_lossy().to_uppercase();
+                name.ends_with("_PROXY")
+                    || name.starts_with("SSL_")
+                    || name.starts_with("CARGO_HTTP")
+                    || name.starts_with("RUSTUP_")
+            }));
         for (name, usual) in [("CARGO_HOME", ".cargo"), ("RUSTUP_HOME", ".rustup")] {
             command.env(
                 name,
-                env::var_os(name).map_or_else(|| env::home_dir().unwrap().join(usual), PathBuf::from),
+                env::var_os(name)
+                    .map_or_else(|| env::home_dir().unwrap().join(usual), PathBuf::from),
             );
         }
-        command.env("CARGO_TARGET_DIR", PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("scaffolds"));
+        command.env(
+            "CARGO_TARGET_DIR",
+            PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("scaffolds"),
+        );
         command.env(
             "PATH",
-            env::join_paths(tools.into_iter().chain(env::split_paths(&env::var_os("PATH").unwrap())))
-                .unwrap(),
+            env::join_paths(
+                tools
+                    .into_iter()
+                    .chain(env::split_paths(&env::var_os("PATH").unwrap())),
+            )
+            .unwrap(),
         );
         command
     }

@@ -16,7 +16,11 @@ impl Home {
     /// The same, and the misbehaving tool plugin with `access`.
     pub(crate) fn with_unruly_tool(access: &str) -> Self {
         let home = Self::with_project();
-        home.install("unruly-tool", "unruly", &format!("kind = 'tool'\naccess = [{access}]"));
+        home.install(
+            "unruly-tool",
+            "unruly",
+            &format!("kind = 'tool'\naccess = [{access}]"),
+        );
         home
     }
 
@@ -33,7 +37,8 @@ impl Home {
 
     /// The audit log's events of one type.
     pub(crate) fn events(&self, event_type: &str) -> Vec<Value> {
-        self.run(&["audit", "show", "--json", "--event", event_type]).rows()
+        self.run(&["audit", "show", "--json", "--event", event_type])
+            .rows()
     }
 }
 
@@ -41,6 +46,9 @@ impl Run {
     /// The text that a tool returned.
     #[track_caller]
     pub(crate) fn text(&self) -> String {
-        self.json()["content"][0]["text"].as_str().unwrap().to_owned()
+        self.json()["content"][0]["text"]
+            .as_str()
+            .unwrap()
+            .to_owned()
     }
 }

@@ -14,9 +14,13 @@ impl Home {
         // The build directory may be out of that user's reach.
         let binary = self.path("paddock");
         if !binary.exists() {
-            self.program("cp", &[env!("CARGO_BIN_EXE_paddock"), "paddock"]).run().ok();
+            self.program("cp", &[env!("CARGO_BIN_EXE_paddock"), "paddock"])
+                .run()
+                .ok();
         }
-        self.program("chown", &["-R", "-h", "65534:65534", "."]).run().ok();
+        self.program("chown", &["-R", "-h", "65534:65534", "."])
+            .run()
+            .ok();
         let mut command = self.program(binary, args);
         command.uid(NOBODY).gid(NOBODY);
         command

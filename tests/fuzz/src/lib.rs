@@ -13,15 +13,24 @@ use tempfile::TempDir;
 pub type Check = fn(&[u8]) -> bool;
 
 /// By the name of their folder of seeds.
-pub const PARSERS: [(&str, Check); 4] =
-    [("url", url), ("manifest", manifest), ("policy", policy), ("audit", audit)];
+pub const PARSERS: [(&str, Check); 4] = [
+    ("url", url),
+    ("manifest", manifest),
+    ("policy", policy),
+    ("audit", audit),
+];
 
 /// What is passed on has no secret left in it, and means the same when it is read again.
 fn url(input: &[u8]) -> bool {
     let text = String::from_utf8_lossy(input);
     redact(&text);
-    let Ok(url) = Url::parse(&text) else { return false };
-    assert!(!url.text.contains(char::is_control) && !url.host.starts_with('-'), "{url:?}");
+    let Ok(url) = Url::parse(&text) else {
+        return false;
+    };
+    assert!(
+        !url.text.contains(char::is_control) && !url.host.starts_with('-'),
+        "{url:?}"
+    );
     assert_eq!(Url::parse_with_credentials(&url.text), Ok((url, None)));
     true
 }
@@ -31,22 +40,40 @@ fn manifest(input: &[u8]) -> bool {
     const EMPTY_COMPONENT: &[u8] = b"\0asm\x0d\0\x01\0";
     let limits = Limits::default();
     let _ = Package::parse([EMPTY_COMPONENT, input].concat(), &limits);
-    let Ok(manifest) = Manifest::from_file(TomlFile::parse("plugin.toml", input)) else { return false };
+    let Ok(manifest) = Manifest::from_file(TomlFile::parse("plugin.toml", input)) else {
+        return false;
+    };
     assert!(!manifest.name.contains(['/', '.']), "{manifest:?}");
     let packed = Package::assemble(EMPTY_COMPONENT, manifest.clone()).unwrap();
-    assert_eq!(Package::parse(packed.bytes().to_vec(), &limits).unwrap().manifest(), &manifest);
+    assert_eq!(
+        Package::parse(packed.bytes().to_vec(), &limits)
+            .unwrap()
+            .manifest(),
+        &manifest
+    );
     true
 }
 
 /// No policy puts a run outside its runtime directory.
 fn policy(input: &[u8]) -> bool {
     let home = TempDir::new().unwrap();
-    let (config, runtime) = (Config::load(Dirs::under(home.path())).unwrap(), home.path().join("runtime"));
+    let (config, runtime) = (
+        Config::load(Dirs::under(home.path())).unwrap(),
+        home.path().join("runtime"),
+    );
     fs::create_dir_all(runtime.join("workspace")).unwrap();
     fs::write(runtime.join("workspace/policy.json"), input).unwrap();
-    let opened =
-        Scope::builder_for_run(&runtime, "run", &config).and_then(|builder| builder.open_ambient(&config));
-    opened.inspect(|scope| assert!(scope.project_root().starts_with(runtime.canonicalize().unwrap()))).is_ok()
+    let opened = Scope::builder_for_run(&runtime, "run", &config)
+        .and_then(|builder| builder.open_ambient(&config));
+    opened
+        .inspect(|scope| {
+            assert!(
+                scope
+                    .project_root()
+                    .starts_with(runtime.canonicalize().unwrap())
+            )
+        })
+        .is_ok()
 }
 
 /// A log that verifies can be read, and still verifies after the next event. One that does not
@@ -76,23 +103,33 @@ fn the_rules_hold_for_the_seeds_and_for_changes_to_them() {
     };
     for (name, check) in PARSERS {
         let folder = fs::read_dir(format!("{}/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-        let mut seeds: Vec<Vec<u8>> = folder.map(|seed| fs::read(seed.unwrap().path()).unwrap()).collect();
+        let mut seeds: Vec<Vec<u8>> = folder
+            .map(|seed| fs::read(seed.unwrap().path()).unwrap())
+            .collect();
         seeds.sort();
-        assert!(seeds.iter().filter(|seed| check(seed)).count() > 0, "no seed of {name} is good");
+        assert!(
+            seeds.iter().filter(|seed| check(seed)).count() > 0,
+            "no seed of {name} is good"
+        );
 
         let byte = prop_oneof![any::<u8>(), select(&b"/:@?#[]%.\"\\\n{},= "[..])];
         let changes = vec((any::<Index>(), 0..4_usize, vec(byte, 0..3)), 1..4);
         let cases = if name == "url" { 50_000 } else { 1000 };
-        let config =
-            Config { cases, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() };
-        let outcome = TestRunner::new(config).run(&(select(seeds), changes), |(mut input, changes)| {
-            for (at, removed, added) in changes {
-                let at = at.index(input.len() + 1);
-                input.splice(at..input.len().min(at + removed), added);
-            }
-            check(&input);
-            Ok(())
-        });
+        let config = Config {
+            cases,
+            rng_seed: RngSeed::Fixed(8),
+            failure_persistence: None,
+            ..Config::default()
+        };
+        let outcome =
+            TestRunner::new(config).run(&(select(seeds), changes), |(mut input, changes)| {
+                for (at, removed, added) in changes {
+                    let at = at.index(input.len() + 1);
+                    input.splice(at..input.len().min(at + removed), added);
+                }
+                check(&input);
+                Ok(())
+            });
         outcome.unwrap();
     }
 }

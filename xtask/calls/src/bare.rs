@@ -28,9 +28,15 @@ impl Bare {
             let engine = Engine::default();
             let mut linker = Linker::new(&engine);
             wasmtime_wasi::p2::add_to_linker_sync(&mut linker)?;
-            let mut store = Store::new(&engine, State(WasiCtx::builder().build(), ResourceTable::new()));
-            let plugin =
-                ForgePlugin::instantiate(&mut store, &Component::from_file(&engine, file)?, &linker)?;
+            let mut store = Store::new(
+                &engine,
+                State(WasiCtx::builder().build(), ResourceTable::new()),
+            );
+            let plugin = ForgePlugin::instantiate(
+                &mut store,
+                &Component::from_file(&engine, file)?,
+                &linker,
+            )?;
             Ok(Self(store, plugin))
         };
         start().map_err(|error| anyhow!("{error:#}"))
@@ -39,15 +45,35 @@ impl Bare {
     pub(crate) fn ask(&mut self, text: &str) -> Result<String> {
         let url = Url::parse(text)?;
         let (text, scheme, host, segments) = (&*url.text, &*url.scheme, &*url.host, &*url.path());
-        let request =
-            forge::Url { text, scheme, host, segments, user: None, port: None, query: None, fragment: None };
-        let answers = self.1.paddock_plugin_forge().call_parse(&mut self.0, &[request]);
-        Ok(answers.map_err(|error| anyhow!("{error:#}"))?.remove(0).ok().flatten().context("no answer")?.repo)
+        let request = forge::Url {
+            text,
+            scheme,
+            host,
+            segments,
+            user: None,
+            port: None,
+            query: None,
+            fragment: None,
+        };
+        let answers = self
+            .1
+            .paddock_plugin_forge()
+            .call_parse(&mut self.0, &[request]);
+        Ok(answers
+            .map_err(|error| anyhow!("{error:#}"))?
+            .remove(0)
+            .ok()
+            .flatten()
+            .context("no answer")?
+            .repo)
     }
 }
 
 impl WasiView for State {
     fn ctx(&mut self) -> WasiCtxView<'_> {
-        WasiCtxView { ctx: &mut self.0, table: &mut self.1 }
+        WasiCtxView {
+            ctx: &mut self.0,
+            table: &mut self.1,
+        }
     }
 }

@@ -60,17 +60,31 @@ impl Extism {
 
 fn make(new: New, module: &[u8]) -> Result<Pointer> {
     // SAFETY: the module is a live slice, and the other two pointers may be null.
-    not_null(unsafe { new(module.as_ptr(), module.len() as u64, null_mut(), 0, false, null_mut()) })
+    not_null(unsafe {
+        new(
+            module.as_ptr(),
+            module.len() as u64,
+            null_mut(),
+            0,
+            false,
+            null_mut(),
+        )
+    })
 }
 
 fn not_null(made: Pointer) -> Result<Pointer> {
-    Some(made).filter(|made| !made.is_null()).context("Extism did not take the module")
+    Some(made)
+        .filter(|made| !made.is_null())
+        .context("Extism did not take the module")
 }
 
 impl Compiled<'_> {
     pub(crate) fn plugin(&self) -> Result<Plugin<'_>> {
         // SAFETY: the pointer came from `compile`.
-        Ok(Plugin(self.0, not_null(unsafe { (self.0.new_from_compiled)(self.1, null_mut()) })?))
+        Ok(Plugin(
+            self.0,
+            not_null(unsafe { (self.0.new_from_compiled)(self.1, null_mut()) })?,
+        ))
     }
 }
 
@@ -83,9 +97,16 @@ impl Plugin<'_> {
                 (extism.call)(plugin, c"locate".as_ptr(), text.as_ptr(), text.len() as u64) == 0,
                 "the call failed"
             );
-            slice::from_raw_parts((extism.output)(plugin), (extism.output_length)(plugin) as usize)
+            slice::from_raw_parts(
+                (extism.output)(plugin),
+                (extism.output_length)(plugin) as usize,
+            )
         };
-        Ok(str::from_utf8(output)?.lines().next().unwrap_or_default().to_owned())
+        Ok(str::from_utf8(output)?
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .to_owned())
     }
 }
 

@@ -17,15 +17,25 @@ const URL: &str = "https://code.acme.example/teams/payments/projects/ledger/file
 const ROUNDS: usize = 31;
 
 fn main() -> Result<()> {
-    let [library, module, component] = [1, 2, 3].map(|index| env::args().nth(index).unwrap_or_default());
+    let [library, module, component] =
+        [1, 2, 3].map(|index| env::args().nth(index).unwrap_or_default());
     let runtime = Runtime::new(Config::load(Dirs::from_env()?)?);
     let plugin = runtime.plugin("acme-forge")?;
-    let ask = |forge: &mut Forge| Ok(forge.parse(&[&Url::parse(URL)?]).remove(0)?.context("it passed")?.repo);
+    let ask = |forge: &mut Forge| {
+        Ok(forge
+            .parse(&[&Url::parse(URL)?])
+            .remove(0)?
+            .context("it passed")?
+            .repo)
+    };
 
     let (extism, module) = (extism::Extism::load(&library)?, fs::read(module)?);
     let compiled = extism.compile(&module)?;
-    let (mut ours, mut bare, mut theirs) =
-        (Forge::new(&runtime, plugin.clone()), bare::Bare::new(&component)?, extism.plugin(&module)?);
+    let (mut ours, mut bare, mut theirs) = (
+        Forge::new(&runtime, plugin.clone()),
+        bare::Bare::new(&component)?,
+        extism.plugin(&module)?,
+    );
     let contestants: [(u32, &mut dyn FnMut() -> Result<String>); 6] = [
         (5000, &mut || ask(&mut ours)),
         (5000, &mut || bare.ask(URL)),
@@ -38,7 +48,9 @@ fn main() -> Result<()> {
 }
 
 /// Prints each one's median seconds for a call. They take turns, so a busy machine slows all alike.
-fn race<const N: usize>(mut contestants: [(u32, &mut dyn FnMut() -> Result<String>); N]) -> Result<()> {
+fn race<const N: usize>(
+    mut contestants: [(u32, &mut dyn FnMut() -> Result<String>); N],
+) -> Result<()> {
     let mut samples = [[0.0; ROUNDS]; N];
     for round in 0..ROUNDS {
         for ((calls, call), samples) in contestants.iter_mut().zip(&mut samples) {

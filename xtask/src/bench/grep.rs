@@ -14,7 +14,12 @@ use crate::{root, succeed};
 pub(super) fn run(bench: &Bench) -> Result<()> {
     let metadata = output(
         Command::new("cargo")
-            .args(["metadata", "--format-version=1", "--locked", "--filter-platform=host-tuple"])
+            .args([
+                "metadata",
+                "--format-version=1",
+                "--locked",
+                "--filter-platform=host-tuple",
+            ])
             .current_dir(root()),
     )?;
     let metadata: Value = serde_json::from_str(&metadata)?;
@@ -24,12 +29,21 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         .iter()
         .filter(|package| !package["source"].is_null());
     bench.write("tree/.gitignore", "*.orig\n")?;
-    let sources = packages.filter_map(|package| Path::new(package["manifest_path"].as_str()?).parent());
-    succeed(bench.command("cp", &["-R", "--target-directory=tree"]).args(sources))?;
+    let sources =
+        packages.filter_map(|package| Path::new(package["manifest_path"].as_str()?).parent());
+    succeed(
+        bench
+            .command("cp", &["-R", "--target-directory=tree"])
+            .args(sources),
+    )?;
     succeed(&mut bench.command("git", &["init", "--quiet", "tree"]))?;
 
-    let ripgrep =
-        |args: &[&str]| bench.command("rg", &[&["--hidden", "--glob=!.git"], args, &["tree"]].concat());
+    let ripgrep = |args: &[&str]| {
+        bench.command(
+            "rg",
+            &[&["--hidden", "--glob=!.git"], args, &["tree"]].concat(),
+        )
+    };
     let files = output(&mut ripgrep(&["--files"]))?.lines().count();
     for (kind, pattern, case_insensitive) in [
         ("a word", "ResourceLimiter", false),
@@ -43,12 +57,22 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         let peer = || {
             ripgrep(&[
                 "--line-number",
-                if case_insensitive { "--ignore-case" } else { "--case-sensitive" },
+                if case_insensitive {
+                    "--ignore-case"
+                } else {
+                    "--case-sensitive"
+                },
                 pattern,
             ])
         };
-        let found = [output(&mut ours())?.lines().count(), output(&mut peer())?.lines().count()];
-        ensure!(found[0] == found[1], "they found {found:?} lines for {pattern}");
+        let found = [
+            output(&mut ours())?.lines().count(),
+            output(&mut peer())?.lines().count(),
+        ];
+        ensure!(
+            found[0] == found[1],
+            "they found {found:?} lines for {pattern}"
+        );
         report(
             &format!("`grep`, {kind}, {files} files"),
             "ripgrep",

@@ -12,10 +12,14 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         add_repositories(bench, made..count)?;
         let list = |extra: &[&str]| bench.paddock(&[&["list", "--root", "root"], extra].concat());
         ensure!(
-            String::from_utf8(list(&[]).output()?.stdout)?.lines().count() == count,
+            String::from_utf8(list(&[]).output()?.stdout)?
+                .lines()
+                .count()
+                == count,
             "list missed repositories"
         );
-        let find = || time(&mut bench.command("find", &["root/dev", "-maxdepth", "4", "-name", ".git"]));
+        let find =
+            || time(&mut bench.command("find", &["root/dev", "-maxdepth", "4", "-name", ".git"]));
         report(
             &format!("`list`, {count} repositories"),
             "`find`",
@@ -35,13 +39,20 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
 /// Thirty to an organisation, each with an origin and two files.
 pub(super) fn add_repositories(bench: &Bench, numbers: Range<usize>) -> Result<()> {
     for number in numbers {
-        let name =
-            format!("{}/org-{}/repo-{number}", ["github.com", "gitlab.com"][number / 30 % 2], number / 30);
+        let name = format!(
+            "{}/org-{}/repo-{number}",
+            ["github.com", "gitlab.com"][number / 30 % 2],
+            number / 30
+        );
         let config = format!(
             "[core]\n\trepositoryformatversion = 0\n\tbare = false\n[remote \"origin\"]\n\turl = https://{name}.git\n\
              \tfetch = +refs/heads/*:refs/remotes/origin/*\n[branch \"main\"]\n\tremote = origin\n\tmerge = refs/heads/main\n"
         );
-        for (file, content) in [(".git/config", &*config), ("Cargo.toml", ""), ("README.md", "")] {
+        for (file, content) in [
+            (".git/config", &*config),
+            ("Cargo.toml", ""),
+            ("README.md", ""),
+        ] {
             bench.write(&format!("root/dev/{name}/{file}"), content)?;
         }
     }

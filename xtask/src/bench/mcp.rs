@@ -21,7 +21,12 @@ const PEER: &str = "npm server";
 pub(super) fn run(bench: &Bench) -> Result<()> {
     for number in 0..5000 {
         bench.write(
-            &format!("app/d{}/e{}/f{number}.{}", number / 500, number / 20, ["rs", "md"][number % 2]),
+            &format!(
+                "app/d{}/e{}/f{number}.{}",
+                number / 500,
+                number / 20,
+                ["rs", "md"][number % 2]
+            ),
             "a line of text\n".repeat(70),
         )?;
     }
@@ -29,9 +34,14 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         bench.path("app").display().to_string(),
         npm_peer("node_modules/@modelcontextprotocol/server-filesystem/dist/index.js")?,
     );
-    let (ours, peer) = (|| bench.paddock(&["mcp", &app]), || bench.command("node", &[&script, &app]));
-    let read = json!({ "name": "read_text_file", "arguments": { "path": format!("{app}/d0/e0/f0.rs") } });
-    let search = json!({ "name": "search_files", "arguments": { "path": app, "pattern": "**/*.rs" } });
+    let (ours, peer) = (
+        || bench.paddock(&["mcp", &app]),
+        || bench.command("node", &[&script, &app]),
+    );
+    let read =
+        json!({ "name": "read_text_file", "arguments": { "path": format!("{app}/d0/e0/f0.rs") } });
+    let search =
+        json!({ "name": "search_files", "arguments": { "path": app, "pattern": "**/*.rs" } });
 
     let first_result = |command: Command| {
         let start = Instant::now();
@@ -55,7 +65,11 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
     report(
         "MCP, a small read",
         PEER,
-        pair(3000, || after_a_pause(&mut ours), || after_a_pause(&mut peer))?,
+        pair(
+            3000,
+            || after_a_pause(&mut ours),
+            || after_a_pause(&mut peer),
+        )?,
         0.5,
     );
     let in_a_row = |server: &mut Server| (0..300).map(|_| server.call(&read)).sum();
@@ -72,28 +86,57 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         0.1,
     );
     let sizes = [ours.0.status_kib("VmRSS")?, peer.0.status_kib("VmRSS")?];
-    row("MCP, resident memory", PEER, sizes.map(mebibytes), sizes[0] / sizes[1], 0.4);
+    row(
+        "MCP, resident memory",
+        PEER,
+        sizes.map(mebibytes),
+        sizes[0] / sizes[1],
+        0.4,
+    );
     endure(bench)
 }
 
 /// 100,000 calls, of which every tenth traps with a file open.
 fn endure(bench: &Bench) -> Result<()> {
-    bench
-        .write("plugin.toml", "name = 'unruly'\nversion = '1'\nkind = 'tool'\naccess = ['read', 'write']")?;
+    bench.write(
+        "plugin.toml",
+        "name = 'unruly'\nversion = '1'\nkind = 'tool'\naccess = ['read', 'write']",
+    )?;
     bench.install("unruly-tool", &bench.path("plugin.toml"))?;
     let read = json!({ "name": "read_text_file", "arguments": { "path": "d0/e0/f0.rs" } });
     let trap = json!({ "name": "misbehave", "arguments": { "how": "panic", "path": "new" } });
     let mut server = Server::start(bench.paddock(&["mcp", "app"]))?;
     let mut after = |calls: usize| {
         for _ in 0..calls / 10 {
-            ensure!(server.exchange("tools/call", &trap)?.1.contains("plugin_trapped"), "it did not trap");
+            ensure!(
+                server
+                    .exchange("tools/call", &trap)?
+                    .1
+                    .contains("plugin_trapped"),
+                "it did not trap"
+            );
             (0..9).try_for_each(|_| server.call(&read).map(drop))?;
         }
-        Ok((server.0.status_kib("VmRSS")?, server.0.descriptors()? as f64))
+        Ok((
+            server.0.status_kib("VmRSS")?,
+            server.0.descriptors()? as f64,
+        ))
     };
     let ((early, few), (late, many), peer) = (after(5000)?, after(95_000)?, "the same, after 5000");
-    row("MCP, memory after 100000 calls", peer, [late, early].map(mebibytes), late / early, 1.1);
-    row("Its open descriptors", peer, [many, few].map(|count| count.to_string()), many / few, 1.0);
+    row(
+        "MCP, memory after 100000 calls",
+        peer,
+        [late, early].map(mebibytes),
+        late / early,
+        1.1,
+    );
+    row(
+        "Its open descriptors",
+        peer,
+        [many, few].map(|count| count.to_string()),
+        many / few,
+        1.0,
+    );
     Ok(())
 }
 
@@ -104,7 +147,9 @@ impl Server {
         let mut server = Self(Process::start(&mut command)?);
         let hello = json!({ "protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": { "name": "bench", "version": "1" } });
         server.exchange("initialize", &hello)?;
-        server.0.write("{\"jsonrpc\":\"2.0\",\"method\":\"notifications/initialized\"}\n")?;
+        server
+            .0
+            .write("{\"jsonrpc\":\"2.0\",\"method\":\"notifications/initialized\"}\n")?;
         Ok(server)
     }
 
@@ -120,8 +165,10 @@ impl Server {
 
     /// The seconds from request to answer, and the answer.
     fn exchange(&mut self, method: &str, params: &Value) -> Result<(f64, String)> {
-        let request =
-            format!("{}\n", json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }));
+        let request = format!(
+            "{}\n",
+            json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params })
+        );
         let start = Instant::now();
         self.0.write(&request)?;
         let answer = self.0.read_line()?;

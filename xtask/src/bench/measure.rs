@@ -20,7 +20,9 @@ pub(super) fn pair(
     mut ours: impl FnMut() -> Result<f64>,
     mut peer: impl FnMut() -> Result<f64>,
 ) -> Result<(f64, f64)> {
-    let turns = (0..=runs).map(|_| Ok((ours()?, peer()?))).collect::<Result<Vec<_>>>()?;
+    let turns = (0..=runs)
+        .map(|_| Ok((ours()?, peer()?)))
+        .collect::<Result<Vec<_>>>()?;
     let (ours, peer) = turns.into_iter().skip(1).unzip();
     Ok((median(ours), median(peer)))
 }
@@ -33,13 +35,28 @@ fn median(mut samples: Vec<f64>) -> f64 {
 /// The stdout of a command that succeeds.
 pub(super) fn output(command: &mut Command) -> Result<String> {
     let output = command.output()?;
-    ensure!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
+    ensure!(
+        output.status.success(),
+        "{command:?} failed: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// Prints one row of times.
-pub(super) fn report(work: &str, peer: &str, (ours, theirs): (f64, f64), target: impl Into<Option<f64>>) {
-    row(work, peer, [ours, theirs].map(seconds), ours / theirs, target);
+pub(super) fn report(
+    work: &str,
+    peer: &str,
+    (ours, theirs): (f64, f64),
+    target: impl Into<Option<f64>>,
+) {
+    row(
+        work,
+        peer,
+        [ours, theirs].map(seconds),
+        ours / theirs,
+        target,
+    );
 }
 
 pub(super) fn row(
@@ -49,9 +66,13 @@ pub(super) fn row(
     ratio: f64,
     target: impl Into<Option<f64>>,
 ) {
-    let verdict =
-        target.into().map(|target| format!("{target}{}", if ratio <= target { "" } else { " MISSED" }));
-    println!("| {work} | {ours} | {peer} | {theirs} | {ratio:.2} | {} |", verdict.unwrap_or_default());
+    let verdict = target
+        .into()
+        .map(|target| format!("{target}{}", if ratio <= target { "" } else { " MISSED" }));
+    println!(
+        "| {work} | {ours} | {peer} | {theirs} | {ratio:.2} | {} |",
+        verdict.unwrap_or_default()
+    );
 }
 
 pub(super) fn mebibytes(kibibytes: f64) -> String {

@@ -46,8 +46,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let binary = release_binary(&["bench-calls"])?;
 
     println!("| Work | Paddock | Peer | | Ratio | At most |\n|---|--:|---|--:|--:|--:|");
-    for (_, benchmark) in
-        ALL.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
+    for (_, benchmark) in ALL
+        .iter()
+        .filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
     {
         benchmark(&Bench::new(&binary)?)?;
     }
@@ -58,7 +59,11 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
 fn npm_peer(file: &str) -> Result<String> {
     let peers = root().join("xtask/peers");
     if !peers.join("node_modules").exists() {
-        succeed(Command::new("npm").args(["ci", "--no-audit", "--no-fund"]).current_dir(&peers))?;
+        succeed(
+            Command::new("npm")
+                .args(["ci", "--no-audit", "--no-fund"])
+                .current_dir(&peers),
+        )?;
     }
     Ok(peers.join(file).display().to_string())
 }
@@ -71,7 +76,10 @@ struct Bench {
 
 impl Bench {
     fn new(binary: &Path) -> Result<Self> {
-        Ok(Self { home: TempDir::new()?, binary: binary.to_owned() })
+        Ok(Self {
+            home: TempDir::new()?,
+            binary: binary.to_owned(),
+        })
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -80,8 +88,14 @@ impl Bench {
 
     fn command(&self, program: impl AsRef<std::ffi::OsStr>, args: &[&str]) -> Command {
         let mut command = Command::new(program);
-        command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
-        command.env("HOME", self.home.path()).env("USER", "dev").current_dir(self.home.path()).args(args);
+        command
+            .env_clear()
+            .envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        command
+            .env("HOME", self.home.path())
+            .env("USER", "dev")
+            .current_dir(self.home.path())
+            .args(args);
         command
     }
 
@@ -94,9 +108,14 @@ impl Bench {
 
     /// Builds and installs a plugin of this workspace, and returns its component.
     fn install(&self, package: &str, manifest: &Path) -> Result<PathBuf> {
-        let built =
-            RustToolchain::find()?.build(root(), &["--quiet", "--profile=guest", "--package", package])?;
-        let component = built.into_iter().next().context("cargo made no component")?;
+        let built = RustToolchain::find()?.build(
+            root(),
+            &["--quiet", "--profile=guest", "--package", package],
+        )?;
+        let component = built
+            .into_iter()
+            .next()
+            .context("cargo made no component")?;
         let mut install = self.paddock(&["plugin", "install", "--yes", "--manifest"]);
         succeed(install.args([manifest, &component]).stderr(Stdio::null())).map(|()| component)
     }

@@ -16,12 +16,24 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn start(command: &mut Command) -> Result<Self> {
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        Ok(Self { stdout: BufReader::new(child.stdout.take().context("no stdout")?), child })
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()?;
+        Ok(Self {
+            stdout: BufReader::new(child.stdout.take().context("no stdout")?),
+            child,
+        })
     }
 
     pub(super) fn write(&mut self, text: &str) -> Result<()> {
-        Ok(self.child.stdin.as_mut().context("no stdin")?.write_all(text.as_bytes())?)
+        Ok(self
+            .child
+            .stdin
+            .as_mut()
+            .context("no stdin")?
+            .write_all(text.as_bytes())?)
     }
 
     pub(super) fn read_line(&mut self) -> Result<String> {
@@ -33,7 +45,10 @@ impl Process {
     /// A size from `/proc/PID/status`.
     pub(super) fn status_kib(&self, field: &str) -> Result<f64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(field))
+            .context("no such field")?;
         Ok(line.trim_matches(|c: char| !c.is_ascii_digit()).parse()?)
     }
 

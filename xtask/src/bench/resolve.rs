@@ -17,22 +17,37 @@ const URL: &str = "https://github.com/rust-lang/cargo";
 
 pub(super) fn run(bench: &Bench) -> Result<()> {
     let warm = || time(&mut bench.paddock(&["resolve", URL]));
-    let times = pair(300, warm, || time(&mut bench.command("git", &["--version"])))?;
+    let times = pair(300, warm, || {
+        time(&mut bench.command("git", &["--version"]))
+    })?;
     report("`resolve`, one URL", "`git --version`", times, 5.0);
 
     let cold = || {
         fs::remove_dir_all(bench.path(".cache"))?;
         warm()
     };
-    report("`resolve`, empty cache", "the same, warm", pair(15, cold, warm)?, 50.0);
+    report(
+        "`resolve`, empty cache",
+        "the same, warm",
+        pair(15, cold, warm)?,
+        50.0,
+    );
 
     bench.write("urls", urls(100_000))?;
     let fed = |mut command: Command| {
-        File::open(bench.path("urls")).map(|urls| _ = command.stdin(urls)).map(|()| command)
+        File::open(bench.path("urls"))
+            .map(|urls| _ = command.stdin(urls))
+            .map(|()| command)
     };
     let script = npm_peer("resolve.js")?;
-    let (ours, peer) = (|| fed(bench.paddock(&["resolve", "-"])), || fed(bench.command("node", &[&script])));
-    ensure!(output(&mut ours()?)? == output(&mut peer()?)?, "the two disagree");
+    let (ours, peer) = (
+        || fed(bench.paddock(&["resolve", "-"])),
+        || fed(bench.command("node", &[&script])),
+    );
+    ensure!(
+        output(&mut ours()?)? == output(&mut peer()?)?,
+        "the two disagree"
+    );
     report(
         "`resolve -`, 100000 URLs",
         "git-url-parse",
@@ -42,7 +57,12 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
 
     let laden = with_large_plugins(bench)?;
     let times = pair(300, || time(&mut laden.paddock(&["resolve", URL])), warm)?;
-    report("`resolve`, with a Python and a JavaScript plugin", "the same, without", times, 1.1);
+    report(
+        "`resolve`, with a Python and a JavaScript plugin",
+        "the same, without",
+        times,
+        1.1,
+    );
     Ok(())
 }
 
@@ -67,7 +87,9 @@ fn with_large_plugins(bench: &Bench) -> Result<Bench> {
     let toolchains =
         ["tests/.venv/bin", "tests/node/node_modules/.bin"].map(|directory| root().join(directory));
     let path = env::join_paths(
-        toolchains.into_iter().chain(env::split_paths(&env::var_os("PATH").unwrap_or_default())),
+        toolchains
+            .into_iter()
+            .chain(env::split_paths(&env::var_os("PATH").unwrap_or_default())),
     )?;
     for (name, language) in [("in-python", "python"), ("in-js", "js")] {
         for args in [

@@ -29,23 +29,44 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             10.0,
         );
         let peaks = [peak_kib(large)?, peak_kib(usual)?];
-        row("Its peak memory", &peer, peaks.map(mebibytes), peaks[0] / peaks[1], 10.0);
+        row(
+            "Its peak memory",
+            &peer,
+            peaks.map(mebibytes),
+            peaks[0] / peaks[1],
+            10.0,
+        );
         anyhow::Ok(())
     };
     let tool = |name, arguments| ["tool", "call", name, arguments, "--dir", "app"];
-    let lines = |mebibytes: usize| "a line of plain text, 32 bytes.\n".repeat(mebibytes << 15) + "needle\n";
+    let lines =
+        |mebibytes: usize| "a line of plain text, 32 bytes.\n".repeat(mebibytes << 15) + "needle\n";
 
-    job("`resolve -`, URLs", 100_000, &["resolve", "-"], &|bench, count| {
-        bench.write("stdin", resolve::urls(count))
-    })?;
-    job("`list --json`, repositories", 3000, &["list", "--json", "--root", "root"], &|bench, count| {
-        list::add_repositories(bench, 0..count)
-    })?;
-    job("`grep`, files", 5000, &tool("grep", r#"{"pattern":"needle"}"#), &|bench, count| {
-        (0..count).try_for_each(|number| {
-            bench.write(&format!("app/d{}/f{number}", number / 50), "a line of text\n".repeat(300))
-        })
-    })?;
+    job(
+        "`resolve -`, URLs",
+        100_000,
+        &["resolve", "-"],
+        &|bench, count| bench.write("stdin", resolve::urls(count)),
+    )?;
+    job(
+        "`list --json`, repositories",
+        3000,
+        &["list", "--json", "--root", "root"],
+        &|bench, count| list::add_repositories(bench, 0..count),
+    )?;
+    job(
+        "`grep`, files",
+        5000,
+        &tool("grep", r#"{"pattern":"needle"}"#),
+        &|bench, count| {
+            (0..count).try_for_each(|number| {
+                bench.write(
+                    &format!("app/d{}/f{number}", number / 50),
+                    "a line of text\n".repeat(300),
+                )
+            })
+        },
+    )?;
     job(
         "`grep`, MiB in one file",
         50,
@@ -53,21 +74,38 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         &|bench, size| bench.write("app/large", lines(size)),
     )?;
     let edit = r#"{"path":"large","edits":[{"oldText":"needle","newText":"needle!"}]}"#;
-    job("`edit_file`, MiB in one file", 3, &tool("edit_file", edit), &|bench, size| {
-        bench.write("app/large", lines(size))
-    })?;
-    job("`audit verify`, entries", 50_000, &["audit", "verify"], &|bench, count| {
-        bench.write(".local/state/paddock/audit.jsonl", audit_log(count))
-    })?;
-    job("`agent list`, agents", 25, &["agent", "list"], &|bench, count| {
-        (0..count)
-            .try_for_each(|number| succeed(&mut bench.paddock(&["agent", "create", &format!("a{number}")])))
-    })
+    job(
+        "`edit_file`, MiB in one file",
+        3,
+        &tool("edit_file", edit),
+        &|bench, size| bench.write("app/large", lines(size)),
+    )?;
+    job(
+        "`audit verify`, entries",
+        50_000,
+        &["audit", "verify"],
+        &|bench, count| bench.write(".local/state/paddock/audit.jsonl", audit_log(count)),
+    )?;
+    job(
+        "`agent list`, agents",
+        25,
+        &["agent", "list"],
+        &|bench, count| {
+            (0..count).try_for_each(|number| {
+                succeed(&mut bench.paddock(&["agent", "create", &format!("a{number}")]))
+            })
+        },
+    )
 }
 
 fn measure(bench: &Bench, args: &[&str]) -> Result<f64> {
     let mut command = bench.command("time", &["--format=%M", "--output=peak"]);
-    time(command.arg(&bench.binary).args(args).stdin(File::open(bench.path("stdin"))?))
+    time(
+        command
+            .arg(&bench.binary)
+            .args(args)
+            .stdin(File::open(bench.path("stdin"))?),
+    )
 }
 
 /// Of the last run.

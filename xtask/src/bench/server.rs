@@ -38,18 +38,38 @@ struct Tenant {
 }
 
 pub(super) fn run(bench: &Bench) -> Result<()> {
-    (0..100).try_for_each(|number| bench.write(&format!("app/f{number}"), "a line of text\n".repeat(70)))?;
+    (0..100).try_for_each(|number| {
+        bench.write(&format!("app/f{number}"), "a line of text\n".repeat(70))
+    })?;
     bench.commit_all("app")?;
-    succeed(&mut bench.command("git", &["clone", "--quiet", "--bare", "app", "remotes/acme/app.git"]))?;
+    succeed(&mut bench.command(
+        "git",
+        &["clone", "--quiet", "--bare", "app", "remotes/acme/app.git"],
+    ))?;
     succeed(&mut bench.command("git", &["-C", "remotes/acme/app.git", "update-server-info"]))?;
     let files = "import http.server as h; h.ThreadingHTTPServer.request_queue_size = 256; \
                  s = h.ThreadingHTTPServer(('127.0.0.1', 0), h.SimpleHTTPRequestHandler); print(s.server_port, flush=True); s.serve_forever()";
-    let mut git =
-        Process::start(Command::new("python3").args(["-c", files]).current_dir(bench.path("remotes")))?;
-    let serve = ["serve", "--listen", "127.0.0.1:0", "--data", "data", "--allow-host", "127.0.0.1"];
+    let mut git = Process::start(
+        Command::new("python3")
+            .args(["-c", files])
+            .current_dir(bench.path("remotes")),
+    )?;
+    let serve = [
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--data",
+        "data",
+        "--allow-host",
+        "127.0.0.1",
+    ];
     let mut server = Process::start(bench.paddock(&serve).env("PADDOCK_ADMIN_TOKEN", "admin"))?;
     let load = Load {
-        address: server.read_line()?.trim_start_matches("listening on http://").trim().to_owned(),
+        address: server
+            .read_line()?
+            .trim_start_matches("listening on http://")
+            .trim()
+            .to_owned(),
         repo_url: format!("http://127.0.0.1:{}/acme/app.git", git.read_line()?.trim()),
         times: Mutex::default(),
     };
@@ -61,17 +81,31 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         |()| load.tenant(),
         |made| made.map(|made| tenants.push(made)),
     )?;
-    let (visits, start) =
-        (tenants.iter().cycle().take(WORKSPACES * ROUNDS).collect::<Vec<_>>(), Instant::now());
+    let (visits, start) = (
+        tenants
+            .iter()
+            .cycle()
+            .take(WORKSPACES * ROUNDS)
+            .collect::<Vec<_>>(),
+        Instant::now(),
+    );
     // A worktree runs one command at a time, so each round ends before the next starts.
     visits.chunks(WORKSPACES).try_for_each(|round| {
-        parallel::map_in_order(round, CLIENTS, |tenant| load.visit(tenant), |outcome| outcome)
+        parallel::map_in_order(
+            round,
+            CLIENTS,
+            |tenant| load.visit(tenant),
+            |outcome| outcome,
+        )
     })?;
     let rate = (visits.len() * 6) as f64 / start.elapsed().as_secs_f64();
     (0..20).try_for_each(|_| load.visit_alone(&tenants[0]))?;
 
     let mut by_kind: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
-    load.times.into_inner()?.into_iter().for_each(|(kind, time)| by_kind.entry(kind).or_default().push(time));
+    load.times
+        .into_inner()?
+        .into_iter()
+        .for_each(|(kind, time)| by_kind.entry(kind).or_default().push(time));
     println!("\n| Request | Count | Median | 99th percentile |\n|---|--:|--:|--:|");
     for (kind, mut times) in by_kind {
         times.sort_by(f64::total_cmp);
@@ -91,18 +125,53 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
 
 impl Load {
     fn tenant(&self) -> Result<Tenant> {
-        let text = |value: &Value| value.as_str().map(str::to_owned).context("a field is missing");
-        let login = self.ask("Create a workspace", "admin", "POST /api/workspaces", json!({}))?;
-        let token = text(&self.ask("Log in", "", "POST /api/workspaces/login", login)?["workspaceToken"])?;
-        let made =
-            self.ask("Create a session", &token, "POST /api/sessions", json!({ "repoUrl": self.repo_url }))?;
+        let text = |value: &Value| {
+            value
+                .as_str()
+                .map(str::to_owned)
+                .context("a field is missing")
+        };
+        let login = self.ask(
+            "Create a workspace",
+            "admin",
+            "POST /api/workspaces",
+            json!({}),
+        )?;
+        let token =
+            text(&self.ask("Log in", "", "POST /api/workspaces/login", login)?["workspaceToken"])?;
+        let made = self.ask(
+            "Create a session",
+            &token,
+            "POST /api/sessions",
+            json!({ "repoUrl": self.repo_url }),
+        )?;
         let session = format!("/api/sessions/{}", text(&made["sessionId"])?);
-        let made = self.ask("Create a worktree", &token, &format!("POST {session}/worktrees"), json!({}))?;
-        Ok(Tenant { worktree: format!("{session}/worktrees/{}", text(&made["worktreeId"])?), token, session })
+        let made = self.ask(
+            "Create a worktree",
+            &token,
+            &format!("POST {session}/worktrees"),
+            json!({}),
+        )?;
+        Ok(Tenant {
+            worktree: format!("{session}/worktrees/{}", text(&made["worktreeId"])?),
+            token,
+            session,
+        })
     }
 
-    fn visit(&self, Tenant { token, session, worktree }: &Tenant) -> Result<()> {
-        for path in [session, &format!("{session}/worktrees"), &format!("{worktree}/actions")] {
+    fn visit(
+        &self,
+        Tenant {
+            token,
+            session,
+            worktree,
+        }: &Tenant,
+    ) -> Result<()> {
+        for path in [
+            session,
+            &format!("{session}/worktrees"),
+            &format!("{worktree}/actions"),
+        ] {
             self.ask("Read records", token, &format!("GET {path}"), json!({}))?;
         }
         self.ask(
@@ -127,8 +196,20 @@ impl Load {
         Ok(())
     }
 
-    fn visit_alone(&self, Tenant { token, session, worktree }: &Tenant) -> Result<()> {
-        self.ask("With one client: read records", token, &format!("GET {session}"), json!({}))?;
+    fn visit_alone(
+        &self,
+        Tenant {
+            token,
+            session,
+            worktree,
+        }: &Tenant,
+    ) -> Result<()> {
+        self.ask(
+            "With one client: read records",
+            token,
+            &format!("GET {session}"),
+            json!({}),
+        )?;
         self.ask(
             "With one client: read a file",
             token,
@@ -140,7 +221,11 @@ impl Load {
 
     /// One request on a connection of its own. Any status but success is an error.
     fn ask(&self, kind: &'static str, token: &str, line: &str, body: Value) -> Result<Value> {
-        let body = if line.starts_with("GET") { String::new() } else { body.to_string() };
+        let body = if line.starts_with("GET") {
+            String::new()
+        } else {
+            body.to_string()
+        };
         let request = format!(
             "{line} HTTP/1.0\r\nAuthorization: Bearer {token}\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()
@@ -149,12 +234,16 @@ impl Load {
         let mut stream = TcpStream::connect(&self.address)?;
         stream.write_all(request.as_bytes())?;
         let mut answer = BufReader::new(stream);
-        answer.read_line(&mut status).and_then(|_| answer.read_to_string(&mut rest))?;
+        answer
+            .read_line(&mut status)
+            .and_then(|_| answer.read_to_string(&mut rest))?;
         self.times
             .lock()
             .expect("no thread panics with the lock")
             .push((kind, start.elapsed().as_secs_f64()));
         ensure!(status.contains(" 20"), "{line}: {status}{rest}");
-        Ok(serde_json::from_str(rest.split_once("\r\n\r\n").context("no body")?.1)?)
+        Ok(serde_json::from_str(
+            rest.split_once("\r\n\r\n").context("no body")?.1,
+        )?)
     }
 }

@@ -16,21 +16,29 @@ use crate::Agent;
 /// Returns what was copied. Both ends go through handles, since the list and the links in both
 /// trees come from the repository.
 pub(super) fn copy_files(agent: &Agent) -> Result<BTreeMap<PathBuf, Digest>> {
-    let Some(checkout) = agent.repository().and_then(Checkout::at) else { return Ok(BTreeMap::new()) };
+    let Some(checkout) = agent.repository().and_then(Checkout::at) else {
+        return Ok(BTreeMap::new());
+    };
     let files = [
         checkout.files_matching(&agent.plan.copy, false)?,
         checkout.files_matching(&agent.plan.copy_ignored, true)?,
     ]
     .concat();
-    let (from, to) =
-        (Scope::open_ambient_read_only(checkout.path())?, Scope::open_ambient_read_only(&agent.path)?);
+    let (from, to) = (
+        Scope::open_ambient_read_only(checkout.path())?,
+        Scope::open_ambient_read_only(&agent.path)?,
+    );
     let mut copied = BTreeMap::new();
     for file in files {
         match copy_one(&from, &to, &file) {
-            Ok(digest) => {
-                copied.extend(digest.filter(|_| file.to_str().is_some()).map(|digest| (file, digest)))
+            Ok(digest) => copied.extend(
+                digest
+                    .filter(|_| file.to_str().is_some())
+                    .map(|digest| (file, digest)),
+            ),
+            Err(error) if *error.reason() == Reason::SYMLINK_ESCAPE => {
+                log::warn!("not copied: {error}")
             }
-            Err(error) if *error.reason() == Reason::SYMLINK_ESCAPE => log::warn!("not copied: {error}"),
             Err(error) => return Err(error),
         }
     }
@@ -45,7 +53,9 @@ fn copy_one(from: &Scope, to: &Scope, path: &Path) -> Result<Option<Digest>> {
     }
     let mut original = found.open()?;
     let mode = original.metadata().cannot("read", path)?.mode() & 0o777;
-    let Some(mut copy) = to.create_real_file(&to.project_root().join(path), mode)? else { return Ok(None) };
+    let Some(mut copy) = to.create_real_file(&to.project_root().join(path), mode)? else {
+        return Ok(None);
+    };
     io::copy(&mut original, &mut copy)
         .and_then(|_| original.rewind())
         .and_then(|()| Digest::of_reader(original))

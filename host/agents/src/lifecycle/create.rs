@@ -25,7 +25,8 @@ impl Agents {
             let start = self.heal(&mut agent, request, &turn)?;
             self.register(&agent)?;
             if let Err(error) = self.build(&mut agent, start, &turn) {
-                self.dismantle(&agent, None, &turn).unwrap_or_else(|left| log::warn!("{left}"));
+                self.dismantle(&agent, None, &turn)
+                    .unwrap_or_else(|left| log::warn!("{left}"));
                 self.log().note(
                     "agent_removed",
                     json!({ "agent": agent.name, "path": agent.path, "reason": error.reason() }),
@@ -38,15 +39,28 @@ impl Agents {
 
     /// Clears the way for `agent`, and saves any work in the way. If it is a worktree whose
     /// directory was deleted, returns the commit that it had reached.
-    fn heal(&self, agent: &mut Agent, request: &CreateRequest, turn: &File) -> Result<Option<String>> {
+    fn heal(
+        &self,
+        agent: &mut Agent,
+        request: &CreateRequest,
+        turn: &File,
+    ) -> Result<Option<String>> {
         let mut reached = None;
         if let Some(old) = self.records.read(&agent.segment)? {
-            if let (true, Some(shared), Some(branch), None) =
-                (old.is_complete, old.shared_git_dir(), old.branch(), &request.revision)
-            {
-                reached = Source::new(shared).commit(&format!("refs/heads/{branch}")).ok().flatten();
-                agent.base_commit =
-                    reached.as_ref().and(old.base_commit.clone()).or(agent.base_commit.take());
+            if let (true, Some(shared), Some(branch), None) = (
+                old.is_complete,
+                old.shared_git_dir(),
+                old.branch(),
+                &request.revision,
+            ) {
+                reached = Source::new(shared)
+                    .commit(&format!("refs/heads/{branch}"))
+                    .ok()
+                    .flatten();
+                agent.base_commit = reached
+                    .as_ref()
+                    .and(old.base_commit.clone())
+                    .or(agent.base_commit.take());
             }
             self.remove_locked(&old, true, turn)?.warn();
         }
@@ -56,12 +70,21 @@ impl Agents {
             |error| error.kind() != io::ErrorKind::NotFound,
             |mut entries| entries.next().is_some(),
         );
-        let mut orphan = Agent { is_complete: true, git_dir: registration_of(agent), ..agent.clone() };
+        let mut orphan = Agent {
+            is_complete: true,
+            git_dir: registration_of(agent),
+            ..agent.clone()
+        };
         let is_ours = request.base.is_none()
-            || orphan.git_dir.as_ref().is_some_and(|git_dir| git_dir.join("locked").exists());
+            || orphan
+                .git_dir
+                .as_ref()
+                .is_some_and(|git_dir| git_dir.join("locked").exists());
         if (has_files || orphan.git_dir.is_some()) && !is_ours {
-            return Err(Reason::PATH_OCCUPIED
-                .error(format!("{} is already there; choose another name or base", agent.path.display())));
+            return Err(Reason::PATH_OCCUPIED.error(format!(
+                "{} is already there; choose another name or base",
+                agent.path.display()
+            )));
         }
         let has_branches = agent
             .shared_git_dir()
@@ -116,12 +139,17 @@ impl Agents {
         if agent.plan.setup.is_empty() {
             return Ok(());
         }
-        let (scope, sandbox) =
-            (self.whole_workspace(agent)?.open_ambient(self.config())?, self.sandbox_for(agent, false)?);
+        let (scope, sandbox) = (
+            self.whole_workspace(agent)?.open_ambient(self.config())?,
+            self.sandbox_for(agent, false)?,
+        );
         agent.plan.setup.iter().try_for_each(|argv| {
             let status = if self.is_confined {
                 let mut command = Command::new(&argv[0]);
-                command.args(&argv[1..]).envs(&agent.plan.env).current_dir(&agent.path);
+                command
+                    .args(&argv[1..])
+                    .envs(&agent.plan.env)
+                    .current_dir(&agent.path);
                 command
                     .stdin(Stdio::null())
                     .stdout(io::stderr())
@@ -129,13 +157,18 @@ impl Agents {
                     .map_or(127, |exit| exit.code().unwrap_or(137))
             } else {
                 sandbox
-                    .spawn(&scope, argv, [Stdio::null(), io::stderr().into(), io::stderr().into()])?
+                    .spawn(
+                        &scope,
+                        argv,
+                        [Stdio::null(), io::stderr().into(), io::stderr().into()],
+                    )?
                     .wait()?
             };
             match status {
                 0 => Ok(()),
-                _ => Err(Reason::AGENT_SETUP_FAILED
-                    .error(format!("the set-up command {argv:?} ended with status {status}"))),
+                _ => Err(Reason::AGENT_SETUP_FAILED.error(format!(
+                    "the set-up command {argv:?} ended with status {status}"
+                ))),
             }
         })
     }
@@ -148,7 +181,9 @@ impl Agents {
 /// The git directory that the repository has for a worktree at the agent's path. git names it after
 /// the path, with a number added if that name is taken.
 pub(super) fn registration_of(agent: &Agent) -> Option<std::path::PathBuf> {
-    let entries = fs::read_dir(agent.shared_git_dir()?.join("worktrees")).ok()?.flatten();
+    let entries = fs::read_dir(agent.shared_git_dir()?.join("worktrees"))
+        .ok()?
+        .flatten();
     let mut candidates = entries.filter(|entry| {
         entry
             .file_name()
@@ -161,8 +196,11 @@ pub(super) fn registration_of(agent: &Agent) -> Option<std::path::PathBuf> {
         // Killed before git had written where the worktree is.
         None => {
             !agent.is_complete
-                && fs::read_to_string(git_dir.join("locked")).is_ok_and(|why| why.contains("paddock"))
+                && fs::read_to_string(git_dir.join("locked"))
+                    .is_ok_and(|why| why.contains("paddock"))
         }
     };
-    candidates.find(|entry| is_ours(&entry.path())).map(|entry| entry.path())
+    candidates
+        .find(|entry| is_ours(&entry.path()))
+        .map(|entry| entry.path())
 }

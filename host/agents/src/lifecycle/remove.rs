@@ -39,7 +39,12 @@ impl Agents {
         let is_due = |(agent, state): &(Agent, State)| {
             agent.is_expired() || matches!(state, State::Incomplete | State::Missing)
         };
-        self.list().into_iter().flatten().filter(is_due).map(|(agent, _)| agent).collect()
+        self.list()
+            .into_iter()
+            .flatten()
+            .filter(is_due)
+            .map(|(agent, _)| agent)
+            .collect()
     }
 
     /// Removes one of [`Self::collectable`], if it still is that. `None` if it is not.
@@ -48,14 +53,22 @@ impl Agents {
         let turn = self.records.lock(&self.get(name)?.segment)?;
         let agent = self.get(name)?;
         let is_due = agent.is_expired() || !agent.is_complete || !agent.path.is_dir();
-        is_due.then(|| self.remove_locked(&agent, saves_work, &turn)).transpose()
+        is_due
+            .then(|| self.remove_locked(&agent, saves_work, &turn))
+            .transpose()
     }
 
-    pub(super) fn remove_locked(&self, agent: &Agent, saves_work: bool, turn: &File) -> Result<Saved> {
+    pub(super) fn remove_locked(
+        &self,
+        agent: &Agent,
+        saves_work: bool,
+        turn: &File,
+    ) -> Result<Saved> {
         let name = &agent.name;
         if self.records.is_in_use(&agent.segment) {
-            return Err(Reason::AGENT_IN_USE
-                .error(format!("the agent {name:?} is in use; stop its commands and its MCP server first")));
+            return Err(Reason::AGENT_IN_USE.error(format!(
+                "the agent {name:?} is in use; stop its commands and its MCP server first"
+            )));
         }
         // What cannot be inspected may be work.
         let work = self
@@ -80,13 +93,29 @@ impl Agents {
         if !agent.is_complete {
             return Ok(None);
         }
-        let files = agent.path.is_dir().then(|| self.unsaved_files(agent)).transpose()?.flatten();
-        let commits = self.unsaved_commits(agent)?.first().map(|tip| format!("commits up to {}", &tip[..12]));
-        Ok(files.into_iter().chain(commits).reduce(|files, commits| format!("{files}, and {commits}")))
+        let files = agent
+            .path
+            .is_dir()
+            .then(|| self.unsaved_files(agent))
+            .transpose()?
+            .flatten();
+        let commits = self
+            .unsaved_commits(agent)?
+            .first()
+            .map(|tip| format!("commits up to {}", &tip[..12]));
+        Ok(files
+            .into_iter()
+            .chain(commits)
+            .reduce(|files, commits| format!("{files}, and {commits}")))
     }
 
     /// The files are moved, not read, so that saving them depends on nothing that the agent could break.
-    pub(super) fn save_and_dismantle(&self, agent: &Agent, saves_files: bool, turn: &File) -> Result<Saved> {
+    pub(super) fn save_and_dismantle(
+        &self,
+        agent: &Agent,
+        saves_files: bool,
+        turn: &File,
+    ) -> Result<Saved> {
         let label = format!("{}-{}-{}", agent.segment, now(), store::random_hex(2)?);
         let mut saved = Saved {
             directory: saves_files.then(|| agent.path.with_file_name(".saved").join(&label)),
@@ -103,10 +132,13 @@ impl Agents {
                 .into_iter()
                 .zip(1..)
                 .map(|(commit, number)| (commit, format!("commits-{number}")));
-            for (commit, part) in commits.chain(staged.flatten().map(|commit| (commit, "staged".to_owned())))
+            for (commit, part) in
+                commits.chain(staged.flatten().map(|commit| (commit, "staged".to_owned())))
             {
                 let branch = format!("paddock-saved/{label}/{part}");
-                Source::new(shared).holding(turn).create_branch(&branch, &commit)?;
+                Source::new(shared)
+                    .holding(turn)
+                    .create_branch(&branch, &commit)?;
                 saved.branches.push(branch);
             }
         }
@@ -114,13 +146,21 @@ impl Agents {
             "agent_removed",
             json!({ "agent": agent.name, "path": agent.path.to_string_lossy(), "saved": saved }),
         )?;
-        self.dismantle(agent, saved.directory.as_deref(), turn).map(|()| saved)
+        self.dismantle(agent, saved.directory.as_deref(), turn)
+            .map(|()| saved)
     }
 
     /// Takes away everything of the agent's, asking nothing. Each step can be repeated.
-    pub(super) fn dismantle(&self, agent: &Agent, keep_files_at: Option<&Path>, turn: &File) -> Result<()> {
+    pub(super) fn dismantle(
+        &self,
+        agent: &Agent,
+        keep_files_at: Option<&Path>,
+        turn: &File,
+    ) -> Result<()> {
         // One rename, so that a workspace is never found half deleted.
-        let trash = agent.path.with_file_name(format!(".removing-{}", agent.segment));
+        let trash = agent
+            .path
+            .with_file_name(format!(".removing-{}", agent.segment));
         store::remove_tree(&trash)?;
         if agent.path.symlink_metadata().is_ok() {
             let destination = keep_files_at.unwrap_or(&trash);
@@ -137,7 +177,8 @@ impl Agents {
             let (_repository, source) = (store::lock(shared)?, Source::new(shared).holding(turn));
             // The recorded name may have been pruned since, and given to another worktree.
             let is_still_ours = |git_dir: &PathBuf| {
-                paddock_git::Checkout::of_registration(git_dir).is_none_or(|path| path == agent.path)
+                paddock_git::Checkout::of_registration(git_dir)
+                    .is_none_or(|path| path == agent.path)
             };
             agent
                 .git_dir
@@ -147,10 +188,18 @@ impl Agents {
                 .map_or(Ok(()), |git_dir| store::remove_tree(&git_dir))?;
             // The directories go first, with any lock or link left in them. What remains is packed.
             let branches = agent.branch_directory();
-            store::remove_tree(&shared.join(&branches))
-                .or_else(|error| if shared.join("reftable").exists() { Ok(()) } else { Err(error) })?;
+            store::remove_tree(&shared.join(&branches)).or_else(|error| {
+                if shared.join("reftable").exists() {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })?;
             store::remove_tree(&shared.join("logs").join(&branches))?;
-            source.refs(&branches)?.iter().try_for_each(|(name, _)| source.delete_ref(name))?;
+            source
+                .refs(&branches)?
+                .iter()
+                .try_for_each(|(name, _)| source.delete_ref(name))?;
         }
         store::remove_tree(&self.playground(agent))?;
         self.records.delete(&agent.segment)
@@ -160,7 +209,9 @@ impl Agents {
 fn way_to_keep(agent: &Agent) -> String {
     match (agent.mode, agent.branch()) {
         (Mode::Directory, _) => "move the files away".to_owned(),
-        (Mode::GitWorktree, Some(branch)) => format!("commit any changes and run `git merge {branch}`"),
+        (Mode::GitWorktree, Some(branch)) => {
+            format!("commit any changes and run `git merge {branch}`")
+        }
         (Mode::GitWorktree, None) => {
             "commit any changes and run `paddock agent fetch --branch BRANCH`".to_owned()
         }
@@ -171,10 +222,16 @@ fn way_to_keep(agent: &Agent) -> String {
 impl Saved {
     /// Says where the work is, one place a line.
     pub fn describe(&self) -> Vec<String> {
-        let files =
-            self.directory.iter().map(|directory| format!("Its files are saved in {}", directory.display()));
+        let files = self
+            .directory
+            .iter()
+            .map(|directory| format!("Its files are saved in {}", directory.display()));
         files
-            .chain(self.branches.iter().map(|branch| format!("Its work is saved on the branch {branch}")))
+            .chain(
+                self.branches
+                    .iter()
+                    .map(|branch| format!("Its work is saved on the branch {branch}")),
+            )
             .collect()
     }
 

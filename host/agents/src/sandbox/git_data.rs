@@ -26,19 +26,36 @@ impl Drop for Planted {
     fn drop(&mut self) {
         for path in self.0.iter().filter(|path| path.symlink_metadata().is_ok()) {
             let removed = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
-            let outcome =
-                if removed.is_ok() { "it has been removed" } else { "REMOVE IT before you run git there" };
-            log::warn!("the command made {}, which would give git other settings; {outcome}", path.display());
+            let outcome = if removed.is_ok() {
+                "it has been removed"
+            } else {
+                "REMOVE IT before you run git there"
+            };
+            log::warn!(
+                "the command made {}, which would give git other settings; {outcome}",
+                path.display()
+            );
         }
     }
 }
 
-pub(super) fn add(jail: &mut Jail, scope: &Scope, agent: Option<&Agent>, habits: &Habits) -> Result<Planted> {
+pub(super) fn add(
+    jail: &mut Jail,
+    scope: &Scope,
+    agent: Option<&Agent>,
+    habits: &Habits,
+) -> Result<Planted> {
     let (root, mut planted) = (scope.project_root(), Planted::default());
     let may_commit = scope.allows_writing_in(root);
     let dot_git = root.join(".git");
     if let Some((shared, own)) = linked_worktree(root, agent) {
-        add_worktree(jail, &shared, &own, agent.filter(|agent| agent.branch.is_some()), may_commit)?;
+        add_worktree(
+            jail,
+            &shared,
+            &own,
+            agent.filter(|agent| agent.branch.is_some()),
+            may_commit,
+        )?;
     } else if may_commit && dot_git.symlink_metadata().is_ok_and(|found| found.is_dir()) {
         bind(jail, scope, &dot_git, true)?;
         for directory in FIXED_DIRECTORIES.map(|name| dot_git.join(name)) {
@@ -48,7 +65,10 @@ pub(super) fn add(jail: &mut Jail, scope: &Scope, agent: Option<&Agent>, habits:
                 bind(jail, scope, &directory, false)?;
             } else {
                 bind(jail, scope, &dot_git, false)?;
-                log::warn!("{} is a link, so commands cannot commit here", directory.display());
+                log::warn!(
+                    "{} is a link, so commands cannot commit here",
+                    directory.display()
+                );
             }
         }
         scope.create_real_file(&dot_git.join("config"), 0o644)?;
@@ -62,8 +82,13 @@ pub(super) fn add(jail: &mut Jail, scope: &Scope, agent: Option<&Agent>, habits:
         }
     }
     // Tools such as husky keep the hooks in the working tree.
-    let hooks = habits.hooks_path.as_ref().map(|path| store::real_path(&root.join(path)));
-    if let Some(hooks) = hooks.filter(|hooks| hooks.starts_with(root) && hooks != root && hooks.is_dir()) {
+    let hooks = habits
+        .hooks_path
+        .as_ref()
+        .map(|path| store::real_path(&root.join(path)));
+    if let Some(hooks) =
+        hooks.filter(|hooks| hooks.starts_with(root) && hooks != root && hooks.is_dir())
+    {
         bind(jail, scope, &hooks, false)?;
     }
     Ok(planted)
@@ -117,7 +142,10 @@ fn add_worktree(
         bind(jail, &data, &branches, true)?;
     }
     // Housekeeping is for the repository's owner, and would only fail here.
-    jail.set_env("GIT_CONFIG_PARAMETERS", "'gc.auto=0' 'maintenance.auto=false'");
+    jail.set_env(
+        "GIT_CONFIG_PARAMETERS",
+        "'gc.auto=0' 'maintenance.auto=false'",
+    );
     Ok(())
 }
 
@@ -132,17 +160,25 @@ fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
     let real = Path::new("/run/repository");
     jail.bind(data.open_real(shared)?, real, false);
     jail.add_scratch(shared);
-    for name in fs::read_dir(shared).cannot("read", shared)?.flatten().map(|entry| entry.file_name()) {
-        jail.mounts.insert(shared.join(&name), Mount::Link(real.join(name)));
+    for name in fs::read_dir(shared)
+        .cannot("read", shared)?
+        .flatten()
+        .map(|entry| entry.file_name())
+    {
+        jail.mounts
+            .insert(shared.join(&name), Mount::Link(real.join(name)));
     }
     for directory in ["logs", "refs", "worktrees"].map(|name| shared.join(name)) {
         data.ensure_real_dir(&directory)?;
         bind(jail, data, &directory, false)?;
     }
-    let chain = ["", ".1", ".2", ".3", ".4", ".5"].map(|end| shared.join(format!("packed-refs{end}")));
+    let chain =
+        ["", ".1", ".2", ".3", ".4", ".5"].map(|end| shared.join(format!("packed-refs{end}")));
     let targets = chain[1..].iter().cloned().chain([real.join("packed-refs")]);
-    jail.mounts.extend(chain.iter().cloned().zip(targets.map(Mount::Link)));
-    jail.mounts.insert(shared.join("packed-refs.5.new"), Mount::Blank);
+    jail.mounts
+        .extend(chain.iter().cloned().zip(targets.map(Mount::Link)));
+    jail.mounts
+        .insert(shared.join("packed-refs.5.new"), Mount::Blank);
     Ok(())
 }
 

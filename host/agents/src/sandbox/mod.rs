@@ -60,7 +60,10 @@ impl Sandbox {
 
     /// Shares this machine's network, its loopback services included.
     pub fn network(self, has_network: bool) -> Self {
-        Self { has_network, ..self }
+        Self {
+            has_network,
+            ..self
+        }
     }
 
     /// Sets a variable, inside the sandbox only.
@@ -72,10 +75,17 @@ impl Sandbox {
 
     /// Sets the caller's own variables. They take the place of the git identity, which is then not
     /// passed at all.
-    pub fn explicit_env<'a>(self, variables: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Self> {
-        variables.into_iter().try_fold(Self { passes_identity: false, ..self }, |sandbox, (name, value)| {
-            sandbox.env(name, value)
-        })
+    pub fn explicit_env<'a>(
+        self,
+        variables: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Self> {
+        variables.into_iter().try_fold(
+            Self {
+                passes_identity: false,
+                ..self
+            },
+            |sandbox, (name, value)| sandbox.env(name, value),
+        )
     }
 
     /// Sets a variable to the content of `file`, less its last line break. Under the prefix `MYAPP`,
@@ -86,23 +96,40 @@ impl Sandbox {
             .and_then(|secret| secret.take(LARGEST_SECRET + 1).read_to_end(&mut bytes))
             .cannot("read the secret in", file)?;
         let unfit = |why: String| {
-            Reason::ENV_NAME_INVALID
-                .error(format!("the secret in {} cannot be a variable: {why}", file.display()))
+            Reason::ENV_NAME_INVALID.error(format!(
+                "the secret in {} cannot be a variable: {why}",
+                file.display()
+            ))
         };
         if bytes.len() as u64 > LARGEST_SECRET {
             return Err(unfit("it is over 120 KiB".into()));
         }
         let value = text::decode(&bytes).map_err(unfit)?;
-        let value = value.strip_suffix('\n').map_or(&*value, |line| line.strip_suffix('\r').unwrap_or(line));
-        let parts =
-            self.secret_prefix.iter().map(String::as_str).filter(|prefix| !prefix.is_empty()).chain([name]);
-        let variable = parts.collect::<Vec<_>>().join("_").replace(['-', '.'], "_").to_ascii_uppercase();
+        let value = value
+            .strip_suffix('\n')
+            .map_or(&*value, |line| line.strip_suffix('\r').unwrap_or(line));
+        let parts = self
+            .secret_prefix
+            .iter()
+            .map(String::as_str)
+            .filter(|prefix| !prefix.is_empty())
+            .chain([name]);
+        let variable = parts
+            .collect::<Vec<_>>()
+            .join("_")
+            .replace(['-', '.'], "_")
+            .to_ascii_uppercase();
         self.env(&variable, value)
     }
 
     /// Starts `argv` in the scope's project root, with `[stdin, stdout, stderr]`. The scope's
     /// playground is `/tmp`. It dies with the thread that started it.
-    pub fn spawn(&self, scope: &Scope, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
+    pub fn spawn(
+        &self,
+        scope: &Scope,
+        argv: &[impl AsRef<OsStr>],
+        streams: [Stdio; 3],
+    ) -> Result<Process> {
         let habits = self.habits.get_or_init(|| {
             Habits::in_directory(&self.project)
                 .inspect_err(|error| log::debug!("{error}"))
@@ -110,7 +137,13 @@ impl Sandbox {
         });
         let mut jail = Jail::new(scope.project_root());
         jail.share_network(self.has_network);
-        let planted = mounts::add(&mut jail, scope, self.config.dirs(), self.agent.as_ref(), habits)?;
+        let planted = mounts::add(
+            &mut jail,
+            scope,
+            self.config.dirs(),
+            self.agent.as_ref(),
+            habits,
+        )?;
 
         let identity = habits
             .identity
@@ -121,7 +154,10 @@ impl Sandbox {
             .ok()
             .filter(|_| std::io::IsTerminal::is_terminal(&std::io::stdout()))
             .map(|term| ("TERM".to_owned(), term));
-        identity.chain(terminal).chain(self.env.clone()).for_each(|(name, value)| jail.set_env(name, value));
+        identity
+            .chain(terminal)
+            .chain(self.env.clone())
+            .for_each(|(name, value)| jail.set_env(name, value));
         Ok(jail.spawn(argv, streams)?.sweeping(planted))
     }
 

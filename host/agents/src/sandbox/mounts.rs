@@ -23,7 +23,10 @@ pub(super) fn add(
 ) -> Result<Planted> {
     // Only what exists can be covered, so paddock's own directories are made first.
     for own in dirs.own().into_iter().filter(|own| {
-        scope.roots().iter().any(|root| root.writable && store::real_path(own).starts_with(&root.path))
+        scope
+            .roots()
+            .iter()
+            .any(|root| root.writable && store::real_path(own).starts_with(&root.path))
     }) {
         store::create_private_dir(own)?;
     }
@@ -41,7 +44,10 @@ pub(super) fn add(
         .filter(|path| store::real_path(path) == **path)
         .for_each(|path| jail.hide(path));
     pin_parents(jail, scope)?;
-    if let Some(playground) = scope.playground().filter(|_| !jail.mounts.contains_key(Path::new(TMP))) {
+    if let Some(playground) = scope
+        .playground()
+        .filter(|_| !jail.mounts.contains_key(Path::new(TMP)))
+    {
         add_playground(jail, scope, playground)?;
     }
     Ok(planted)
@@ -59,12 +65,18 @@ fn pin_parents(jail: &mut Jail, scope: &Scope) -> Result<()> {
             .find_map(|(between, parent)| Some((between, jail.mounts.get(*parent)?)));
         if let Some((between, Mount::Bind(_, true))) = nearest {
             pins.extend(
-                parents[..between].iter().filter(|parent| **parent != TMP).map(|parent| parent.to_path_buf()),
+                parents[..between]
+                    .iter()
+                    .filter(|parent| **parent != TMP)
+                    .map(|parent| parent.to_path_buf()),
             );
         }
     }
-    pins.into_iter()
-        .try_for_each(|pin| scope.open_real(&pin).map(|directory| jail.bind(directory, &pin, true)))
+    pins.into_iter().try_for_each(|pin| {
+        scope
+            .open_real(&pin)
+            .map(|directory| jail.bind(directory, &pin, true))
+    })
 }
 
 /// A root that is itself under `/tmp` needs a place in the playground to be mounted on. Only the top
@@ -77,7 +89,9 @@ fn add_playground(jail: &mut Jail, scope: &Scope, playground: &Path) -> Result<(
         .collect();
     for top in tops {
         scope.ensure_real_dir(&playground.join(&top))?;
-        jail.mounts.entry(Path::new(TMP).join(top)).or_insert(Mount::Empty);
+        jail.mounts
+            .entry(Path::new(TMP).join(top))
+            .or_insert(Mount::Empty);
     }
     jail.bind(scope.open_real(playground)?, TMP.as_ref(), true);
     Ok(())

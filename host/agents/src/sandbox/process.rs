@@ -16,7 +16,10 @@ use serde_json::Value;
 
 use super::{git_data::Planted, jail::unavailable};
 
-const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+const TICK: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 20_000_000,
+};
 
 /// A confined command and all that it has started. Dropping this kills them.
 #[derive(Debug)]
@@ -82,7 +85,10 @@ impl Process {
 
     /// For passing on Ctrl-C and the like. It must not be used after the process has been waited for.
     pub fn signaller(&self) -> Signaller {
-        Signaller { bubblewrap: Pid::from_child(&self.bubblewrap), init: self.init }
+        Signaller {
+            bubblewrap: Pid::from_child(&self.bubblewrap),
+            init: self.init,
+        }
     }
 
     /// The command's stdin, if it is a pipe.
@@ -93,7 +99,8 @@ impl Process {
 
     /// Waits for the command, and returns its status as a shell would report it.
     pub fn wait(self) -> Result<i32> {
-        self.finish(None, &mut |_, _| Ok(())).map(|ended| ended.status)
+        self.finish(None, &mut |_, _| Ok(()))
+            .map(|ended| ended.status)
     }
 
     /// Waits for the command, and hands `output` what arrives on those of its streams that are pipes.
@@ -104,19 +111,37 @@ impl Process {
         output: &mut dyn FnMut(Stream, &[u8]) -> io::Result<()>,
     ) -> Result<Ended> {
         let pipes = [
-            (Stream::Stdout, self.bubblewrap.stdout.take().map(OwnedFd::from)),
-            (Stream::Stderr, self.bubblewrap.stderr.take().map(OwnedFd::from)),
+            (
+                Stream::Stdout,
+                self.bubblewrap.stdout.take().map(OwnedFd::from),
+            ),
+            (
+                Stream::Stderr,
+                self.bubblewrap.stderr.take().map(OwnedFd::from),
+            ),
         ];
-        let mut pipes: Vec<(Stream, File)> =
-            pipes.into_iter().filter_map(|(stream, pipe)| Some((stream, pipe?.into()))).collect();
+        let mut pipes: Vec<(Stream, File)> = pipes
+            .into_iter()
+            .filter_map(|(stream, pipe)| Some((stream, pipe?.into())))
+            .collect();
         let (mut buffer, mut complaint) = (vec![0; 64 << 10], Vec::new());
-        while !pipes.is_empty() || (deadline.is_some() && matches!(self.bubblewrap.try_wait(), Ok(None))) {
+        while !pipes.is_empty()
+            || (deadline.is_some() && matches!(self.bubblewrap.try_wait(), Ok(None)))
+        {
             match deadline.map_or(Ok(()), Deadline::check) {
                 Err(error) if *error.reason() == Reason::CANCELLED => return Err(error),
-                Err(_) => return Ok(Ended { status: 128 + Signal::KILL.as_raw(), timed_out: true }),
+                Err(_) => {
+                    return Ok(Ended {
+                        status: 128 + Signal::KILL.as_raw(),
+                        timed_out: true,
+                    });
+                }
                 Ok(()) => {}
             }
-            let mut polled: Vec<_> = pipes.iter().map(|(_, pipe)| PollFd::new(pipe, PollFlags::IN)).collect();
+            let mut polled: Vec<_> = pipes
+                .iter()
+                .map(|(_, pipe)| PollFd::new(pipe, PollFlags::IN))
+                .collect();
             // With the pipes closed, the end is about to come, or the command has closed them itself.
             polled.extend(
                 self.init_exit
@@ -125,8 +150,9 @@ impl Process {
                     .map(|exit| PollFd::new(exit, PollFlags::IN)),
             );
             let _ = poll(&mut polled, Some(&TICK));
-            let ready: Vec<usize> =
-                (0..pipes.len()).filter(|&index| !polled[index].revents().is_empty()).collect();
+            let ready: Vec<usize> = (0..pipes.len())
+                .filter(|&index| !polled[index].revents().is_empty())
+                .collect();
             for index in ready.into_iter().rev() {
                 let (stream, pipe) = &mut pipes[index];
                 let bytes = pipe
@@ -145,8 +171,15 @@ impl Process {
 
         let exit = self.bubblewrap.wait().cannot("wait for", "bubblewrap")?;
         // bubblewrap reports an exit code only for a command that it has started.
-        match exit.signal().map(|signal| 128 + signal).or_else(|| self.next_report("exit-code")) {
-            Some(status) => Ok(Ended { status, timed_out: false }),
+        match exit
+            .signal()
+            .map(|signal| 128 + signal)
+            .or_else(|| self.next_report("exit-code"))
+        {
+            Some(status) => Ok(Ended {
+                status,
+                timed_out: false,
+            }),
             None if complaint.is_empty() => Err(unavailable("it did not start")),
             None => Err(unavailable(String::from_utf8_lossy(&complaint).trim_end())),
         }
@@ -154,7 +187,14 @@ impl Process {
 
     fn next_report(&mut self, key: &str) -> Option<i32> {
         let mut lines = self.reports.by_ref().lines().map_while(Result::ok);
-        lines.find_map(|line| serde_json::from_str::<Value>(&line).ok()?.get(key)?.as_i64()?.try_into().ok())
+        lines.find_map(|line| {
+            serde_json::from_str::<Value>(&line)
+                .ok()?
+                .get(key)?
+                .as_i64()?
+                .try_into()
+                .ok()
+        })
     }
 }
 
@@ -166,7 +206,13 @@ impl Drop for Process {
         #[cfg(target_os = "linux")]
         if let Some(exit) = &self.init_exit {
             let _ = rustix::process::pidfd_send_signal(exit, Signal::KILL);
-            let _ = poll(&mut [PollFd::new(exit, PollFlags::IN)], Some(&Timespec { tv_sec: 5, tv_nsec: 0 }));
+            let _ = poll(
+                &mut [PollFd::new(exit, PollFlags::IN)],
+                Some(&Timespec {
+                    tv_sec: 5,
+                    tv_nsec: 0,
+                }),
+            );
         }
     }
 }
@@ -175,8 +221,13 @@ impl Signaller {
     /// Sends `signal` to the command's process group. If that is not there yet, it goes to
     /// bubblewrap, which takes the sandbox with it.
     pub fn send(&self, signal: i32) {
-        let Some(signal) = Signal::from_named_raw(signal) else { return };
-        if self.init.is_none_or(|init| kill_process_group(init, signal).is_err()) {
+        let Some(signal) = Signal::from_named_raw(signal) else {
+            return;
+        };
+        if self
+            .init
+            .is_none_or(|init| kill_process_group(init, signal).is_err())
+        {
             let _ = kill_process(self.bubblewrap, signal);
         }
     }

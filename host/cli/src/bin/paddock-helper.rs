@@ -36,18 +36,27 @@ struct User {
 }
 
 fn main() -> ExitCode {
-    let args: Vec<String> = env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned()).collect();
+    let args: Vec<String> = env::args_os()
+        .skip(1)
+        .map(|arg| arg.to_string_lossy().into_owned())
+        .collect();
     let outcome = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["create", id] => Workspace::new(id).and_then(|workspace| workspace.create()),
         ["remove", id] => Workspace::new(id).and_then(|workspace| workspace.remove(false)),
-        ["remove", id, "--purge"] => Workspace::new(id).and_then(|workspace| workspace.remove(true)),
+        ["remove", id, "--purge"] => {
+            Workspace::new(id).and_then(|workspace| workspace.remove(true))
+        }
         ["run", id] => Workspace::new(id).and_then(|workspace| workspace.run()),
         _ => Err(Error::new(ErrorKind::InvalidInput, USAGE)),
     };
     outcome.map_or_else(
         |error| {
             eprintln!("paddock-helper: {error}");
-            ExitCode::from(if error.kind() == ErrorKind::InvalidInput { 2 } else { 1 })
+            ExitCode::from(if error.kind() == ErrorKind::InvalidInput {
+                2
+            } else {
+                1
+            })
         },
         |()| ExitCode::SUCCESS,
     )
@@ -56,10 +65,17 @@ fn main() -> ExitCode {
 impl<'a> Workspace<'a> {
     fn new(id: &'a str) -> io::Result<Self> {
         let digits = id.strip_prefix('w').filter(|digits| digits.len() == 24);
-        if digits.is_some_and(|digits| digits.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'))) {
+        if digits.is_some_and(|digits| {
+            digits
+                .bytes()
+                .all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'))
+        }) {
             Ok(Self(id))
         } else {
-            Err(Error::new(ErrorKind::InvalidInput, "an ID is `w` and 24 hex digits"))
+            Err(Error::new(
+                ErrorKind::InvalidInput,
+                "an ID is `w` and 24 hex digits",
+            ))
         }
     }
 
@@ -69,7 +85,13 @@ impl<'a> Workspace<'a> {
             return Err(Error::other(format!("{} is taken", self.0)));
         }
         let mut useradd = clean("useradd");
-        useradd.args(["--no-create-home", "--user-group", "--no-log-init", "--shell", "/usr/sbin/nologin"]);
+        useradd.args([
+            "--no-create-home",
+            "--user-group",
+            "--no-log-init",
+            "--shell",
+            "/usr/sbin/nologin",
+        ]);
         useradd.args([
             "--key",
             "SUB_UID_COUNT=0",
@@ -106,13 +128,24 @@ impl<'a> Workspace<'a> {
             require_success("userdel", outcome)?;
         }
         drop(turn);
-        if purges && archived.exists() { fs::remove_dir_all(archived) } else { Ok(()) }
+        if purges && archived.exists() {
+            fs::remove_dir_all(archived)
+        } else {
+            Ok(())
+        }
     }
 
     /// Becomes the user, with no other group, and then the launcher of the `paddock` beside this file.
     fn run(&self) -> io::Result<()> {
-        let (user, paddock) = (self.existing_user()?, env::current_exe()?.with_file_name("paddock"));
-        Err(clean(paddock).args(["tenant", "launch"]).uid(user.uid).gid(user.gid).exec())
+        let (user, paddock) = (
+            self.existing_user()?,
+            env::current_exe()?.with_file_name("paddock"),
+        );
+        Err(clean(paddock)
+            .args(["tenant", "launch"])
+            .uid(user.uid)
+            .gid(user.gid)
+            .exec())
     }
 
     fn home(&self) -> PathBuf {
@@ -120,21 +153,26 @@ impl<'a> Workspace<'a> {
     }
 
     fn existing_user(&self) -> io::Result<User> {
-        self.user()?.ok_or_else(|| Error::other(format!("there is no user {}", self.0)))
+        self.user()?
+            .ok_or_else(|| Error::other(format!("there is no user {}", self.0)))
     }
 
     /// Fails for a user of this name that is not one of ours.
     fn user(&self) -> io::Result<Option<User>> {
         let passwd = fs::read("/etc/passwd")?;
         let passwd = String::from_utf8_lossy(&passwd);
-        let Some(fields) =
-            passwd.lines().map(|line| line.split(':').collect::<Vec<_>>()).find(|fields| fields[0] == self.0)
+        let Some(fields) = passwd
+            .lines()
+            .map(|line| line.split(':').collect::<Vec<_>>())
+            .find(|fields| fields[0] == self.0)
         else {
             return Ok(None);
         };
         let number = |text: &str| text.parse().ok().filter(|&id| id >= LOWEST_ID);
         let ours = match fields[..] {
-            [_, _, uid, gid, MARK, home, _] if Path::new(home) == self.home() => number(uid).zip(number(gid)),
+            [_, _, uid, gid, MARK, home, _] if Path::new(home) == self.home() => {
+                number(uid).zip(number(gid))
+            }
             _ => None,
         };
         ours.map(|(uid, gid)| Some(User { uid, gid }))
@@ -144,7 +182,10 @@ impl<'a> Workspace<'a> {
 
 /// useradd and userdel give up if another is at work.
 fn turn() -> io::Result<File> {
-    DirBuilder::new().recursive(true).mode(0o700).create(ARCHIVE)?;
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(ARCHIVE)?;
     File::open(ARCHIVE).and_then(|archive| archive.lock().map(|()| archive))
 }
 
@@ -159,5 +200,11 @@ fn status(command: &mut Command) -> io::Result<i32> {
 }
 
 fn require_success(program: &str, status: i32) -> io::Result<()> {
-    if status == 0 { Ok(()) } else { Err(Error::other(format!("{program} ended with status {status}"))) }
+    if status == 0 {
+        Ok(())
+    } else {
+        Err(Error::other(format!(
+            "{program} ended with status {status}"
+        )))
+    }
 }

@@ -29,14 +29,23 @@ impl Args {
             adoption.carry_out()?;
             Agents::new(repos).follow_move(&adoption.from, &store::real_path(&adoption.path))?;
         }
-        let (from, path) = (adoption.from.to_string_lossy(), adoption.path.to_string_lossy());
+        let (from, path) = (
+            adoption.from.to_string_lossy(),
+            adoption.path.to_string_lossy(),
+        );
         terminal::say(&match (adoption.is_misplaced, self.dry_run) {
             (false, _) => format!("{from} is where it belongs."),
             (true, true) => {
-                format!("Would move {from}, and reconnect {} linked worktree(s).", adoption.worktrees.len())
+                format!(
+                    "Would move {from}, and reconnect {} linked worktree(s).",
+                    adoption.worktrees.len()
+                )
             }
             (true, false) => {
-                format!("Moved {from}, and reconnected {} linked worktree(s).", adoption.worktrees.len())
+                format!(
+                    "Moved {from}, and reconnected {} linked worktree(s).",
+                    adoption.worktrees.len()
+                )
             }
         });
         out.result(

@@ -50,7 +50,10 @@ impl Command {
                 }
                 out.result(
                     &verified,
-                    format_args!("{} events, intact; the last is {}", verified.entries, verified.head),
+                    format_args!(
+                        "{} events, intact; the last is {}",
+                        verified.entries, verified.head
+                    ),
                 )
             }
         }
@@ -75,12 +78,18 @@ fn show(log: &AuditLog, filter: &Filter, out: &mut Output) -> Outcome {
 
 impl Filter {
     fn admits(&self, event: &Event) -> bool {
-        let is =
-            |key, wanted: &Option<String>| wanted.as_ref().is_none_or(|wanted| field(event, key) == wanted);
+        let is = |key, wanted: &Option<String>| {
+            wanted
+                .as_ref()
+                .is_none_or(|wanted| field(event, key) == wanted)
+        };
         is("event_type", &self.event)
             && is("tool", &self.tool)
             && is("reason", &self.reason)
-            && self.path.as_ref().is_none_or(|part| field(event, "path").contains(part))
+            && self
+                .path
+                .as_ref()
+                .is_none_or(|part| field(event, "path").contains(part))
             && self.since.is_none_or(|since| {
                 humantime::parse_rfc3339(field(event, "time")).is_ok_and(|time| time >= since)
             })
@@ -95,8 +104,12 @@ fn print(event: &Event, out: &mut Output) -> Outcome {
     if out.is_json() {
         return out.json(event);
     }
-    let is_own =
-        |key: &str| !matches!(key, "version" | "time" | "event_type" | "request_hash" | "prev" | "hash");
+    let is_own = |key: &str| {
+        !matches!(
+            key,
+            "version" | "time" | "event_type" | "request_hash" | "prev" | "hash"
+        )
+    };
     let fields: Vec<_> = event
         .iter()
         .filter(|(key, value)| is_own(key) && !value.is_null())

@@ -55,19 +55,24 @@ impl Args {
                 let repository = resolution.result.clone()?;
                 Ok((clone_one(&repos, &repository, &request, &bars)?, repository))
             };
-            parallel::map_in_order(&resolver.resolve_all(urls), self.jobs.get(), clone, |done| {
-                bars.suspend(|| {
-                    match done {
-                        Ok((Cloned { path, outcome, .. }, repository)) => {
-                            let mut row = json!(repository);
-                            (row["path"], row["outcome"]) = (json!(path), json!(outcome));
-                            out.result(&row, path.display())?;
+            parallel::map_in_order(
+                &resolver.resolve_all(urls),
+                self.jobs.get(),
+                clone,
+                |done| {
+                    bars.suspend(|| {
+                        match done {
+                            Ok((Cloned { path, outcome, .. }, repository)) => {
+                                let mut row = json!(repository);
+                                (row["path"], row["outcome"]) = (json!(path), json!(outcome));
+                                out.result(&row, path.display())?;
+                            }
+                            Err(error) => out.failure(&error)?,
                         }
-                        Err(error) => out.failure(&error)?,
-                    }
-                    out.flush()
-                })
-            })
+                        out.flush()
+                    })
+                },
+            )
         })
     }
 
@@ -92,7 +97,11 @@ fn clone_one(
     bars.suspend(|| warn_if_cleartext(repository));
     let style = ProgressStyle::with_template("{prefix:.bold}  {wide_msg}")
         .unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let bar = bars.add(ProgressBar::no_length().with_style(style).with_prefix(repository.repo().to_owned()));
+    let bar = bars.add(
+        ProgressBar::no_length()
+            .with_style(style)
+            .with_prefix(repository.repo().to_owned()),
+    );
     let cloned = repos.clone_repository(repository, request, &|line| {
         bar.set_message(if line.starts_with("Cloning into") {
             "connecting".to_owned()

@@ -40,7 +40,8 @@ impl Args {
         let (relay, agents) = (Relay::start()?, super::agents()?);
         self.scope.alias_tmp = true;
         let granted = self.scope.open(agents.config())?;
-        self.sandbox.run(&agents, &granted, &self.command, &relay, out)
+        self.sandbox
+            .run(&agents, &granted, &self.command, &relay, out)
     }
 }
 
@@ -48,27 +49,34 @@ impl SandboxArgs {
     pub(super) fn sandbox(&self, agents: &Agents, granted: &Granted) -> Result<Sandbox> {
         let sandbox = match &granted.session {
             Some(session) => agents.sandbox_for(&session.agent, self.network)?,
-            None => agents.sandbox_for_project(granted.scope.project_root())?.network(self.network),
+            None => agents
+                .sandbox_for_project(granted.scope.project_root())?
+                .network(self.network),
         };
-        let mut variables = self.env.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        let sandbox = if self
+        let mut variables = self
             .env
             .iter()
-            .any(|(name, _)| name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_"))
-        {
-            sandbox.explicit_env(variables)?
-        } else {
-            variables.try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))?
-        };
-        self.secret.iter().try_fold(sandbox, |sandbox, (name, file)| {
-            let file = agents.config().dirs().expand(PathBuf::from(file));
-            // Somebody will put the secret itself there, so a missing file is not named.
-            if !file.exists() {
-                return Err(Reason::USAGE
-                    .error(format!("--secret {name}= needs the path of a file, and there is no such file")));
-            }
-            sandbox.secret(name, &file)
-        })
+            .map(|(name, value)| (name.as_str(), value.as_str()));
+        let sandbox =
+            if self.env.iter().any(|(name, _)| {
+                name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_")
+            }) {
+                sandbox.explicit_env(variables)?
+            } else {
+                variables.try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))?
+            };
+        self.secret
+            .iter()
+            .try_fold(sandbox, |sandbox, (name, file)| {
+                let file = agents.config().dirs().expand(PathBuf::from(file));
+                // Somebody will put the secret itself there, so a missing file is not named.
+                if !file.exists() {
+                    return Err(Reason::USAGE.error(format!(
+                        "--secret {name}= needs the path of a file, and there is no such file"
+                    )));
+                }
+                sandbox.secret(name, &file)
+            })
     }
 
     /// Runs `command` on this terminal, and makes its status paddock's own.
@@ -81,7 +89,9 @@ impl SandboxArgs {
         out: &mut Output,
     ) -> Outcome {
         let streams = [Stdio::inherit(), Stdio::inherit(), Stdio::inherit()];
-        let process = self.sandbox(agents, granted)?.spawn(&granted.scope, command, streams)?;
+        let process = self
+            .sandbox(agents, granted)?
+            .spawn(&granted.scope, command, streams)?;
         out.set_status(relay.wait_for(process)? as u8);
         Ok(())
     }

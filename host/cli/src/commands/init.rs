@@ -26,9 +26,12 @@ impl Args {
         let layout = paddock_repos::init(&config, &overrides)?;
         let file = &config.dirs().workspaces_file;
         terminal::say(&format!("Checkouts go under {}.", layout.base().display()));
-        if env::var_os("SESAME_WORKSPACE_ROOT").is_some_and(|root| !root.is_empty() && root != layout.root())
+        if env::var_os("SESAME_WORKSPACE_ROOT")
+            .is_some_and(|root| !root.is_empty() && root != layout.root())
         {
-            log::warn!("SESAME_WORKSPACE_ROOT is set, and takes the place of that root until you unset it");
+            log::warn!(
+                "SESAME_WORKSPACE_ROOT is set, and takes the place of that root until you unset it"
+            );
         }
         out.result(
             &json!({ "file": file, "root": layout.root(), "user": layout.user().unwrap_or("") }),

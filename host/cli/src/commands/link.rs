@@ -22,9 +22,14 @@ pub(crate) struct UnlinkArgs {
 
 impl LinkArgs {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
-        let path = RootArg::default().repos()?.link(&self.path, &self.profile)?;
+        let path = RootArg::default()
+            .repos()?
+            .link(&self.path, &self.profile)?;
         let said = format!("Linked {} to {}", path.display(), self.profile);
-        out.result(&json!({ "path": path, "profile": self.profile }), text::printable(&said))
+        out.result(
+            &json!({ "path": path, "profile": self.profile }),
+            text::printable(&said),
+        )
     }
 }
 

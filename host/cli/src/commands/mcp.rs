@@ -34,12 +34,18 @@ impl Args {
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
-        let (granted, limits) = (self.scope.open(runtime.config())?, *runtime.config().limits());
+        let (granted, limits) = (
+            self.scope.open(runtime.config())?,
+            *runtime.config().limits(),
+        );
         let tools = ScopedTools::new(runtime, granted.scope.clone())?;
         if !self.allow_exec {
             return Ok(serve_stdio(tools, &limits)?);
         }
         Sandbox::check()?;
-        Ok(serve_stdio(tools.with_commands(self.sandbox.sandbox(&super::agents()?, &granted)?), &limits)?)
+        Ok(serve_stdio(
+            tools.with_commands(self.sandbox.sandbox(&super::agents()?, &granted)?),
+            &limits,
+        )?)
     }
 }

@@ -35,7 +35,10 @@ struct Row<'a> {
 impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let repos = self.root.repos()?;
-        let mut resolver = repos.resolver()?.forcing(self.urls.protocol()).explaining(self.explain);
+        let mut resolver = repos
+            .resolver()?
+            .forcing(self.urls.protocol())
+            .explaining(self.explain);
         self.urls.for_each_batch(repos.config().limits(), |urls| {
             for (url, resolution) in urls.iter().zip(resolver.resolve_all(urls)) {
                 self.print(out, url, &resolution)?;
@@ -44,7 +47,12 @@ impl Args {
         })
     }
 
-    fn print(&self, out: &mut Output, url: &str, Resolution { result, asked, .. }: &Resolution) -> Outcome {
+    fn print(
+        &self,
+        out: &mut Output,
+        url: &str,
+        Resolution { result, asked, .. }: &Resolution,
+    ) -> Outcome {
         if self.explain && !out.is_json() && !asked.is_empty() {
             out.flush()?;
             explain(url, asked);

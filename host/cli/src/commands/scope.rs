@@ -52,14 +52,24 @@ pub(super) struct Granted {
 
 impl ScopeArgs {
     pub(super) fn open(&self, config: &Config) -> Result<Granted> {
-        let session = self.agent.as_ref().map(|name| super::agents()?.enter(name)).transpose()?;
+        let session = self
+            .agent
+            .as_ref()
+            .map(|name| super::agents()?.enter(name))
+            .transpose()?;
         let mut builder = match (&session, &self.runtime, &self.run_id) {
             (Some(session), ..) => session.scope.clone(),
             (_, Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
             _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
         };
-        builder = self.read.iter().fold(builder, |builder, directory| builder.read(directory));
-        builder = self.write.iter().fold(builder, |builder, directory| builder.write(directory));
+        builder = self
+            .read
+            .iter()
+            .fold(builder, |builder, directory| builder.read(directory));
+        builder = self
+            .write
+            .iter()
+            .fold(builder, |builder, directory| builder.write(directory));
         builder
             .read_only(self.read_only)
             .temp(self.temp)

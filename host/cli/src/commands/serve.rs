@@ -9,8 +9,10 @@ use serde_json::json;
 use crate::output::{Outcome, Output};
 
 #[derive(clap::Args)]
-#[command(after_help = "Environment: PADDOCK_ADMIN_TOKEN; STORAGE_BACKEND=sqlite with SQLITE_PATH, \
-    or STORAGE_BACKEND=redis with REDIS_URL and REDIS_KEY_PREFIX.")]
+#[command(
+    after_help = "Environment: PADDOCK_ADMIN_TOKEN; STORAGE_BACKEND=sqlite with SQLITE_PATH, \
+    or STORAGE_BACKEND=redis with REDIS_URL and REDIS_KEY_PREFIX."
+)]
 pub(crate) struct Args {
     /// The server's own files and its tenants'
     #[arg(long, value_name = "DIR")]
@@ -74,7 +76,9 @@ impl Args {
         )?;
         out.flush()?;
         if !address.ip().is_loopback() {
-            log::warn!("tokens travel in cleartext to {address}; put a proxy with TLS in front of it");
+            log::warn!(
+                "tokens travel in cleartext to {address}; put a proxy with TLS in front of it"
+            );
         }
         Ok(server.run()?)
     }
@@ -83,7 +87,9 @@ impl Args {
         let program = env::current_exe().cannot("find", "this program")?;
         let mut options = Options::new(self.data, &program).with_env()?;
         if let Wrapper::LinuxUser = self.isolation {
-            options.isolation = Isolation::LinuxUser { helper: program.with_file_name("paddock-helper") };
+            options.isolation = Isolation::LinuxUser {
+                helper: program.with_file_name("paddock-helper"),
+            };
         }
         if !self.allow_host.is_empty() {
             options.allowed_hosts = self.allow_host;
@@ -120,6 +126,8 @@ fn provider(text: &str) -> Result<(Provider, PathBuf), &'static str> {
 }
 
 fn time(text: &str) -> Result<Duration, &'static str> {
-    let time = humantime::parse_duration(text).ok().filter(|time| time.as_secs() > 0);
+    let time = humantime::parse_duration(text)
+        .ok()
+        .filter(|time| time.as_secs() > 0);
     time.ok_or("expected a second or more, such as 90s, 12h or 7d")
 }

@@ -37,9 +37,17 @@ impl ConfigArgs {
             return out.json(&to_json(&layered));
         }
         let row = |(field, set): (String, &Sourced)| {
-            [field, set.value.clone(), set.layer.to_string(), set.file.display().to_string()]
+            [
+                field,
+                set.value.clone(),
+                set.layer.to_string(),
+                set.file.display().to_string(),
+            ]
         };
-        out.table(["SETTING", "VALUE", "LAYER", "FILE"], fields(&layered).map(row))
+        out.table(
+            ["SETTING", "VALUE", "LAYER", "FILE"],
+            fields(&layered).map(row),
+        )
     }
 
     fn read(&self) -> Result<Layered> {
@@ -50,27 +58,50 @@ impl ConfigArgs {
 impl EnvArgs {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let layered = self.place.read()?;
-        let variables = if self.trust { layered.variables() } else { layered.shell_variables() }?;
+        let variables = if self.trust {
+            layered.variables()
+        } else {
+            layered.shell_variables()
+        }?;
         if out.is_json() {
             return out.json(&Value::from_iter(variables));
         }
-        let shell = if self.shell == "fish" { Shell::Fish } else { Shell::Sh };
-        variables.into_iter().try_for_each(|(name, value)| out.verbatim(shell.export(name, value).as_bytes()))
+        let shell = if self.shell == "fish" {
+            Shell::Fish
+        } else {
+            Shell::Sh
+        };
+        variables
+            .into_iter()
+            .try_for_each(|(name, value)| out.verbatim(shell.export(name, value).as_bytes()))
     }
 }
 
 /// Each value under its field's name. Every tag is a value of `tags`.
 fn fields(layered: &Layered) -> impl Iterator<Item = (String, &Sourced)> {
-    let single = [("profile", &layered.profile), ("secret_prefix", &layered.secret_prefix)];
-    let single = single.into_iter().filter_map(|(field, set)| Some((field.to_owned(), set.as_ref()?)));
+    let single = [
+        ("profile", &layered.profile),
+        ("secret_prefix", &layered.secret_prefix),
+    ];
+    let single = single
+        .into_iter()
+        .filter_map(|(field, set)| Some((field.to_owned(), set.as_ref()?)));
     let tags = layered.tags.iter().map(|tag| ("tags".to_owned(), tag));
-    single.chain(tags).chain(layered.env.iter().map(|(name, set)| (format!("env.{name}"), set)))
+    single.chain(tags).chain(
+        layered
+            .env
+            .iter()
+            .map(|(name, set)| (format!("env.{name}"), set)),
+    )
 }
 
 /// For `tags` and `env` as a whole, the provenance is the innermost file that adds to them.
 fn to_json(layered: &Layered) -> Value {
-    let innermost =
-        layered.env.values().max_by_key(|set| set.file.as_os_str().len()).map(|set| ("env".to_owned(), set));
+    let innermost = layered
+        .env
+        .values()
+        .max_by_key(|set| set.file.as_os_str().len())
+        .map(|set| ("env".to_owned(), set));
     let (mut provenance, mut files) = (Map::new(), Map::new());
     for (field, set) in fields(layered).chain(innermost) {
         provenance.insert(field.clone(), json!(set.layer.to_string()));

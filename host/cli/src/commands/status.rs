@@ -17,7 +17,13 @@ impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let repos = self.selection.root.repos()?;
         let (mut rows, mut any_misplaced) = (Vec::new(), false);
-        for CheckoutStatus { found, status, belongs_at, .. } in repos.status(&self.selection.filter())? {
+        for CheckoutStatus {
+            found,
+            status,
+            belongs_at,
+            ..
+        } in repos.status(&self.selection.filter())?
+        {
             let status = match status {
                 Ok(status) => status,
                 Err(error) => {
@@ -34,9 +40,14 @@ impl Args {
                 continue;
             }
             let short = |path: &std::path::Path| {
-                path.strip_prefix(repos.layout().base()).unwrap_or(path).display().to_string()
+                path.strip_prefix(repos.layout().base())
+                    .unwrap_or(path)
+                    .display()
+                    .to_string()
             };
-            let count = |count: Option<u64>| count.map_or_else(|| "-".to_owned(), |count| count.to_string());
+            let count = |count: Option<u64>| {
+                count.map_or_else(|| "-".to_owned(), |count| count.to_string())
+            };
             any_misplaced |= belongs_at.is_some();
             rows.push([
                 short(&found.path),
@@ -44,11 +55,16 @@ impl Args {
                 if status.is_dirty { "dirty" } else { "clean" }.to_owned(),
                 count(ahead),
                 count(behind),
-                belongs_at.map(|path| format!("misplaced: belongs at {}", short(&path))).unwrap_or_default(),
+                belongs_at
+                    .map(|path| format!("misplaced: belongs at {}", short(&path)))
+                    .unwrap_or_default(),
             ]);
         }
         if !out.is_json() {
-            out.table(["REPOSITORY", "BRANCH", "STATE", "AHEAD", "BEHIND", ""], rows)?;
+            out.table(
+                ["REPOSITORY", "BRANCH", "STATE", "AHEAD", "BEHIND", ""],
+                rows,
+            )?;
         }
         if any_misplaced {
             out.flush()?;

@@ -32,7 +32,9 @@ pub(crate) struct Call {
 impl Command {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let runtime = super::runtime()?;
-        let Self::Call(call) = self else { return list(runtime.toolbox()?.tools(), out) };
+        let Self::Call(call) = self else {
+            return list(runtime.toolbox()?.tools(), out);
+        };
         let arguments = arguments(&call.arguments, runtime.config().limits())?;
         let granted = call.scope.open(runtime.config())?;
         // Only a playground needs tidying after Ctrl-C; otherwise the signal may just end the process.
@@ -41,7 +43,12 @@ impl Command {
         } else {
             Cancel::default()
         };
-        print(&runtime.toolbox()?.call(&call.name, arguments, &granted.scope, &cancel)?, out)
+        print(
+            &runtime
+                .toolbox()?
+                .call(&call.name, arguments, &granted.scope, &cancel)?,
+            out,
+        )
     }
 }
 
@@ -53,35 +60,57 @@ fn list<'a>(mut tools: impl Iterator<Item = &'a Tool>, out: &mut Output) -> Outc
             out.json(&row)
         });
     }
-    let summary =
-        |tool: &Tool| tool.description().split_inclusive(". ").next().unwrap_or_default().trim().to_owned();
+    let summary = |tool: &Tool| {
+        tool.description()
+            .split_inclusive(". ")
+            .next()
+            .unwrap_or_default()
+            .trim()
+            .to_owned()
+    };
     out.table(
         ["TOOL", "PLUGIN", "DESCRIPTION"],
-        tools.map(|tool| [tool.name().to_owned(), tool.plugin().name().to_owned(), summary(tool)]),
+        tools.map(|tool| {
+            [
+                tool.name().to_owned(),
+                tool.plugin().name().to_owned(),
+                summary(tool),
+            ]
+        }),
     )
 }
 
 fn arguments(given: &str, limits: &Limits) -> Result<Value> {
-    let invalid =
-        |why: String| Reason::TOOL_ARGUMENTS_INVALID.error(format!("the arguments are not JSON: {why}"));
+    let invalid = |why: String| {
+        Reason::TOOL_ARGUMENTS_INVALID.error(format!("the arguments are not JSON: {why}"))
+    };
     let mut bytes = given.as_bytes().to_vec();
     if given == "-" {
         bytes.clear();
-        io::stdin().take(limits.message() as u64 + 1).read_to_end(&mut bytes).cannot("read", "stdin")?;
+        io::stdin()
+            .take(limits.message() as u64 + 1)
+            .read_to_end(&mut bytes)
+            .cannot("read", "stdin")?;
     }
     if bytes.len() > limits.message() {
-        return Err(Reason::PLUGIN_REQUEST_TOO_LARGE
-            .error(format!("the arguments are over the limit of {} MiB", limits.message() >> 20)));
+        return Err(Reason::PLUGIN_REQUEST_TOO_LARGE.error(format!(
+            "the arguments are over the limit of {} MiB",
+            limits.message() >> 20
+        )));
     }
-    serde_json::from_str(&text::decode(&bytes).map_err(invalid)?).map_err(|error| invalid(error.to_string()))
+    serde_json::from_str(&text::decode(&bytes).map_err(invalid)?)
+        .map_err(|error| invalid(error.to_string()))
 }
 
 fn print(output: &ToolOutput, out: &mut Output) -> Outcome {
     if out.is_json() {
         return out.json(output);
     }
-    output.content.iter().try_for_each(|block| match block["text"].as_str() {
-        None => out.json(block),
-        Some(text) => out.verbatim(text.as_bytes()),
-    })
+    output
+        .content
+        .iter()
+        .try_for_each(|block| match block["text"].as_str() {
+            None => out.json(block),
+            Some(text) => out.verbatim(text.as_bytes()),
+        })
 }

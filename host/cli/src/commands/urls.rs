@@ -22,7 +22,9 @@ pub(super) struct UrlArgs {
 
 impl UrlArgs {
     pub(super) fn protocol(&self) -> Option<Protocol> {
-        self.ssh.then_some(Protocol::Ssh).or(self.https.then_some(Protocol::Https))
+        self.ssh
+            .then_some(Protocol::Ssh)
+            .or(self.https.then_some(Protocol::Https))
     }
 
     /// Hands the URLs to `each` in order, without holding all of stdin at once.

@@ -30,8 +30,12 @@ fn compare(expected: &Map<String, Value>, found: &Map<String, Value>, within: &s
         (Value::Object(inner), Some(Value::Object(found))) if !inner.is_empty() => {
             compare(inner, found, &format!("{within}{key}."))
         }
-        (_, Some(found)) if found == expected || (found.is_null() && *expected == false) => Vec::new(),
-        (_, Some(found)) => vec![format!("{within}{key}:\n  expected {expected}\n     found {found}")],
+        (_, Some(found)) if found == expected || (found.is_null() && *expected == false) => {
+            Vec::new()
+        }
+        (_, Some(found)) => vec![format!(
+            "{within}{key}:\n  expected {expected}\n     found {found}"
+        )],
         (_, None) => vec![format!(
             "{within}{key}: there is no such field{}",
             text::did_you_mean(key, found.keys().map(String::as_str))

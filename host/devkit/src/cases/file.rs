@@ -45,7 +45,11 @@ pub(super) fn read(file: &TomlFile, kind: Kind) -> Result<Vec<Case>> {
         .next()
         .map_or(Ok(()), Err)?;
     let cases = file.get::<Cases>(&[])?.case;
-    match cases.iter().enumerate().find_map(|(index, case)| Some((index, case.fault(kind)?))) {
+    match cases
+        .iter()
+        .enumerate()
+        .find_map(|(index, case)| Some((index, case.fault(kind)?)))
+    {
         Some((index, why)) => Err(file.invalid(&["case", &index.to_string()], why)),
         None if cases.is_empty() => Err(file.invalid(&[""; 0], "it has no [[case]]")),
         None => Ok(cases),
@@ -54,9 +58,16 @@ pub(super) fn read(file: &TomlFile, kind: Kind) -> Result<Vec<Case>> {
 
 impl Case {
     pub(super) fn title(&self, index: usize) -> String {
-        let call =
-            || self.tool.as_ref().map(|tool| format!("{tool} {}", Value::Object(self.arguments.clone())));
-        let request = || self.request.as_ref().map(|request| format!("agent {}", request.agent));
+        let call = || {
+            self.tool
+                .as_ref()
+                .map(|tool| format!("{tool} {}", Value::Object(self.arguments.clone())))
+        };
+        let request = || {
+            self.request
+                .as_ref()
+                .map(|request| format!("agent {}", request.agent))
+        };
         self.name
             .clone()
             .or(self.url.clone())
@@ -66,10 +77,18 @@ impl Case {
     }
 
     fn fault(&self, kind: Kind) -> Option<&'static str> {
-        let expectations =
-            [self.expect.as_ref().is_some_and(|fields| !fields.is_empty()), self.error.is_some(), self.pass];
-        let stays_inside =
-            |path: &String| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
+        let expectations = [
+            self.expect
+                .as_ref()
+                .is_some_and(|fields| !fields.is_empty()),
+            self.error.is_some(),
+            self.pass,
+        ];
+        let stays_inside = |path: &String| {
+            Path::new(path)
+                .components()
+                .all(|part| matches!(part, Component::Normal(_)))
+        };
         Some(match kind {
             _ if expectations.into_iter().filter(|&given| given).count() != 1 => {
                 "give exactly one of `expect`, `error` and `pass = true`"
@@ -78,7 +97,9 @@ impl Case {
                 "the paths in `files` must be relative, without `..`"
             }
             Kind::Forge if self.url.is_none() => "a forge's case needs a `url`",
-            Kind::Provision if self.request.is_none() => "a provision plugin's case needs a `request`",
+            Kind::Provision if self.request.is_none() => {
+                "a provision plugin's case needs a `request`"
+            }
             Kind::Tool if self.tool.is_none() => "a tool's case needs a `tool`",
             _ => return None,
         })

@@ -45,9 +45,18 @@ pub fn run_cases(runtime: &Runtime, plugin: &Plugin, file: &Path) -> Result<Test
     let mut results = Vec::new();
     for (index, case) in cases.iter().enumerate() {
         let outcome = bench.run(case, &scratch.path().join(format!("case-{index}")));
-        results
-            .push(CaseResult { case: case.title(index), differences: compare::differences(case, &outcome) });
+        results.push(CaseResult {
+            case: case.title(index),
+            differences: compare::differences(case, &outcome),
+        });
     }
-    let takeovers = if plugin.manifest().kind == Kind::Forge { bench.takeovers(&cases) } else { Vec::new() };
-    Ok(TestReport { cases: results, takeovers })
+    let takeovers = if plugin.manifest().kind == Kind::Forge {
+        bench.takeovers(&cases)
+    } else {
+        Vec::new()
+    };
+    Ok(TestReport {
+        cases: results,
+        takeovers,
+    })
 }

@@ -33,16 +33,29 @@ impl<'a> Bench<'a> {
     /// Fails once, here, if the plugin does not load.
     pub(super) fn new(runtime: Runtime, plugin: &'a Plugin) -> Result<Self> {
         runtime.check(plugin)?;
-        Ok(Self { repos: Repos::new(runtime, &Overrides::default())?, plugin })
+        Ok(Self {
+            repos: Repos::new(runtime, &Overrides::default())?,
+            plugin,
+        })
     }
 
     pub(super) fn run(&self, case: &Case, directory: &Path) -> Outcome {
         fs::create_dir(directory).cannot("create", directory)?;
         for (name, content) in case.files.iter().flatten() {
             let path = directory.join(name);
-            let parent = if name.ends_with('/') { &path } else { path.parent().unwrap_or(directory) };
+            let parent = if name.ends_with('/') {
+                &path
+            } else {
+                path.parent().unwrap_or(directory)
+            };
             fs::create_dir_all(parent)
-                .and_then(|()| if name.ends_with('/') { Ok(()) } else { fs::write(&path, content) })
+                .and_then(|()| {
+                    if name.ends_with('/') {
+                        Ok(())
+                    } else {
+                        fs::write(&path, content)
+                    }
+                })
                 .cannot("write", &path)?;
         }
         match self.plugin.manifest().kind {
@@ -55,11 +68,21 @@ impl<'a> Bench<'a> {
 
     /// Tries the usual forges, and each case's path on one of them.
     pub(super) fn takeovers(&self, cases: &[Case]) -> Vec<String> {
-        let tested: Vec<Url> = cases.iter().filter_map(|case| Url::parse(case.url.as_ref()?).ok()).collect();
-        let moved = tested
+        let tested: Vec<Url> = cases
             .iter()
-            .map(|url| format!("https://github.com/{}", paddock_url::encode_path(&url.segments)));
-        let mut urls: Vec<String> = OTHER_FORGES.into_iter().map(str::to_owned).chain(moved).collect();
+            .filter_map(|case| Url::parse(case.url.as_ref()?).ok())
+            .collect();
+        let moved = tested.iter().map(|url| {
+            format!(
+                "https://github.com/{}",
+                paddock_url::encode_path(&url.segments)
+            )
+        });
+        let mut urls: Vec<String> = OTHER_FORGES
+            .into_iter()
+            .map(str::to_owned)
+            .chain(moved)
+            .collect();
         urls.retain(|text| {
             Url::parse(text).is_ok_and(|url| tested.iter().all(|own| own.host != url.host))
                 && !matches!(self.resolve(text), Ok(None))
@@ -85,8 +108,13 @@ impl<'a> Bench<'a> {
             Scope::open_ambient_read_only(directory)?,
             Discovery::new(self.repos.runtime(), self.plugin.clone()),
         );
-        let segments: Vec<String> =
-            case.path.as_deref().unwrap_or("example.com/owner/repo").split('/').map(str::to_owned).collect();
+        let segments: Vec<String> = case
+            .path
+            .as_deref()
+            .unwrap_or("example.com/owner/repo")
+            .split('/')
+            .map(str::to_owned)
+            .collect();
         let (verdict, vcs) = match hook.detect(&scope, &segments)? {
             Verdict::Pass => ("pass", None),
             Verdict::Skip => ("skip", None),
@@ -99,32 +127,42 @@ impl<'a> Bench<'a> {
     }
 
     fn plan(&self, case: &Case, directory: &Path) -> Outcome {
-        let repository = case.files.as_ref().map(|_| Scope::open_ambient_read_only(directory)).transpose()?;
+        let repository = case
+            .files
+            .as_ref()
+            .map(|_| Scope::open_ambient_read_only(directory))
+            .transpose()?;
         let plan = self.repos.runtime().ask_for_plan(
             self.plugin,
             &case.request.clone().unwrap_or_default(),
             repository.as_ref(),
         )?;
-        plan.map(|plan| paddock_agents::check_plan(&plan).map(|_| json!(plan))).transpose()
+        plan.map(|plan| paddock_agents::check_plan(&plan).map(|_| json!(plan)))
+            .transpose()
     }
 
     /// Of the files, only those that the case asks about are read back. A missing one is `false`.
     fn call(&self, case: &Case, directory: &Path) -> Result<Value> {
         let runtime = self.repos.runtime();
         let scope = Scope::builder(directory).open_ambient(runtime.config())?;
-        let (tool, arguments) =
-            (case.tool.as_deref().unwrap_or_default(), Value::Object(case.arguments.clone()));
-        let output = Toolbox::of(runtime, self.plugin)?.call(tool, arguments, &scope, &Cancel::default())?;
+        let (tool, arguments) = (
+            case.tool.as_deref().unwrap_or_default(),
+            Value::Object(case.arguments.clone()),
+        );
+        let output =
+            Toolbox::of(runtime, self.plugin)?.call(tool, arguments, &scope, &Cancel::default())?;
         let asked = case
             .expect
             .as_ref()
             .and_then(|expect| expect.get("files")?.as_object())
             .into_iter()
             .flat_map(|files| files.keys());
-        let content =
-            |path: &str| std::io::read_to_string(scope.resolve_for_read(path).ok()?.open().ok()?).ok();
-        let files =
-            Value::from_iter(asked.map(|path| (path, content(path).map_or(json!(false), Value::from))));
+        let content = |path: &str| {
+            std::io::read_to_string(scope.resolve_for_read(path).ok()?.open().ok()?).ok()
+        };
+        let files = Value::from_iter(
+            asked.map(|path| (path, content(path).map_or(json!(false), Value::from))),
+        );
         Ok(json!({ "text": output.text(), "json": output.structured_content, "files": files }))
     }
 }

@@ -35,8 +35,14 @@ impl AuditLog {
     }
 
     fn try_append(&self, event_type: &str, fields: Value) -> io::Result<()> {
-        store::create_private_dir(self.path.parent().unwrap_or(&self.path)).map_err(io::Error::other)?;
-        let mut file = File::options().read(true).append(true).create(true).mode(0o600).open(&self.path)?;
+        store::create_private_dir(self.path.parent().unwrap_or(&self.path))
+            .map_err(io::Error::other)?;
+        let mut file = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .mode(0o600)
+            .open(&self.path)?;
         if !file.metadata()?.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
@@ -69,7 +75,11 @@ impl AuditLog {
 fn line(previous: &[u8], event_type: &str, mut fields: Value) -> String {
     let time = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
     let mut event = json!({ "version": VERSION, "time": time, "event_type": event_type });
-    for (key, mut value) in fields.as_object_mut().map(std::mem::take).unwrap_or_default() {
+    for (key, mut value) in fields
+        .as_object_mut()
+        .map(std::mem::take)
+        .unwrap_or_default()
+    {
         if let Value::String(text) = &mut value {
             text.truncate(text.floor_char_boundary(LONGEST_FIELD));
         }
@@ -93,5 +103,7 @@ fn line_ending_at(file: &File, end: u64) -> io::Result<Vec<u8>> {
             None => {}
         }
     }
-    Err(io::Error::other("its last line is damaged; move the log away"))
+    Err(io::Error::other(
+        "its last line is damaged; move the log away",
+    ))
 }

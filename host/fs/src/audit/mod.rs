@@ -28,7 +28,9 @@ pub struct AuditLog {
 impl AuditLog {
     /// The log in `dirs`. It is made by the first event.
     pub fn new(dirs: &Dirs) -> Self {
-        Self { path: dirs.state.join("audit.jsonl") }
+        Self {
+            path: dirs.state.join("audit.jsonl"),
+        }
     }
 
     /// Where it is.
@@ -49,6 +51,8 @@ fn seal(body: &str) -> String {
 }
 
 fn is_sealed(line: &[u8]) -> bool {
-    str::from_utf8(line)
-        .is_ok_and(|line| line.rsplit_once(HASH_KEY).is_some_and(|(body, _)| seal(body) == line))
+    str::from_utf8(line).is_ok_and(|line| {
+        line.rsplit_once(HASH_KEY)
+            .is_some_and(|(body, _)| seal(body) == line)
+    })
 }

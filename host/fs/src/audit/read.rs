@@ -29,7 +29,8 @@ impl AuditLog {
     pub fn events(&self) -> Result<impl Iterator<Item = Result<Map<String, Value>>>> {
         Ok(self.lines()?.filter_map(|line| match line {
             Ok((number, Some(bytes))) => Some(
-                serde_json::from_slice(&bytes).map_err(|_| self.broken(number, "it is not a JSON object")),
+                serde_json::from_slice(&bytes)
+                    .map_err(|_| self.broken(number, "it is not a JSON object")),
             ),
             Ok((_, None)) => None,
             Err(error) => Some(Err(error)),
@@ -43,7 +44,11 @@ impl AuditLog {
             version: u64,
             prev: Digest,
         }
-        let mut verified = Verified { entries: 0, head: Digest::of(""), torn_tail: false };
+        let mut verified = Verified {
+            entries: 0,
+            head: Digest::of(""),
+            torn_tail: false,
+        };
         for line in self.lines()? {
             let (number, Some(bytes)) = line? else {
                 verified.torn_tail = true;
@@ -99,6 +104,9 @@ impl AuditLog {
     }
 
     fn broken(&self, number: usize, why: &str) -> Error {
-        Reason::AUDIT_BROKEN.error(format!("line {number} of {} is bad: {why}", self.path.display()))
+        Reason::AUDIT_BROKEN.error(format!(
+            "line {number} of {} is bad: {why}",
+            self.path.display()
+        ))
     }
 }

@@ -22,7 +22,11 @@ impl Dir {
                 Some(Kind::Directory) => Ok(()),
                 Some(_) => Err(Reason::PATH_EXISTS.error("a file is already there")),
                 None => self.change("directory_created", target.path(), json!({}), || {
-                    target.make_parents()?.ensure_dir(&target.name).map(drop).map_err(io_error)
+                    target
+                        .make_parents()?
+                        .ensure_dir(&target.name)
+                        .map(drop)
+                        .map_err(io_error)
                 }),
             }
         })
@@ -38,18 +42,23 @@ impl Dir {
                 && !recursive
                 && !target.open_dir()?.entries().map_err(io_error)?.is_empty()
             {
-                return Err(
-                    Reason::PATH_EXISTS.error("the directory is not empty; removing it has to be recursive")
-                );
+                return Err(Reason::PATH_EXISTS
+                    .error("the directory is not empty; removing it has to be recursive"));
             }
-            self.change("path_removed", target.path(), json!({ "recursive": recursive }), || {
-                let remove =
-                    |parent: &Handle, name: &OsStr, kind| parent.remove(name, kind).map_err(io_error);
-                if kind == Kind::Directory && recursive {
-                    self.visit_bottom_up(&target.open_dir()?, 1, &remove)?;
-                }
-                remove(&target.parent, &target.name, kind)
-            })
+            self.change(
+                "path_removed",
+                target.path(),
+                json!({ "recursive": recursive }),
+                || {
+                    let remove = |parent: &Handle, name: &OsStr, kind| {
+                        parent.remove(name, kind).map_err(io_error)
+                    };
+                    if kind == Kind::Directory && recursive {
+                        self.visit_bottom_up(&target.open_dir()?, 1, &remove)?;
+                    }
+                    remove(&target.parent, &target.name, kind)
+                },
+            )
         })
     }
 
@@ -60,9 +69,8 @@ impl Dir {
         self.writing("move to", target, || {
             let to = self.scope.resolve_writable(target, Final::Keep)?;
             if to.kind().is_some() {
-                return Err(
-                    Reason::PATH_EXISTS.error("something is already there, and a move never overwrites")
-                );
+                return Err(Reason::PATH_EXISTS
+                    .error("something is already there, and a move never overwrites"));
             }
             self.scope.check_write_below(to.path())?;
             if to.path().starts_with(from.path()) {
@@ -93,7 +101,9 @@ impl Dir {
         let (mut file, metadata) = from.open_file()?;
         self.spend(usize::try_from(metadata.len()).unwrap_or(usize::MAX))?;
         let mut staged = Staged::new(parent, true)?;
-        io::copy(&mut file, &mut staged.file).and_then(|_| staged.file.sync_data()).map_err(io_error)?;
+        io::copy(&mut file, &mut staged.file)
+            .and_then(|_| staged.file.sync_data())
+            .map_err(io_error)?;
         staged.resemble(&file, &metadata)?;
         staged.place(parent, name, false)?;
         from.parent.remove(&from.name, Kind::File).map_err(io_error)
@@ -124,7 +134,11 @@ impl Dir {
         entries.iter().try_for_each(|(name, kind)| {
             self.caller.deadline.check()?;
             if *kind == Kind::Directory {
-                self.visit_bottom_up(&directory.open_dir(name).map_err(io_error)?, depth + 1, visit)?;
+                self.visit_bottom_up(
+                    &directory.open_dir(name).map_err(io_error)?,
+                    depth + 1,
+                    visit,
+                )?;
             }
             visit(directory, name, *kind)
         })

@@ -95,13 +95,25 @@ pub struct Dir {
 impl Dir {
     /// `scope`, cut down to what `caller` may do.
     pub fn new(scope: Scope, caller: impl Into<Arc<Caller>>) -> Self {
-        Self { scope, caller: caller.into() }
+        Self {
+            scope,
+            caller: caller.into(),
+        }
     }
 
     /// The granted directories, the base of relative paths first.
     pub fn roots(&self) -> Vec<Root> {
-        let roots = self.scope.roots().into_iter().filter(|_| self.caller.may_read);
-        roots.map(|root| Root { writable: root.writable && self.may_write(), ..root }).collect()
+        let roots = self
+            .scope
+            .roots()
+            .into_iter()
+            .filter(|_| self.caller.may_read);
+        roots
+            .map(|root| Root {
+                writable: root.writable && self.may_write(),
+                ..root
+            })
+            .collect()
     }
 
     /// The roots as open directories, for code that does its own reading. That is refused if the
@@ -120,7 +132,9 @@ impl Dir {
     /// The real path of `path`, which need not exist.
     pub fn locate(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
         let path = path.as_ref();
-        self.reading("find", path, || Ok(self.scope.resolve(path, Final::Follow)?.into_path()))
+        self.reading("find", path, || {
+            Ok(self.scope.resolve(path, Final::Follow)?.into_path())
+        })
     }
 
     /// What is at `path`, if anything. A final symlink is not followed.
@@ -140,37 +154,68 @@ impl Dir {
     /// Follows symlinks.
     pub fn stat(&self, path: impl AsRef<Path>) -> Result<Metadata> {
         let path = path.as_ref();
-        self.reading("read", path, || self.scope.resolve(path, Final::Follow)?.existing().cloned())
+        self.reading("read", path, || {
+            self.scope.resolve(path, Final::Follow)?.existing().cloned()
+        })
     }
 
     /// Records a refusal that was decided somewhere else.
     pub fn record_refusal(&self, path: &Path, reason: &Reason) {
         if let Some(audit) = &self.caller.audit {
-            audit.log.note("workspace_violation", audit.event(path, json!({ "reason": reason })));
+            audit.log.note(
+                "workspace_violation",
+                audit.event(path, json!({ "reason": reason })),
+            );
         }
     }
 
     fn may_write(&self) -> bool {
-        self.caller.audit.as_ref().is_some_and(|audit| audit.may_write)
+        self.caller
+            .audit
+            .as_ref()
+            .is_some_and(|audit| audit.may_write)
     }
 
     /// Every operation goes through here, so that none can be refused off the record.
-    fn reading<T>(&self, verb: &str, path: &Path, operation: impl FnOnce() -> Result<T>) -> Result<T> {
-        let outcome = if self.caller.may_read { operation() } else { Err(not_granted("read")) };
+    fn reading<T>(
+        &self,
+        verb: &str,
+        path: &Path,
+        operation: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let outcome = if self.caller.may_read {
+            operation()
+        } else {
+            Err(not_granted("read"))
+        };
         outcome.map_err(|error| {
             let reason = error.reason();
-            let is_refusal =
-                reason.exit_status() == 3 || (self.scope.is_strict() && *reason == Reason::PATH_NONEXISTENT);
+            let is_refusal = reason.exit_status() == 3
+                || (self.scope.is_strict() && *reason == Reason::PATH_NONEXISTENT);
             if is_refusal && *reason != Reason::AUDIT_UNAVAILABLE {
                 self.record_refusal(path, reason);
             }
             let shown = path.to_string_lossy();
-            error.context(format_args!("cannot {verb} {}", &shown[..shown.floor_char_boundary(1024)]))
+            error.context(format_args!(
+                "cannot {verb} {}",
+                &shown[..shown.floor_char_boundary(1024)]
+            ))
         })
     }
 
-    fn writing<T>(&self, verb: &str, path: &Path, operation: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.reading(verb, path, || if self.may_write() { operation() } else { Err(not_granted("write")) })
+    fn writing<T>(
+        &self,
+        verb: &str,
+        path: &Path,
+        operation: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.reading(verb, path, || {
+            if self.may_write() {
+                operation()
+            } else {
+                Err(not_granted("write"))
+            }
+        })
     }
 
     /// Logs a change and then makes it, so that a crash between the two hides nothing.
@@ -181,11 +226,18 @@ impl Dir {
         fields: Value,
         make: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        let audit = self.caller.audit.as_ref().ok_or_else(|| not_granted("write"))?;
+        let audit = self
+            .caller
+            .audit
+            .as_ref()
+            .ok_or_else(|| not_granted("write"))?;
         self.caller.deadline.check()?;
         audit.log.append(event_type, audit.event(path, fields))?;
         make().inspect_err(|error| {
-            audit.log.note("workspace_change_failed", audit.event(path, json!({ "reason": error.reason() })))
+            audit.log.note(
+                "workspace_change_failed",
+                audit.event(path, json!({ "reason": error.reason() })),
+            )
         })
     }
 }
@@ -201,7 +253,11 @@ impl Audit {
 }
 
 fn not_granted(access: &str) -> Error {
-    let reason = if access == "write" { Reason::READ_ONLY } else { Reason::PLUGIN_ACCESS_DENIED };
+    let reason = if access == "write" {
+        Reason::READ_ONLY
+    } else {
+        Reason::PLUGIN_ACCESS_DENIED
+    };
     reason.error(format!(
         "this plugin or tool has no `{access}` access; it has to ask for that, and be installed again"
     ))

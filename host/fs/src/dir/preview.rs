@@ -57,14 +57,19 @@ impl Walker {
             if unread.is_empty() {
                 break;
             }
-            let batch = Arc::new(Mutex::new(Batch { unread, read: Vec::new() }));
+            let batch = Arc::new(Mutex::new(Batch {
+                unread,
+                read: Vec::new(),
+            }));
             if let Some(readers) = &*READERS {
                 let batch = Arc::downgrade(&batch);
                 readers.spawn_fifo(move || _ = batch.upgrade().map(|batch| try_read(&batch)));
             }
             self.ahead.push_back(batch);
         }
-        let Some(next) = self.ahead.pop_front() else { return Ok(Vec::new()) };
+        let Some(next) = self.ahead.pop_front() else {
+            return Ok(Vec::new());
+        };
         // Rather than wait for a reader, read a batch that none has come to yet.
         for later in self.ahead.iter().rev() {
             if try_read(&next) {
@@ -103,5 +108,9 @@ fn preview((directory, path): (Handle, PathBuf)) -> Preview {
         Ok((bytes, read as u64 >= metadata.len()))
     };
     let (bytes, complete) = read().unwrap_or_default();
-    Preview { path, bytes, complete }
+    Preview {
+        path,
+        bytes,
+        complete,
+    }
 }

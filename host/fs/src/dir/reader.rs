@@ -41,7 +41,11 @@ impl Dir {
         let path = path.as_ref();
         self.reading("read", path, || {
             let (file, metadata) = self.scope.resolve(path, Final::Follow)?.open_file()?;
-            Ok(Reader { file, version: Version::from(&metadata), longest_read: self.caller.limits.message() })
+            Ok(Reader {
+                file,
+                version: Version::from(&metadata),
+                longest_read: self.caller.limits.message(),
+            })
         })
     }
 }
@@ -60,7 +64,9 @@ impl Reader {
     /// Up to `max` bytes. None means the end of the file.
     pub fn read_at(&self, offset: u64, max: usize) -> Result<Vec<u8>> {
         // The size is only a hint: a file may grow, and those in /proc claim to be empty.
-        let expected = usize::try_from(self.size().saturating_sub(offset)).unwrap_or(usize::MAX).max(4096);
+        let expected = usize::try_from(self.size().saturating_sub(offset))
+            .unwrap_or(usize::MAX)
+            .max(4096);
         let mut bytes = vec![0; max.min(expected).min(self.longest_read)];
         let length = self.file.read_at(&mut bytes, offset).map_err(io_error)?;
         bytes.truncate(length);

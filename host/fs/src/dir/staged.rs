@@ -29,7 +29,12 @@ impl Staged {
             Some(file) => (file, false),
             None => (directory.create_file(&name, mode).map_err(io_error)?, true),
         };
-        Ok(Self { file, directory: directory.clone(), name, is_named })
+        Ok(Self {
+            file,
+            directory: directory.clone(),
+            name,
+            is_named,
+        })
     }
 
     /// Takes on the owner, mode and extended attributes (so the ACL) of `old`. As with any write,
@@ -38,8 +43,9 @@ impl Staged {
         let new = self.file.metadata().map_err(io_error)?;
         if (new.uid(), new.gid()) != (metadata.uid(), metadata.gid()) {
             fchown(&self.file, Some(metadata.uid()), Some(metadata.gid())).map_err(|_| {
-                Reason::IO_FAILED
-                    .error("it belongs to another user or group, and replacing it would change its owner")
+                Reason::IO_FAILED.error(
+                    "it belongs to another user or group, and replacing it would change its owner",
+                )
             })?;
         }
         let (mut names, mut value) = (vec![0; 4 << 10], vec![0; 64 << 10]);
@@ -49,19 +55,33 @@ impl Staged {
             .filter(|name| !name.is_empty() && *name != b"security.capability")
         {
             if let Ok(length) = rustix::fs::fgetxattr(old, name, &mut value[..]) {
-                let _ = rustix::fs::fsetxattr(&self.file, name, &value[..length], XattrFlags::empty());
+                let _ =
+                    rustix::fs::fsetxattr(&self.file, name, &value[..length], XattrFlags::empty());
             }
         }
-        self.file.set_permissions(Permissions::from_mode(metadata.mode() & 0o777)).map_err(io_error)
+        self.file
+            .set_permissions(Permissions::from_mode(metadata.mode() & 0o777))
+            .map_err(io_error)
     }
 
     /// Gives the content its name in one step.
-    pub(super) fn place(mut self, directory: &Handle, name: &OsStr, may_overwrite: bool) -> Result<()> {
+    pub(super) fn place(
+        mut self,
+        directory: &Handle,
+        name: &OsStr,
+        may_overwrite: bool,
+    ) -> Result<()> {
         if !self.is_named {
-            self.directory.link(&self.file, &self.name).map_err(io_error)?;
+            self.directory
+                .link(&self.file, &self.name)
+                .map_err(io_error)?;
             self.is_named = true;
         }
-        let rename = if may_overwrite { Handle::rename_over } else { Handle::rename_new };
+        let rename = if may_overwrite {
+            Handle::rename_over
+        } else {
+            Handle::rename_new
+        };
         rename(&self.directory, &self.name, directory, name).map_err(io_error)?;
         self.is_named = false;
         Ok(())

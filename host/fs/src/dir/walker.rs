@@ -86,7 +86,8 @@ impl Dir {
     pub(super) fn check_depth(&self, depth: usize) -> Result<()> {
         match self.caller.limits.walk_depth() {
             limit if depth > limit => {
-                Err(Reason::WALK_TOO_DEEP.error(format!("it is more than {limit} directories deep")))
+                Err(Reason::WALK_TOO_DEEP
+                    .error(format!("it is more than {limit} directories deep")))
             }
             _ => Ok(()),
         }
@@ -135,7 +136,8 @@ impl Walker {
                 } else {
                     Ignores::default()
                 };
-                self.levels.push(self.level(top, PathBuf::new(), &outer).map_err(io_error)?);
+                self.levels
+                    .push(self.level(top, PathBuf::new(), &outer).map_err(io_error)?);
             }
             let mut found = Vec::new();
             while found.len() < count
@@ -161,7 +163,10 @@ impl Walker {
         let level = &self.levels[depth - 1];
         let path = level.relative.join(name);
         let scope = &self.dir.scope;
-        let is_left_out = self.exclude.as_ref().is_some_and(|globs| globs.is_match(&path))
+        let is_left_out = self
+            .exclude
+            .as_ref()
+            .is_some_and(|globs| globs.is_match(&path))
             || (self.respects_gitignore
                 && (name == ".git" || level.ignores.matches(&self.start.join(&path), is_dir)))
             || (!scope.hidden_paths().is_empty() && scope.is_hidden(&self.start.join(&path)));
@@ -178,19 +183,28 @@ impl Walker {
                 .and_then(|inner| self.level(inner, path.clone(), &level.ignores))
             {
                 // Running out of descriptors must not pass for an empty directory.
-                Err(error) if error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) => {
+                Err(error)
+                    if error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) =>
+                {
                     return Err(io_error(error));
                 }
                 entered => entered.ok(),
             };
         }
         let is_wanted = self.only.as_ref().is_none_or(|globs| globs.is_match(&path));
-        let kept = is_wanted.then(|| keep(&level.directory, Entry { path, kind })).flatten();
+        let kept = is_wanted
+            .then(|| keep(&level.directory, Entry { path, kind }))
+            .flatten();
         self.levels.extend(below);
         Ok(kept)
     }
 
-    fn level(&self, directory: Handle, relative: PathBuf, outer: &Ignores) -> std::io::Result<Level> {
+    fn level(
+        &self,
+        directory: Handle,
+        relative: PathBuf,
+        outer: &Ignores,
+    ) -> std::io::Result<Level> {
         let entries = directory.entries()?;
         let kind = |wanted: &str| {
             entries
@@ -203,13 +217,25 @@ impl Walker {
         } else {
             Ignores::default()
         };
-        Ok(Level { directory, relative, entries: entries.into_iter(), ignores })
+        Ok(Level {
+            directory,
+            relative,
+            entries: entries.into_iter(),
+            ignores,
+        })
     }
 }
 
 fn compile(globs: &[impl AsRef<str>]) -> Result<GlobSet> {
-    if globs.iter().map(|glob| glob.as_ref().len() + 1).sum::<usize>() > MOST_GLOB_BYTES {
-        return Err(Reason::GLOB_INVALID.error(format!("the globs are over {MOST_GLOB_BYTES} bytes long")));
+    if globs
+        .iter()
+        .map(|glob| glob.as_ref().len() + 1)
+        .sum::<usize>()
+        > MOST_GLOB_BYTES
+    {
+        return Err(
+            Reason::GLOB_INVALID.error(format!("the globs are over {MOST_GLOB_BYTES} bytes long"))
+        );
     }
     let mut set = GlobSet::builder();
     let invalid = |error: globset::Error| Reason::GLOB_INVALID.error(error.to_string());

@@ -40,7 +40,10 @@ impl Dir {
             if let Some(kind) = target.kind() {
                 require_file(kind)?;
                 // A rename would get around the file's own permissions.
-                target.parent.check_writable(&target.name).map_err(io_error)?;
+                target
+                    .parent
+                    .check_writable(&target.name)
+                    .map_err(io_error)?;
             }
             self.scope.check_write_below(target.path())?;
             let staged = Staged::new(&target.parent, target.kind().is_some())?;
@@ -58,8 +61,15 @@ impl Dir {
     /// Counts `bytes` against the call's limit.
     pub(super) fn spend(&self, bytes: usize) -> Result<()> {
         let limit = self.caller.limits.write();
-        if self.caller.written.fetch_add(bytes, Ordering::Relaxed).saturating_add(bytes) > limit {
-            return Err(Reason::WRITE_LIMIT.error(format!("one call may write at most {} MiB", limit >> 20)));
+        if self
+            .caller
+            .written
+            .fetch_add(bytes, Ordering::Relaxed)
+            .saturating_add(bytes)
+            > limit
+        {
+            return Err(Reason::WRITE_LIMIT
+                .error(format!("one call may write at most {} MiB", limit >> 20)));
         }
         Ok(())
     }
@@ -84,7 +94,14 @@ impl Writer {
 
     /// Puts the new content in place, in one step.
     pub fn commit(self) -> Result<()> {
-        let Self { dir, typed, mut target, staged, size, expected } = self;
+        let Self {
+            dir,
+            typed,
+            mut target,
+            staged,
+            size,
+            expected,
+        } = self;
         let staged = staged?;
         dir.writing("write", &typed, || {
             staged.file.sync_data().map_err(io_error)?;
@@ -100,9 +117,12 @@ impl Writer {
             if let Some((file, metadata)) = &old {
                 staged.resemble(file, metadata)?;
             }
-            dir.change("file_written", target.path(), json!({ "bytes": size }), || {
-                staged.place(&target.make_parents()?, &target.name, true)
-            })
+            dir.change(
+                "file_written",
+                target.path(),
+                json!({ "bytes": size }),
+                || staged.place(&target.make_parents()?, &target.name, true),
+            )
         })
     }
 }

@@ -28,8 +28,9 @@ impl Scope {
             .cloned()
             .collect();
         // Under `--allow-all`, the whole machine is not searched.
-        for root in
-            roots.iter().filter(|root| root.path.parent().is_some() && self.allows_writing_in(&root.path))
+        for root in roots
+            .iter()
+            .filter(|root| root.path.parent().is_some() && self.allows_writing_in(&root.path))
         {
             let top = self.resolve_real(&root.path)?.open_dir()?;
             places.extend(
@@ -42,8 +43,10 @@ impl Scope {
         places.sort();
         places.dedup();
 
-        let mut areas: BTreeMap<PathBuf, bool> =
-            roots.into_iter().map(|root| (root.path.clone(), self.check_write(&root.path).is_ok())).collect();
+        let mut areas: BTreeMap<PathBuf, bool> = roots
+            .into_iter()
+            .map(|root| (root.path.clone(), self.check_write(&root.path).is_ok()))
+            .collect();
         for place in places {
             let (around, writable) = (
                 place.ancestors().find_map(|ancestor| areas.get(ancestor)),
@@ -52,10 +55,17 @@ impl Scope {
             if around.is_none_or(|&around| around == writable) || self.is_hidden(&place) {
                 continue;
             }
-            match self.resolve_real(&place).ok().and_then(|found| found.kind()) {
+            match self
+                .resolve_real(&place)
+                .ok()
+                .and_then(|found| found.kind())
+            {
                 Some(Kind::File | Kind::Directory) => _ = areas.insert(place, writable),
                 _ if writable => {
-                    log::warn!("{} does not exist, so commands cannot write there", place.display())
+                    log::warn!(
+                        "{} does not exist, so commands cannot write there",
+                        place.display()
+                    )
                 }
                 _ => log::warn!(
                     "{} is missing or a link, so commands are not kept from putting something there",
@@ -63,7 +73,10 @@ impl Scope {
                 ),
             }
         }
-        Ok(areas.into_iter().map(|(path, writable)| Root { path, writable }).collect())
+        Ok(areas
+            .into_iter()
+            .map(|(path, writable)| Root { path, writable })
+            .collect())
     }
 
     /// Opens the file or directory at a real path in the scope. Any symlink on the way is refused.
@@ -78,10 +91,14 @@ impl Scope {
     /// the host's own preparations, in a tree where somebody else may have left symlinks.
     #[doc(hidden)]
     pub fn ensure_real_dir(&self, path: &Path) -> Result<()> {
-        let made = self
-            .resolve_real(path)
-            .and_then(|found| found.make_parents()?.ensure_dir(&found.name).map_err(io_error));
-        made.map(drop).map_err(|error| error.context(format_args!("cannot create {}", path.display())))
+        let made = self.resolve_real(path).and_then(|found| {
+            found
+                .make_parents()?
+                .ensure_dir(&found.name)
+                .map_err(io_error)
+        });
+        made.map(drop)
+            .map_err(|error| error.context(format_args!("cannot create {}", path.display())))
     }
 
     /// Like [`Self::ensure_real_dir`], for a new file. `None` if something is already there.
@@ -112,7 +129,9 @@ fn find_git(top: Handle, path: &Path) -> Vec<PathBuf> {
         parallel::cores().min(4),
         Vec::new,
         |found, (parent, name, path): (Handle, std::ffi::OsString, PathBuf), add| {
-            let Ok(directory) = parent.open_dir(&name) else { return };
+            let Ok(directory) = parent.open_dir(&name) else {
+                return;
+            };
             for (name, kind) in directory.entries().unwrap_or_default() {
                 if is_git(&name) {
                     found.push(path.join(name));

@@ -16,8 +16,8 @@ use crate::handle::Handle;
 
 /// Granting one of these as the project root is a mistake, such as starting in the wrong directory.
 const TOO_WIDE: &[&str] = &[
-    "/", "/bin", "/boot", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/proc", "/root", "/sbin",
-    "/sys", "/tmp", "/usr", "/var",
+    "/", "/bin", "/boot", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/proc", "/root",
+    "/sbin", "/sys", "/tmp", "/usr", "/var",
 ];
 
 /// The `[scope]` table of `config.toml`.
@@ -47,7 +47,10 @@ pub struct ScopeBuilder {
 impl Scope {
     /// Starts from a project root: readable, writable, and the base of relative paths.
     pub fn builder(project_root: impl Into<PathBuf>) -> ScopeBuilder {
-        ScopeBuilder { project: project_root.into(), ..ScopeBuilder::default() }
+        ScopeBuilder {
+            project: project_root.into(),
+            ..ScopeBuilder::default()
+        }
     }
 }
 
@@ -72,7 +75,9 @@ impl ScopeBuilder {
 
     /// Makes the project root read-only, but for these paths relative to it.
     pub fn write_only_in(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
-        self.only_writable.get_or_insert_default().extend(paths.into_iter().map(Into::into));
+        self.only_writable
+            .get_or_insert_default()
+            .extend(paths.into_iter().map(Into::into));
         self
     }
 
@@ -125,28 +130,53 @@ impl ScopeBuilder {
             granted.push((mount(path)?, *writable));
         }
         // A credential store that was granted by name is meant.
-        let is_named = |store: &PathBuf| granted.iter().any(|(mount, _)| mount.path.starts_with(store));
+        let is_named = |store: &PathBuf| {
+            granted
+                .iter()
+                .any(|(mount, _)| mount.path.starts_with(store))
+        };
         let hidden = if self.allows_all {
-            credential_stores(dirs).filter(|store| !is_named(store)).collect()
+            credential_stores(dirs)
+                .filter(|store| !is_named(store))
+                .collect()
         } else {
             Vec::new()
         };
         if self.allows_all {
             granted.push((mount(Path::new("/"))?, true));
         }
-        let rule = |path: PathBuf, writable: bool| Root { path, writable: writable && !self.is_read_only };
-        let mut access: Vec<Root> =
-            granted.iter().map(|(mount, writable)| rule(mount.path.clone(), *writable)).collect();
+        let rule = |path: PathBuf, writable: bool| Root {
+            path,
+            writable: writable && !self.is_read_only,
+        };
+        let mut access: Vec<Root> = granted
+            .iter()
+            .map(|(mount, writable)| rule(mount.path.clone(), *writable))
+            .collect();
         // As text: a symlink in the project must not carry the right to write somewhere else.
-        let inner = self.only_writable.iter().flatten().map(|path| collapse(&base.join(path)));
-        access.extend(inner.filter(|path| path.starts_with(&base)).map(|path| rule(path, true)));
+        let inner = self
+            .only_writable
+            .iter()
+            .flatten()
+            .map(|path| collapse(&base.join(path)));
+        access.extend(
+            inner
+                .filter(|path| path.starts_with(&base))
+                .map(|path| rule(path, true)),
+        );
         let mut mounts: Vec<Mount> = granted.into_iter().map(|(mount, _)| mount).collect();
 
         let playground = match &self.playground {
             Some(directory) => Some(mount(directory)?),
-            None => self.has_temp.then(|| Umbrella::plan(dirs).map(Mount::temporary)).transpose()?,
+            None => self
+                .has_temp
+                .then(|| Umbrella::plan(dirs).map(Mount::temporary))
+                .transpose()?,
         };
-        access.extend(playground.iter().map(|mount| Root { path: mount.path.clone(), writable: true }));
+        access.extend(playground.iter().map(|mount| Root {
+            path: mount.path.clone(),
+            writable: true,
+        }));
         Umbrella::sweep(dirs);
 
         let listed = config.file().get::<Settings>(&["scope"])?.protect;
@@ -157,7 +187,11 @@ impl ScopeBuilder {
                 .chain(&self.protected)
                 .flat_map(|path| Protection::of(&base.join(dirs.expand(path)))),
         );
-        protected.extend(mounts.iter().filter_map(|mount| Protection::git_directory(&mount.path)));
+        protected.extend(
+            mounts
+                .iter()
+                .filter_map(|mount| Protection::git_directory(&mount.path)),
+        );
         let rules = Rules {
             access,
             protected,
@@ -168,7 +202,12 @@ impl ScopeBuilder {
             is_strict: self.is_strict,
         };
         mounts.extend(playground);
-        Ok(Scope { base: base.into(), mounts: mounts.into(), rules: Some(Arc::new(rules)), within: None })
+        Ok(Scope {
+            base: base.into(),
+            mounts: mounts.into(),
+            rules: Some(Arc::new(rules)),
+            within: None,
+        })
     }
 }
 
@@ -176,8 +215,13 @@ impl Mount {
     fn open_ambient(given: &Path) -> Result<Self> {
         let open = || -> std::io::Result<Self> {
             let (path, spelt) = (given.canonicalize()?, collapse(&path::absolute(given)?));
-            let alias = Some(spelt).filter(|spelt| *spelt != path && store::real_path(spelt) == path);
-            Ok(Self { source: Source::Open(Handle::open_ambient(&path)?), path, alias })
+            let alias =
+                Some(spelt).filter(|spelt| *spelt != path && store::real_path(spelt) == path);
+            Ok(Self {
+                source: Source::Open(Handle::open_ambient(&path)?),
+                path,
+                alias,
+            })
         };
         open().map_err(|error| {
             Reason::ROOT_INVALID.error(format!(
@@ -188,14 +232,20 @@ impl Mount {
     }
 
     fn temporary(umbrella: Umbrella) -> Self {
-        Self { path: umbrella.playground_path(), alias: None, source: Source::Temporary(umbrella) }
+        Self {
+            path: umbrella.playground_path(),
+            alias: None,
+            source: Source::Temporary(umbrella),
+        }
     }
 }
 
 fn refuse_too_wide(project: &Path, home: &Path) -> Result<()> {
     let is = |other: &Path| other.canonicalize().is_ok_and(|other| other == project);
-    let is_a_home =
-        is(home) || project.parent().is_some_and(|parent| parent == store::real_path(Path::new("/home")));
+    let is_a_home = is(home)
+        || project
+            .parent()
+            .is_some_and(|parent| parent == store::real_path(Path::new("/home")));
     if is_a_home || TOO_WIDE.iter().any(|wide| is(Path::new(wide))) {
         return Err(Reason::ROOT_INVALID.error(format!(
             "{} is too wide to be the project root; name the project's own directory with --dir, and add others with --read or --write",

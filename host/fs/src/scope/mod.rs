@@ -91,14 +91,25 @@ impl Scope {
     /// A scope that can read the directory at `path`, and nothing else.
     pub fn open_ambient_read_only(path: &Path) -> Result<Self> {
         let real = path.canonicalize().cannot("open", path)?;
-        Ok(Self::read_only(Handle::open_ambient(&real).cannot("open", path)?, real))
+        Ok(Self::read_only(
+            Handle::open_ambient(&real).cannot("open", path)?,
+            real,
+        ))
     }
 
     /// The names of the directories in the project root, sorted. Symlinks are not among them.
     #[doc(hidden)]
     pub fn subdirectories(&self) -> Result<Vec<OsString>> {
-        let entries = self.resolve(Path::new("."), Final::Keep)?.open_dir()?.entries().map_err(io_error)?;
-        Ok(entries.into_iter().filter(|(_, kind)| *kind == Kind::Directory).map(|(name, _)| name).collect())
+        let entries = self
+            .resolve(Path::new("."), Final::Keep)?
+            .open_dir()?
+            .entries()
+            .map_err(io_error)?;
+        Ok(entries
+            .into_iter()
+            .filter(|(_, kind)| *kind == Kind::Directory)
+            .map(|(name, _)| name)
+            .collect())
     }
 
     /// A scope that can read the directory `name` in the project root, and nothing else.
@@ -106,7 +117,10 @@ impl Scope {
     #[doc(hidden)]
     pub fn read_only_child(&self, name: &OsStr) -> Result<Self> {
         if let Some(directory) = self.plain_parent_of(name.as_ref()) {
-            return Ok(Self::read_only(directory.open_dir(name).map_err(io_error)?, self.base.join(name)));
+            return Ok(Self::read_only(
+                directory.open_dir(name).map_err(io_error)?,
+                self.base.join(name),
+            ));
         }
         let found = self.resolve(Path::new(name), Final::Keep)?;
         self.require_whole(found.path())?;
@@ -130,7 +144,11 @@ impl Scope {
         let base = path.as_path().into();
         Self {
             base,
-            mounts: Arc::new([Mount { path, alias: None, source: Source::Open(handle) }]),
+            mounts: Arc::new([Mount {
+                path,
+                alias: None,
+                source: Source::Open(handle),
+            }]),
             rules: None,
             within: None,
         }
@@ -150,7 +168,11 @@ impl Scope {
     #[doc(hidden)]
     pub fn allows_writing_in(&self, path: &Path) -> bool {
         self.is_writable(path)
-            || self.rules().access.iter().any(|rule| rule.writable && rule.path.starts_with(path))
+            || self
+                .rules()
+                .access
+                .iter()
+                .any(|rule| rule.writable && rule.path.starts_with(path))
     }
 
     /// The granted directories, the project root first.
@@ -163,7 +185,10 @@ impl Scope {
         let mut roots: Vec<Root> = Vec::new();
         for path in granted.filter(|path| self.is_within(path)) {
             if roots.iter().all(|root| root.path != *path) {
-                roots.push(Root { path: path.clone(), writable: self.is_writable(path) });
+                roots.push(Root {
+                    path: path.clone(),
+                    writable: self.is_writable(path),
+                });
             }
         }
         roots.sort_by_key(|root| root.path != *self.base);
@@ -175,29 +200,56 @@ impl Scope {
     #[must_use]
     pub fn narrowed_to(&self, paths: &[PathBuf]) -> Self {
         let mut within = Vec::new();
-        for path in paths.iter().filter(|path| path.is_absolute()).map(|path| store::real_path(path)) {
+        for path in paths
+            .iter()
+            .filter(|path| path.is_absolute())
+            .map(|path| store::real_path(path))
+        {
             within.extend(
-                self.roots().into_iter().map(|root| root.path).filter(|root| root.starts_with(&path)),
+                self.roots()
+                    .into_iter()
+                    .map(|root| root.path)
+                    .filter(|root| root.starts_with(&path)),
             );
-            if self.mounts.iter().any(|mount| path.starts_with(&mount.path)) && self.is_within(&path) {
+            if self
+                .mounts
+                .iter()
+                .any(|mount| path.starts_with(&mount.path))
+                && self.is_within(&path)
+            {
                 within.push(path);
             }
         }
         let keeps_base = within.iter().any(|path| self.base.starts_with(path));
-        let base =
-            within.first().filter(|_| !keeps_base).map_or(self.base.clone(), |first| first.as_path().into());
+        let base = within
+            .first()
+            .filter(|_| !keeps_base)
+            .map_or(self.base.clone(), |first| first.as_path().into());
         within.extend(self.rules().playground.clone());
-        Self { base, within: Some(within.into()), ..self.clone() }
+        Self {
+            base,
+            within: Some(within.into()),
+            ..self.clone()
+        }
     }
 
     /// Fails if handing over the whole of the directory `path` would get around a rule for reading.
     pub(crate) fn require_whole(&self, path: &Path) -> Result<()> {
         let refuse = |why: String| Err(Reason::PLUGIN_ACCESS_DENIED.error(why));
-        match self.rules().hidden.iter().find(|hidden| hidden.starts_with(path)) {
-            Some(hidden) => {
-                refuse(format!("{} holds {}, which may not be read", path.display(), hidden.display()))
+        match self
+            .rules()
+            .hidden
+            .iter()
+            .find(|hidden| hidden.starts_with(path))
+        {
+            Some(hidden) => refuse(format!(
+                "{} holds {}, which may not be read",
+                path.display(),
+                hidden.display()
+            )),
+            None if self.rules().is_strict => {
+                refuse("a per-run policy has to check every path".to_owned())
             }
-            None if self.rules().is_strict => refuse("a per-run policy has to check every path".to_owned()),
             None => Ok(()),
         }
     }
@@ -211,7 +263,9 @@ impl Scope {
     }
 
     fn is_within(&self, path: &Path) -> bool {
-        self.within.as_ref().is_none_or(|within| within.iter().any(|allowed| path.starts_with(allowed)))
+        self.within
+            .as_ref()
+            .is_none_or(|within| within.iter().any(|allowed| path.starts_with(allowed)))
     }
 }
 

@@ -17,5 +17,9 @@ pub(super) fn collapse(path: &Path) -> PathBuf {
 /// Like `starts_with`, but blind to ASCII case, as some file systems are. For refusals only.
 pub(super) fn lies_in(path: &Path, directory: &Path) -> bool {
     let mut names = path.iter();
-    directory.iter().all(|expected| names.next().is_some_and(|name| name.eq_ignore_ascii_case(expected)))
+    directory.iter().all(|expected| {
+        names
+            .next()
+            .is_some_and(|name| name.eq_ignore_ascii_case(expected))
+    })
 }

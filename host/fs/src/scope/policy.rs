@@ -45,7 +45,10 @@ impl Policy {
     fn read(file: &Path, config: &Config) -> Result<Self> {
         // A dangling link is a policy that cannot be read, not the absence of one.
         if fs::symlink_metadata(file).is_err_and(|error| {
-            matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+            matches!(
+                error.kind(),
+                io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+            )
         }) {
             return Ok(Self {
                 schema: SCHEMA.into(),
@@ -60,32 +63,45 @@ impl Policy {
             .ok_or_else(|| {
                 Reason::POLICY_READ_FAILED.error(format!("{} is a link to nothing", file.display()))
             })?;
-        Self::parse(&bytes).map_err(|why| Reason::POLICY_INVALID.error(format!("{}: {why}", file.display())))
+        Self::parse(&bytes)
+            .map_err(|why| Reason::POLICY_INVALID.error(format!("{}: {why}", file.display())))
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {
         let text = text::decode(bytes)?;
         // serde would also take a list of the five values.
         if !text.trim_start().starts_with('{') {
-            return Err("expected a JSON object, with no comment or other text before its `{`".into());
+            return Err(
+                "expected a JSON object, with no comment or other text before its `{`".into(),
+            );
         }
         match serde_json::from_str::<Self>(&text).map_err(|error| error.to_string())? {
             policy if policy.schema == SCHEMA => Ok(policy),
-            policy => Err(format!("`schema` is {:?}, and must be {SCHEMA:?}", policy.schema)),
+            policy => Err(format!(
+                "`schema` is {:?}, and must be {SCHEMA:?}",
+                policy.schema
+            )),
         }
     }
 
     fn make_root(&self, runtime: &Path, run_id: &str) -> Result<std::path::PathBuf> {
         let invalid = |why: &dyn std::fmt::Display| {
-            Reason::ROOT_INVALID
-                .error(format!("cannot use the policy's workspace_root {:?}: {why}", self.workspace_root))
+            Reason::ROOT_INVALID.error(format!(
+                "cannot use the policy's workspace_root {:?}: {why}",
+                self.workspace_root
+            ))
         };
         let root = Path::new(&self.workspace_root);
-        if self.workspace_root.trim().is_empty() || self.workspace_root.contains("..") || root.is_absolute() {
+        if self.workspace_root.trim().is_empty()
+            || self.workspace_root.contains("..")
+            || root.is_absolute()
+        {
             return Err(invalid(&"it must be a relative path without `..`"));
         }
         let id = run_id.strip_prefix("sha256:").unwrap_or(run_id);
-        let is_safe = id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
+        let is_safe = id
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
             && !id.starts_with('.')
             && !id.contains("..");
         if !is_safe || !(1..=255).contains(&id.len()) {
@@ -98,7 +114,10 @@ impl Policy {
         let top = Scope::open_ambient_read_only(runtime).map_err(|error| invalid(&error))?;
         let make = |path: &Path| {
             let found = top.resolve(path, Final::Follow)?;
-            found.make_parents()?.ensure_dir(&found.name).map_err(io_error)?;
+            found
+                .make_parents()?
+                .ensure_dir(&found.name)
+                .map_err(io_error)?;
             Ok(found.into_path())
         };
         let root = make(root).map_err(|error: Error| invalid(&error))?;

@@ -46,7 +46,12 @@ const CREDENTIAL_STORES: &[&str] = &[
     ".vault-token",
     "Library/Keychains",
 ];
-const SYSTEM_CREDENTIAL_STORES: &[&str] = &["/etc/gshadow", "/etc/shadow", "/etc/ssh", "/etc/ssl/private"];
+const SYSTEM_CREDENTIAL_STORES: &[&str] = &[
+    "/etc/gshadow",
+    "/etc/shadow",
+    "/etc/ssh",
+    "/etc/ssl/private",
+];
 
 #[derive(Debug)]
 pub(super) struct Protection {
@@ -59,16 +64,25 @@ impl Protection {
     /// Protects both spellings: the real place against writes, and the way there against being
     /// pointed somewhere else.
     pub(super) fn of(path: &Path) -> impl Iterator<Item = Self> + use<> {
-        spellings(path).into_iter().map(|path| Self { path, except: Vec::new() })
+        spellings(path).into_iter().map(|path| Self {
+            path,
+            except: Vec::new(),
+        })
     }
 
     /// Paddock's own files. A root inside one of the directories that it lends out stays usable.
     pub(super) fn own(dirs: &Dirs, roots: &[Root]) -> Vec<Self> {
-        let lent =
-            [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()].map(|parent| store::real_path(&parent));
-        let is_lent =
-            |root: &&Root| lent.iter().any(|parent| root.path.starts_with(parent) && root.path != *parent);
-        let except: Vec<PathBuf> = roots.iter().filter(is_lent).map(|root| root.path.clone()).collect();
+        let lent = [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()]
+            .map(|parent| store::real_path(&parent));
+        let is_lent = |root: &&Root| {
+            lent.iter()
+                .any(|parent| root.path.starts_with(parent) && root.path != *parent)
+        };
+        let except: Vec<PathBuf> = roots
+            .iter()
+            .filter(is_lent)
+            .map(|root| root.path.clone())
+            .collect();
         // The single files are named too, since dotfile managers link them from elsewhere.
         let files = [
             dirs.workspaces_file.clone(),
@@ -76,12 +90,23 @@ impl Protection {
             dirs.config.join("plugins.toml"),
             dirs.compiled(),
         ];
-        let linked =
-            fs::read_dir(dirs.linked_plugins()).into_iter().flatten().flatten().map(|marker| marker.path());
+        let linked = fs::read_dir(dirs.linked_plugins())
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|marker| marker.path());
         let directories = dirs.own().into_iter().flat_map(spellings);
         directories
-            .map(|path| Self { path, except: except.clone() })
-            .chain(files.into_iter().chain(linked).flat_map(|file| Self::of(&file)))
+            .map(|path| Self {
+                path,
+                except: except.clone(),
+            })
+            .chain(
+                files
+                    .into_iter()
+                    .chain(linked)
+                    .flat_map(|file| Self::of(&file)),
+            )
             .collect()
     }
 
@@ -91,9 +116,18 @@ impl Protection {
         let dot_git = root.join(".git");
         let target = fs::read_link(&dot_git).ok().or_else(|| {
             let pointer = store::read(&dot_git, 8 << 10, Reason::IO_FAILED).ok()??;
-            Some(str::from_utf8(&pointer).ok()?.strip_prefix("gitdir: ")?.trim_end().into())
+            Some(
+                str::from_utf8(&pointer)
+                    .ok()?
+                    .strip_prefix("gitdir: ")?
+                    .trim_end()
+                    .into(),
+            )
         })?;
-        Some(Self { path: store::real_path(&root.join(target)), except: Vec::new() })
+        Some(Self {
+            path: store::real_path(&root.join(target)),
+            except: Vec::new(),
+        })
     }
 
     fn covers(&self, path: &Path) -> bool {
@@ -103,7 +137,8 @@ impl Protection {
 
 pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
     let own = CREDENTIAL_STORES.iter().map(|store| dirs.home.join(store));
-    own.chain(SYSTEM_CREDENTIAL_STORES.iter().map(PathBuf::from)).flat_map(|store| spellings(&store))
+    own.chain(SYSTEM_CREDENTIAL_STORES.iter().map(PathBuf::from))
+        .flat_map(|store| spellings(&store))
 }
 
 fn spellings(path: &Path) -> Vec<PathBuf> {
@@ -113,7 +148,12 @@ fn spellings(path: &Path) -> Vec<PathBuf> {
     }
     // With a symlink on the way, every stage of following it is a spelling of its own.
     let stage = |ancestor: &Path| {
-        Some(store::real_path(ancestor).join(written.strip_prefix(ancestor).ok()?).components().collect())
+        Some(
+            store::real_path(ancestor)
+                .join(written.strip_prefix(ancestor).ok()?)
+                .components()
+                .collect(),
+        )
     };
     let mut all: Vec<PathBuf> = written.ancestors().filter_map(stage).collect();
     all.dedup();
@@ -124,7 +164,10 @@ fn spellings(path: &Path) -> Vec<PathBuf> {
 pub(crate) fn is_git(name: &OsStr) -> bool {
     let is_ignorable = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
     name.to_str().is_some_and(|name| {
-        name.chars().filter(|c| !is_ignorable(c)).map(|c| c.to_ascii_lowercase()).eq(".git".chars())
+        name.chars()
+            .filter(|c| !is_ignorable(c))
+            .map(|c| c.to_ascii_lowercase())
+            .eq(".git".chars())
     })
 }
 
@@ -136,11 +179,18 @@ impl Scope {
     }
 
     pub(crate) fn is_hidden(&self, path: &Path) -> bool {
-        self.rules().hidden.iter().any(|hidden| lies_in(path, hidden))
+        self.rules()
+            .hidden
+            .iter()
+            .any(|hidden| lies_in(path, hidden))
     }
 
     pub(super) fn is_writable(&self, path: &Path) -> bool {
-        let rules = self.rules().access.iter().filter(|rule| path.starts_with(&rule.path));
+        let rules = self
+            .rules()
+            .access
+            .iter()
+            .filter(|rule| path.starts_with(&rule.path));
         rules
             .max_by_key(|rule| (rule.path.as_os_str().len(), rule.writable))
             .is_some_and(|rule| rule.writable)
@@ -156,8 +206,16 @@ impl Scope {
         if path.iter().any(is_git) {
             return Err(protected("git's own data is protected; change it with git"));
         }
-        match self.rules().protected.iter().find(|protection| protection.covers(path)) {
-            Some(protection) => Err(protected(format!("{} is protected", protection.path.display()))),
+        match self
+            .rules()
+            .protected
+            .iter()
+            .find(|protection| protection.covers(path))
+        {
+            Some(protection) => Err(protected(format!(
+                "{} is protected",
+                protection.path.display()
+            ))),
             None => Ok(()),
         }
     }
@@ -166,21 +224,34 @@ impl Scope {
     pub(crate) fn check_write_below(&self, path: &Path) -> Result<()> {
         self.check_write(path)?;
         let rules = self.rules();
-        let fixed = rules.protected.iter().map(|protection| &protection.path).chain(&rules.hidden);
-        if let Some(inner) = fixed.into_iter().find(|inner| lies_in(inner, path)) {
-            return Err(protected(format!("it holds the place of {}, which is protected", inner.display())));
-        }
-        if let Some(rule) = rules
-            .access
+        let fixed = rules
+            .protected
             .iter()
-            .find(|rule| !rule.writable && rule.path.starts_with(path) && !self.is_writable(&rule.path))
-        {
-            return Err(
-                Reason::READ_ONLY.error(format!("it holds {}, which is read-only", rule.path.display()))
-            );
+            .map(|protection| &protection.path)
+            .chain(&rules.hidden);
+        if let Some(inner) = fixed.into_iter().find(|inner| lies_in(inner, path)) {
+            return Err(protected(format!(
+                "it holds the place of {}, which is protected",
+                inner.display()
+            )));
         }
-        match self.mounts.iter().find(|mount| mount.path.starts_with(path)) {
-            Some(mount) => Err(protected(format!("{} is a root of the workspace", mount.path.display()))),
+        if let Some(rule) = rules.access.iter().find(|rule| {
+            !rule.writable && rule.path.starts_with(path) && !self.is_writable(&rule.path)
+        }) {
+            return Err(Reason::READ_ONLY.error(format!(
+                "it holds {}, which is read-only",
+                rule.path.display()
+            )));
+        }
+        match self
+            .mounts
+            .iter()
+            .find(|mount| mount.path.starts_with(path))
+        {
+            Some(mount) => Err(protected(format!(
+                "{} is a root of the workspace",
+                mount.path.display()
+            ))),
             None => Ok(()),
         }
     }

@@ -60,7 +60,9 @@ impl Resolved {
     }
 
     pub(crate) fn existing(&self) -> Result<&Metadata> {
-        self.metadata.as_ref().ok_or_else(|| io_error(io::ErrorKind::NotFound.into()))
+        self.metadata
+            .as_ref()
+            .ok_or_else(|| io_error(io::ErrorKind::NotFound.into()))
     }
 
     pub(crate) fn open_dir(&self) -> Result<Handle> {
@@ -76,7 +78,11 @@ impl Resolved {
         require_file(self.existing()?.kind)?;
         let file = self.parent.open_file(&self.name).map_err(io_error)?;
         let metadata = file.metadata().map_err(io_error)?;
-        require_file(if metadata.is_file() { Kind::File } else { Kind::Other })?;
+        require_file(if metadata.is_file() {
+            Kind::File
+        } else {
+            Kind::Other
+        })?;
         Ok((file, metadata))
     }
 
@@ -121,20 +127,28 @@ impl Scope {
 
     fn check_write_by_name(&self, typed: &Path) -> Result<()> {
         let named = collapse(&self.base.join(typed));
-        if named.iter().any(super::is_git) { self.check_write(&named) } else { Ok(()) }
+        if named.iter().any(super::is_git) {
+            self.check_write(&named)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn resolve(&self, typed: &Path, last: Final) -> Result<Resolved> {
-        let goes_up = typed.is_relative() && !typed.starts_with("~") && typed.iter().any(|name| name == "..");
+        let goes_up =
+            typed.is_relative() && !typed.starts_with("~") && typed.iter().any(|name| name == "..");
         let found = self.resolve_absolute(
             self.absolute(typed)?,
-            if goes_up { Reason::PATH_TRAVERSAL } else { Reason::PATH_ESCAPE },
+            if goes_up {
+                Reason::PATH_TRAVERSAL
+            } else {
+                Reason::PATH_ESCAPE
+            },
             last,
         )?;
         if self.is_strict() && !found.missing.is_empty() {
-            return Err(
-                Reason::PATH_NONEXISTENT.error("its parent directory does not exist; create that first")
-            );
+            return Err(Reason::PATH_NONEXISTENT
+                .error("its parent directory does not exist; create that first"));
         }
         Ok(found)
     }
@@ -147,7 +161,9 @@ impl Scope {
         last: Final,
     ) -> Result<Resolved> {
         for _ in 0..=MOST_LINKS {
-            let Some((mount, rest)) = self.mount_for(&path) else { return Err(self.outside(escape, &path)) };
+            let Some((mount, rest)) = self.mount_for(&path) else {
+                return Err(self.outside(escape, &path));
+            };
             // Before the disk is asked, so that an error cannot tell what exists there.
             let named = collapse(&mount.path.join(rest));
             if !self.is_within(&named) {
@@ -159,7 +175,9 @@ impl Scope {
             }
             match descend(mount, rest, last)? {
                 ControlFlow::Break(found) => return Ok(found),
-                ControlFlow::Continue(redirected) => (path, escape) = (redirected, Reason::SYMLINK_ESCAPE),
+                ControlFlow::Continue(redirected) => {
+                    (path, escape) = (redirected, Reason::SYMLINK_ESCAPE)
+                }
             }
         }
         Err(Reason::CANONICALIZE_FAILED.error("its symbolic links form a loop"))
@@ -169,22 +187,30 @@ impl Scope {
     fn absolute(&self, typed: &Path) -> Result<PathBuf> {
         let (rules, bytes) = (self.rules(), typed.as_os_str().as_encoded_bytes());
         if rules.is_strict && typed.is_absolute() {
-            return Err(Reason::PATH_ESCAPE
-                .error("the run's policy allows no absolute path; give it relative to the workspace"));
+            return Err(Reason::PATH_ESCAPE.error(
+                "the run's policy allows no absolute path; give it relative to the workspace",
+            ));
         }
         if rules.is_strict && typed.iter().any(|name| name == "..") {
             return Err(Reason::PATH_TRAVERSAL.error("the run's policy allows no `..` in a path"));
         }
         if bytes.len() > LONGEST_PATH || bytes.contains(&0) {
-            return Err(Reason::CANONICALIZE_FAILED.error("a path has at most 4096 bytes, and no NUL"));
+            return Err(
+                Reason::CANONICALIZE_FAILED.error("a path has at most 4096 bytes, and no NUL")
+            );
         }
         let path = collapse(&match (typed.strip_prefix("~"), &rules.home) {
             (Ok(rest), Some(home)) => home.join(rest),
             _ => self.base.join(typed),
         });
-        let is_granted = || self.mount_for(&path).is_some_and(|(mount, _)| mount.path.parent().is_some());
+        let is_granted = || {
+            self.mount_for(&path)
+                .is_some_and(|(mount, _)| mount.path.parent().is_some())
+        };
         Ok(match (&rules.playground, path.strip_prefix("/tmp")) {
-            (Some(playground), Ok(rest)) if rules.aliases_tmp && typed.is_absolute() && !is_granted() => {
+            (Some(playground), Ok(rest))
+                if rules.aliases_tmp && typed.is_absolute() && !is_granted() =>
+            {
                 playground.join(rest)
             }
             _ => path,
@@ -194,7 +220,10 @@ impl Scope {
     /// The most specific root that `path` starts with, under either spelling, and the rest of it.
     fn mount_for<'a>(&self, path: &'a Path) -> Option<(&Mount, &'a Path)> {
         let spellings = self.mounts.iter().flat_map(|mount| {
-            [Some(&mount.path), mount.alias.as_ref()].into_iter().flatten().map(move |start| (mount, start))
+            [Some(&mount.path), mount.alias.as_ref()]
+                .into_iter()
+                .flatten()
+                .map(move |start| (mount, start))
         });
         spellings
             .filter_map(|(mount, start)| Some((mount, path.strip_prefix(start).ok()?)))
@@ -230,7 +259,11 @@ fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolv
             Some(Component::Normal(name)) => name,
             // From a link's target. `at` has no links in it, so its parent is the one in its text.
             Some(Component::ParentDir) => {
-                return Ok(ControlFlow::Continue(join_real(at, Path::new(".."), names.as_path())));
+                return Ok(ControlFlow::Continue(join_real(
+                    at,
+                    Path::new(".."),
+                    names.as_path(),
+                )));
             }
             _ => OsStr::new("."),
         };
@@ -249,22 +282,32 @@ fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolv
                 return Ok(ControlFlow::Continue(join_real(at, &target, below)));
             }
             Some(Kind::Directory) if !is_last => {
-                return Err(Reason::CANONICALIZE_FAILED.error("a directory on its way cannot be entered"));
+                return Err(
+                    Reason::CANONICALIZE_FAILED.error("a directory on its way cannot be entered")
+                );
             }
             Some(_) if !is_last => {
-                return Err(
-                    Reason::PATH_NONEXISTENT.error(format!("{} is not a directory", at.join(name).display()))
-                );
+                return Err(Reason::PATH_NONEXISTENT
+                    .error(format!("{} is not a directory", at.join(name).display())));
             }
             None if below.iter().any(|name| name == "..") => {
                 return Err(io_error(io::ErrorKind::NotFound.into()));
             }
             _ => {
-                let mut missing: Vec<OsString> =
-                    [name].into_iter().chain(below).map(OsStr::to_owned).collect();
+                let mut missing: Vec<OsString> = [name]
+                    .into_iter()
+                    .chain(below)
+                    .map(OsStr::to_owned)
+                    .collect();
                 at.extend(missing.iter().filter(|name| *name != "."));
                 let name = missing.pop().unwrap_or_default();
-                return Ok(ControlFlow::Break(Resolved { parent, missing, name, metadata, path: at }));
+                return Ok(ControlFlow::Break(Resolved {
+                    parent,
+                    missing,
+                    name,
+                    metadata,
+                    path: at,
+                }));
             }
         }
     }
@@ -272,8 +315,11 @@ fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolv
 
 /// `real/target/rest`, where a leading `..` can be taken as text because `real` has no links.
 fn join_real(mut real: PathBuf, target: &Path, rest: &Path) -> PathBuf {
-    let mut names =
-        target.components().chain(rest.components()).filter(|name| *name != Component::CurDir).peekable();
+    let mut names = target
+        .components()
+        .chain(rest.components())
+        .filter(|name| *name != Component::CurDir)
+        .peekable();
     while names.next_if_eq(&Component::ParentDir).is_some() {
         real.pop();
     }
@@ -294,6 +340,8 @@ pub(crate) fn require_file(kind: Kind) -> Result<()> {
     match kind {
         Kind::File => Ok(()),
         Kind::Directory => Err(Reason::WRONG_KIND.error("it is a directory")),
-        _ => Err(Reason::WRONG_KIND.error("it is a device, a FIFO or a socket, not a regular file")),
+        _ => {
+            Err(Reason::WRONG_KIND.error("it is a device, a FIFO or a socket, not a regular file"))
+        }
     }
 }

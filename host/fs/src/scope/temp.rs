@@ -46,7 +46,11 @@ impl Umbrella {
     }
 
     pub(super) fn sweep(dirs: &Dirs) {
-        for entry in fs::read_dir(dirs.temporary()).into_iter().flatten().flatten() {
+        for entry in fs::read_dir(dirs.temporary())
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
             let age = entry
                 .metadata()
                 .ok()

@@ -72,7 +72,9 @@ impl Plan {
 
 /// Equal files are no conflict, which also lets an interrupted set-up be run again.
 fn is_same_file(a: &Path, b: &Path) -> bool {
-    let (Ok(first), Ok(second)) = (fs::symlink_metadata(a), fs::symlink_metadata(b)) else { return false };
+    let (Ok(first), Ok(second)) = (fs::symlink_metadata(a), fs::symlink_metadata(b)) else {
+        return false;
+    };
     if first.is_symlink() && second.is_symlink() {
         return fs::read_link(a).ok() == fs::read_link(b).ok();
     }

@@ -62,32 +62,56 @@ impl Repos {
     ) -> Result<Cloned> {
         let remote = Url::parse(repository.clone_url()).ok();
         let transfer = match (&remote, repository.credentials()) {
-            (Some(url), Some(credentials)) => Transfer::new(progress).with_credentials(url, credentials),
+            (Some(url), Some(credentials)) => {
+                Transfer::new(progress).with_credentials(url, credentials)
+            }
             _ => Transfer::new(progress),
         };
         self.obtain(repository, request, transfer)
             .map_err(|error| error.context(format_args!("cannot clone {}", repository.clone_url())))
     }
 
-    fn obtain(&self, repository: &Repository, request: &CloneRequest, transfer: Transfer) -> Result<Cloned> {
+    fn obtain(
+        &self,
+        repository: &Repository,
+        request: &CloneRequest,
+        transfer: Transfer,
+    ) -> Result<Cloned> {
         let turn = staging::Turn::wait(self, repository);
         if let Some(checkout) = existing::find(self, repository)? {
             if request.update {
                 transfer.update(&checkout, &request.options)?;
             } else if request.options.branch.is_some() {
-                log::warn!("{} is already there, and stays on its current branch", checkout.path().display());
+                log::warn!(
+                    "{} is already there, and stays on its current branch",
+                    checkout.path().display()
+                );
             }
-            let outcome = if request.update { Outcome::Updated } else { Outcome::Reused };
-            return Ok(Cloned { path: checkout.path().to_owned(), outcome });
+            let outcome = if request.update {
+                Outcome::Updated
+            } else {
+                Outcome::Reused
+            };
+            return Ok(Cloned {
+                path: checkout.path().to_owned(),
+                outcome,
+            });
         }
 
         let staging = Staging::create(self, repository, &turn)?;
-        transfer.clone_into(repository.clone_url(), &staging.checkout(), &request.options)?;
+        transfer.clone_into(
+            repository.clone_url(),
+            &staging.checkout(),
+            &request.options,
+        )?;
         if repository.is_workspace_git() {
             merge::into_directory(&staging.checkout(), repository.path(), request.force)?;
         } else {
             staging.publish(repository.path())?;
         }
-        Ok(Cloned { path: repository.path().to_owned(), outcome: Outcome::Cloned })
+        Ok(Cloned {
+            path: repository.path().to_owned(),
+            outcome: Outcome::Cloned,
+        })
     }
 }

@@ -25,8 +25,19 @@ impl Turn {
     pub(super) fn wait(repos: &Repos, repository: &Repository) -> Self {
         let key = Digest::of(repository.path().to_string_lossy().to_lowercase());
         // Repositories share 256 locks, so that locks never have to be deleted.
-        let lock = store::lock(&repos.config().dirs().cache.join("locks").join(&key.hex()[..2])).ok();
-        Self { prefix: format!("{PREFIX}{}-", &key.hex()[..12]), lock }
+        let lock = store::lock(
+            &repos
+                .config()
+                .dirs()
+                .cache
+                .join("locks")
+                .join(&key.hex()[..2]),
+        )
+        .ok();
+        Self {
+            prefix: format!("{PREFIX}{}-", &key.hex()[..12]),
+            lock,
+        }
     }
 }
 
@@ -41,25 +52,37 @@ impl<'a> Staging<'a> {
     /// within the same `includeIf "gitdir:…"` settings.
     pub(super) fn create(repos: &'a Repos, repository: &Repository, turn: &Turn) -> Result<Self> {
         let path = repository.path();
-        let parent = path.parent().filter(|_| !repository.is_workspace_git()).unwrap_or(path);
+        let parent = path
+            .parent()
+            .filter(|_| !repository.is_workspace_git())
+            .unwrap_or(path);
         if turn.lock.is_some() {
             let entries = fs::read_dir(parent).into_iter().flatten().flatten();
-            for killed in
-                entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&turn.prefix))
-            {
+            for killed in entries.filter(|entry| {
+                entry
+                    .file_name()
+                    .to_string_lossy()
+                    .starts_with(&turn.prefix)
+            }) {
                 let _ = fs::remove_dir_all(killed.path());
             }
         }
         let create = || {
-            fs::create_dir_all(parent)
-                .and_then(|()| tempfile::Builder::new().prefix(&turn.prefix).tempdir_in(parent))
+            fs::create_dir_all(parent).and_then(|()| {
+                tempfile::Builder::new()
+                    .prefix(&turn.prefix)
+                    .tempdir_in(parent)
+            })
         };
         // A neighbour's failed clone may remove the empty parent between the two steps.
         let directory = create()
             .or_else(|_| create())
             .or_else(|_| create())
             .map_err(|error| repos.layout.unwritable(&error))?;
-        Ok(Self { directory: directory.keep(), base: repos.layout.base() })
+        Ok(Self {
+            directory: directory.keep(),
+            base: repos.layout.base(),
+        })
     }
 
     /// Where git is to put the checkout.
@@ -86,7 +109,11 @@ impl<'a> Staging<'a> {
 impl Drop for Staging<'_> {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.directory);
-        let mut parents = self.directory.ancestors().skip(1).take_while(|parent| *parent != self.base);
+        let mut parents = self
+            .directory
+            .ancestors()
+            .skip(1)
+            .take_while(|parent| *parent != self.base);
         let _ = parents.try_for_each(fs::remove_dir);
     }
 }

@@ -31,8 +31,14 @@ pub(crate) struct Hooks<'a>(Vec<(Discovery, &'a Record)>);
 
 impl Roster {
     pub(crate) fn new(runtime: &Runtime) -> Result<Self> {
-        let plugins = runtime.enabled(Kind::Discovery)?.map(|plugin| (plugin, Record::default())).collect();
-        Ok(Self { runtime: runtime.clone(), plugins })
+        let plugins = runtime
+            .enabled(Kind::Discovery)?
+            .map(|plugin| (plugin, Record::default()))
+            .collect();
+        Ok(Self {
+            runtime: runtime.clone(),
+            plugins,
+        })
     }
 
     pub(crate) fn hooks(&self) -> Hooks<'_> {
@@ -49,7 +55,11 @@ impl Drop for Roster {
     fn drop(&mut self) {
         for (_, record) in &self.plugins {
             if let Some(first) = record.first.get() {
-                let since = if record.is_given_up() { "; it was not asked again" } else { "" };
+                let since = if record.is_given_up() {
+                    "; it was not asked again"
+                } else {
+                    ""
+                };
                 log::warn!(
                     "a discovery hook failed {} time(s){since}. The first: {first}",
                     record.failures.load(Ordering::Relaxed)
@@ -75,8 +85,13 @@ impl Record {
         // A directory that may not be read is not the plugin's fault.
         if directory.subdirectories().is_ok() {
             self.failures.fetch_add(1, Ordering::Relaxed);
-            self.timeouts.fetch_add((*failure.reason() == Reason::PLUGIN_TIMEOUT).into(), Ordering::Relaxed);
-            let _ = self.first.set(failure.context(directory.project_root().display()));
+            self.timeouts.fetch_add(
+                (*failure.reason() == Reason::PLUGIN_TIMEOUT).into(),
+                Ordering::Relaxed,
+            );
+            let _ = self
+                .first
+                .set(failure.context(directory.project_root().display()));
         }
         None
     }
@@ -85,18 +100,24 @@ impl Record {
 impl Hooks<'_> {
     /// The first verdict that is not a pass.
     pub(crate) fn detect(&mut self, directory: &Scope, segments: &[String]) -> Verdict {
-        let mut verdicts = self
-            .0
-            .iter_mut()
-            .filter_map(|(hook, record)| record.ask(directory, || hook.detect(directory, segments)));
-        verdicts.find(|verdict| *verdict != Verdict::Pass).unwrap_or(Verdict::Pass)
+        let mut verdicts = self.0.iter_mut().filter_map(|(hook, record)| {
+            record.ask(directory, || hook.detect(directory, segments))
+        });
+        verdicts
+            .find(|verdict| *verdict != Verdict::Pass)
+            .unwrap_or(Verdict::Pass)
     }
 
     /// Every plugin's labels, sorted.
     pub(crate) fn labels(&mut self, repository: &Scope) -> Vec<String> {
-        let answers =
-            self.0.iter_mut().filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
-        let mut labels: Vec<_> = answers.flatten().filter(|label| label.len() <= LONGEST_LABEL).collect();
+        let answers = self
+            .0
+            .iter_mut()
+            .filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
+        let mut labels: Vec<_> = answers
+            .flatten()
+            .filter(|label| label.len() <= LONGEST_LABEL)
+            .collect();
         labels.sort();
         labels.dedup();
         labels

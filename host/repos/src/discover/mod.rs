@@ -53,18 +53,25 @@ impl Repos {
     /// The repositories that pass `filter`, sorted by path. There is no index: each call walks the
     /// tree. [`Found::details`] costs some more reading, and is filled in only `with_details`.
     pub fn list(&self, filter: &Filter, with_details: bool) -> Result<Vec<Found>> {
-        let Some(top) = Place::top(self)? else { return Ok(Vec::new()) };
-        let (roster, real_base) = (Roster::new(&self.runtime)?, top.scope.project_root().to_owned());
+        let Some(top) = Place::top(self)? else {
+            return Ok(Vec::new());
+        };
+        let (roster, real_base) = (
+            Roster::new(&self.runtime)?,
+            top.scope.project_root().to_owned(),
+        );
         let start = || (Explorer::new(self, &roster), Vec::new());
-        let first =
-            tasks(top).map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
+        let first = tasks(top)
+            .map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
         let states = parallel::explore(
             first,
             parallel::cores().min(MOST_THREADS),
             start,
             |(explorer, found), (parent, mut names), add| {
                 while let Some(name) = names.pop() {
-                    let Some((place, role)) = explorer.enter(&parent, &name) else { continue };
+                    let Some((place, role)) = explorer.enter(&parent, &name) else {
+                        continue;
+                    };
                     found.extend(explorer.report(&place, &role, &real_base, filter, with_details));
                     // A group's name never starts with a dot, so nothing below such a directory is ours.
                     if matches!(role, Role::Group | Role::Workspace)
@@ -72,7 +79,10 @@ impl Repos {
                     {
                         // Going down first keeps few directories open.
                         let rest = (!names.is_empty()).then_some((parent, names));
-                        return rest.into_iter().chain(tasks(place).unwrap_or_default()).for_each(add);
+                        return rest
+                            .into_iter()
+                            .chain(tasks(place).unwrap_or_default())
+                            .for_each(add);
                     }
                 }
             },
@@ -88,7 +98,10 @@ type Task = (Arc<Place>, Vec<OsString>);
 fn tasks(place: Place) -> Result<Vec<Task>> {
     let names = place.scope.subdirectories()?;
     let place = Arc::new(place);
-    Ok(names.chunks(NAMES_PER_TASK).map(|names| (place.clone(), names.to_vec())).collect())
+    Ok(names
+        .chunks(NAMES_PER_TASK)
+        .map(|names| (place.clone(), names.to_vec()))
+        .collect())
 }
 
 impl Place {
@@ -98,7 +111,10 @@ impl Place {
         let scope = (!matches!(base.try_exists(), Ok(false)))
             .then(|| Scope::open_ambient_read_only(base))
             .transpose()?;
-        Ok(scope.map(|scope| Self { scope, segments: Vec::new() }))
+        Ok(scope.map(|scope| Self {
+            scope,
+            segments: Vec::new(),
+        }))
     }
 
     /// Without symlinks.
@@ -113,7 +129,11 @@ impl Place {
 
 impl<'a> Explorer<'a> {
     pub(crate) fn new(repos: &'a Repos, roster: &'a Roster) -> Self {
-        Self { repos, hooks: roster.hooks(), resolver: None }
+        Self {
+            repos,
+            hooks: roster.hooks(),
+            resolver: None,
+        }
     }
 
     /// Opens `name` and says what it is. `None` for what the walk never enters.
@@ -125,13 +145,23 @@ impl<'a> Explorer<'a> {
         {
             return None;
         }
-        let segments = parent.segments.iter().cloned().chain([text.into_owned()]).collect();
-        let place = Place { scope: parent.scope.read_only_child(name).ok()?, segments };
+        let segments = parent
+            .segments
+            .iter()
+            .cloned()
+            .chain([text.into_owned()])
+            .collect();
+        let place = Place {
+            scope: parent.scope.read_only_child(name).ok()?,
+            segments,
+        };
         let role = match self.hooks.detect(&place.scope, &place.segments) {
             Verdict::Pass => Role::Group,
             Verdict::Skip => Role::Skipped,
             Verdict::Repository(vcs)
-                if vcs == "git" && place.segments.len() == 2 && !self.is_its_own_repository(&place) =>
+                if vcs == "git"
+                    && place.segments.len() == 2
+                    && !self.is_its_own_repository(&place) =>
             {
                 Role::Workspace
             }
@@ -143,16 +173,21 @@ impl<'a> Explorer<'a> {
     /// At an organisation's level: is this a repository without a namespace, like
     /// `go.googlesource.com/go`?
     fn is_its_own_repository(&mut self, place: &Place) -> bool {
-        let Some(Ok(Some(origin))) = Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout))
+        let Some(Ok(Some(origin))) =
+            Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout))
         else {
             return false;
         };
         if self.resolver.is_none() {
             self.resolver = self.repos.resolver().ok();
         }
-        let repository = self.resolver.as_mut().and_then(|resolver| resolver.resolve_origin(&origin).ok());
+        let repository = self
+            .resolver
+            .as_mut()
+            .and_then(|resolver| resolver.resolve_origin(&origin).ok());
         repository.is_some_and(|repository| {
-            !repository.is_workspace_git() && repository.is_at(&place.segments.iter().collect::<PathBuf>())
+            !repository.is_workspace_git()
+                && repository.is_at(&place.segments.iter().collect::<PathBuf>())
         })
     }
 
@@ -178,7 +213,10 @@ impl<'a> Explorer<'a> {
         };
         let linked_profile = self.repos.links.profile_of(place.path());
         if !filter.admits_path(segments)
-            || filter.profile.as_deref().is_some_and(|wanted| linked_profile != Some(wanted))
+            || filter
+                .profile
+                .as_deref()
+                .is_some_and(|wanted| linked_profile != Some(wanted))
         {
             return None;
         }
@@ -194,7 +232,9 @@ impl<'a> Explorer<'a> {
             path: if real_base == layout.base() {
                 place.path().to_owned()
             } else {
-                layout.base().join(place.path().strip_prefix(real_base).ok()?)
+                layout
+                    .base()
+                    .join(place.path().strip_prefix(real_base).ok()?)
             },
             server: server.to_owned(),
             namespace: namespace.to_vec(),
@@ -202,7 +242,10 @@ impl<'a> Explorer<'a> {
             vcs: vcs.to_owned(),
             linked_profile: linked_profile.map(str::to_owned),
             is_workspace_git: matches!(role, Role::Workspace),
-            details: with_details.then(|| Details { remote_url: self.remote_url(place), labels }),
+            details: with_details.then(|| Details {
+                remote_url: self.remote_url(place),
+                labels,
+            }),
         })
     }
 

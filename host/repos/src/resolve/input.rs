@@ -17,17 +17,19 @@ impl Input {
     pub(super) fn parse(text: &str, repos: &Repos) -> Result<Self> {
         let limit = repos.config().limits().url();
         if text.len() > limit {
-            return Err(Reason::URL_TOO_LONG.error(format!("it is over the limit of {limit} bytes")));
+            return Err(
+                Reason::URL_TOO_LONG.error(format!("it is over the limit of {limit} bytes"))
+            );
         }
         if text.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(
-                Reason::URL_INVALID.error("it was in an encoding other than UTF-8; save the list as UTF-8")
-            );
+            return Err(Reason::URL_INVALID
+                .error("it was in an encoding other than UTF-8; save the list as UTF-8"));
         }
         let text = text.trim();
         let spelt_out = spell_out(text, repos)?;
-        let (mut url, credentials) = Url::parse_with_credentials(spelt_out.as_deref().unwrap_or(text))
-            .map_err(|error| Reason::URL_INVALID.error(error.to_string()))?;
+        let (mut url, credentials) =
+            Url::parse_with_credentials(spelt_out.as_deref().unwrap_or(text))
+                .map_err(|error| Reason::URL_INVALID.error(error.to_string()))?;
 
         let typed = spelt_out.is_none().then(|| {
             let address = url.text.split(['?', '#']).next().unwrap_or_default();
@@ -40,7 +42,11 @@ impl Input {
         if let Some(server) = repos.settings.alias(&url.host) {
             server.clone_into(&mut url.host);
         }
-        Ok(Self { url, typed, credentials })
+        Ok(Self {
+            url,
+            typed,
+            credentials,
+        })
     }
 }
 
@@ -52,7 +58,9 @@ fn spell_out(text: &str, repos: &Repos) -> Result<Option<String>> {
         return Ok(None);
     }
     if first.contains('@') {
-        return invalid("it has a user but no scheme; write user@host:path, or start it with https://");
+        return invalid(
+            "it has a user but no scheme; write user@host:path, or start it with https://",
+        );
     }
     if rest.is_empty() {
         return invalid("expected a URL, OWNER/REPO or HOST/OWNER/REPO");
@@ -61,6 +69,12 @@ fn spell_out(text: &str, repos: &Repos) -> Result<Option<String>> {
     Ok(Some(if names_host {
         ["https://", text].concat()
     } else {
-        ["https://", &authority(&repos.settings.default_server.0, None), "/", text].concat()
+        [
+            "https://",
+            &authority(&repos.settings.default_server.0, None),
+            "/",
+            text,
+        ]
+        .concat()
     }))
 }

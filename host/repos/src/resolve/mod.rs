@@ -85,7 +85,13 @@ impl Repos {
     /// A resolver over these plugins alone, installed or not.
     #[doc(hidden)]
     pub fn resolver_over(&self, forges: Vec<Forge>) -> Resolver<'_> {
-        Resolver { repos: self, forges, forced: None, explains: false, helpers: Vec::new() }
+        Resolver {
+            repos: self,
+            forges,
+            forced: None,
+            explains: false,
+            helpers: Vec::new(),
+        }
     }
 }
 
@@ -93,13 +99,21 @@ impl Resolver<'_> {
     /// Makes every clone URL use `protocol`, whatever was typed.
     #[must_use]
     pub fn forcing(self, protocol: Option<Protocol>) -> Self {
-        Self { forced: protocol, helpers: Vec::new(), ..self }
+        Self {
+            forced: protocol,
+            helpers: Vec::new(),
+            ..self
+        }
     }
 
     /// Fills in [`Resolution::asked`].
     #[must_use]
     pub fn explaining(self, explains: bool) -> Self {
-        Self { explains, helpers: Vec::new(), ..self }
+        Self {
+            explains,
+            helpers: Vec::new(),
+            ..self
+        }
     }
 
     /// Resolves a URL or a shorthand.
@@ -112,14 +126,28 @@ impl Resolver<'_> {
     pub(crate) fn resolve_origin(&mut self, origin: &Origin) -> Result<Repository> {
         // To git, an origin without a colon is a local path, not a shorthand.
         let local = || {
-            Reason::URL_INVALID
-                .error(format!("its origin {} is a local path", paddock_url::redact(&origin.stored)))
+            Reason::URL_INVALID.error(format!(
+                "its origin {} is a local path",
+                paddock_url::redact(&origin.stored)
+            ))
         };
-        let mut resolve = |url: &str| if url.contains(':') { self.resolve(url) } else { Err(local()) };
+        let mut resolve = |url: &str| {
+            if url.contains(':') {
+                self.resolve(url)
+            } else {
+                Err(local())
+            }
+        };
         let stored = resolve(&origin.stored);
         let is_short_form = origin.effective != origin.stored
-            && !stored.as_ref().is_ok_and(|found| found.server().contains('.'));
-        if is_short_form { resolve(&origin.effective).or(stored) } else { stored }
+            && !stored
+                .as_ref()
+                .is_ok_and(|found| found.server().contains('.'));
+        if is_short_form {
+            resolve(&origin.effective).or(stored)
+        } else {
+            stored
+        }
     }
 
     /// One resolution for each text. A long list is shared among threads, each with instances of its own.
@@ -141,22 +169,35 @@ impl Resolver<'_> {
                 .collect::<Vec<_>>()
         };
         let mut done = thread::scope(|scope| {
-            let others: Vec<_> = helpers.iter_mut().map(|helper| scope.spawn(|| work(helper))).collect();
-            let joined = others
-                .into_iter()
-                .flat_map(|other| other.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            let others: Vec<_> = helpers
+                .iter_mut()
+                .map(|helper| scope.spawn(|| work(helper)))
+                .collect();
+            let joined = others.into_iter().flat_map(|other| {
+                other
+                    .join()
+                    .unwrap_or_else(|cause| panic::resume_unwind(cause))
+            });
             work(self).into_iter().chain(joined).collect::<Vec<_>>()
         });
         self.helpers = helpers;
         done.sort_by_key(|(number, _)| *number);
         let mut resolutions = Vec::with_capacity(texts.len());
-        done.into_iter().for_each(|(_, share)| resolutions.extend(share));
+        done.into_iter()
+            .for_each(|(_, share)| resolutions.extend(share));
         resolutions
     }
 
     fn twin(&self) -> Self {
-        let forges = self.forges.iter().map(|forge| Forge::new(&self.repos.runtime, forge.plugin().clone()));
-        Self { forges: forges.collect(), helpers: Vec::new(), ..*self }
+        let forges = self
+            .forges
+            .iter()
+            .map(|forge| Forge::new(&self.repos.runtime, forge.plugin().clone()));
+        Self {
+            forges: forges.collect(),
+            helpers: Vec::new(),
+            ..*self
+        }
     }
 
     /// Each plugin gets its part of the texts in batches.
@@ -166,7 +207,13 @@ impl Resolver<'_> {
         for (index, text) in texts.iter().enumerate() {
             match Input::parse(text, self.repos) {
                 Ok(input) => {
-                    searches.push((index, Search { queue: self.queue_for(&input.url.host), input }));
+                    searches.push((
+                        index,
+                        Search {
+                            queue: self.queue_for(&input.url.host),
+                            input,
+                        },
+                    ));
                     results.push(None);
                 }
                 Err(error) => results.push(Some(Err(error))),
@@ -174,11 +221,20 @@ impl Resolver<'_> {
         }
 
         let mut asked: Vec<Vec<Asked>> = texts.iter().map(|_| Vec::new()).collect();
-        while let Some(next) = searches.iter().find_map(|(_, search)| search.queue.last().copied()) {
-            let mut batch: Vec<_> =
-                searches.iter_mut().filter(|(_, search)| search.queue.last() == Some(&next)).collect();
-            let answers = self.forges[next]
-                .parse(&batch.iter().map(|(_, search)| &search.input.url).collect::<Vec<_>>());
+        while let Some(next) = searches
+            .iter()
+            .find_map(|(_, search)| search.queue.last().copied())
+        {
+            let mut batch: Vec<_> = searches
+                .iter_mut()
+                .filter(|(_, search)| search.queue.last() == Some(&next))
+                .collect();
+            let answers = self.forges[next].parse(
+                &batch
+                    .iter()
+                    .map(|(_, search)| &search.input.url)
+                    .collect::<Vec<_>>(),
+            );
             let plugin = self.forges[next].plugin();
             for ((index, search), answer) in batch.iter_mut().zip(answers) {
                 asked[*index].extend(self.explains.then(|| Asked::new(plugin, &answer)));
@@ -198,15 +254,25 @@ impl Resolver<'_> {
                 Err(Reason::URL_UNRECOGNIZED
                     .error("no enabled forge plugin knows it; see `paddock plugin list`"))
             });
-            Resolution { result: result.map_err(|error| error.context(self.heading(text))), asked }
+            Resolution {
+                result: result.map_err(|error| error.context(self.heading(text))),
+                asked,
+            }
         };
-        results.into_iter().zip(asked).zip(texts.iter().copied()).map(finish).collect()
+        results
+            .into_iter()
+            .zip(asked)
+            .zip(texts.iter().copied())
+            .map(finish)
+            .collect()
     }
 
     /// Installed plugins before bundled ones; then the closest fit for `host`; then by name.
     fn queue_for(&self, host: &str) -> Vec<usize> {
         let fit = |index: usize| self.forges[index].plugin().manifest().serves(host);
-        let mut queue: Vec<usize> = (0..self.forges.len()).filter(|&index| fit(index).is_some()).collect();
+        let mut queue: Vec<usize> = (0..self.forges.len())
+            .filter(|&index| fit(index).is_some())
+            .collect();
         queue.sort_by_key(|&index| {
             let plugin = self.forges[index].plugin();
             (!plugin.is_bundled(), fit(index), Reverse(plugin.name()))
@@ -228,12 +294,19 @@ impl Asked {
         let answer = match answer {
             Ok(None) => Answer::Passed,
             Ok(Some(found)) => Answer::Found(
-                [slice::from_ref(&found.server), &found.namespace, slice::from_ref(&found.repo)]
-                    .concat()
-                    .join("/"),
+                [
+                    slice::from_ref(&found.server),
+                    &found.namespace,
+                    slice::from_ref(&found.repo),
+                ]
+                .concat()
+                .join("/"),
             ),
             Err(error) => Answer::Failed(error.clone()),
         };
-        Self { plugin: plugin.name().to_owned(), answer }
+        Self {
+            plugin: plugin.name().to_owned(),
+            answer,
+        }
     }
 }

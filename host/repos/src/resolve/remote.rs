@@ -26,20 +26,40 @@ pub(super) struct Remotes {
 
 impl Remotes {
     pub(super) fn check(location: &Location, manifest: &Manifest) -> Result<Self> {
-        let check = |url: Option<&str>, scheme| url.map(|url| check_one(url, scheme, manifest)).transpose();
+        let check =
+            |url: Option<&str>, scheme| url.map(|url| check_one(url, scheme, manifest)).transpose();
         if location.https_url.is_some() || location.ssh_url.is_some() {
-            let (https, ssh) =
-                (check(location.https_url.as_deref(), "https")?, check(location.ssh_url.as_deref(), "ssh")?);
-            return Ok(Self { https, ssh, are_guessed: false });
+            let (https, ssh) = (
+                check(location.https_url.as_deref(), "https")?,
+                check(location.ssh_url.as_deref(), "ssh")?,
+            );
+            return Ok(Self {
+                https,
+                ssh,
+                are_guessed: false,
+            });
         }
         let repo = format!("{}.git", location.repo);
         let path = || location.namespace.iter().chain([&repo]);
-        let https = format!("https://{}/{}", authority(&location.server, None), encode_path(path()));
+        let https = format!(
+            "https://{}/{}",
+            authority(&location.server, None),
+            encode_path(path())
+        );
         let ssh = ssh_url(&location.server, path());
-        Ok(Self { https: check(Some(&https), "https")?, ssh: check(Some(&ssh), "ssh")?, are_guessed: true })
+        Ok(Self {
+            https: check(Some(&https), "https")?,
+            ssh: check(Some(&ssh), "ssh")?,
+            are_guessed: true,
+        })
     }
 
-    pub(super) fn choose(self, input: &Input, forced: Option<Protocol>, default: Protocol) -> Result<String> {
+    pub(super) fn choose(
+        self,
+        input: &Input,
+        forced: Option<Protocol>,
+        default: Protocol,
+    ) -> Result<String> {
         let scheme = input.url.scheme.as_str();
         let is_clone_url = match (scheme, forced) {
             ("https", None | Some(Protocol::Https)) | ("http", None) => !self.is_page(&input.url),
@@ -57,14 +77,21 @@ impl Remotes {
         match forced {
             Some(Protocol::Https) => https,
             Some(Protocol::Ssh) => ssh,
-            None if from_browser => https.map(|url| [scheme, &url["https".len()..]].concat()).or(ssh),
+            None if from_browser => https
+                .map(|url| [scheme, &url["https".len()..]].concat())
+                .or(ssh),
             None if default == Protocol::Https => https.or(ssh),
             None => ssh.or(https),
         }
         .ok_or_else(|| {
-            let flag = if forced == Some(Protocol::Ssh) { "--ssh" } else { "--https" };
-            Reason::PROTOCOL_UNAVAILABLE
-                .error(format!("this forge does not offer that protocol; leave out {flag}"))
+            let flag = if forced == Some(Protocol::Ssh) {
+                "--ssh"
+            } else {
+                "--https"
+            };
+            Reason::PROTOCOL_UNAVAILABLE.error(format!(
+                "this forge does not offer that protocol; leave out {flag}"
+            ))
         })
     }
 
@@ -73,7 +100,12 @@ impl Remotes {
         fn bare(name: &str) -> &str {
             name.strip_suffix(".git").unwrap_or(name)
         }
-        if self.are_guessed && url.segments.last().is_some_and(|last| last.ends_with(".git")) {
+        if self.are_guessed
+            && url
+                .segments
+                .last()
+                .is_some_and(|last| last.ends_with(".git"))
+        {
             return false;
         }
         self.https.as_ref().is_none_or(|clone| {
@@ -89,23 +121,31 @@ impl Remotes {
 
 fn check_one(text: &str, scheme: &str, manifest: &Manifest) -> Result<Url> {
     let refuse = |why: &str| {
-        Reason::CLONE_URL_REFUSED
-            .error(format!("its {scheme} clone URL {:?} is refused: {why}", paddock_url::redact(text)))
+        Reason::CLONE_URL_REFUSED.error(format!(
+            "its {scheme} clone URL {:?} is refused: {why}",
+            paddock_url::redact(text)
+        ))
     };
     let url = Url::parse(text).map_err(|error| refuse(&error.to_string()))?;
     // git and this parser must agree on the host, so nothing unusual is let through. git decodes an
     // SSH URL and then looks for `@[host]` anywhere in it, even in the path.
     let is_plain = url.scheme == scheme
         && url.text == text
-        && (text.strip_prefix(scheme).is_some_and(|rest| rest.starts_with("://")) || !text.contains("://"))
+        && (text
+            .strip_prefix(scheme)
+            .is_some_and(|rest| rest.starts_with("://"))
+            || !text.contains("://"))
         && (url.query.is_none() && url.fragment.is_none())
         && url
             .user
             .iter()
             .flat_map(|user| user.bytes())
             .all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
-        && !(url.segments.iter().filter(|segment| segment.bytes().any(|byte| matches!(byte, b'[' | b'%'))))
-            .any(|segment| segment.contains("@[") || segment.to_ascii_lowercase().contains("%5b"));
+        && !(url
+            .segments
+            .iter()
+            .filter(|segment| segment.bytes().any(|byte| matches!(byte, b'[' | b'%'))))
+        .any(|segment| segment.contains("@[") || segment.to_ascii_lowercase().contains("%5b"));
     if !is_plain {
         return Err(refuse(&format!("it is not a plain {scheme} URL")));
     }

@@ -64,13 +64,24 @@ impl Repository {
         repository.is_workspace_git = repository.namespace.len() == 1
             && repository.same_name(repository.repo(), repos.layout.workspace_repo());
         let mut path = PathBuf::with_capacity(128);
-        path.extend([repos.layout.base()].into_iter().chain(repository.levels().map(Path::new)));
+        path.extend(
+            [repos.layout.base()]
+                .into_iter()
+                .chain(repository.levels().map(Path::new)),
+        );
         repository.path = path;
         // A secret is for the host that it was typed with, or for that host under its canonical name.
-        if let Some(Ok(remote)) = repository.credentials.as_ref().map(|_| Url::parse(&repository.clone_url)) {
+        if let Some(Ok(remote)) = repository
+            .credentials
+            .as_ref()
+            .map(|_| Url::parse(&repository.clone_url))
+        {
             let host = repos.settings.alias(&remote.host).unwrap_or(&remote.host);
-            let is_same_host = host == input.url.host || (host == repository.server() && plugin.is_bundled());
-            repository.credentials.take_if(|_| !(remote.is_web() && is_same_host));
+            let is_same_host =
+                host == input.url.host || (host == repository.server() && plugin.is_bundled());
+            repository
+                .credentials
+                .take_if(|_| !(remote.is_web() && is_same_host));
         }
         Ok(repository)
     }
@@ -113,19 +124,25 @@ impl Repository {
     /// Whether `other` is the same repository, however its URL was spelt.
     pub fn is_same(&self, other: &Self) -> bool {
         self.namespace.len() == other.namespace.len()
-            && self.names().zip(other.names()).all(|(ours, theirs)| self.same_name(ours, theirs))
+            && self
+                .names()
+                .zip(other.names())
+                .all(|(ours, theirs)| self.same_name(ours, theirs))
     }
 
     /// Whether `below`, a path from the base, is this repository's place as its forge sees it.
     pub(crate) fn is_at(&self, below: &Path) -> bool {
         let names = || below.iter().map(|name| name.to_str().unwrap_or_default());
         names().count() == self.levels().count()
-            && names().zip(self.levels()).all(|(found, level)| self.same_name(found, level))
+            && names()
+                .zip(self.levels())
+                .all(|(found, level)| self.same_name(found, level))
     }
 
     /// The directories from the base down to the checkout.
     pub(crate) fn levels(&self) -> impl Iterator<Item = &str> {
-        self.names().take(self.namespace.len() + if self.is_workspace_git { 1 } else { 2 })
+        self.names()
+            .take(self.namespace.len() + if self.is_workspace_git { 1 } else { 2 })
     }
 
     pub(crate) fn same_name(&self, a: &str, b: &str) -> bool {
@@ -140,6 +157,9 @@ impl Repository {
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
-        [self.server()].into_iter().chain(self.namespace()).chain([self.repo()])
+        [self.server()]
+            .into_iter()
+            .chain(self.namespace())
+            .chain([self.repo()])
     }
 }

@@ -44,7 +44,10 @@ impl State {
         Ok(outcome.map_err(Failure::from))
     }
 
-    fn hand_over<T: Send + 'static>(&mut self, outcome: paddock_common::Result<T>) -> Answer<Resource<T>> {
+    fn hand_over<T: Send + 'static>(
+        &mut self,
+        outcome: paddock_common::Result<T>,
+    ) -> Answer<Resource<T>> {
         Ok(match self.answer(outcome)? {
             Ok(value) => Ok(self.table.push(value)?),
             Err(failure) => Err(failure),
@@ -61,7 +64,12 @@ impl fs::Host for State {}
 impl fs::HostDir for State {
     fn roots(&mut self, dir: Resource<Dir>) -> Result<Vec<fs::Root>> {
         let roots = self.table.get(&dir)?.roots().into_iter();
-        Ok(roots.map(|root| fs::Root { path: text(root.path), writable: root.writable }).collect())
+        Ok(roots
+            .map(|root| fs::Root {
+                path: text(root.path),
+                writable: root.writable,
+            })
+            .collect())
     }
 
     fn locate(&mut self, dir: Resource<Dir>, path: String) -> Answer<String> {
@@ -69,7 +77,12 @@ impl fs::HostDir for State {
     }
 
     fn kind_of(&mut self, dir: Resource<Dir>, path: String) -> Answer<Option<fs::Kind>> {
-        self.answer(self.table.get(&dir)?.kind_of(path).map(|found| found.map(kind)))
+        self.answer(
+            self.table
+                .get(&dir)?
+                .kind_of(path)
+                .map(|found| found.map(kind)),
+        )
     }
 
     fn stat(&mut self, dir: Resource<Dir>, path: String) -> Answer<fs::Metadata> {
@@ -171,7 +184,10 @@ impl fs::HostWalker for State {
 
     fn next(&mut self, walker: Resource<Walker>) -> Answer<Vec<fs::Entry>> {
         let batch = self.table.get_mut(&walker)?.next_batch();
-        let entry = |entry: paddock_fs::Entry| fs::Entry { path: text(entry.path), kind: kind(entry.kind) };
+        let entry = |entry: paddock_fs::Entry| fs::Entry {
+            path: text(entry.path),
+            kind: kind(entry.kind),
+        };
         self.answer(batch.map(|batch| batch.into_iter().map(entry).collect()))
     }
 
@@ -192,7 +208,9 @@ impl fs::HostWalker for State {
 
 /// A name that is not UTF-8 can be seen, but not named in return.
 pub(super) fn text(path: PathBuf) -> String {
-    path.into_os_string().into_string().unwrap_or_else(|name| name.to_string_lossy().into_owned())
+    path.into_os_string()
+        .into_string()
+        .unwrap_or_else(|name| name.to_string_lossy().into_owned())
 }
 
 fn kind(kind: paddock_fs::Kind) -> fs::Kind {
@@ -205,6 +223,8 @@ fn kind(kind: paddock_fs::Kind) -> fs::Kind {
 }
 
 fn milliseconds(time: SystemTime) -> i64 {
-    time.duration_since(UNIX_EPOCH)
-        .map_or_else(|before| -(before.duration().as_millis() as i64), |after| after.as_millis() as i64)
+    time.duration_since(UNIX_EPOCH).map_or_else(
+        |before| -(before.duration().as_millis() as i64),
+        |after| after.as_millis() as i64,
+    )
 }

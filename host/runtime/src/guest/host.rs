@@ -57,19 +57,30 @@ impl host::Host for State {
     }
 
     fn settings(&mut self) -> wasmtime::Result<String> {
-        let table: toml::Table = self.loaded.config.file().get(&["plugins", &self.loaded.manifest.name])?;
+        let table: toml::Table = self
+            .loaded
+            .config
+            .file()
+            .get(&["plugins", &self.loaded.manifest.name])?;
         Ok(serde_json::to_string(&table)?)
     }
 
     fn invalid_setting(&mut self, key: Vec<String>, message: String) -> wasmtime::Result<Failure> {
-        let key = [vec!["plugins".to_owned(), self.loaded.manifest.name.clone()], key].concat();
+        let key = [
+            vec!["plugins".to_owned(), self.loaded.manifest.name.clone()],
+            key,
+        ]
+        .concat();
         Ok(self.loaded.config.file().invalid(&key, message).into())
     }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { reason: error.reason().to_string(), message: error.message().to_owned() }
+        Self {
+            reason: error.reason().to_string(),
+            message: error.message().to_owned(),
+        }
     }
 }
 

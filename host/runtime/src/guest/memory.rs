@@ -17,7 +17,10 @@ impl MemoryBudget {
     fn spend(&mut self, bytes: usize) -> wasmtime::Result<bool> {
         self.used = self.used.saturating_add(bytes);
         if self.used > self.limit {
-            let message = format!("it asked for more than its {} MiB of memory", self.limit >> 20);
+            let message = format!(
+                "it asked for more than its {} MiB of memory",
+                self.limit >> 20
+            );
             return Err(Reason::PLUGIN_MEMORY_LIMIT.error(message).into());
         }
         Ok(true)
@@ -25,12 +28,26 @@ impl MemoryBudget {
 }
 
 impl ResourceLimiter for MemoryBudget {
-    fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
+    fn memory_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
         self.spend(desired.saturating_sub(current))
     }
 
-    fn table_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
-        self.spend(desired.saturating_sub(current).saturating_mul(size_of::<usize>()))
+    fn table_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.spend(
+            desired
+                .saturating_sub(current)
+                .saturating_mul(size_of::<usize>()),
+        )
     }
 
     /// Python's runtime, the largest seen, has a few dozen core modules.

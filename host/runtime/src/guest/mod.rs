@@ -58,13 +58,24 @@ impl Loaded {
         manifest: &Manifest,
         config: &Config,
     ) -> Result<Self> {
-        let pre = engine.linker.instantiate_pre(component).map_err(|error| wrong_world(manifest, &error))?;
-        Ok(Self { engine, pre, manifest: manifest.clone(), config: config.clone() })
+        let pre = engine
+            .linker
+            .instantiate_pre(component)
+            .map_err(|error| wrong_world(manifest, &error))?;
+        Ok(Self {
+            engine,
+            pre,
+            manifest: manifest.clone(),
+            config: config.clone(),
+        })
     }
 }
 
 fn wrong_world(manifest: &Manifest, error: &wasmtime::Error) -> Error {
-    Reason::PLUGIN_WRONG_WORLD.error(format!("it does not fit the world {}-plugin: {error:#}", manifest.kind))
+    Reason::PLUGIN_WRONG_WORLD.error(format!(
+        "it does not fit the world {}-plugin: {error:#}",
+        manifest.kind
+    ))
 }
 
 /// One caller's instance of a plugin. It is made at the first call, and made again after a call
@@ -78,7 +89,12 @@ pub(crate) struct Guest<W> {
 
 impl<W: World> Guest<W> {
     pub(crate) fn new(runtime: &Runtime, plugin: Plugin) -> Self {
-        Self { runtime: runtime.clone(), plugin, loaded: None, live: None }
+        Self {
+            runtime: runtime.clone(),
+            plugin,
+            loaded: None,
+            live: None,
+        }
     }
 
     pub(crate) fn plugin(&self) -> &Plugin {
@@ -88,7 +104,9 @@ impl<W: World> Guest<W> {
     /// Gets ready for a call, and starts its clock. Compiling is the host's time, and comes first.
     pub(crate) fn deadline(&mut self) -> Result<Deadline> {
         self.load()?;
-        Ok(Deadline::after(self.plugin.time_limit(self.runtime.config().limits())))
+        Ok(Deadline::after(
+            self.plugin.time_limit(self.runtime.config().limits()),
+        ))
     }
 
     pub(crate) fn load(&mut self) -> Result<()> {
@@ -121,10 +139,15 @@ impl<W: World> Guest<W> {
         call: impl FnOnce(&W, &mut Store<State>, Resource<Dir>) -> wasmtime::Result<T>,
     ) -> Result<T> {
         let deadline = self.deadline()?;
-        let caller =
-            Caller::new(*self.runtime.config().limits(), deadline.clone(), self.plugin.has(Access::Read));
+        let caller = Caller::new(
+            *self.runtime.config().limits(),
+            deadline.clone(),
+            self.plugin.has(Access::Read),
+        );
         self.call_until(deadline, None, |world, store| {
-            lend(store, Dir::new(scope.clone(), caller), |store, dir| call(world, store, dir))
+            lend(store, Dir::new(scope.clone(), caller), |store, dir| {
+                call(world, store, dir)
+            })
         })
     }
 
@@ -136,7 +159,9 @@ impl<W: World> Guest<W> {
         preopened: Option<&Dir>,
         call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
     ) -> Result<T> {
-        let Some(loaded) = &self.loaded else { unreachable!("the deadline comes after loading") };
+        let Some(loaded) = &self.loaded else {
+            unreachable!("the deadline comes after loading")
+        };
         let _running = loaded.engine.run();
         let run = || {
             let (store, world) = match &mut self.live {
@@ -165,6 +190,7 @@ fn instantiate<W: World>(
     store.data_mut().preopens = preopened.map(preopens::Preopens::new).transpose()?;
     let instance = loaded.pre.instantiate(&mut store);
     let instance = store.data().end_call(instance)?;
-    let world = W::bind(&mut store, &instance).map_err(|error| wrong_world(&loaded.manifest, &error))?;
+    let world =
+        W::bind(&mut store, &instance).map_err(|error| wrong_world(&loaded.manifest, &error))?;
     Ok((store, world))
 }

@@ -33,7 +33,10 @@ struct Captured {
 
 impl Output {
     pub(super) fn new(limit: usize) -> Self {
-        Self { limit, captured: Arc::default() }
+        Self {
+            limit,
+            captured: Arc::default(),
+        }
     }
 
     /// Counts `length` bytes, and says how many of them are still within the limit.
@@ -42,7 +45,10 @@ impl Output {
         let room = self.limit.saturating_sub(captured.total);
         captured.total += length;
         if captured.total > self.limit.saturating_mul(FLOOD) {
-            let message = format!("it flooded its output, of which {} KiB are kept", self.limit >> 10);
+            let message = format!(
+                "it flooded its output, of which {} KiB are kept",
+                self.limit >> 10
+            );
             return Err(Reason::PLUGIN_OUTPUT_LIMIT.error(message));
         }
         Ok(room.min(length))
@@ -87,7 +93,8 @@ impl StdoutStream for Output {
 
 impl OutputStream for Output {
     fn write(&mut self, bytes: Bytes) -> StreamResult<()> {
-        self.keep(&bytes).map_err(|flood| StreamError::Trap(flood.into()))
+        self.keep(&bytes)
+            .map_err(|flood| StreamError::Trap(flood.into()))
     }
 
     fn flush(&mut self) -> StreamResult<()> {
@@ -105,8 +112,16 @@ impl Pollable for Output {
 }
 
 impl AsyncWrite for Output {
-    fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        Poll::Ready(self.keep(bytes).map(|()| bytes.len()).map_err(io::Error::other))
+    fn poll_write(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Poll::Ready(
+            self.keep(bytes)
+                .map(|()| bytes.len())
+                .map_err(io::Error::other),
+        )
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

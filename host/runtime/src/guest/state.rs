@@ -43,7 +43,16 @@ impl State {
         let memory = MemoryBudget::new(limits.memory());
         let mut store = Store::new(
             &engine,
-            Self { table, deadline, plan_bytes: 0, loaded, output, preopens: None, memory, wasi },
+            Self {
+                table,
+                deadline,
+                plan_bytes: 0,
+                loaded,
+                output,
+                preopens: None,
+                memory,
+                wasi,
+            },
         );
         store.limiter(|state| &mut state.memory);
         store.set_hostcall_fuel(limits.message());
@@ -73,7 +82,11 @@ impl State {
         let printed = self.output.take();
         if outcome.is_ok() {
             for line in printed.lines() {
-                log::debug!("{} printed: {}", self.loaded.manifest.name, text::printable(line));
+                log::debug!(
+                    "{} printed: {}",
+                    self.loaded.manifest.name,
+                    text::printable(line)
+                );
             }
         }
         outcome.map_err(|error| trap::explain(&error, &printed, self.loaded.config.limits()))
@@ -82,6 +95,9 @@ impl State {
 
 impl WasiView for State {
     fn ctx(&mut self) -> WasiCtxView<'_> {
-        WasiCtxView { ctx: &mut self.wasi, table: &mut self.table }
+        WasiCtxView {
+            ctx: &mut self.wasi,
+            table: &mut self.table,
+        }
     }
 }

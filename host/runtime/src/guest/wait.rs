@@ -27,14 +27,24 @@ type Pollable = Resource<DynPollable>;
 
 pub(super) fn replace_in_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
     let mut poll = linker.instance(POLL)?;
-    poll.func_wrap("poll", |mut store: StoreContextMut<State>, (pollables,): (Vec<Pollable>,)| {
-        let State { table, deadline, .. } = store.data_mut();
-        Ok((within(deadline, Host::poll(table, pollables))?,))
-    })?;
-    poll.func_wrap("[method]pollable.block", |mut store: StoreContextMut<State>, (pollable,): (Pollable,)| {
-        let State { table, deadline, .. } = store.data_mut();
-        within(deadline, HostPollable::block(table, pollable))
-    })
+    poll.func_wrap(
+        "poll",
+        |mut store: StoreContextMut<State>, (pollables,): (Vec<Pollable>,)| {
+            let State {
+                table, deadline, ..
+            } = store.data_mut();
+            Ok((within(deadline, Host::poll(table, pollables))?,))
+        },
+    )?;
+    poll.func_wrap(
+        "[method]pollable.block",
+        |mut store: StoreContextMut<State>, (pollable,): (Pollable,)| {
+            let State {
+                table, deadline, ..
+            } = store.data_mut();
+            within(deadline, HostPollable::block(table, pollable))
+        },
+    )
 }
 
 pub(super) fn within<T>(

@@ -57,27 +57,41 @@ impl Discovery {
 
     /// What `directory` is. `segments` is its path from the top of the tree.
     pub fn detect(&mut self, directory: &Scope, segments: &[String]) -> Result<Verdict> {
-        Ok(match self.ask(directory, |hooks, store, dir| hooks.call_detect(store, dir, segments))? {
-            wit::Verdict::Pass => Verdict::Pass,
-            wit::Verdict::Skip => Verdict::Skip,
-            wit::Verdict::Repository(system) => Verdict::Repository(system),
-        })
+        Ok(
+            match self.ask(directory, |hooks, store, dir| {
+                hooks.call_detect(store, dir, segments)
+            })? {
+                wit::Verdict::Pass => Verdict::Pass,
+                wit::Verdict::Skip => Verdict::Skip,
+                wit::Verdict::Repository(system) => Verdict::Repository(system),
+            },
+        )
     }
 
     /// The plugin's labels for `repository`.
     pub fn labels(&mut self, repository: &Scope) -> Result<Vec<String>> {
-        let attributes = self.ask(repository, |hooks, store, dir| hooks.call_describe(store, dir))?;
-        Ok(attributes.into_iter().filter(|(key, _)| key == "label").map(|(_, label)| label).collect())
+        let attributes = self.ask(repository, |hooks, store, dir| {
+            hooks.call_describe(store, dir)
+        })?;
+        Ok(attributes
+            .into_iter()
+            .filter(|(key, _)| key == "label")
+            .map(|(_, label)| label)
+            .collect())
     }
 
     fn ask<T>(
         &mut self,
         scope: &Scope,
-        call: impl FnOnce(&wit::Guest, &mut Store<State>, Resource<Dir>) -> wasmtime::Result<Result<T, Failure>>,
+        call: impl FnOnce(
+            &wit::Guest,
+            &mut Store<State>,
+            Resource<Dir>,
+        ) -> wasmtime::Result<Result<T, Failure>>,
     ) -> Result<T> {
-        let answer = self
-            .0
-            .call_reading(scope, |world, store, dir| call(world.paddock_plugin_discovery(), store, dir))?;
+        let answer = self.0.call_reading(scope, |world, store, dir| {
+            call(world.paddock_plugin_discovery(), store, dir)
+        })?;
         answer.map_err(|failure| self.plugin().blame(failure.into()))
     }
 }

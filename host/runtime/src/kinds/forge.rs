@@ -52,7 +52,10 @@ impl Runtime {
     /// A caller for each enabled forge plugin. None is loaded until it is asked.
     #[doc(hidden)]
     pub fn forges(&self) -> Result<Vec<Forge>> {
-        Ok(self.enabled(Kind::Forge)?.map(|plugin| Forge::new(self, plugin)).collect())
+        Ok(self
+            .enabled(Kind::Forge)?
+            .map(|plugin| Forge::new(self, plugin))
+            .collect())
     }
 }
 
@@ -114,9 +117,25 @@ impl Forge {
 
 impl From<wit::Location> for Location {
     fn from(
-        wit::Location { server, namespace, repo, https_url, ssh_url, attributes }: wit::Location,
+        wit::Location {
+            server,
+            namespace,
+            repo,
+            https_url,
+            ssh_url,
+            attributes,
+        }: wit::Location,
     ) -> Self {
-        let ignores_case = attributes.iter().any(|(key, value)| key == "case" && value == "insensitive");
-        Self { server, namespace, repo, https_url, ssh_url, ignores_case }
+        let ignores_case = attributes
+            .iter()
+            .any(|(key, value)| key == "case" && value == "insensitive");
+        Self {
+            server,
+            namespace,
+            repo,
+            https_url,
+            ssh_url,
+            ignores_case,
+        }
     }
 }

@@ -91,17 +91,36 @@ impl Runtime {
         request: &PlanRequest,
         repository: Option<&Scope>,
     ) -> Result<Option<Plan>> {
-        let PlanRequest { agent, mode, live_agents, metadata } = request.clone();
-        let request = wit::Request { agent, mode, live_agents, metadata: metadata.into_iter().collect() };
+        let PlanRequest {
+            agent,
+            mode,
+            live_agents,
+            metadata,
+        } = request.clone();
+        let request = wit::Request {
+            agent,
+            mode,
+            live_agents,
+            metadata: metadata.into_iter().collect(),
+        };
         let decide = |world: &ProvisionPlugin, store: &mut Store<State>, dir| {
-            Ok(match world.paddock_plugin_provisioner().call_decide(&mut *store, &request, dir)? {
-                Ok(plan) => Ok(plan.map(|plan| store.data_mut().table.delete(plan)).transpose()?),
-                Err(failure) => Err(plugin.blame(failure.into())),
-            })
+            Ok(
+                match world
+                    .paddock_plugin_provisioner()
+                    .call_decide(&mut *store, &request, dir)?
+                {
+                    Ok(plan) => Ok(plan
+                        .map(|plan| store.data_mut().table.delete(plan))
+                        .transpose()?),
+                    Err(failure) => Err(plugin.blame(failure.into())),
+                },
+            )
         };
         let mut guest = Guest::new(self, plugin.clone());
         match repository {
-            Some(scope) => guest.call_reading(scope, |world, store, dir| decide(world, store, Some(dir))),
+            Some(scope) => {
+                guest.call_reading(scope, |world, store, dir| decide(world, store, Some(dir)))
+            }
             None => guest.call(|world, store| decide(world, store, None)),
         }?
     }
@@ -115,7 +134,10 @@ type Done = wasmtime::Result<()>;
 
 impl State {
     fn count_plan_text<'a>(&mut self, texts: impl IntoIterator<Item = &'a String>) -> Done {
-        self.plan_bytes += texts.into_iter().map(|text| text.len() + size_of::<String>()).sum::<usize>()
+        self.plan_bytes += texts
+            .into_iter()
+            .map(|text| text.len() + size_of::<String>())
+            .sum::<usize>()
             + size_of::<String>();
         if self.plan_bytes > MOST_PLAN_BYTES {
             return Err(Reason::PLUGIN_RESULT_TOO_LARGE
@@ -146,7 +168,11 @@ impl wit::Host for State {}
 impl wit::HostPlan for State {
     fn new(&mut self, mode: String) -> wasmtime::Result<Resource<Plan>> {
         self.count_plan_text([&mode])?;
-        Ok(self.table.push(Plan { mode, branch: Some("work".into()), ..Plan::default() })?)
+        Ok(self.table.push(Plan {
+            mode,
+            branch: Some("work".into()),
+            ..Plan::default()
+        })?)
     }
 
     fn start_at(&mut self, plan: Resource<Plan>, revision: String) -> Done {

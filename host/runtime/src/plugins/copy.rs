@@ -9,9 +9,11 @@ impl Runtime {
     #[doc(hidden)]
     pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
         let (own, limits) = (self.config().dirs(), self.config().limits());
-        if let Some(settings) =
-            store::read(&own.config.join("config.toml"), limits.settings(), Reason::SETTINGS_TOO_LARGE)?
-        {
+        if let Some(settings) = store::read(
+            &own.config.join("config.toml"),
+            limits.settings(),
+            Reason::SETTINGS_TOO_LARGE,
+        )? {
             store::write(&dirs.config.join("config.toml"), &settings)?;
         }
         let copy = Self::new(Config::load(dirs.clone())?);

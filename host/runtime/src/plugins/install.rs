@@ -28,7 +28,9 @@ pub struct Proposal {
 impl Proposal {
     /// Whether these very bytes are already pinned, so that no new consent is needed.
     pub fn is_approved(&self) -> bool {
-        self.replaces.as_ref().is_some_and(|old| old.digest() == self.plugin.digest())
+        self.replaces
+            .as_ref()
+            .is_some_and(|old| old.digest() == self.plugin.digest())
     }
 }
 
@@ -37,7 +39,11 @@ impl Plugin {
     pub fn from_package(package: Package) -> Result<Self> {
         let manifest = package.manifest().clone();
         world::check(package.bytes(), manifest.kind)?;
-        Ok(Self::new(manifest, Digest::of(package.bytes()), Source::Loose(package)))
+        Ok(Self::new(
+            manifest,
+            Digest::of(package.bytes()),
+            Source::Loose(package),
+        ))
     }
 }
 
@@ -45,9 +51,15 @@ impl Runtime {
     /// The first step of an installation: what to show the user.
     pub fn propose(&self, package: Package) -> Result<Proposal> {
         let plugin = Plugin::from_package(package)?;
-        let replaces = self.plugins()?.into_iter().find(|known| known.name() == plugin.name());
+        let replaces = self
+            .plugins()?
+            .into_iter()
+            .find(|known| known.name() == plugin.name());
         if replaces.as_ref().is_some_and(Plugin::is_bundled) {
-            let message = format!("`{}` is the name of a bundled plugin; give yours another", plugin.name());
+            let message = format!(
+                "`{}` is the name of a bundled plugin; give yours another",
+                plugin.name()
+            );
             return Err(Reason::PLUGIN_BUNDLED.error(message));
         }
         Ok(Proposal { plugin, replaces })
@@ -66,7 +78,10 @@ impl Runtime {
         let mut pins = Pins::read(config)?;
         record(self, "plugin_installed", plugin)?;
         // The file comes first and the old one goes last, so that a pin never lacks its file.
-        store::write(&stored_path(config.dirs(), plugin.digest()), &plugin.bytes(config.limits())?)?;
+        store::write(
+            &stored_path(config.dirs(), plugin.digest()),
+            &plugin.bytes(config.limits())?,
+        )?;
         link::publish(config.dirs(), plugin.name(), link.as_ref())?;
         let old = pins.take(plugin.name());
         pins.installed.push(Pin {
@@ -82,7 +97,11 @@ impl Runtime {
     /// Drops the compiled code of a build that has been replaced, unless that build is installed.
     #[doc(hidden)]
     pub fn forget_compiled(&self, digest: &Digest) -> Result<()> {
-        if Pins::read(self.config())?.installed.iter().all(|pin| pin.digest != *digest) {
+        if Pins::read(self.config())?
+            .installed
+            .iter()
+            .all(|pin| pin.digest != *digest)
+        {
             cache::forget(self.config().dirs(), digest);
         }
         Ok(())
@@ -95,8 +114,9 @@ impl Runtime {
         let mut pins = Pins::read(config)?;
         let plugin = find(&self.plugins_under(&pins)?, name)?.clone();
         let pin = pins.take(name).ok_or_else(|| {
-            Reason::PLUGIN_BUNDLED
-                .error(format!("{name} is part of paddock; turn it off with `paddock plugin disable {name}`"))
+            Reason::PLUGIN_BUNDLED.error(format!(
+                "{name} is part of paddock; turn it off with `paddock plugin disable {name}`"
+            ))
         })?;
         record(self, "plugin_removed", &plugin)?;
         pins.disabled.remove(name);
@@ -117,7 +137,9 @@ fn record(runtime: &Runtime, event_type: &str, plugin: &Plugin) -> Result<()> {
 }
 
 pub(super) fn stored_path(dirs: &Dirs, digest: &Digest) -> PathBuf {
-    dirs.data.join("plugins").join(format!("{}.wasm", digest.hex()))
+    dirs.data
+        .join("plugins")
+        .join(format!("{}.wasm", digest.hex()))
 }
 
 fn discard(dirs: &Dirs, digest: &Digest) -> Result<()> {

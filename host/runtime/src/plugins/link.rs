@@ -32,7 +32,13 @@ impl Link {
         let found = fs::metadata(path).cannot("read", path)?;
         Ok(Self {
             path: path.to_owned(),
-            seen: format!("{}:{}:{}.{}", found.ino(), found.len(), found.ctime(), found.ctime_nsec()),
+            seen: format!(
+                "{}:{}:{}.{}",
+                found.ino(),
+                found.len(),
+                found.ctime(),
+                found.ctime_nsec()
+            ),
         })
     }
 }
@@ -50,8 +56,10 @@ impl Runtime {
         let (pins, mut has_changed) = (Pins::read(self.config())?, false);
         for pin in &pins.installed {
             // While a file is missing, as after a clean, the last version stays.
-            let Some(now) =
-                pin.link.as_ref().and_then(|link| Link::to(&link.path).ok().filter(|now| now != link))
+            let Some(now) = pin
+                .link
+                .as_ref()
+                .and_then(|link| Link::to(&link.path).ok().filter(|now| now != link))
             else {
                 continue;
             };
@@ -61,22 +69,32 @@ impl Runtime {
             match self.follow(pin, &now) {
                 Ok(()) => has_changed = true,
                 Err(error) => {
-                    log::warn!("keeping the last version of the plugin {}: {error}", pin.manifest.name);
+                    log::warn!(
+                        "keeping the last version of the plugin {}: {error}",
+                        pin.manifest.name
+                    );
                     self.refused_links().insert(now.seen);
                 }
             }
         }
-        if has_changed { Pins::read(self.config()) } else { Ok(pins) }
+        if has_changed {
+            Pins::read(self.config())
+        } else {
+            Ok(pins)
+        }
     }
 
     fn follow(&self, pin: &Pin, link: &Link) -> Result<()> {
-        let plugin = Plugin::from_package(Package::read(&link.path, None, self.config().limits())?)?;
+        let plugin =
+            Plugin::from_package(Package::read(&link.path, None, self.config().limits())?)?;
         let (old, new) = (&pin.manifest, plugin.manifest());
-        let asks_no_more =
-            new.access.is_subset(&old.access) && new.hosts.iter().all(|host| old.hosts.contains(host));
+        let asks_no_more = new.access.is_subset(&old.access)
+            && new.hosts.iter().all(|host| old.hosts.contains(host));
         if (&new.name, new.kind) != (&old.name, old.kind) || !asks_no_more {
-            return Err(Reason::PLUGIN_CONSENT_REQUIRED
-                .error(format!("{} now asks for more; install it again to agree", link.path.display())));
+            return Err(Reason::PLUGIN_CONSENT_REQUIRED.error(format!(
+                "{} now asks for more; install it again to agree",
+                link.path.display()
+            )));
         }
         self.pin(&plugin, Some(link.clone()))
     }

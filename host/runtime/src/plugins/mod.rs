@@ -46,24 +46,34 @@ impl Runtime {
     pub fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
         let plugins = self.plugins()?;
         self.check_settings_tables(&plugins)?;
-        Ok(plugins.into_iter().filter(move |plugin| plugin.enabled && plugin.manifest().kind == kind))
+        Ok(plugins
+            .into_iter()
+            .filter(move |plugin| plugin.enabled && plugin.manifest().kind == kind))
     }
 
     /// Settings are often written before their plugin is installed, so an unknown name is only a
     /// warning. A mistyped one is an error, since it may hold a restriction.
     fn check_settings_tables(&self, plugins: &[Plugin]) -> Result<()> {
-        let (file, names) = (self.config().file(), plugins.iter().map(Plugin::name).collect::<Vec<_>>());
-        for table in
-            file.get::<toml::Table>(&["plugins"])?.keys().filter(|table| !names.contains(&table.as_str()))
+        let (file, names) = (
+            self.config().file(),
+            plugins.iter().map(Plugin::name).collect::<Vec<_>>(),
+        );
+        for table in file
+            .get::<toml::Table>(&["plugins"])?
+            .keys()
+            .filter(|table| !names.contains(&table.as_str()))
         {
             if let Some(meant) = names.iter().find(|name| text::is_typo_of(table, name)) {
-                return Err(
-                    file.invalid(&["plugins", table], format_args!("unknown key; did you mean `{meant}`?"))
-                );
+                return Err(file.invalid(
+                    &["plugins", table],
+                    format_args!("unknown key; did you mean `{meant}`?"),
+                ));
             }
         }
         self.settings_checked().call_once(|| {
-            file.unknown_keys(&["plugins"], &names).iter().for_each(|unknown| log::warn!("{unknown}"))
+            file.unknown_keys(&["plugins"], &names)
+                .iter()
+                .for_each(|unknown| log::warn!("{unknown}"))
         });
         Ok(())
     }
@@ -76,11 +86,17 @@ impl Runtime {
                 stored: install::stored_path(config.dirs(), &pin.digest),
                 follows: pin.link.as_ref().map(|link| link.path.clone()),
             };
-            plugins.push(Plugin::new(pin.manifest.clone(), pin.digest.clone(), source));
+            plugins.push(Plugin::new(
+                pin.manifest.clone(),
+                pin.digest.clone(),
+                source,
+            ));
         }
         for (digest, bytes) in BUNDLED {
             let manifest = Package::parse(*bytes, config.limits())?.manifest().clone();
-            let digest = digest.parse().map_err(|why| Reason::PLUGIN_INVALID.error(why))?;
+            let digest = digest
+                .parse()
+                .map_err(|why| Reason::PLUGIN_INVALID.error(why))?;
             // A name that a later release starts to bundle stays with the user's plugin.
             if plugins.iter().all(|plugin| plugin.name() != manifest.name) {
                 plugins.push(Plugin::new(manifest, digest, Source::Bundled(bytes)));
@@ -94,8 +110,11 @@ impl Runtime {
 }
 
 fn find<'a>(plugins: &'a [Plugin], name: &str) -> Result<&'a Plugin> {
-    plugins.iter().find(|plugin| plugin.name() == name).ok_or_else(|| {
-        let hint = text::did_you_mean(name, plugins.iter().map(Plugin::name));
-        Reason::PLUGIN_NOT_FOUND.error(format!("there is no plugin named `{name}`{hint}"))
-    })
+    plugins
+        .iter()
+        .find(|plugin| plugin.name() == name)
+        .ok_or_else(|| {
+            let hint = text::did_you_mean(name, plugins.iter().map(Plugin::name));
+            Reason::PLUGIN_NOT_FOUND.error(format!("there is no plugin named `{name}`{hint}"))
+        })
 }

@@ -44,13 +44,17 @@ impl Pins {
     /// Needs [`Self::lock`], from before the pins were read.
     pub(super) fn write(mut self, config: &Config) -> Result<()> {
         self.version = VERSION;
-        self.installed.sort_by(|a, b| a.manifest.name.cmp(&b.manifest.name));
-        let text = toml::to_string(&self).map_err(|error| Reason::IO_FAILED.error(error.to_string()))?;
+        self.installed
+            .sort_by(|a, b| a.manifest.name.cmp(&b.manifest.name));
+        let text =
+            toml::to_string(&self).map_err(|error| Reason::IO_FAILED.error(error.to_string()))?;
         store::write(&path(config), [HEADER, &text].concat().as_bytes())
     }
 
     pub(super) fn take(&mut self, name: &str) -> Option<Pin> {
-        self.installed.extract_if(.., |pin| pin.manifest.name == name).next()
+        self.installed
+            .extract_if(.., |pin| pin.manifest.name == name)
+            .next()
     }
 }
 

@@ -35,7 +35,14 @@ pub(super) enum Source {
 
 impl Plugin {
     pub(super) fn new(manifest: Manifest, digest: Digest, source: Source) -> Self {
-        Self { identity: Arc::new(Identity { manifest, digest, source }), enabled: true }
+        Self {
+            identity: Arc::new(Identity {
+                manifest,
+                digest,
+                source,
+            }),
+            enabled: true,
+        }
     }
 
     /// The name from its manifest.
@@ -92,7 +99,11 @@ impl Plugin {
                     found => Err(Reason::PLUGIN_DIGEST_MISMATCH.error(format!(
                         "{} {} since you agreed to it; install the plugin again",
                         path.display(),
-                        if found.is_some() { "has changed" } else { "has gone" },
+                        if found.is_some() {
+                            "has changed"
+                        } else {
+                            "has gone"
+                        },
                     ))),
                 }
             }

@@ -22,10 +22,18 @@ fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
 }
 
 pub(super) fn check(component: &[u8], kind: Kind) -> Result<()> {
-    let (imports, exports) = names(component)
-        .map_err(|error| Reason::PLUGIN_INVALID.error(format!("the component is damaged: {error}")))?;
-    for (_, version) in imports.iter().chain(&exports).filter_map(|name| split(name)) {
-        let numbers: Vec<u64> = version.split(['.', '-', '+']).map_while(|part| part.parse().ok()).collect();
+    let (imports, exports) = names(component).map_err(|error| {
+        Reason::PLUGIN_INVALID.error(format!("the component is damaged: {error}"))
+    })?;
+    for (_, version) in imports
+        .iter()
+        .chain(&exports)
+        .filter_map(|name| split(name))
+    {
+        let numbers: Vec<u64> = version
+            .split(['.', '-', '+'])
+            .map_while(|part| part.parse().ok())
+            .collect();
         if numbers[..] > VERSION[..] {
             let ours = VERSION.map(|number| number.to_string()).join(".");
             return Err(Reason::PLUGIN_INTERFACE_NEWER.error(format!(
@@ -35,14 +43,23 @@ pub(super) fn check(component: &[u8], kind: Kind) -> Result<()> {
     }
 
     let wrong_world = |why| {
-        Err(Reason::PLUGIN_WRONG_WORLD.error(format!("it does not fit the world {kind}-plugin: {why}")))
+        Err(Reason::PLUGIN_WRONG_WORLD
+            .error(format!("it does not fit the world {kind}-plugin: {why}")))
     };
-    let implements =
-        |kind| exports.iter().filter_map(|name| split(name)).any(|(name, _)| name == interfaces(kind).0);
+    let implements = |kind| {
+        exports
+            .iter()
+            .filter_map(|name| split(name))
+            .any(|(name, _)| name == interfaces(kind).0)
+    };
     if !implements(kind) {
         return wrong_world(match Kind::ALL.iter().find(|&&other| implements(other)) {
             Some(other) => format!("it is a {other} plugin; correct `kind` in its manifest"),
-            None => format!("it exports [{}] and not {PACKAGE}{}", exports.join(", "), interfaces(kind).0),
+            None => format!(
+                "it exports [{}] and not {PACKAGE}{}",
+                exports.join(", "),
+                interfaces(kind).0
+            ),
         });
     }
     let is_offered = |import: &str| match split(import) {

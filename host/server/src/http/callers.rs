@@ -47,29 +47,45 @@ pub(crate) struct Named<T>(pub(crate) T, pub(crate) String);
 
 impl Head {
     pub(super) async fn of(app: Arc<App>, parts: &mut Parts) -> Self {
-        let from = parts.extensions.get::<ConnectInfo<SocketAddr>>().map_or([0; 4].into(), |info| info.ip());
-        let authorization = parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+        let from = parts
+            .extensions
+            .get::<ConnectInfo<SocketAddr>>()
+            .map_or([0; 4].into(), |info| info.ip());
+        let authorization = parts
+            .headers
+            .get(header::AUTHORIZATION)
+            .and_then(|value| value.to_str().ok());
         let bearer = authorization
             .and_then(|value| value.split_once(' '))
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
         let token = bearer.map(|(_, token)| token.trim().to_owned());
         let names = parts.extract().await.ok().map(|Path(names)| names);
-        Self { app, from, token, names }
+        Self {
+            app,
+            from,
+            token,
+            names,
+        }
     }
 
     /// The caller, and its place among its workspace's requests.
     pub(super) async fn admit<C: Caller>(self, kind: Use) -> Result<(C, Option<Slot>)> {
         blocking(move || {
             let caller = C::find(&self)?;
-            let slot =
-                caller.workspace().map(|workspace| self.app.load.take(&workspace.id, kind)).transpose()?;
+            let slot = caller
+                .workspace()
+                .map(|workspace| self.app.load.take(&workspace.id, kind))
+                .transpose()?;
             Ok((caller, slot))
         })
         .await
     }
 
     fn name(&self, key: &str) -> Result<String> {
-        self.names.as_ref().and_then(|names| names.get(key).cloned()).ok_or_else(not_found)
+        self.names
+            .as_ref()
+            .and_then(|names| names.get(key).cloned())
+            .ok_or_else(not_found)
     }
 
     fn id(&self, key: &str) -> Result<Id> {
@@ -89,14 +105,21 @@ impl Caller for Admin {
     const SCHEME: Option<&str> = Some("adminToken");
 
     fn find(head: &Head) -> Result<Self> {
-        head.app.check_admin(head.from, head.token.as_deref()).map(|()| Self(head.app.clone()))
+        head.app
+            .check_admin(head.from, head.token.as_deref())
+            .map(|()| Self(head.app.clone()))
     }
 }
 
 impl Caller for Workspace {
     fn find(head: &Head) -> Result<Self> {
         let workspace = Self::of_token(head.app.clone(), head.token.as_deref())?;
-        match head.names.as_ref().ok_or_else(not_found)?.get("workspaceId") {
+        match head
+            .names
+            .as_ref()
+            .ok_or_else(not_found)?
+            .get("workspaceId")
+        {
             Some(named) if named != workspace.id.as_str() => Err(not_found()),
             _ => Ok(workspace),
         }

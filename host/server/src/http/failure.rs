@@ -34,11 +34,19 @@ const STATUSES: &[(u16, &[Reason])] = &[
             Reason::CANCELLED,
         ],
     ),
-    (413, &[Reason::REQUEST_TOO_LARGE, Reason::PLUGIN_REQUEST_TOO_LARGE]),
+    (
+        413,
+        &[Reason::REQUEST_TOO_LARGE, Reason::PLUGIN_REQUEST_TOO_LARGE],
+    ),
     (429, &[Reason::RATE_LIMITED]),
     (
         500,
-        &[Reason::IO_FAILED, Reason::ISOLATION_FAILED, Reason::SANDBOX_UNAVAILABLE, Reason::SETTINGS_INVALID],
+        &[
+            Reason::IO_FAILED,
+            Reason::ISOLATION_FAILED,
+            Reason::SANDBOX_UNAVAILABLE,
+            Reason::SETTINGS_INVALID,
+        ],
     ),
     (503, &[Reason::STORAGE_UNAVAILABLE]),
     (504, &[Reason::TIMED_OUT]),
@@ -59,20 +67,37 @@ pub(super) struct Body {
 
 /// The details of the server's own troubles are for its operator.
 pub(crate) fn for_tenants(error: &Error) -> Failure {
-    let is_the_servers = [Reason::ISOLATION_FAILED, Reason::STORAGE_UNAVAILABLE].contains(error.reason());
+    let is_the_servers =
+        [Reason::ISOLATION_FAILED, Reason::STORAGE_UNAVAILABLE].contains(error.reason());
     if is_the_servers || *error.reason() == Reason::IO_FAILED {
         log::warn!("{error}");
     }
-    let message =
-        if is_the_servers { "the server cannot do this now; its log says why" } else { error.message() };
-    Failure { reason: error.reason().to_string(), message: message.to_owned() }
+    let message = if is_the_servers {
+        "the server cannot do this now; its log says why"
+    } else {
+        error.message()
+    };
+    Failure {
+        reason: error.reason().to_string(),
+        message: message.to_owned(),
+    }
 }
 
 pub(super) fn response(error: Error) -> Response {
-    let listed = STATUSES.iter().find(|(_, reasons)| reasons.contains(error.reason()));
-    let status =
-        listed.map_or(if error.reason().exit_status() == 3 { 403 } else { 422 }, |(status, _)| *status);
-    let body = axum::Json(Body { error: for_tenants(&error) });
+    let listed = STATUSES
+        .iter()
+        .find(|(_, reasons)| reasons.contains(error.reason()));
+    let status = listed.map_or(
+        if error.reason().exit_status() == 3 {
+            403
+        } else {
+            422
+        },
+        |(status, _)| *status,
+    );
+    let body = axum::Json(Body {
+        error: for_tenants(&error),
+    });
     let mut response = (StatusCode::from_u16(status).unwrap_or_default(), body).into_response();
     let advice = match status {
         401 => Some((header::WWW_AUTHENTICATE, "Bearer")),
@@ -80,6 +105,8 @@ pub(super) fn response(error: Error) -> Response {
         503 => Some((header::RETRY_AFTER, "1")),
         _ => None,
     };
-    response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+        .headers_mut()
+        .extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
 }

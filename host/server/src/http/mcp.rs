@@ -23,9 +23,14 @@ use super::{
 use crate::{app::App, load::Use, model::Worktree};
 
 pub(super) fn route(line: &str) -> Route {
-    let mut route =
-        Route::custom::<Worktree, _>(line, 200, "The same tools, over MCP's Streamable HTTP", serve);
-    let message = json!({ "application/json": { "schema": { "type": "object", "required": ["jsonrpc"] } } });
+    let mut route = Route::custom::<Worktree, _>(
+        line,
+        200,
+        "The same tools, over MCP's Streamable HTTP",
+        serve,
+    );
+    let message =
+        json!({ "application/json": { "schema": { "type": "object", "required": ["jsonrpc"] } } });
     route.operation["requestBody"] = json!({ "content": message });
     route.operation["responses"]["200"]["content"] = message;
     route.operation["responses"]["202"] = json!({ "description": "A notification was taken" });
@@ -34,7 +39,10 @@ pub(super) fn route(line: &str) -> Route {
 
 async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let (mut parts, body) = request.into_parts();
-    let (worktree, slot) = Head::of(app.clone(), &mut parts).await.admit::<Worktree>(Use::Request).await?;
+    let (worktree, slot) = Head::of(app.clone(), &mut parts)
+        .await
+        .admit::<Worktree>(Use::Request)
+        .await?;
     let body = collect(body, app.options.max_body).await?;
     // The check of `Host` is against DNS rebinding, which gains nothing without the token.
     let config = StreamableHttpServerConfig::default()
@@ -48,8 +56,13 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
         Arc::new(NeverSessionManager::default()),
         config,
     );
-    let (head, body) = service.handle(Request::from_parts(parts, Body::from(body))).await.into_parts();
-    let answer = body::to_bytes(Body::new(body), usize::MAX).await.unwrap_or_default();
+    let (head, body) = service
+        .handle(Request::from_parts(parts, Body::from(body)))
+        .await
+        .into_parts();
+    let answer = body::to_bytes(Body::new(body), usize::MAX)
+        .await
+        .unwrap_or_default();
     // What is not even a JSON-RPC error gets the shape of the other routes' errors.
     if head.status.is_client_error() && !answer.starts_with(b"{") {
         return Err(Reason::REQUEST_INVALID.error(String::from_utf8_lossy(&answer)));
@@ -62,7 +75,13 @@ impl Tools for Worktree {
         Ok(self.tools())
     }
 
-    fn call(&self, name: &str, arguments: Value, _: Option<&[PathBuf]>, cancel: &Cancel) -> Result<Value> {
+    fn call(
+        &self,
+        name: &str,
+        arguments: Value,
+        _: Option<&[PathBuf]>,
+        cancel: &Cancel,
+    ) -> Result<Value> {
         let outcome = self.call_tool(name, arguments, cancel);
         outcome
             .map(|result| json!(result))

@@ -47,10 +47,14 @@ impl Server {
         let most = getrlimit(Resource::Nofile).maximum;
         let _ = setrlimit(
             Resource::Nofile,
-            Rlimit { current: Some(most.unwrap_or(u64::MAX).min(65_536)), maximum: most },
+            Rlimit {
+                current: Some(most.unwrap_or(u64::MAX).min(65_536)),
+                maximum: most,
+            },
         );
 
-        let listener = TcpListener::bind(options.listen).cannot("listen on", options.listen.to_string())?;
+        let listener =
+            TcpListener::bind(options.listen).cannot("listen on", options.listen.to_string())?;
         let app = Arc::new(App::open(options, config)?);
         model::sweep(&app, false);
         Ok(Self { app, listener })
@@ -58,12 +62,17 @@ impl Server {
 
     /// Where it listens.
     pub fn address(&self) -> Result<SocketAddr> {
-        self.listener.local_addr().cannot("find", "the server's address")
+        self.listener
+            .local_addr()
+            .cannot("find", "the server's address")
     }
 
     /// Serves until the process gets SIGINT or SIGTERM. Tenants' processes end with this process.
     pub fn run(self) -> Result<()> {
-        let (app, pause) = (Arc::downgrade(&self.app), SWEEP_EVERY.min(self.app.options.idle_after / 2));
+        let (app, pause) = (
+            Arc::downgrade(&self.app),
+            SWEEP_EVERY.min(self.app.options.idle_after / 2),
+        );
         thread::spawn(move || {
             while let ((), Some(app)) = (thread::sleep(pause), app.upgrade()) {
                 model::sweep(&app, true);
@@ -82,13 +91,15 @@ impl Server {
 
     async fn serve(self) -> std::io::Result<()> {
         self.listener.set_nonblocking(true)?;
-        let listener =
-            tokio::net::TcpListener::from_std(self.listener)?.tap_io(|stream| _ = stream.set_nodelay(true));
+        let listener = tokio::net::TcpListener::from_std(self.listener)?
+            .tap_io(|stream| _ = stream.set_nodelay(true));
         let service = route::router(routes::all())
             .with_state(self.app)
             .into_make_service_with_connect_info::<SocketAddr>();
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let (mut interrupt, mut terminate) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        );
         tokio::select! {
             outcome = axum::serve(listener, service) => outcome,
             _ = interrupt.recv() => Ok(()),
@@ -98,6 +109,10 @@ impl Server {
 }
 
 /// Runs `work` on a thread that may block.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Reason::IO_FAILED.error(error.to_string()))?
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| Reason::IO_FAILED.error(error.to_string()))?
 }

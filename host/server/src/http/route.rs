@@ -46,17 +46,27 @@ impl Route {
             () if I::IS_LARGE || O::IS_LARGE => Use::Transfer,
             () => Use::Request,
         };
-        let mut route = Self::custom::<C, _>(line, status, summary, move |app, request| async move {
-            let (mut parts, body) = request.into_parts();
-            let (caller, slot) = Head::of(app.clone(), &mut parts).await.admit::<C>(kind).await?;
-            let input = I::read(&parts.uri, body, &app.options).await?;
-            let content = blocking(move || {
-                Ok(handler(caller, input)?.write().map(|(kind, bytes)| (kind, counted(bytes, slot))))
-            })
-            .await?;
-            let content = content.map(|(kind, body)| ([(header::CONTENT_TYPE, kind)], body));
-            Ok((StatusCode::from_u16(status).unwrap_or_default(), content.ok_or(())).into_response())
-        });
+        let mut route =
+            Self::custom::<C, _>(line, status, summary, move |app, request| async move {
+                let (mut parts, body) = request.into_parts();
+                let (caller, slot) = Head::of(app.clone(), &mut parts)
+                    .await
+                    .admit::<C>(kind)
+                    .await?;
+                let input = I::read(&parts.uri, body, &app.options).await?;
+                let content = blocking(move || {
+                    Ok(handler(caller, input)?
+                        .write()
+                        .map(|(kind, bytes)| (kind, counted(bytes, slot))))
+                })
+                .await?;
+                let content = content.map(|(kind, body)| ([(header::CONTENT_TYPE, kind)], body));
+                Ok((
+                    StatusCode::from_u16(status).unwrap_or_default(),
+                    content.ok_or(()),
+                )
+                    .into_response())
+            });
         I::describe(&mut route.operation);
         O::describe(&mut route.operation["responses"][status.to_string()]);
         route
@@ -69,10 +79,14 @@ impl Route {
         summary: &str,
         serve: impl Fn(Arc<App>, Request) -> F + Clone + Send + Sync + 'static,
     ) -> Self {
-        let (method, path) = line.split_once(' ').expect("a route is a method and a path");
+        let (method, path) = line
+            .split_once(' ')
+            .expect("a route is a method and a path");
         let method: Method = method.parse().expect("a route starts with a method");
         let filter = MethodFilter::try_from(method.clone()).expect("axum knows the usual methods");
-        let names = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+        let names = path
+            .split('/')
+            .filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
         let parameters: Vec<Value> =
             names.map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } })).collect();
         let operation = json!({
@@ -81,14 +95,27 @@ impl Route {
             "security": C::SCHEME.iter().map(|scheme| json!({ *scheme: [] })).collect::<Vec<_>>(),
             "responses": { status.to_string(): { "description": "Done" }, "default": { "$ref": "#/components/responses/Failure" } },
         });
-        let service = on(filter, async move |State(app): State<Arc<App>>, request: Request| {
-            let mut response = serve(app, request).await.unwrap_or_else(failure::response);
-            // No cache may keep a token, and no browser may take a tenant's file for a page.
-            let rules = [(header::CACHE_CONTROL, "no-store"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
-            response.headers_mut().extend(rules.map(|(name, value)| (name, HeaderValue::from_static(value))));
-            response
-        });
-        Self { method, path: path.to_owned(), operation, service }
+        let service = on(
+            filter,
+            async move |State(app): State<Arc<App>>, request: Request| {
+                let mut response = serve(app, request).await.unwrap_or_else(failure::response);
+                // No cache may keep a token, and no browser may take a tenant's file for a page.
+                let rules = [
+                    (header::CACHE_CONTROL, "no-store"),
+                    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+                ];
+                response
+                    .headers_mut()
+                    .extend(rules.map(|(name, value)| (name, HeaderValue::from_static(value))));
+                response
+            },
+        );
+        Self {
+            method,
+            path: path.to_owned(),
+            operation,
+            service,
+        }
     }
 }
 
@@ -108,14 +135,16 @@ pub(super) fn counted(bytes: Vec<u8>, slot: Option<Slot>) -> Body {
 
 pub(super) fn router(routes: Vec<Route>) -> Router<Arc<App>> {
     let document = document(&routes);
-    let router =
-        routes.into_iter().fold(Router::new(), |router, route| router.route(&route.path, route.service));
+    let router = routes.into_iter().fold(Router::new(), |router, route| {
+        router.route(&route.path, route.service)
+    });
     router
         .route("/openapi.json", get(async move || axum::Json(document)))
         .fallback(async || failure::response(not_found()))
         .method_not_allowed_fallback(async || {
             failure::response(
-                Reason::METHOD_NOT_ALLOWED.error("this path takes other methods; see /openapi.json"),
+                Reason::METHOD_NOT_ALLOWED
+                    .error("this path takes other methods; see /openapi.json"),
             )
         })
 }
@@ -123,7 +152,10 @@ pub(super) fn router(routes: Vec<Route>) -> Router<Arc<App>> {
 fn document(routes: &[Route]) -> Value {
     let mut paths: BTreeMap<&str, BTreeMap<String, &Value>> = BTreeMap::new();
     for route in routes {
-        paths.entry(&route.path).or_default().insert(route.method.as_str().to_lowercase(), &route.operation);
+        paths
+            .entry(&route.path)
+            .or_default()
+            .insert(route.method.as_str().to_lowercase(), &route.operation);
     }
     let mut failure = json!({ "description": "A failure or a refusal" });
     Json::<failure::Body>::describe(&mut failure);

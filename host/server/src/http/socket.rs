@@ -47,7 +47,8 @@ pub(super) fn route(line: &str) -> Route {
 
 async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let (mut parts, _) = request.into_parts();
-    let Query(Start { token, after }) = Query::read(&parts.uri, Body::empty(), &app.options).await?;
+    let Query(Start { token, after }) =
+        Query::read(&parts.uri, Body::empty(), &app.options).await?;
     let mut head = Head::of(app, &mut parts).await;
     head.token = token.or(head.token);
     let token = head.token.clone();
@@ -59,17 +60,21 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
 
     let known = workspace.clone();
     let after = blocking(move || after.map_or_else(|| known.last_event(), Ok)).await?;
-    Ok(upgrade.read_buffer_size(4096).max_message_size(4096).max_frame_size(4096).on_upgrade(
-        async move |mut socket| {
+    Ok(upgrade
+        .read_buffer_size(4096)
+        .max_message_size(4096)
+        .max_frame_size(4096)
+        .on_upgrade(async move |mut socket| {
             if let Some(slot) = slot
                 && let Err(error) = follow(&mut socket, &workspace, token, after, slot).await
             {
-                let farewell =
-                    CloseFrame { code: close_code::POLICY, reason: error.reason().to_string().into() };
+                let farewell = CloseFrame {
+                    code: close_code::POLICY,
+                    reason: error.reason().to_string().into(),
+                };
                 send(&mut socket, Message::Close(Some(farewell))).await;
             }
-        },
-    ))
+        }))
 }
 
 /// Returns when the client has gone, and fails when its token has ended.
@@ -84,7 +89,9 @@ async fn follow(
     loop {
         let (app, token) = (workspace.app.clone(), token.clone());
         let events =
-            match blocking(move || Workspace::of_token(app, token.as_deref())?.events_after(after)).await {
+            match blocking(move || Workspace::of_token(app, token.as_deref())?.events_after(after))
+                .await
+            {
                 Err(error) if *error.reason() == Reason::STORAGE_UNAVAILABLE => Vec::new(),
                 found => found?,
             };

@@ -46,32 +46,40 @@ impl Input for () {
 impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Json<T> {
     /// Whatever the `Content-Type`: no cookie is ever taken, so a form on another site gains nothing.
     async fn read(_: &Uri, body: Body, options: &Options) -> Result<Self> {
-        let invalid = |why: String| Reason::REQUEST_INVALID.error(format!("the body is wrong: {why}"));
+        let invalid =
+            |why: String| Reason::REQUEST_INVALID.error(format!("the body is wrong: {why}"));
         let bytes = collect(body, options.max_body).await?;
         let text = text::decode(if bytes.is_empty() { b"{}" } else { &bytes }).map_err(invalid)?;
-        let value: Value = serde_json::from_str(&text).map_err(|error| invalid(error.to_string()))?;
+        let value: Value =
+            serde_json::from_str(&text).map_err(|error| invalid(error.to_string()))?;
         if !value.is_object() {
             return Err(invalid("expected a JSON object".to_owned()));
         }
-        serde_path_to_error::deserialize(value).map(Self).map_err(|error| invalid(error.to_string()))
+        serde_path_to_error::deserialize(value)
+            .map(Self)
+            .map_err(|error| invalid(error.to_string()))
     }
 
     fn describe(operation: &mut Value) {
         let schema = schema::<T>(SchemaSettings::draft2020_12().for_deserialize());
-        operation["requestBody"] = json!({ "content": { "application/json": { "schema": schema } } });
+        operation["requestBody"] =
+            json!({ "content": { "application/json": { "schema": schema } } });
     }
 }
 
 impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Query<T> {
     async fn read(uri: &Uri, _: Body, _: &Options) -> Result<Self> {
         let parsed = axum::extract::Query::try_from_uri(uri);
-        parsed.map(|query| Self(query.0)).map_err(|error| Reason::REQUEST_INVALID.error(error.body_text()))
+        parsed
+            .map(|query| Self(query.0))
+            .map_err(|error| Reason::REQUEST_INVALID.error(error.body_text()))
     }
 
     fn describe(operation: &mut Value) {
         let schema = schema::<T>(SchemaSettings::draft2020_12().for_deserialize());
         let fields = schema["properties"].as_object().into_iter().flatten();
-        let parameters = fields.map(|(name, field)| json!({ "name": name, "in": "query", "schema": field }));
+        let parameters =
+            fields.map(|(name, field)| json!({ "name": name, "in": "query", "schema": field }));
         if let Some(list) = operation["parameters"].as_array_mut() {
             list.extend(parameters);
         }
@@ -126,7 +134,8 @@ pub(super) async fn collect(body: Body, limit: usize) -> Result<Vec<u8>> {
         Ok(Ok(bytes)) => Ok(bytes.into()),
         // Or the client has gone, and hears nothing.
         Ok(Err(_)) => {
-            Err(Reason::REQUEST_TOO_LARGE.error(format!("the body is over the limit of {limit} bytes")))
+            Err(Reason::REQUEST_TOO_LARGE
+                .error(format!("the body is over the limit of {limit} bytes")))
         }
         Err(_) => Err(Reason::REQUEST_INVALID.error("the body took too long to arrive")),
     }

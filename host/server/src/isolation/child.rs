@@ -36,15 +36,23 @@ struct Reaped(process::Child);
 
 impl Child {
     pub(super) fn spawn(command: &mut Command) -> Result<Self> {
-        let failed =
-            |error| Reason::ISOLATION_FAILED.error(format!("cannot start a tenant's process: {error}"));
+        let failed = |error| {
+            Reason::ISOLATION_FAILED.error(format!("cannot start a tenant's process: {error}"))
+        };
         // In a group of its own, it is not ended by a Ctrl-C before the server has tidied up.
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .process_group(0);
         let mut launcher = Reaped(command.spawn().map_err(failed)?);
-        let ((input, unsent), (arrivals, output)) = (mpsc::channel::<Vec<u8>>(), mpsc::sync_channel(4));
-        let (Some(mut stdin), Some(stdout), Some(stderr)) =
-            (launcher.0.stdin.take(), launcher.0.stdout.take(), launcher.0.stderr.take())
-        else {
+        let ((input, unsent), (arrivals, output)) =
+            (mpsc::channel::<Vec<u8>>(), mpsc::sync_channel(4));
+        let (Some(mut stdin), Some(stdout), Some(stderr)) = (
+            launcher.0.stdin.take(),
+            launcher.0.stdout.take(),
+            launcher.0.stderr.take(),
+        ) else {
             unreachable!("all three are pipes")
         };
         let more_arrivals = arrivals.clone();
@@ -53,7 +61,13 @@ impl Child {
             Box::new(move || pass_on(Stream::Stdout, stdout, &arrivals)),
             Box::new(move || pass_on(Stream::Stderr, stderr, &more_arrivals)),
         ];
-        let child = Self { input, output, started: Instant::now(), checked: Instant::now(), launcher };
+        let child = Self {
+            input,
+            output,
+            started: Instant::now(),
+            checked: Instant::now(),
+            launcher,
+        };
         pumps
             .into_iter()
             .try_for_each(|pump| thread::Builder::new().spawn(pump).map(drop))
@@ -71,7 +85,11 @@ impl Child {
     }
 
     /// Fails once `allowed` has passed since the start, or if it `has_to_stop`.
-    pub(crate) fn next(&mut self, allowed: Duration, has_to_stop: impl Fn() -> bool) -> Result<Output> {
+    pub(crate) fn next(
+        &mut self,
+        allowed: Duration,
+        has_to_stop: impl Fn() -> bool,
+    ) -> Result<Output> {
         if self.checked.elapsed() >= TICK {
             self.checked = Instant::now();
             if has_to_stop() {
@@ -79,16 +97,23 @@ impl Child {
             }
             if self.started.elapsed() > allowed {
                 let allowed = humantime::format_duration(allowed);
-                return Err(Reason::TIMED_OUT.error(format!("it ran past its time limit of {allowed}")));
+                return Err(
+                    Reason::TIMED_OUT.error(format!("it ran past its time limit of {allowed}"))
+                );
             }
         }
         Ok(match self.output.recv_timeout(TICK) {
             Ok((stream, bytes)) => Output::Bytes(stream, bytes),
             Err(RecvTimeoutError::Timeout) => Output::Quiet,
             // The launcher holds both pipes open until it ends.
-            Err(RecvTimeoutError::Disconnected) => {
-                Output::Ended(self.launcher.0.wait().ok().and_then(|status| status.code()).unwrap_or(137))
-            }
+            Err(RecvTimeoutError::Disconnected) => Output::Ended(
+                self.launcher
+                    .0
+                    .wait()
+                    .ok()
+                    .and_then(|status| status.code())
+                    .unwrap_or(137),
+            ),
         })
     }
 }

@@ -37,7 +37,11 @@ pub(crate) struct Launch {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Mount {
     /// A directory in the home.
-    Own { from: PathBuf, at: PathBuf, writable: bool },
+    Own {
+        from: PathBuf,
+        at: PathBuf,
+        writable: bool,
+    },
     /// A file or a directory of the operator's, read-only.
     Lent { from: PathBuf, at: PathBuf },
     /// An empty directory in memory.
@@ -49,7 +53,16 @@ impl Launch {
     pub(crate) fn new(workspace: &Id, start_in: PathBuf, argv: Vec<String>) -> Self {
         let home = layout::home(workspace);
         let (mounts, env) = Default::default();
-        Self { real_home: home.clone(), home, mounts, start_in, argv, env, has_network: false, input: None }
+        Self {
+            real_home: home.clone(),
+            home,
+            mounts,
+            start_in,
+            argv,
+            env,
+            has_network: false,
+            input: None,
+        }
     }
 
     pub(crate) fn mount(&mut self, mount: Mount) -> &mut Self {
@@ -59,28 +72,44 @@ impl Launch {
 
     /// A directory in the home, at its own path.
     pub(crate) fn show(&mut self, path: PathBuf, writable: bool) -> &mut Self {
-        self.mount(Mount::Own { from: path.clone(), at: path, writable })
+        self.mount(Mount::Own {
+            from: path.clone(),
+            at: path,
+            writable,
+        })
     }
 
     fn jail(&self) -> Result<Jail> {
-        let (home, mut jail) = (Scope::open_ambient_read_only(&self.real_home)?, Jail::new(&self.start_in));
+        let (home, mut jail) = (
+            Scope::open_ambient_read_only(&self.real_home)?,
+            Jail::new(&self.start_in),
+        );
         for mount in &self.mounts {
             match mount {
                 // A tenant may have put a link to another's home in its place, and that is refused.
                 Mount::Own { from, at, writable } => {
-                    let inner =
-                        from.strip_prefix(&self.home).map_err(io::Error::other).cannot("mount", from)?;
+                    let inner = from
+                        .strip_prefix(&self.home)
+                        .map_err(io::Error::other)
+                        .cannot("mount", from)?;
                     let real: PathBuf = home.project_root().iter().chain(inner).collect();
                     let opened = home.open_real(&real).map_err(|error| {
-                        error.reason().clone().error(format!("{} is missing, or is a link", from.display()))
+                        error
+                            .reason()
+                            .clone()
+                            .error(format!("{} is missing, or is a link", from.display()))
                     });
                     jail.bind(opened?, at, *writable);
                 }
-                Mount::Lent { from, at } => jail.bind(File::open(from).cannot("open", from)?, at, false),
+                Mount::Lent { from, at } => {
+                    jail.bind(File::open(from).cannot("open", from)?, at, false)
+                }
                 Mount::Scratch(at) => jail.add_scratch(at),
             }
         }
-        self.env.iter().for_each(|(name, value)| jail.set_env(name, value));
+        self.env
+            .iter()
+            .for_each(|(name, value)| jail.set_env(name, value));
         jail.share_network(self.has_network);
         Ok(jail)
     }
@@ -95,15 +124,19 @@ pub fn launch() -> Result<u8> {
         .map_err(|_| Reason::USAGE.error("this command is for `paddock serve` alone"))?;
     // With a home's set-group-ID bit, this makes every directory 02750.
     rustix::process::umask(0o027.into());
-    let mut process =
-        launch.jail()?.spawn(&launch.argv, [Stdio::piped(), Stdio::inherit(), Stdio::inherit()])?;
+    let mut process = launch.jail()?.spawn(
+        &launch.argv,
+        [Stdio::piped(), Stdio::inherit(), Stdio::inherit()],
+    )?;
 
     // Two threads, so that the end of stdin is seen even if the process reads nothing.
     let ((sender, receiver), cancel) = (mpsc::channel::<Vec<u8>>(), Cancel::default());
     if let Some(mut input) = process.take_stdin() {
         thread::spawn(move || match launch.input {
             Some(text) => input.write_all(text.as_bytes()),
-            None => receiver.iter().try_for_each(|bytes| input.write_all(&bytes)),
+            None => receiver
+                .iter()
+                .try_for_each(|bytes| input.write_all(&bytes)),
         });
     }
     let deadline = Deadline::after(Duration::MAX).or(&cancel);

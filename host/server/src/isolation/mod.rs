@@ -28,8 +28,14 @@ use crate::{
 
 /// Makes homes, and starts launchers in them.
 pub(crate) enum Wrapper {
-    Bubblewrap { program: PathBuf, homes: PathBuf, archive: PathBuf },
-    LinuxUser { helper: PathBuf },
+    Bubblewrap {
+        program: PathBuf,
+        homes: PathBuf,
+        archive: PathBuf,
+    },
+    LinuxUser {
+        helper: PathBuf,
+    },
 }
 
 impl Wrapper {
@@ -47,10 +53,15 @@ impl Wrapper {
             }),
             Isolation::LinuxUser { helper } => {
                 let helper = helper.canonicalize().cannot("find", helper)?;
-                let may_run =
-                    finish(sudo().arg("--list").arg(&helper).args(["run", "w000000000000000000000000"]));
-                may_run
-                    .map_err(|error| error.context("install paddock.sudoers, as the server's manual says"))?;
+                let may_run = finish(
+                    sudo()
+                        .arg("--list")
+                        .arg(&helper)
+                        .args(["run", "w000000000000000000000000"]),
+                );
+                may_run.map_err(|error| {
+                    error.context("install paddock.sudoers, as the server's manual says")
+                })?;
                 Ok(Self::LinuxUser { helper })
             }
         }
@@ -72,12 +83,16 @@ impl Wrapper {
             Self::Bubblewrap { homes, .. } if purges => store::remove_tree(&homes.join(id)),
             Self::Bubblewrap { homes, archive, .. } if homes.join(id).exists() => {
                 store::create_private_dir(&archive.join(id))?;
-                fs::rename(homes.join(id), archive.join(id).join("home")).cannot("archive", homes.join(id))
+                fs::rename(homes.join(id), archive.join(id).join("home"))
+                    .cannot("archive", homes.join(id))
             }
             Self::Bubblewrap { .. } => Ok(()),
-            Self::LinuxUser { helper } => {
-                finish(sudo().arg(helper).args(["remove", id.as_str()]).args(purges.then_some("--purge")))
-            }
+            Self::LinuxUser { helper } => finish(
+                sudo()
+                    .arg(helper)
+                    .args(["remove", id.as_str()])
+                    .args(purges.then_some("--purge")),
+            ),
         }
     }
 
@@ -104,7 +119,10 @@ impl Wrapper {
 /// The server's environment holds the admin's token and Redis's password.
 fn clean(program: &Path) -> Command {
     let mut command = Command::new(program);
-    command.env_clear().envs(env::var_os("PATH").map(|path| ("PATH", path))).current_dir("/");
+    command
+        .env_clear()
+        .envs(env::var_os("PATH").map(|path| ("PATH", path)))
+        .current_dir("/");
     command
 }
 
@@ -117,8 +135,15 @@ fn sudo() -> Command {
 fn finish(command: &mut Command) -> Result<()> {
     let complaint = match command.stdin(Stdio::null()).output() {
         Ok(output) if output.status.success() => return Ok(()),
-        Ok(output) => format!("{} {}", output.status, String::from_utf8_lossy(&output.stderr).trim_end()),
+        Ok(output) => format!(
+            "{} {}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr).trim_end()
+        ),
         Err(error) => error.to_string(),
     };
-    Err(Reason::ISOLATION_FAILED.error(format!("sudo cannot run paddock-helper: {}", complaint.trim_end())))
+    Err(Reason::ISOLATION_FAILED.error(format!(
+        "sudo cannot run paddock-helper: {}",
+        complaint.trim_end()
+    )))
 }

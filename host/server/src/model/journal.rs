@@ -126,7 +126,13 @@ impl Message {
         } else {
             text.to_owned()
         };
-        Self { action_id: action.action_id.clone(), role, provider, text, time: now() }
+        Self {
+            action_id: action.action_id.clone(),
+            role,
+            provider,
+            text,
+            time: now(),
+        }
     }
 }
 
@@ -150,7 +156,13 @@ impl Action {
             None if exit_code.is_none_or(|code| code == 0) => ActionStatus::Succeeded,
             _ => ActionStatus::Failed,
         };
-        Self { status, exit_code, error: error.map(for_tenants), ended_at: Some(now()), ..self }
+        Self {
+            status,
+            exit_code,
+            error: error.map(for_tenants),
+            ended_at: Some(now()),
+            ..self
+        }
     }
 }
 
@@ -159,14 +171,26 @@ impl Worktree {
         self,
         Query(After { after }): Query<After>,
     ) -> Result<Json<List<Numbered<T>>>> {
-        let entries = self.app().records.read(&self.name(T::TYPE), after.unwrap_or(0), PAGE)?;
-        Ok(Json(List { items: entries.into_iter().map(|(seq, entry)| Numbered { seq, entry }).collect() }))
+        let entries = self
+            .app()
+            .records
+            .read(&self.name(T::TYPE), after.unwrap_or(0), PAGE)?;
+        Ok(Json(List {
+            items: entries
+                .into_iter()
+                .map(|(seq, entry)| Numbered { seq, entry })
+                .collect(),
+        }))
     }
 
     pub(super) fn add<T: Entry>(&self, entry: &T) -> Result<()> {
         let workspace = &self.session.workspace;
         self.app().records.append(&[
-            Append { stream: self.name(T::TYPE), value: json!(entry).to_string(), keep: T::KEPT },
+            Append {
+                stream: self.name(T::TYPE),
+                value: json!(entry).to_string(),
+                keep: T::KEPT,
+            },
             Append {
                 stream: workspace.name("events"),
                 value: self.event(T::TYPE, json!(entry)).to_string(),
@@ -183,7 +207,8 @@ impl Worktree {
             while let page = self.app().records.read(&self.name(kind), after, PAGE)?
                 && let Some(&(last, _)) = page.last()
             {
-                page.into_iter().try_for_each(|(_, entry)| write(self.event(kind, entry)))?;
+                page.into_iter()
+                    .try_for_each(|(_, entry)| write(self.event(kind, entry)))?;
                 after = last;
             }
         }
@@ -192,7 +217,10 @@ impl Worktree {
 
     /// Removes all that is stored under it.
     pub(super) fn forget(&self) -> Result<()> {
-        TYPES.iter().chain(&["threads"]).try_for_each(|part| self.app().records.clear(&self.name(part)))
+        TYPES
+            .iter()
+            .chain(&["threads"])
+            .try_for_each(|part| self.app().records.clear(&self.name(part)))
     }
 
     fn event(&self, kind: &str, mut entry: Value) -> Value {

@@ -68,16 +68,23 @@ trait Life {
     fn dismantle(&self, fate: Fate, held: &Held) -> Result<()>;
 
     fn record(&self) -> Result<Self::Record> {
-        self.app().records.get(&self.table(), self.id().as_str())?.ok_or_else(not_found)
+        self.app()
+            .records
+            .get(&self.table(), self.id().as_str())?
+            .ok_or_else(not_found)
     }
 
     fn store(&self, record: &Self::Record) -> Result<()> {
-        self.app().records.put(&self.table(), self.id().as_str(), record)
+        self.app()
+            .records
+            .put(&self.table(), self.id().as_str(), record)
     }
 
     /// Keeps it from being removed. That may have happened while this waited.
     fn enter(&self) -> Result<Held> {
-        self.lock().share().and_then(|held| self.record().map(|_| held))
+        self.lock()
+            .share()
+            .and_then(|held| self.record().map(|_| held))
     }
 
     /// Claims the id, before anything is made.
@@ -93,12 +100,16 @@ trait Life {
         let check = || {
             parent.record()?;
             // Looked at first, since a thing gets its record before it stops being pending.
-            let mut all: HashSet<Id> =
-                lock.children().into_iter().filter(|id| lock.child(id).has_pending()).collect();
+            let mut all: HashSet<Id> = lock
+                .children()
+                .into_iter()
+                .filter(|id| lock.child(id).has_pending())
+                .collect();
             all.extend(self.app().records.ids(&self.table())?);
             if all.len() >= limit {
-                return Err(Reason::LIMIT_REACHED
-                    .error(format!("there are already {limit} {what}; delete one first")));
+                return Err(Reason::LIMIT_REACHED.error(format!(
+                    "there are already {limit} {what}; delete one first"
+                )));
             }
             held.set_pending(&Fate::Discard)
         };
@@ -122,12 +133,15 @@ trait Life {
     }
 
     fn end(&self, held: &Held, fate: Fate) -> Result<()> {
-        self.delete_record(held, fate).and_then(|()| self.settle(held))
+        self.delete_record(held, fate)
+            .and_then(|()| self.settle(held))
     }
 
     /// Makes the files agree with the record.
     fn settle(&self, held: &Held) -> Result<()> {
-        let Some(fate) = held.pending()? else { return Ok(()) };
+        let Some(fate) = held.pending()? else {
+            return Ok(());
+        };
         match self.record() {
             Err(error) if *error.reason() == Reason::NOT_FOUND => {
                 self.dismantle(fate, held).and_then(|()| held.remove())
@@ -144,7 +158,9 @@ fn now() -> String {
 /// For a text that goes on a command line.
 fn require_argument(field: &str, text: &str) -> Result<()> {
     if text.contains('\0') || text.len() > 100_000 {
-        return Err(Reason::REQUEST_INVALID.error(format!("{field} has a NUL, or is over 100000 bytes")));
+        return Err(
+            Reason::REQUEST_INVALID.error(format!("{field} has a NUL, or is over 100000 bytes"))
+        );
     }
     Ok(())
 }

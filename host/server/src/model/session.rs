@@ -61,17 +61,22 @@ pub(crate) struct NewSession {
 impl Workspace {
     pub(crate) fn create_session(self, Json(request): Json<NewSession>) -> Result<Json<Shown>> {
         if request.providers.is_some() {
-            return Err(
-                Reason::REQUEST_INVALID.error("a session has its workspace's providers, and none of its own")
-            );
+            return Err(Reason::REQUEST_INVALID
+                .error("a session has its workspace's providers, and none of its own"));
         }
         require_argument("branch", request.branch.as_deref().unwrap_or_default())?;
         let (options, session) = (&self.app.options, self.session(Id::random('s')?));
-        let held = session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
+        let held =
+            session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
         let make = || {
-            self.worker(&held).ask::<()>(Job::AddSession(session.id.clone()))?;
+            self.worker(&held)
+                .ask::<()>(Job::AddSession(session.id.clone()))?;
             let allowed_hosts = options.allowed_hosts.clone();
-            let job = Job::Clone { url: request.repo_url, branch: request.branch, allowed_hosts };
+            let job = Job::Clone {
+                url: request.repo_url,
+                branch: request.branch,
+                allowed_hosts,
+            };
             Ok(Record {
                 session_id: session.id.clone(),
                 repository: session.worker(&held).ask(job)?,
@@ -79,15 +84,22 @@ impl Workspace {
             })
         };
         let providers = self.record()?.shown.providers;
-        Ok(Json(self.describe(session.finish(&held, make())?, providers)))
+        Ok(Json(
+            self.describe(session.finish(&held, make())?, providers),
+        ))
     }
 
     pub(crate) fn list_sessions(self, (): ()) -> Result<Json<List<Shown>>> {
-        let (mut records, providers) =
-            (self.app.records.list::<Record>(&self.name("sessions"))?, self.record()?.shown.providers);
+        let (mut records, providers) = (
+            self.app.records.list::<Record>(&self.name("sessions"))?,
+            self.record()?.shown.providers,
+        );
         records.sort_by(|a, b| a.created_at.cmp(&b.created_at));
         Ok(Json(List {
-            items: records.into_iter().map(|record| self.describe(record, providers.clone())).collect(),
+            items: records
+                .into_iter()
+                .map(|record| self.describe(record, providers.clone()))
+                .collect(),
         }))
     }
 
@@ -100,11 +112,20 @@ impl Workspace {
     }
 
     pub(super) fn session(&self, id: Id) -> Session {
-        Session { workspace: self.clone(), id }
+        Session {
+            workspace: self.clone(),
+            id,
+        }
     }
 
     pub(super) fn sessions(&self) -> Result<Vec<Session>> {
-        Ok(self.app.records.ids(&self.name("sessions"))?.into_iter().map(|id| self.session(id)).collect())
+        Ok(self
+            .app
+            .records
+            .ids(&self.name("sessions"))?
+            .into_iter()
+            .map(|id| self.session(id))
+            .collect())
     }
 
     fn describe(&self, record: Record, providers: Vec<Provider>) -> Shown {
@@ -119,11 +140,16 @@ impl Workspace {
 
 impl Session {
     pub(crate) fn show(self, (): ()) -> Result<Json<Shown>> {
-        Ok(Json(self.workspace.describe(self.record()?, self.workspace.record()?.shown.providers)))
+        Ok(Json(self.workspace.describe(
+            self.record()?,
+            self.workspace.record()?.shown.providers,
+        )))
     }
 
     pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let held = self.lock().take(if force { Others::Stop } else { PATIENCE })?;
+        let held = self
+            .lock()
+            .take(if force { Others::Stop } else { PATIENCE })?;
         self.record()?;
         match self.unsaved_work(&held) {
             None => self.end(&held, Fate::Discard).map(|()| Json(Saved::default())),
@@ -153,13 +179,23 @@ impl Session {
     }
 
     pub(super) fn worker<'a>(&'a self, held: &'a Held) -> Worker<'a> {
-        Worker { directory: self.path(), ..self.workspace.worker(held) }
+        Worker {
+            directory: self.path(),
+            ..self.workspace.worker(held)
+        }
     }
 
     /// Removes all that is stored under it.
     pub(super) fn forget(&self) -> Result<()> {
-        let pending = self.lock().children().into_iter().map(|id| self.worktree(id));
-        self.worktrees()?.into_iter().chain(pending).try_for_each(|worktree| worktree.forget())?;
+        let pending = self
+            .lock()
+            .children()
+            .into_iter()
+            .map(|id| self.worktree(id));
+        self.worktrees()?
+            .into_iter()
+            .chain(pending)
+            .try_for_each(|worktree| worktree.forget())?;
         self.app().records.clear(&self.name("worktrees"))
     }
 }
@@ -184,7 +220,13 @@ impl Life for Session {
     }
 
     fn dismantle(&self, fate: Fate, held: &Held) -> Result<()> {
-        let job = Job::RemoveSession { session: self.id.clone(), saves: fate == Fate::Save };
-        self.workspace.worker(held).ask::<()>(job).and_then(|()| self.forget())
+        let job = Job::RemoveSession {
+            session: self.id.clone(),
+            saves: fate == Fate::Save,
+        };
+        self.workspace
+            .worker(held)
+            .ask::<()>(job)
+            .and_then(|()| self.forget())
     }
 }

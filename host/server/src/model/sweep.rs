@@ -16,11 +16,24 @@ const JOB_TIME: Duration = Duration::from_secs(20);
 /// Passes over whatever is in use, here or on another server.
 pub(crate) fn sweep(app: &Arc<App>, collects: bool) {
     for id in Lock::new(app.data.join("locks")).children() {
-        let workspace = Workspace { app: app.clone(), id };
+        let workspace = Workspace {
+            app: app.clone(),
+            id,
+        };
         settle(&workspace);
-        for session in workspace.lock().children().into_iter().map(|id| workspace.session(id)) {
+        for session in workspace
+            .lock()
+            .children()
+            .into_iter()
+            .map(|id| workspace.session(id))
+        {
             settle(&session);
-            for worktree in session.lock().children().into_iter().map(|id| session.worktree(id)) {
+            for worktree in session
+                .lock()
+                .children()
+                .into_iter()
+                .map(|id| session.worktree(id))
+            {
                 settle(&worktree);
                 if worktree.run_lock().has_pending() {
                     if_free(&worktree.run_lock(), |held| worktree.settle_run(held));
@@ -42,7 +55,9 @@ fn settle(thing: &impl Life) {
 fn collect(session: &Session, held: &Held) -> Result<()> {
     session.record()?;
     // A request that came meanwhile has touched it, and is waiting for the lock.
-    if session.unsaved_work(held).is_none() && session.lock().idle_for() > session.app().options.idle_after {
+    if session.unsaved_work(held).is_none()
+        && session.lock().idle_for() > session.app().options.idle_after
+    {
         log::info!("collecting the idle session {}", session.id);
         return session.end(held, Fate::Discard);
     }
@@ -51,10 +66,12 @@ fn collect(session: &Session, held: &Held) -> Result<()> {
 }
 
 fn if_free(lock: &Lock, act: impl FnOnce(&Held) -> Result<()>) {
-    let outcome = lock.take(Others::Await(Duration::ZERO)).and_then(|mut held| {
-        held.time_limit = Some(JOB_TIME);
-        act(&held)
-    });
+    let outcome = lock
+        .take(Others::Await(Duration::ZERO))
+        .and_then(|mut held| {
+            held.time_limit = Some(JOB_TIME);
+            act(&held)
+        });
     match outcome {
         Err(error) if ![Reason::AGENT_IN_USE, Reason::NOT_FOUND].contains(error.reason()) => {
             log::warn!("{error}")

@@ -84,19 +84,32 @@ pub(crate) struct Purge {
 
 impl Admin {
     pub(crate) fn create_workspace(self, Json(request): Json<Providers>) -> Result<Json<Login>> {
-        let ((providers, files), (secret, secret_hash)) = (request.providers.check()?, auth::new_secret()?);
-        let workspace = Workspace { app: self.0, id: Id::random('w')? };
+        let ((providers, files), (secret, secret_hash)) =
+            (request.providers.check()?, auth::new_secret()?);
+        let workspace = Workspace {
+            app: self.0,
+            id: Id::random('w')?,
+        };
         let held = workspace.begin()?;
         let make = || {
             workspace.app.wrapper.create_home(&workspace.id)?;
-            workspace.worker(&held).ask::<()>(Job::WriteSecrets(files))?;
+            workspace
+                .worker(&held)
+                .ask::<()>(Job::WriteSecrets(files))?;
             Ok(Record {
-                shown: Shown { workspace_id: workspace.id.clone(), providers, created_at: now() },
+                shown: Shown {
+                    workspace_id: workspace.id.clone(),
+                    providers,
+                    created_at: now(),
+                },
                 secret_hash,
             })
         };
         workspace.finish(&held, make())?;
-        Ok(Json(Login { workspace_id: workspace.id.to_string(), workspace_secret: secret }))
+        Ok(Json(Login {
+            workspace_id: workspace.id.to_string(),
+            workspace_secret: secret,
+        }))
     }
 }
 
@@ -104,8 +117,9 @@ impl Stranger {
     pub(crate) fn log_in(self, Json(login): Json<Login>) -> Result<Json<Token>> {
         let Self(app, from) = self;
         let refusal = Reason::UNAUTHORIZED.error("the workspace's id or its secret is wrong");
-        let found =
-            Id::try_from(login.workspace_id.clone()).ok().map(|id| app.records.get(TABLE, id.as_str()));
+        let found = Id::try_from(login.workspace_id.clone())
+            .ok()
+            .map(|id| app.records.get(TABLE, id.as_str()));
         let record: Option<Record> = found.transpose()?.flatten();
         let known = record.as_ref().map(|record| &record.secret_hash);
         app.check_secret(
@@ -128,7 +142,10 @@ const TABLE: &str = "workspaces";
 impl Workspace {
     /// The workspace whose token this is.
     pub(crate) fn of_token(app: Arc<App>, token: Option<&str>) -> Result<Self> {
-        let workspace = Self { id: app.check_token(token)?, app };
+        let workspace = Self {
+            id: app.check_token(token)?,
+            app,
+        };
         match workspace.record() {
             Err(error) if *error.reason() == Reason::NOT_FOUND => Err(bad_token()),
             found => found.map(|_| workspace),
@@ -172,7 +189,10 @@ impl Workspace {
     /// Writes its sessions' records and journals to the archive, as JSON Lines.
     fn export(&self) -> Result<()> {
         let directory = self.app.data.join("archive").join(&self.id);
-        let (path, partial) = (directory.join("records.jsonl"), directory.join("records.partial"));
+        let (path, partial) = (
+            directory.join("records.jsonl"),
+            directory.join("records.partial"),
+        );
         // A second try would find fewer of them.
         if path.exists() {
             return Ok(());
@@ -218,11 +238,19 @@ impl Life for Workspace {
         if fate == Fate::Save {
             self.export()?;
         }
-        self.app.wrapper.remove_home(&self.id, fate == Fate::Discard)?;
+        self.app
+            .wrapper
+            .remove_home(&self.id, fate == Fate::Discard)?;
         // A session that was being deleted has a lock, and no record.
-        let mut sessions =
-            self.sessions()?.into_iter().chain(self.lock().children().into_iter().map(|id| self.session(id)));
+        let mut sessions = self.sessions()?.into_iter().chain(
+            self.lock()
+                .children()
+                .into_iter()
+                .map(|id| self.session(id)),
+        );
         sessions.try_for_each(|session| session.forget())?;
-        ["sessions", "events"].iter().try_for_each(|part| self.app.records.clear(&self.name(part)))
+        ["sessions", "events"]
+            .iter()
+            .try_for_each(|part| self.app.records.clear(&self.name(part)))
     }
 }

@@ -88,13 +88,25 @@ impl Session {
     ) -> Result<Json<Shown>> {
         require_argument("revision", revision.as_deref().unwrap_or_default())?;
         let worktree = self.worktree(Id::random('t')?);
-        let held =
-            worktree.begin_within(&self, self.app().options.max_worktrees, "worktrees in this session")?;
+        let held = worktree.begin_within(
+            &self,
+            self.app().options.max_worktrees,
+            "worktrees in this session",
+        )?;
         let make = || {
-            let job =
-                Job::AddWorktree { worktree: worktree.id.clone(), revision, metadata: metadata.clone() };
-            let Provisioned { branch, base_commit, writable, env } = self.worker(&held).ask(job)?;
-            let (worktree_id, session_id, path) = (worktree.id.clone(), self.id.clone(), worktree.path());
+            let job = Job::AddWorktree {
+                worktree: worktree.id.clone(),
+                revision,
+                metadata: metadata.clone(),
+            };
+            let Provisioned {
+                branch,
+                base_commit,
+                writable,
+                env,
+            } = self.worker(&held).ask(job)?;
+            let (worktree_id, session_id, path) =
+                (worktree.id.clone(), self.id.clone(), worktree.path());
             Ok(Record {
                 shown: Shown {
                     worktree_id,
@@ -124,32 +136,55 @@ impl Session {
     }
 
     pub(super) fn worktree(&self, id: Id) -> Worktree {
-        Worktree { session: self.clone(), id }
+        Worktree {
+            session: self.clone(),
+            id,
+        }
     }
 
     pub(super) fn worktrees(&self) -> Result<Vec<Worktree>> {
-        Ok(self.app().records.ids(&self.name("worktrees"))?.into_iter().map(|id| self.worktree(id)).collect())
+        Ok(self
+            .app()
+            .records
+            .ids(&self.name("worktrees"))?
+            .into_iter()
+            .map(|id| self.worktree(id))
+            .collect())
     }
 }
 
 impl Worktree {
     pub(crate) fn status(self, (): ()) -> Result<Json<Status>> {
-        let changes = self.session.worker(&self.enter()?).ask(Job::Status(self.id.clone()))?;
-        Ok(Json(Status { worktree: self.record()?.shown, changes, is_running: self.run_lock().is_taken() }))
+        let changes = self
+            .session
+            .worker(&self.enter()?)
+            .ask(Job::Status(self.id.clone()))?;
+        Ok(Json(Status {
+            worktree: self.record()?.shown,
+            changes,
+            is_running: self.run_lock().is_taken(),
+        }))
     }
 
     pub(crate) fn diff(self, (): ()) -> Result<Raw> {
-        let ((), patch) =
-            self.session.worker(&self.enter()?).exchange(Job::Diff(self.id.clone()), Vec::new())?;
+        let ((), patch) = self
+            .session
+            .worker(&self.enter()?)
+            .exchange(Job::Diff(self.id.clone()), Vec::new())?;
         Ok(Raw(patch))
     }
 
     pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let held = self.lock().take(if force { Others::Stop } else { PATIENCE })?;
+        let held = self
+            .lock()
+            .take(if force { Others::Stop } else { PATIENCE })?;
         self.record()?;
         if !force
-            && let Some(work) =
-                self.session.worker(&held).ask::<Changes>(Job::Status(self.id.clone()))?.unsaved_work
+            && let Some(work) = self
+                .session
+                .worker(&held)
+                .ask::<Changes>(Job::Status(self.id.clone()))?
+                .unsaved_work
         {
             return Err(Reason::AGENT_HAS_WORK.error(format!(
                 "the worktree holds work that exists nowhere else: {work}; merge it in the repository, or add ?force=true to have it saved"
@@ -157,23 +192,40 @@ impl Worktree {
         }
         // As `end`, but the answer says where the work went.
         self.delete_record(&held, Fate::Save)?;
-        self.save_and_remove(&held).and_then(|saved| held.remove().map(|()| Json(saved)))
+        self.save_and_remove(&held)
+            .and_then(|saved| held.remove().map(|()| Json(saved)))
     }
 
     pub(crate) fn list_tools(self, (): ()) -> Result<Json<List<Value>>> {
-        Ok(Json(List { items: self.tools() }))
+        Ok(Json(List {
+            items: self.tools(),
+        }))
     }
 
     pub(crate) fn tools(&self) -> Vec<Value> {
         self.app().tools.clone()
     }
 
-    pub(crate) fn call_tool(&self, name: &str, arguments: Value, cancel: &Cancel) -> Result<ToolCall> {
+    pub(crate) fn call_tool(
+        &self,
+        name: &str,
+        arguments: Value,
+        cancel: &Cancel,
+    ) -> Result<ToolCall> {
         let (held, action) = (self.enter()?, Action::start(ActionKind::Tool, name)?);
-        let job = Job::CallTool { worktree: self.id.clone(), name: name.to_owned(), arguments };
-        let outcome = Worker { cancel: cancel.clone(), ..self.session.worker(&held) }.ask(job);
+        let job = Job::CallTool {
+            worktree: self.id.clone(),
+            name: name.to_owned(),
+            arguments,
+        };
+        let outcome = Worker {
+            cancel: cancel.clone(),
+            ..self.session.worker(&held)
+        }
+        .ask(job);
         // Its changes are made, and are in the audit log, so the caller has to hear of them anyway.
-        self.add(&action.ended(None, outcome.as_ref().err())).unwrap_or_else(|error| log::warn!("{error}"));
+        self.add(&action.ended(None, outcome.as_ref().err()))
+            .unwrap_or_else(|error| log::warn!("{error}"));
         outcome
     }
 
@@ -194,8 +246,13 @@ impl Worktree {
 }
 
 impl Named<Worktree> {
-    pub(crate) fn call_tool(self, Json(arguments): Json<Map<String, Value>>) -> Result<Json<ToolCall>> {
-        self.0.call_tool(&self.1, arguments.into(), &Cancel::default()).map(Json)
+    pub(crate) fn call_tool(
+        self,
+        Json(arguments): Json<Map<String, Value>>,
+    ) -> Result<Json<ToolCall>> {
+        self.0
+            .call_tool(&self.1, arguments.into(), &Cancel::default())
+            .map(Json)
     }
 }
 

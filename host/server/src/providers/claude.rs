@@ -12,21 +12,29 @@ pub(super) fn credentials(key: &str) -> Value {
 
 pub(super) fn start(turn: &Turn) -> Start {
     // Nobody is there to be asked, and the sandbox is what holds it.
-    let fixed =
-        "--print --output-format stream-json --verbose --permission-mode acceptEdits --allowedTools Bash";
-    let directories = turn.directories.iter().flat_map(|directory| ["--add-dir", directory]);
+    let fixed = "--print --output-format stream-json --verbose --permission-mode acceptEdits --allowedTools Bash";
+    let directories = turn
+        .directories
+        .iter()
+        .flat_map(|directory| ["--add-dir", directory]);
     let resume = turn.thread.iter().flat_map(|thread| ["--resume", thread]);
     Start {
-        arguments: fixed.split(' ').chain(directories).chain(resume).map(str::to_owned).collect(),
+        arguments: fixed
+            .split(' ')
+            .chain(directories)
+            .chain(resume)
+            .map(str::to_owned)
+            .collect(),
         input: Opening::Text(turn.text.clone()),
     }
 }
 
 pub(super) fn hear(line: &Value) -> Vec<Step> {
     match line["type"].as_str() {
-        Some("system") if line["subtype"] == "init" => {
-            text(&line["session_id"]).map(Step::Thread).into_iter().collect()
-        }
+        Some("system") if line["subtype"] == "init" => text(&line["session_id"])
+            .map(Step::Thread)
+            .into_iter()
+            .collect(),
         Some("assistant") => {
             let blocks = line["message"]["content"].as_array().into_iter().flatten();
             blocks
@@ -36,7 +44,11 @@ pub(super) fn hear(line: &Value) -> Vec<Step> {
                 .collect()
         }
         Some("result") if line["is_error"] == true => {
-            vec![Step::Fail(text(&line["result"]).or_else(|| text(&line["subtype"])).unwrap_or_default())]
+            vec![Step::Fail(
+                text(&line["result"])
+                    .or_else(|| text(&line["subtype"]))
+                    .unwrap_or_default(),
+            )]
         }
         _ => Vec::new(),
     }

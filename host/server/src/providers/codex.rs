@@ -16,11 +16,19 @@ pub(super) fn credentials(key: &str) -> Value {
 
 pub(super) fn start(turn: &Turn) -> Start {
     // The values are TOML, in which a JSON list of plain paths means the same.
-    let roots = format!("sandbox_workspace_write.writable_roots={}", json!(turn.directories));
-    let network = format!("sandbox_workspace_write.network_access={}", turn.has_network);
+    let roots = format!(
+        "sandbox_workspace_write.writable_roots={}",
+        json!(turn.directories)
+    );
+    let network = format!(
+        "sandbox_workspace_write.network_access={}",
+        turn.has_network
+    );
     let client = json!({ "name": "paddock", "version": env!("CARGO_PKG_VERSION") });
     Start {
-        arguments: ["app-server", "-c", &roots, "-c", &network].map(str::to_owned).into(),
+        arguments: ["app-server", "-c", &roots, "-c", &network]
+            .map(str::to_owned)
+            .into(),
         input: Opening::Request(
             json!({ "id": INITIALIZE, "method": "initialize", "params": { "clientInfo": client } }),
         ),
@@ -39,18 +47,25 @@ pub(super) fn hear(turn: &Turn, line: &Value) -> Vec<Step> {
         }
         (None, Some(_)) if !line["error"].is_null() => fail(&line["error"]["message"]),
         (None, Some(INITIALIZE)) => {
-            vec![Step::Send(json!({ "method": "initialized" })), Step::Send(open_thread(turn))]
+            vec![
+                Step::Send(json!({ "method": "initialized" })),
+                Step::Send(open_thread(turn)),
+            ]
         }
         (None, Some(THREAD)) => {
             let thread = text(&line["result"]["thread"]["id"]).unwrap_or_default();
-            let params = json!({ "threadId": thread, "input": [{ "type": "text", "text": turn.text }] });
+            let params =
+                json!({ "threadId": thread, "input": [{ "type": "text", "text": turn.text }] });
             vec![
                 Step::Thread(thread),
                 Step::Send(json!({ "id": TURN, "method": "turn/start", "params": params })),
             ]
         }
         (Some("item/completed"), _) if params["item"]["type"] == "agentMessage" => {
-            text(&params["item"]["text"]).map(Step::Say).into_iter().collect()
+            text(&params["item"]["text"])
+                .map(Step::Say)
+                .into_iter()
+                .collect()
         }
         (Some("turn/completed"), _) if params["turn"]["status"] == "completed" => vec![Step::End],
         (Some("turn/completed"), _) => fail(&params["turn"]["error"]["message"]),
@@ -60,7 +75,8 @@ pub(super) fn hear(turn: &Turn, line: &Value) -> Vec<Step> {
 
 fn open_thread(turn: &Turn) -> Value {
     let [_, worktree, _] = &turn.directories;
-    let mut params = json!({ "cwd": worktree, "approvalPolicy": "never", "sandbox": "workspace-write" });
+    let mut params =
+        json!({ "cwd": worktree, "approvalPolicy": "never", "sandbox": "workspace-write" });
     if let Some(thread) = &turn.thread {
         params["threadId"] = json!(thread);
     }

@@ -13,7 +13,9 @@ use serde_json::Value;
 use crate::worker::Secrets;
 
 /// A coding agent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Provider {
@@ -161,7 +163,10 @@ impl FromStr for Provider {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        PROVIDERS.into_iter().find(|provider| provider.to_string() == text).ok_or("expected claude or codex")
+        PROVIDERS
+            .into_iter()
+            .find(|provider| provider.to_string() == text)
+            .ok_or("expected claude or codex")
     }
 }
 

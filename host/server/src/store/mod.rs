@@ -76,19 +76,31 @@ impl Records {
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, table: &str, key: &str) -> Result<Option<T>> {
-        self.0.get(table, key)?.map(|text| decode(&text)).transpose()
+        self.0
+            .get(table, key)?
+            .map(|text| decode(&text))
+            .transpose()
     }
 
     pub(crate) fn list<T: DeserializeOwned>(&self, table: &str) -> Result<Vec<T>> {
-        self.0.list(table)?.iter().map(|(_, text)| decode(text)).collect()
+        self.0
+            .list(table)?
+            .iter()
+            .map(|(_, text)| decode(text))
+            .collect()
     }
 
     pub(crate) fn ids(&self, table: &str) -> Result<Vec<Id>> {
-        self.0.list(table)?.into_iter().map(|(key, _)| key.try_into()).collect()
+        self.0
+            .list(table)?
+            .into_iter()
+            .map(|(key, _)| key.try_into())
+            .collect()
     }
 
     pub(crate) fn put(&self, table: &str, key: &str, value: &impl Serialize) -> Result<()> {
-        self.0.put(table, key, &serde_json::json!(value).to_string())
+        self.0
+            .put(table, key, &serde_json::json!(value).to_string())
     }
 
     pub(crate) fn delete(&self, table: &str, key: &str) -> Result<()> {
@@ -106,7 +118,10 @@ impl Records {
         limit: usize,
     ) -> Result<Vec<(u64, T)>> {
         let entries = self.0.read(stream, after.min(i64::MAX as u64), limit)?;
-        entries.into_iter().map(|(number, text)| Ok((number, decode(&text)?))).collect()
+        entries
+            .into_iter()
+            .map(|(number, text)| Ok((number, decode(&text)?)))
+            .collect()
     }
 
     pub(crate) fn last(&self, stream: &str) -> Result<u64> {

@@ -27,7 +27,8 @@ pub(super) struct Redis {
 
 impl Redis {
     pub(super) fn open(url: &str, prefix: &str, tenants_have_network: bool) -> Result<Self> {
-        let client = Client::open(url).map_err(|error| Reason::SETTINGS_INVALID.error(error.to_string()))?;
+        let client =
+            Client::open(url).map_err(|error| Reason::SETTINGS_INVALID.error(error.to_string()))?;
         let first = connect(&client).map_err(unavailable)?;
         if tenants_have_network && is_open_to_all(&client) {
             return Err(Reason::SETTINGS_INVALID.error(
@@ -35,7 +36,11 @@ impl Redis {
                  set `requirepass`, and put the password in the URL",
             ));
         }
-        Ok(Self { client, prefix: prefix.to_owned(), pool: Pool::new(first) })
+        Ok(Self {
+            client,
+            prefix: prefix.to_owned(),
+            pool: Pool::new(first),
+        })
     }
 
     fn key(&self, name: &str) -> String {
@@ -46,7 +51,9 @@ impl Redis {
         loop {
             let idle = self.pool.take();
             let is_old = idle.is_some();
-            let mut connection = idle.map_or_else(|| connect(&self.client), Ok).map_err(unavailable)?;
+            let mut connection = idle
+                .map_or_else(|| connect(&self.client), Ok)
+                .map_err(unavailable)?;
             match command.query(&mut connection) {
                 Ok(answer) => {
                     self.pool.give_back(connection);
@@ -78,9 +85,21 @@ impl Store for Redis {
     }
 
     fn append(&self, streams: &[Append]) -> Result<()> {
-        let keys: Vec<_> = streams.iter().map(|append| self.key(&append.stream)).collect();
-        let values: Vec<_> = streams.iter().map(|append| (&append.value, append.keep)).collect();
-        self.ask(cmd("EVAL").arg(APPEND).arg(keys.len()).arg(keys).arg(values))
+        let keys: Vec<_> = streams
+            .iter()
+            .map(|append| self.key(&append.stream))
+            .collect();
+        let values: Vec<_> = streams
+            .iter()
+            .map(|append| (&append.value, append.keep))
+            .collect();
+        self.ask(
+            cmd("EVAL")
+                .arg(APPEND)
+                .arg(keys.len())
+                .arg(keys)
+                .arg(values),
+        )
     }
 
     fn read(&self, stream: &str, after: u64, limit: usize) -> Result<Vec<(u64, String)>> {
@@ -101,11 +120,19 @@ impl Store for Redis {
     }
 
     fn count(&self, counter: &str) -> Result<u64> {
-        Ok(self.ask::<Option<u64>>(cmd("GET").arg(self.key(counter)))?.unwrap_or(0))
+        Ok(self
+            .ask::<Option<u64>>(cmd("GET").arg(self.key(counter)))?
+            .unwrap_or(0))
     }
 
     fn add_one(&self, counter: &str, window: Duration) -> Result<u64> {
-        self.ask(cmd("EVAL").arg(ADD_ONE).arg(1).arg(self.key(counter)).arg(window.as_secs()))
+        self.ask(
+            cmd("EVAL")
+                .arg(ADD_ONE)
+                .arg(1)
+                .arg(self.key(counter))
+                .arg(window.as_secs()),
+        )
     }
 }
 
@@ -119,8 +146,12 @@ fn connect(client: &Client) -> RedisResult<Connection> {
 /// A password in the URL proves nothing, since Redis's default user may take any. So this asks
 /// without one, and anything but a refusal counts as open.
 fn is_open_to_all(client: &Client) -> bool {
-    let anonymous = client.get_connection_info().clone().set_redis_settings(RedisConnectionInfo::default());
-    let answer = Client::open(anonymous).and_then(|client| cmd("PING").query::<()>(&mut connect(&client)?));
+    let anonymous = client
+        .get_connection_info()
+        .clone()
+        .set_redis_settings(RedisConnectionInfo::default());
+    let answer =
+        Client::open(anonymous).and_then(|client| cmd("PING").query::<()>(&mut connect(&client)?));
     !answer.is_err_and(|error| error.code() == Some("NOAUTH"))
 }
 

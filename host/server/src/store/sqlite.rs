@@ -30,7 +30,12 @@ impl Sqlite {
     pub(super) fn open(path: PathBuf) -> Result<Self> {
         store::create_private_dir(path.parent().unwrap_or(&path))?;
         // SQLite's other files take their mode from this one.
-        File::options().append(true).create(true).mode(0o600).open(&path).cannot("open", &path)?;
+        File::options()
+            .append(true)
+            .create(true)
+            .mode(0o600)
+            .open(&path)
+            .cannot("open", &path)?;
         let start = || {
             let writer = connect(&path)?;
             writer.execute_batch(SCHEMA)?;
@@ -38,11 +43,19 @@ impl Sqlite {
         };
         let (writer, reader) =
             start().map_err(|error| unavailable(format_args!("{}: {error}", path.display())))?;
-        Ok(Self { path, readers: Pool::new(reader), writer: Mutex::new(writer) })
+        Ok(Self {
+            path,
+            readers: Pool::new(reader),
+            writer: Mutex::new(writer),
+        })
     }
 
     fn query<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        let reader = self.readers.take().map_or_else(|| connect(&self.path), Ok).map_err(unavailable)?;
+        let reader = self
+            .readers
+            .take()
+            .map_or_else(|| connect(&self.path), Ok)
+            .map_err(unavailable)?;
         let found = query(&reader).map_err(unavailable)?;
         self.readers.give_back(reader);
         Ok(found)
@@ -50,16 +63,20 @@ impl Sqlite {
 
     fn change<T>(&self, change: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
         let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
-        let transaction =
-            writer.transaction_with_behavior(TransactionBehavior::Immediate).map_err(unavailable)?;
-        change(&transaction).and_then(|outcome| transaction.commit().map(|()| outcome)).map_err(unavailable)
+        let transaction = writer
+            .transaction_with_behavior(TransactionBehavior::Immediate)
+            .map_err(unavailable)?;
+        change(&transaction)
+            .and_then(|outcome| transaction.commit().map(|()| outcome))
+            .map_err(unavailable)
     }
 }
 
 impl Store for Sqlite {
     fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
         self.query(|db| {
-            let mut select = db.prepare_cached("SELECT value FROM records WHERE name = ? AND key = ?")?;
+            let mut select =
+                db.prepare_cached("SELECT value FROM records WHERE name = ? AND key = ?")?;
             select.query_row([table, key], |row| row.get(0)).optional()
         })
     }
@@ -73,24 +90,46 @@ impl Store for Sqlite {
     }
 
     fn put(&self, table: &str, key: &str, value: &str) -> Result<()> {
-        self.change(|db| execute(db, "REPLACE INTO records VALUES (?, ?, ?)", [table, key, value]))
+        self.change(|db| {
+            execute(
+                db,
+                "REPLACE INTO records VALUES (?, ?, ?)",
+                [table, key, value],
+            )
+        })
     }
 
     fn delete(&self, table: &str, key: &str) -> Result<()> {
-        self.change(|db| execute(db, "DELETE FROM records WHERE name = ? AND key = ?", [table, key]))
+        self.change(|db| {
+            execute(
+                db,
+                "DELETE FROM records WHERE name = ? AND key = ?",
+                [table, key],
+            )
+        })
     }
 
     fn append(&self, streams: &[Append]) -> Result<()> {
         self.change(|db| {
-            streams.iter().try_for_each(|Append { stream, value, keep }| {
-                let next = number(db, LAST, [stream])? + 1;
-                execute(db, "INSERT INTO entries VALUES (?, ?, ?)", params![stream, next, value])?;
-                execute(
-                    db,
-                    "DELETE FROM entries WHERE name = ? AND number <= ? - ?",
-                    params![stream, next, keep],
-                )
-            })
+            streams.iter().try_for_each(
+                |Append {
+                     stream,
+                     value,
+                     keep,
+                 }| {
+                    let next = number(db, LAST, [stream])? + 1;
+                    execute(
+                        db,
+                        "INSERT INTO entries VALUES (?, ?, ?)",
+                        params![stream, next, value],
+                    )?;
+                    execute(
+                        db,
+                        "DELETE FROM entries WHERE name = ? AND number <= ? - ?",
+                        params![stream, next, keep],
+                    )
+                },
+            )
         })
     }
 

@@ -42,7 +42,11 @@ impl Worker<'_> {
     }
 
     /// Like [`Self::ask`], with raw bytes both ways.
-    pub(crate) fn exchange<T: DeserializeOwned>(&self, job: Job, bytes: Vec<u8>) -> Result<(T, Vec<u8>)> {
+    pub(crate) fn exchange<T: DeserializeOwned>(
+        &self,
+        job: Job,
+        bytes: Vec<u8>,
+    ) -> Result<(T, Vec<u8>)> {
         let mut child = self.app.wrapper.start(self.workspace, self.launch(&job))?;
         child.send_line(&job);
         child.send(bytes);
@@ -50,16 +54,26 @@ impl Worker<'_> {
         let (mut answer, mut complaint) = (Vec::new(), Vec::new());
         let has_to_stop = || self.cancel.is_cancelled() || self.held.is_asked_to_stop();
         let status = loop {
-            match child.next(self.held.time_limit.unwrap_or(self.app.options.run_time), has_to_stop)? {
-                Output::Bytes(Stream::Stdout, _) if answer.len() > LARGEST_ANSWER + (1 << 20) => break 1,
+            match child.next(
+                self.held.time_limit.unwrap_or(self.app.options.run_time),
+                has_to_stop,
+            )? {
+                Output::Bytes(Stream::Stdout, _) if answer.len() > LARGEST_ANSWER + (1 << 20) => {
+                    break 1;
+                }
                 Output::Bytes(Stream::Stdout, bytes) => answer.extend(bytes),
-                Output::Bytes(Stream::Stderr, bytes) if complaint.len() < 4096 => complaint.extend(bytes),
+                Output::Bytes(Stream::Stderr, bytes) if complaint.len() < 4096 => {
+                    complaint.extend(bytes)
+                }
                 Output::Ended(status) => break status,
                 _ => {}
             }
         };
-        let line =
-            answer.iter().position(|&byte| byte == b'\n').filter(|_| status == 0).map_or(0, |end| end + 1);
+        let line = answer
+            .iter()
+            .position(|&byte| byte == b'\n')
+            .filter(|_| status == 0)
+            .map_or(0, |end| end + 1);
         match serde_json::from_slice::<Result<T, Failure>>(&answer[..line]) {
             Ok(Ok(value)) => Ok((value, answer.split_off(line))),
             Ok(Err(Failure { reason, message })) => Err(Reason::from_plugin(reason).error(message)),
@@ -77,8 +91,14 @@ impl Worker<'_> {
         let mut launch = Launch::new(self.workspace, self.directory.clone(), argv);
         launch
             .show(self.directory.clone(), true)
-            .mount(Mount::Lent { from: options.program.clone(), at: PROGRAM.into() })
-            .mount(Mount::Lent { from: self.app.data.plugins.clone(), at: layout::PLUGINS.into() })
+            .mount(Mount::Lent {
+                from: options.program.clone(),
+                at: PROGRAM.into(),
+            })
+            .mount(Mount::Lent {
+                from: self.app.data.plugins.clone(),
+                at: layout::PLUGINS.into(),
+            })
             .mount(Mount::Scratch(Dirs::under(layout::PLUGINS).temporary()));
         launch.has_network = match job {
             // Nothing of the tenant's is in the session yet.

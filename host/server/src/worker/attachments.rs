@@ -23,7 +23,9 @@ pub(crate) struct Attachment {
 
 pub(super) fn list(session: &Path) -> Result<Vec<Attachment>> {
     let directory = session.join(layout::ATTACHMENTS);
-    let entries = fs::read_dir(&directory).cannot("read", &directory)?.flatten();
+    let entries = fs::read_dir(&directory)
+        .cannot("read", &directory)?
+        .flatten();
     let mut found: Vec<Attachment> = entries
         .filter_map(|entry| {
             let size = entry.metadata().ok().filter(|found| found.is_file())?.len();
@@ -57,17 +59,29 @@ pub(super) fn write(
     if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
         return Err(Reason::PATH_EXISTS.error("a directory has that name"));
     }
-    let others: u64 = list(session)?.iter().filter(|other| other.name != name).map(|other| other.size).sum();
+    let others: u64 = list(session)?
+        .iter()
+        .filter(|other| other.name != name)
+        .map(|other| other.size)
+        .sum();
     if others.saturating_add(size as u64) > limit as u64 {
-        return Err(Reason::REQUEST_TOO_LARGE
-            .error(format!("a session's attachments may have {limit} bytes in all; delete some first")));
+        return Err(Reason::REQUEST_TOO_LARGE.error(format!(
+            "a session's attachments may have {limit} bytes in all; delete some first"
+        )));
     }
     if path.is_symlink() {
         store::remove(&path)?;
     }
-    store::write(&receipt(session, &name), Digest::of(&bytes).hex().as_bytes())?;
+    store::write(
+        &receipt(session, &name),
+        Digest::of(&bytes).hex().as_bytes(),
+    )?;
     store::write_shared(&path, &bytes)?;
-    Ok(Attachment { name, size: size as u64, path: path.to_string_lossy().into_owned() })
+    Ok(Attachment {
+        name,
+        size: size as u64,
+        path: path.to_string_lossy().into_owned(),
+    })
 }
 
 pub(super) fn remove(session: &Path, name: &str) -> Result<()> {
@@ -81,7 +95,9 @@ pub(super) fn find_work(session: &Path) -> Result<Option<String>> {
         Some(fs::read_to_string(receipt(session, name)).ok()? == digest.hex())
     };
     let directory = session.join(layout::ATTACHMENTS);
-    let entries = fs::read_dir(&directory).cannot("read", &directory)?.flatten();
+    let entries = fs::read_dir(&directory)
+        .cannot("read", &directory)?
+        .flatten();
     Ok(entries
         .map(|entry| entry.file_name().display().to_string())
         .find(|name| is_upload(name) != Some(true)))
@@ -92,8 +108,9 @@ fn receipt(session: &Path, name: &str) -> PathBuf {
 }
 
 fn existing(session: &Path, name: &str) -> Result<PathBuf> {
-    let path =
-        place(session, name).ok().filter(|path| path.symlink_metadata().is_ok_and(|found| found.is_file()));
+    let path = place(session, name)
+        .ok()
+        .filter(|path| path.symlink_metadata().is_ok_and(|found| found.is_file()));
     path.ok_or_else(not_found)
 }
 

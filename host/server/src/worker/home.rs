@@ -26,7 +26,13 @@ pub(super) fn write_secrets(home: &Path, files: Secrets) -> Result<()> {
 
 pub(super) fn add_session(home: &Path, id: &Id) -> Result<()> {
     let session = home.join(layout::SESSIONS).join(id);
-    for part in [layout::REPOSITORY, layout::ATTACHMENTS, layout::WORKTREES, layout::LOGS, layout::OWN] {
+    for part in [
+        layout::REPOSITORY,
+        layout::ATTACHMENTS,
+        layout::WORKTREES,
+        layout::LOGS,
+        layout::OWN,
+    ] {
         make(&session.join(part))?;
     }
     // The session's own directory stands in for the one that has the installed plugins.

@@ -26,14 +26,18 @@ const NOT_PUBLIC: [([u8; 4], u32); 13] = [
 /// could point somewhere else a moment later.
 pub(super) fn check(host: &str, allowed: &[HostPattern]) -> Result<Vec<IpAddr>> {
     let refuse = |why: &str| {
-        Err(Reason::HOST_REFUSED.error(format!("{host} {why}; the operator can allow it with --allow-host")))
+        Err(Reason::HOST_REFUSED.error(format!(
+            "{host} {why}; the operator can allow it with --allow-host"
+        )))
     };
     if !allowed.iter().any(|pattern| pattern.fit(host).is_some()) {
         return refuse("is not among this server's hosts");
     }
     // curl would look up such a name in another spelling, and so not find the addresses given for it.
     if !host.is_ascii() || host.ends_with('.') {
-        return Err(Reason::URL_INVALID.error("write its host in ASCII (xn--…), without a final dot"));
+        return Err(
+            Reason::URL_INVALID.error("write its host in ASCII (xn--…), without a final dot")
+        );
     }
     let found = (host, 0)
         .to_socket_addrs()
@@ -63,8 +67,14 @@ fn is_public(address: IpAddr) -> bool {
 #[test]
 fn only_the_public_internet_is_public() {
     let public = |text: &str| is_public(text.parse().unwrap());
-    for text in ["1.2.3.4", "172.32.0.1", "100.128.0.1", "223.255.255.255", "2606:50c0::1", "::ffff:1.2.3.4"]
-    {
+    for text in [
+        "1.2.3.4",
+        "172.32.0.1",
+        "100.128.0.1",
+        "223.255.255.255",
+        "2606:50c0::1",
+        "::ffff:1.2.3.4",
+    ] {
         assert!(public(text), "{text}");
     }
     let private = "0.0.0.0 10.1.2.3 100.64.0.1 127.9.9.9 169.254.0.1 172.31.0.1 192.168.1.1 224.0.0.1 255.255.255.255 \

@@ -35,20 +35,39 @@ pub(crate) type Secrets = Vec<(PathBuf, Option<String>)>;
 pub(crate) enum Job {
     WriteSecrets(Secrets),
     AddSession(Id),
-    RemoveSession { session: Id, saves: bool },
+    RemoveSession {
+        session: Id,
+        saves: bool,
+    },
 
-    Clone { url: String, branch: Option<String>, allowed_hosts: Vec<HostPattern> },
+    Clone {
+        url: String,
+        branch: Option<String>,
+        allowed_hosts: Vec<HostPattern>,
+    },
     FindSessionWork,
-    AddWorktree { worktree: Id, revision: Option<String>, metadata: BTreeMap<String, String> },
+    AddWorktree {
+        worktree: Id,
+        revision: Option<String>,
+        metadata: BTreeMap<String, String>,
+    },
     RemoveWorktree(Id),
     SetWorktreeAside(Id),
     Status(Id),
     Diff(Id),
-    CallTool { worktree: Id, name: String, arguments: Value },
+    CallTool {
+        worktree: Id,
+        name: String,
+        arguments: Value,
+    },
 
     ListAttachments,
     ReadAttachment(String),
-    WriteAttachment { name: String, size: usize, limit: usize },
+    WriteAttachment {
+        name: String,
+        size: usize,
+        limit: usize,
+    },
     RemoveAttachment(String),
 }
 
@@ -81,27 +100,47 @@ fn perform(job: Job, bytes: &mut dyn Write) -> Result<Value> {
     Ok(match job {
         Job::WriteSecrets(files) => json!(home::write_secrets(&here, files)?),
         Job::AddSession(id) => json!(home::add_session(&here, &id)?),
-        Job::RemoveSession { session, saves } => json!(home::remove_session(&here, &session, saves)?),
+        Job::RemoveSession { session, saves } => {
+            json!(home::remove_session(&here, &session, saves)?)
+        }
 
-        Job::Clone { url, branch, allowed_hosts } => {
+        Job::Clone {
+            url,
+            branch,
+            allowed_hosts,
+        } => {
             json!(session()?.clone_repository(&url, branch, &allowed_hosts)?)
         }
         Job::FindSessionWork => json!(session()?.unsaved_work()?),
-        Job::AddWorktree { worktree, revision, metadata } => {
+        Job::AddWorktree {
+            worktree,
+            revision,
+            metadata,
+        } => {
             json!(session()?.add_worktree(&worktree, revision, metadata)?)
         }
         Job::RemoveWorktree(worktree) => json!(session()?.remove_worktree(&worktree)?),
         Job::SetWorktreeAside(worktree) => json!(session()?.set_aside(&worktree)?),
         Job::Status(worktree) => json!(session()?.status(&worktree)?),
         Job::Diff(worktree) => json!(session()?.diff(&worktree, bytes)?),
-        Job::CallTool { worktree, name, arguments } => {
+        Job::CallTool {
+            worktree,
+            name,
+            arguments,
+        } => {
             json!(session()?.call_tool(&worktree, &name, arguments)?)
         }
 
         Job::ListAttachments => json!(attachments::list(&here)?),
         Job::ReadAttachment(name) => json!(attachments::read(&here, &name, bytes)?),
         Job::WriteAttachment { name, size, limit } => {
-            json!(attachments::write(&here, name, io::stdin().take(size as u64), size, limit)?)
+            json!(attachments::write(
+                &here,
+                name,
+                io::stdin().take(size as u64),
+                size,
+                limit
+            )?)
         }
         Job::RemoveAttachment(name) => json!(attachments::remove(&here, &name)?),
     })
@@ -119,7 +158,11 @@ struct Capped {
 impl Write for Capped {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.has_overflowed |= self.kept.len() + bytes.len() > LARGEST_ANSWER;
-        if self.has_overflowed { Err(io::ErrorKind::FileTooLarge.into()) } else { self.kept.write(bytes) }
+        if self.has_overflowed {
+            Err(io::ErrorKind::FileTooLarge.into())
+        } else {
+            self.kept.write(bytes)
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {

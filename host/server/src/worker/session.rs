@@ -77,8 +77,12 @@ pub(crate) struct Saved {
 impl Session {
     pub(super) fn open(path: &Path) -> Result<Self> {
         let mut dirs = Dirs::under(layout::PLUGINS);
-        (dirs.data, dirs.state, dirs.is_cache_lent) = (path.join(layout::OWN), path.join(layout::LOGS), true);
-        Ok(Self { path: path.to_owned(), runtime: Runtime::new(Config::load(dirs)?) })
+        (dirs.data, dirs.state, dirs.is_cache_lent) =
+            (path.join(layout::OWN), path.join(layout::LOGS), true);
+        Ok(Self {
+            path: path.to_owned(),
+            runtime: Runtime::new(Config::load(dirs)?),
+        })
     }
 
     pub(super) fn clone_repository(
@@ -91,14 +95,21 @@ impl Session {
         let mut found = repos.resolver()?.resolve(typed)?;
         // A tenant has no SSH key, and only a web client can be held to the checked addresses.
         if !Url::parse(found.clone_url()).is_ok_and(|url| url.is_web()) {
-            found = repos.resolver()?.forcing(Some(Protocol::Https)).resolve(typed)?;
+            found = repos
+                .resolver()?
+                .forcing(Some(Protocol::Https))
+                .resolve(typed)?;
         }
-        let url =
-            Url::parse(found.clone_url()).map_err(|error| Reason::URL_INVALID.error(error.to_string()))?;
+        let url = Url::parse(found.clone_url())
+            .map_err(|error| Reason::URL_INVALID.error(error.to_string()))?;
         let addresses = hosts::check(&url.host, allowed)?;
         // Made from the checked parts, so that git cannot read another host in it.
-        let repo_url =
-            format!("{}://{}/{}", url.scheme, authority(&url.host, url.port), encode_path(&url.segments));
+        let repo_url = format!(
+            "{}://{}/{}",
+            url.scheme,
+            authority(&url.host, url.port),
+            encode_path(&url.segments)
+        );
 
         let mut transfer = Transfer::new(&|_| {}).only_to(&url, &addresses);
         if let Some(credentials) = found.credentials() {
@@ -110,7 +121,10 @@ impl Session {
             ("user.name", "Paddock"),
             ("user.email", "paddock@localhost"),
             // So that a commit which only a tag of the origin reaches does not count as unsaved.
-            ("remote.origin.fetch", "+refs/tags/*:refs/remotes/origin-tags/*"),
+            (
+                "remote.origin.fetch",
+                "+refs/tags/*:refs/remotes/origin-tags/*",
+            ),
         ]
         .map(|(key, value)| (key.to_owned(), value.to_owned()))
         .into();
@@ -150,11 +164,16 @@ impl Session {
         metadata: BTreeMap<String, String>,
     ) -> Result<Provisioned> {
         let mut request = CreateRequest::new(id.as_str());
-        (request.repository, request.base) =
-            (Some(self.repository()), Some(self.path.join(layout::WORKTREES)));
-        (request.mode, request.revision, request.metadata) = (Some(Mode::GitWorktree), revision, metadata);
+        (request.repository, request.base) = (
+            Some(self.repository()),
+            Some(self.path.join(layout::WORKTREES)),
+        );
+        (request.mode, request.revision, request.metadata) =
+            (Some(Mode::GitWorktree), revision, metadata);
         let agents = self.agents()?;
-        if Source::new(&self.repository().join(".git")).commit("HEAD")?.is_none()
+        if Source::new(&self.repository().join(".git"))
+            .commit("HEAD")?
+            .is_none()
             && request.revision.is_none()
         {
             return Err(Reason::REVISION_NOT_FOUND
@@ -163,10 +182,13 @@ impl Session {
         let agent = agents.create(&request)?.agent;
         // This makes its playground, which its commands get as `/tmp`.
         agents.enter(id.as_str())?;
-        let (Some(branch), Some(base_commit), plan) = (agent.branch(), agent.base_commit(), agent.plan())
+        let (Some(branch), Some(base_commit), plan) =
+            (agent.branch(), agent.base_commit(), agent.plan())
         else {
-            return Err(Reason::AGENT_REFUSED
-                .error(format!("plugin {} gives this worktree no branch", agent.plugin())));
+            return Err(Reason::AGENT_REFUSED.error(format!(
+                "plugin {} gives this worktree no branch",
+                agent.plugin()
+            )));
         };
         Ok(Provisioned {
             branch: branch.to_owned(),
@@ -186,18 +208,25 @@ impl Session {
             Err(error) if *error.reason() == Reason::AGENT_NOT_FOUND => Vec::new(),
             removed => removed?.branches,
         };
-        Ok(Saved { saved_branches, ..self.set_aside(id)? })
+        Ok(Saved {
+            saved_branches,
+            ..self.set_aside(id)?
+        })
     }
 
     /// Moves what is left of a worktree's files to the attachments, where the tenant can get at them.
     /// It runs no git, so it works whatever has become of the repository.
     pub(super) fn set_aside(&self, id: &Id) -> Result<Saved> {
         let (mut saved, worktree) = (Saved::default(), self.path.join(layout::WORKTREES).join(id));
-        for files in
-            self.saved_files(id.as_str()).into_iter().chain(worktree.symlink_metadata().map(|_| worktree))
+        for files in self
+            .saved_files(id.as_str())
+            .into_iter()
+            .chain(worktree.symlink_metadata().map(|_| worktree))
         {
-            let place =
-                self.path.join(layout::ATTACHMENTS).join(format!("saved-{id}-{}", store::random_hex(2)?));
+            let place = self
+                .path
+                .join(layout::ATTACHMENTS)
+                .join(format!("saved-{id}-{}", store::random_hex(2)?));
             fs::rename(&files, &place).cannot("save", &files)?;
             saved.saved_directory = Some(place.display().to_string());
         }
@@ -225,7 +254,11 @@ impl Session {
 
     pub(super) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolOutput> {
         let entered = self.agents()?.enter(id.as_str())?;
-        let scope = entered.scope.clone().read(self.repository()).write(self.path.join(layout::ATTACHMENTS));
+        let scope = entered
+            .scope
+            .clone()
+            .read(self.repository())
+            .write(self.path.join(layout::ATTACHMENTS));
         self.runtime.toolbox()?.call(
             name,
             arguments,
@@ -236,10 +269,17 @@ impl Session {
 
     /// Where the library has saved the files of the worktrees whose ids start with `start`.
     fn saved_files(&self, start: &str) -> Vec<PathBuf> {
-        let entries =
-            fs::read_dir(self.path.join(layout::WORKTREES).join(".saved")).into_iter().flatten().flatten();
+        let entries = fs::read_dir(self.path.join(layout::WORKTREES).join(".saved"))
+            .into_iter()
+            .flatten()
+            .flatten();
         entries
-            .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(start.as_bytes()))
+            .filter(|entry| {
+                entry
+                    .file_name()
+                    .as_encoded_bytes()
+                    .starts_with(start.as_bytes())
+            })
             .map(|entry| entry.path())
             .collect()
     }
@@ -258,6 +298,7 @@ impl Session {
 }
 
 fn checkout(path: &Path) -> Result<Checkout> {
-    Checkout::at(path)
-        .ok_or_else(|| Reason::NOT_A_REPOSITORY.error(format!("{} has lost its .git", path.display())))
+    Checkout::at(path).ok_or_else(|| {
+        Reason::NOT_A_REPOSITORY.error(format!("{} has lost its .git", path.display()))
+    })
 }

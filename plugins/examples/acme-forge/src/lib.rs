@@ -38,7 +38,10 @@ pub(crate) fn parse(url: &Url) -> Result<Option<Location>> {
 fn a_page_and_both_clone_urls_are_one_repository() {
     let locate = |text: &str| parse(&Url::parse(text).unwrap()).unwrap().unwrap();
     let page = locate("https://code.acme.example/teams/payments/projects/ledger/reviews/7");
-    assert_eq!((&page.namespace[..], &*page.repo), (&["payments".to_owned()][..], "ledger"));
+    assert_eq!(
+        (&page.namespace[..], &*page.repo),
+        (&["payments".to_owned()][..], "ledger")
+    );
     assert_eq!(locate(page.https_url.as_ref().unwrap()), page);
     assert_eq!(locate(page.ssh_url.as_ref().unwrap()), page);
 }

@@ -9,7 +9,11 @@ use paddock_sdk::{
 paddock_sdk::discovery!(detect: detect, describe: describe);
 
 fn detect(dir: Dir, _: &[String]) -> Result<Verdict> {
-    Ok(if is_mercurial(dir)? { Verdict::Repository("mercurial".into()) } else { Verdict::Pass })
+    Ok(if is_mercurial(dir)? {
+        Verdict::Repository("mercurial".into())
+    } else {
+        Verdict::Pass
+    })
 }
 
 /// This is called for repositories of every kind.
@@ -17,8 +21,13 @@ fn describe(dir: Dir) -> Result<Details> {
     if !is_mercurial(dir)? {
         return Ok(Details::default());
     }
-    let branch = dir.read_to_string(".hg/branch").unwrap_or_else(|_| "default".into());
-    Ok(Details::labelled(["mercurial".into(), format!("branch:{}", branch.trim())]))
+    let branch = dir
+        .read_to_string(".hg/branch")
+        .unwrap_or_else(|_| "default".into());
+    Ok(Details::labelled([
+        "mercurial".into(),
+        format!("branch:{}", branch.trim()),
+    ]))
 }
 
 fn is_mercurial(dir: Dir) -> Result<bool> {

@@ -19,7 +19,7 @@ fn detect(_: Dir, segments: &[String]) -> Result<Verdict> {
 /// Labels a repository with the reasons for which the host refuses it things.
 fn describe(dir: Dir) -> Result<Details> {
     let attempts = [dir.list("..").map(drop), dir.write("planted", "")];
-    Ok(Details::labelled(
-        attempts.map(|attempt| attempt.map_or_else(|failure| failure.reason, |()| "allowed".into())),
-    ))
+    Ok(Details::labelled(attempts.map(|attempt| {
+        attempt.map_or_else(|failure| failure.reason, |()| "allowed".into())
+    })))
 }

@@ -14,7 +14,11 @@ use wasip2::sockets::{
 paddock_sdk::forge!(parse);
 
 fn parse(url: &Url) -> Result<Option<Location>> {
-    let amount: usize = url.segments.get(1).and_then(|amount| amount.parse().ok()).unwrap_or(0);
+    let amount: usize = url
+        .segments
+        .get(1)
+        .and_then(|amount| amount.parse().ok())
+        .unwrap_or(0);
     match url.segments.first().map_or("", String::as_str) {
         "pass" => return Ok(None),
         "echo" => return Err(Failure::new("echo", format!("{url:?}"))),
@@ -27,7 +31,13 @@ fn parse(url: &Url) -> Result<Option<Location>> {
         "sleep" => std::thread::sleep(Duration::from_millis(amount as u64)),
         "memory" => drop(black_box(Vec::<u8>::with_capacity(amount << 20))),
         "stack" => _ = recurse(black_box(0)),
-        "result" => return Ok(Some(Location::new(&url.host, ["a"], &"b".repeat(amount << 20)))),
+        "result" => {
+            return Ok(Some(Location::new(
+                &url.host,
+                ["a"],
+                &"b".repeat(amount << 20),
+            )));
+        }
         "print" => (0..amount).for_each(|_| println!("{}", "x".repeat(1023))),
         "log" => (0..amount).for_each(|_| paddock_sdk::log(Level::Warn, &"\x1b".repeat(1000))),
         "panic" => panic!("the guest gave up"),
@@ -40,8 +50,13 @@ fn parse(url: &Url) -> Result<Option<Location>> {
 /// The answer that the test spelt out: `[server, [namespace…], repo, https, ssh]`.
 fn dictated(json: &str) -> Location {
     let mut location = Location::new("", [""; 0], "");
-    (location.server, location.namespace, location.repo, location.https_url, location.ssh_url) =
-        serde_json::from_str(json).unwrap();
+    (
+        location.server,
+        location.namespace,
+        location.repo,
+        location.https_url,
+        location.ssh_url,
+    ) = serde_json::from_str(json).unwrap();
     location
 }
 
@@ -52,7 +67,9 @@ fn probe() -> String {
         std::env::vars_os().count(),
         std::env::args_os().count(),
         std::io::read_to_string(std::io::stdin()).unwrap_or_default(),
-        ["/", "."].iter().any(|path| std::fs::read_dir(path).is_ok()),
+        ["/", "."]
+            .iter()
+            .any(|path| std::fs::read_dir(path).is_ok()),
         create_tcp_socket(Ipv4).is_ok() || create_udp_socket(Ipv4).is_ok(),
     )
 }

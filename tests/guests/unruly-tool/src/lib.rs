@@ -31,13 +31,24 @@ impl Tool for Misbehave {
         let Self { how, path, amount } = self;
         match how.as_str() {
             "count" => {
-                return Ok(CALLS.fetch_add(1, std::sync::atomic::Ordering::Relaxed).to_string().into());
+                return Ok(CALLS
+                    .fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+                    .to_string()
+                    .into());
             }
             "read" => return Ok(dir.read_to_string(&path)?.into()),
             "write" => dir.write(&path, "written")?,
             "hide" => _ = dir.read(&path),
-            "hoard" => drop((0..amount).map(|_| dir.open(&path)).collect::<Result<Vec<_>>>()?),
-            "walks" => drop((0..amount).map(|_| dir.walk(".")).collect::<Result<Vec<_>>>()?),
+            "hoard" => drop(
+                (0..amount)
+                    .map(|_| dir.open(&path))
+                    .collect::<Result<Vec<_>>>()?,
+            ),
+            "walks" => drop(
+                (0..amount)
+                    .map(|_| dir.walk("."))
+                    .collect::<Result<Vec<_>>>()?,
+            ),
             "fill" => {
                 // It ignores the refusal, and tries to commit what it got in.
                 let mut writer = dir.replace(&path)?;
@@ -45,8 +56,9 @@ impl Tool for Misbehave {
                 writer.commit()?;
             }
             "panic" => {
-                dir.replace(&path)
-                    .and_then(|mut writer| writer.write(b"half").map(|()| std::mem::forget(writer)))?;
+                dir.replace(&path).and_then(|mut writer| {
+                    writer.write(b"half").map(|()| std::mem::forget(writer))
+                })?;
                 panic!("the tool gave up");
             }
             "sleep" => {

@@ -30,9 +30,8 @@ pub(crate) struct CreateArgs {
 impl CreateArgs {
     pub(super) fn build(self) -> Result<CreateRequest> {
         if self.meta.iter().any(|(key, _)| key == "workspace") {
-            return Err(
-                Reason::USAGE.error("the key `workspace` is for the workspace's path; choose another")
-            );
+            return Err(Reason::USAGE
+                .error("the key `workspace` is for the workspace's path; choose another"));
         }
         let mut request = CreateRequest::new(self.name);
         request.repository = Some(self.repo.unwrap_or_else(|| ".".into()));

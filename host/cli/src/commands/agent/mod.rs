@@ -74,9 +74,10 @@ impl Command {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let agents = super::agents()?;
         match self {
-            Self::Create { request, dry_run: true } => {
-                show::proposal(&agents.propose(&request.build()?)?, out)
-            }
+            Self::Create {
+                request,
+                dry_run: true,
+            } => show::proposal(&agents.propose(&request.build()?)?, out),
             Self::Create { request, .. } => {
                 let agent = agents.create(&request.build()?)?.agent;
                 out.result(
@@ -91,10 +92,13 @@ impl Command {
                 let branch = agents.fetch(&name, branch.as_deref())?;
                 out.result(&json!({ "name": name, "branch": branch }), &branch)
             }
-            Self::Remove { name, force: true } => removed(&name, &agents.remove_saving_work(&name)?, out),
-            Self::Remove { name, .. } => {
-                agents.remove(&name).map_err(Stop::from).and_then(|()| removed(&name, &Saved::default(), out))
+            Self::Remove { name, force: true } => {
+                removed(&name, &agents.remove_saving_work(&name)?, out)
             }
+            Self::Remove { name, .. } => agents
+                .remove(&name)
+                .map_err(Stop::from)
+                .and_then(|()| removed(&name, &Saved::default(), out)),
             Self::Gc { force } => collect(&agents, force, out),
         }
     }
@@ -105,14 +109,20 @@ impl RunArgs {
         let relay = Relay::start()?;
         let request = self.request.build()?;
         // Dropped last, when the agent is no longer in use.
-        let guard = self.ephemeral.then(|| agents.create_guarded(&request)).transpose()?;
+        let guard = self
+            .ephemeral
+            .then(|| agents.create_guarded(&request))
+            .transpose()?;
         if guard.is_none() {
             agents.create(&request)?;
         }
         let session = agents.enter(&request.name)?;
-        let granted =
-            Granted { scope: session.scope.clone().open_ambient(agents.config())?, session: Some(session) };
-        self.sandbox.run(agents, &granted, &self.command, &relay, out)
+        let granted = Granted {
+            scope: session.scope.clone().open_ambient(agents.config())?,
+            session: Some(session),
+        };
+        self.sandbox
+            .run(agents, &granted, &self.command, &relay, out)
     }
 }
 
@@ -132,21 +142,30 @@ fn diff(agents: &Agents, name: &str, out: &mut Output) -> Outcome {
 
 /// An agent that has to stay is no failure of `gc`.
 fn collect(agents: &Agents, saves_work: bool, out: &mut Output) -> Outcome {
-    agents.collectable().iter().try_for_each(|agent| match agents.collect(agent.name(), saves_work) {
-        Ok(saved) => saved.map_or(Ok(()), |saved| removed(agent.name(), &saved, out)),
-        Err(error) if error.reason().exit_status() != 3 => out.failure(&error),
-        Err(error) if out.is_json() => {
-            out.json(&json!({ "name": agent.name(), "removed": false, "kept": error }))
-        }
-        Err(error) => {
-            terminal::report(log::Level::Warn, error.message());
-            Ok(())
+    agents.collectable().iter().try_for_each(|agent| {
+        match agents.collect(agent.name(), saves_work) {
+            Ok(saved) => saved.map_or(Ok(()), |saved| removed(agent.name(), &saved, out)),
+            Err(error) if error.reason().exit_status() != 3 => out.failure(&error),
+            Err(error) if out.is_json() => {
+                out.json(&json!({ "name": agent.name(), "removed": false, "kept": error }))
+            }
+            Err(error) => {
+                terminal::report(log::Level::Warn, error.message());
+                Ok(())
+            }
         }
     })
 }
 
 fn removed(name: &str, saved: &Saved, out: &mut Output) -> Outcome {
-    let lines = [format!("Removed {name}")].into_iter().chain(saved.describe());
-    let said: Vec<_> = lines.map(|line| text::printable(&line).into_owned()).collect();
-    out.result(&json!({ "name": name, "removed": true, "saved": saved }), said.join("\n"))
+    let lines = [format!("Removed {name}")]
+        .into_iter()
+        .chain(saved.describe());
+    let said: Vec<_> = lines
+        .map(|line| text::printable(&line).into_owned())
+        .collect();
+    out.result(
+        &json!({ "name": name, "removed": true, "saved": saved }),
+        said.join("\n"),
+    )
 }

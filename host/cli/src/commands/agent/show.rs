@@ -31,12 +31,19 @@ pub(super) fn list(agents: Vec<Result<(Agent, State)>>, out: &mut Output) -> Out
             ]),
         }
     }
-    if out.is_json() { Ok(()) } else { out.table(["NAME", "STATE", "AGE", "MODE", "BRANCH", "PATH"], rows) }
+    if out.is_json() {
+        Ok(())
+    } else {
+        out.table(["NAME", "STATE", "AGE", "MODE", "BRANCH", "PATH"], rows)
+    }
 }
 
 pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Output) -> Outcome {
     let mut row = json(agent, State::Ready);
-    (row["state"], row["plan"]) = (json!(if *is_new { "planned" } else { "exists" }), json!(agent.plan()));
+    (row["state"], row["plan"]) = (
+        json!(if *is_new { "planned" } else { "exists" }),
+        json!(agent.plan()),
+    );
     if out.is_json() {
         return out.json(&row);
     }
@@ -57,12 +64,18 @@ pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Outp
     let is_set = |(key, value): &(&str, &Value)| {
         !value.is_null() && (*key == "writable" || (**value != json!([]) && **value != json!({})))
     };
-    resolved.into_iter().chain(planned).filter(is_set).try_for_each(|(key, value)| {
-        out.line(text::printable(&format!(
-            "  {key:13} {}",
-            value.as_str().map_or_else(|| value.to_string(), str::to_owned)
-        )))
-    })
+    resolved
+        .into_iter()
+        .chain(planned)
+        .filter(is_set)
+        .try_for_each(|(key, value)| {
+            out.line(text::printable(&format!(
+                "  {key:13} {}",
+                value
+                    .as_str()
+                    .map_or_else(|| value.to_string(), str::to_owned)
+            )))
+        })
 }
 
 fn age(seconds: u64) -> String {

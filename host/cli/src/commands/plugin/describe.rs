@@ -22,42 +22,74 @@ pub(super) fn origin(plugin: &Plugin) -> &'static str {
 }
 
 pub(super) fn state(plugin: &Plugin) -> &'static str {
-    if plugin.is_enabled() { "enabled" } else { "disabled" }
+    if plugin.is_enabled() {
+        "enabled"
+    } else {
+        "disabled"
+    }
 }
 
 /// Who the plugin is and all that it may do, as printable lines.
 pub(super) fn card(plugin: &Plugin) -> Vec<String> {
     let manifest = plugin.manifest();
-    let mut lines = vec![format!("{} {} ({} plugin)", manifest.name, manifest.version, manifest.kind)];
-    lines.extend((!manifest.description.is_empty()).then(|| format!("  about    {}", manifest.description)));
+    let mut lines = vec![format!(
+        "{} {} ({} plugin)",
+        manifest.name, manifest.version, manifest.kind
+    )];
+    lines.extend(
+        (!manifest.description.is_empty()).then(|| format!("  about    {}", manifest.description)),
+    );
     lines.push(format!("  digest   {}", plugin.digest()));
-    lines.extend(powers(manifest).iter().map(|power| format!("  may      {power}")));
+    lines.extend(
+        powers(manifest)
+            .iter()
+            .map(|power| format!("  may      {power}")),
+    );
     lines.push(format!(
         "  gets no  {}network, environment or terminal",
-        if manifest.access.is_empty() { "files, " } else { "" }
+        if manifest.access.is_empty() {
+            "files, "
+        } else {
+            ""
+        }
     ));
-    lines.iter().map(|line| text::printable(line).into_owned()).collect()
+    lines
+        .iter()
+        .map(|line| text::printable(line).into_owned())
+        .collect()
 }
 
 /// What installing the plugin allows, one phrase each.
 pub(super) fn powers(manifest: &Manifest) -> Vec<String> {
     let (role, place) = match manifest.kind {
-        Kind::Tool => (Some("offer tools to agents"), "the directories granted to each call"),
-        Kind::Provision => {
-            (Some("plan agents' workspaces, within your ceiling"), "the repository that an agent asks for")
-        }
-        Kind::Discovery => {
-            (Some("say which directories are repositories"), "the directories under your root")
-        }
+        Kind::Tool => (
+            Some("offer tools to agents"),
+            "the directories granted to each call",
+        ),
+        Kind::Provision => (
+            Some("plan agents' workspaces, within your ceiling"),
+            "the repository that an agent asks for",
+        ),
+        Kind::Discovery => (
+            Some("say which directories are repositories"),
+            "the directories under your root",
+        ),
         _ => (None, ""),
     };
-    let hosts = manifest.hosts.iter().map(|host| match host.to_string().as_str() {
-        "*" => "place and redirect the clones of EVERY host".to_owned(),
-        host => format!("place the clones of {host}"),
-    });
+    let hosts = manifest
+        .hosts
+        .iter()
+        .map(|host| match host.to_string().as_str() {
+            "*" => "place and redirect the clones of EVERY host".to_owned(),
+            host => format!("place the clones of {host}"),
+        });
     let access = manifest.access.iter().map(|access| match access {
         Access::WasiFilesystem => format!("read {place} through WASI ({access})"),
         _ => format!("{access} files in {place}"),
     });
-    role.map(str::to_owned).into_iter().chain(hosts).chain(access).collect()
+    role.map(str::to_owned)
+        .into_iter()
+        .chain(hosts)
+        .chain(access)
+        .collect()
 }

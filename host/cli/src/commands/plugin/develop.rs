@@ -44,8 +44,13 @@ impl NewArgs {
             self.kind,
             self.lang.source_file()
         ));
-        ["test", "install"].iter().for_each(|step| terminal::say(&format!("  paddock plugin {step} {path}")));
-        out.result(&json!({ "name": name, "kind": self.kind, "path": path }), text::printable(&path))
+        ["test", "install"]
+            .iter()
+            .for_each(|step| terminal::say(&format!("  paddock plugin {step} {path}")));
+        out.result(
+            &json!({ "name": name, "kind": self.kind, "path": path }),
+            text::printable(&path),
+        )
     }
 }
 
@@ -54,13 +59,22 @@ pub(super) fn build(runtime: &Runtime, folder: &Path, out: &mut Output) -> Outco
     let file = folder.join(BUILT_FILE).display().to_string();
     let mut row = describe::json(&plugin);
     row["path"] = json!(file);
-    terminal::say(&format!("Built {} {}, {}", plugin.name(), plugin.manifest().version, plugin.digest()));
+    terminal::say(&format!(
+        "Built {} {}, {}",
+        plugin.name(),
+        plugin.manifest().version,
+        plugin.digest()
+    ));
     out.result(&row, text::printable(&file))
 }
 
 impl TestArgs {
     pub(super) fn run(self, runtime: &Runtime, out: &mut Output) -> Outcome {
-        let file = if self.path.is_dir() { self.path.join(BUILT_FILE) } else { self.path.clone() };
+        let file = if self.path.is_dir() {
+            self.path.join(BUILT_FILE)
+        } else {
+            self.path.clone()
+        };
         let plugin = match self.path.is_dir() && paddock_devkit::is_stale(&self.path) {
             true => {
                 terminal::say(&format!("Building {} first.", self.path.display()));
@@ -71,13 +85,19 @@ impl TestArgs {
         let report = paddock_devkit::run_cases(
             runtime,
             &plugin,
-            &self.cases.unwrap_or_else(|| file.with_file_name("cases.toml")),
+            &self
+                .cases
+                .unwrap_or_else(|| file.with_file_name("cases.toml")),
         )?;
 
         for case in &report.cases {
             let verdict = format!(
                 "{:4}  {}",
-                if case.differences.is_empty() { "ok" } else { "FAIL" },
+                if case.differences.is_empty() {
+                    "ok"
+                } else {
+                    "FAIL"
+                },
                 text::printable(&case.case)
             );
             let details = case
@@ -86,10 +106,23 @@ impl TestArgs {
                 .flat_map(|difference| difference.lines())
                 .map(|line| format!("        {}", text::printable(line)));
             let row = json!({ "case": case.case, "ok": case.differences.is_empty(), "differences": case.differences });
-            out.result(&row, [verdict].into_iter().chain(details).collect::<Vec<_>>().join("\n"))?;
+            out.result(
+                &row,
+                [verdict]
+                    .into_iter()
+                    .chain(details)
+                    .collect::<Vec<_>>()
+                    .join("\n"),
+            )?;
         }
-        let (total, failed) =
-            (report.cases.len(), report.cases.iter().filter(|case| !case.differences.is_empty()).count());
+        let (total, failed) = (
+            report.cases.len(),
+            report
+                .cases
+                .iter()
+                .filter(|case| !case.differences.is_empty())
+                .count(),
+        );
         out.result(
             &json!({ "cases": total, "failed": failed, "takeovers": report.takeovers }),
             format_args!("{} of {total} cases hold", total - failed),
@@ -104,7 +137,9 @@ impl TestArgs {
         if failed == 0 {
             Ok(())
         } else {
-            Err(Reason::CASES_FAILED.error(format!("{failed} of the {total} cases failed")).into())
+            Err(Reason::CASES_FAILED
+                .error(format!("{failed} of the {total} cases failed"))
+                .into())
         }
     }
 }

@@ -29,12 +29,20 @@ impl Args {
     pub(super) fn run(self, runtime: &Runtime, out: &mut Output) -> Outcome {
         let limits = runtime.config().limits();
         let file = built_file(&self.path)?;
-        let manifest = self.manifest.map(|path| Manifest::read(&path, limits)).transpose()?;
+        let manifest = self
+            .manifest
+            .map(|path| Manifest::read(&path, limits))
+            .transpose()?;
         let package = Package::read(&file, manifest, limits)?;
-        let proposal = runtime.propose(package).map_err(|error| error.context(file.display()))?;
+        let proposal = runtime
+            .propose(package)
+            .map_err(|error| error.context(file.display()))?;
         ask_consent(&proposal, self.link.then_some(&*file), self.yes)?;
-        let plugin =
-            if self.link { runtime.install_linked(proposal, &file) } else { runtime.install(proposal) }?;
+        let plugin = if self.link {
+            runtime.install_linked(proposal, &file)
+        } else {
+            runtime.install(proposal)
+        }?;
         if plugin.manifest().kind == Kind::Tool {
             // Warns of any clash of names now, rather than at the next call.
             runtime.toolbox()?;
@@ -48,9 +56,14 @@ fn built_file(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.to_owned());
     }
-    let (file, advice) = (path.join(BUILT_FILE), format!("run `paddock plugin build {}`", path.display()));
+    let (file, advice) = (
+        path.join(BUILT_FILE),
+        format!("run `paddock plugin build {}`", path.display()),
+    );
     if !file.exists() {
-        return Err(Reason::IO_FAILED.error(format!("{} has not been built; {advice}", path.display())));
+        return Err(
+            Reason::IO_FAILED.error(format!("{} has not been built; {advice}", path.display()))
+        );
     }
     if paddock_devkit::is_stale(path) {
         log::warn!("{} is older than its sources; {advice}", file.display());
@@ -64,16 +77,29 @@ pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool
         return Ok(());
     }
     let plugin = &proposal.plugin;
-    describe::card(plugin).iter().for_each(|line| terminal::say(line));
+    describe::card(plugin)
+        .iter()
+        .for_each(|line| terminal::say(line));
     if let Some(file) = follows {
         terminal::say(&format!(
             "Whatever is written to {} later will run with this access too.",
             file.display()
         ));
     }
-    if let Some(old) = proposal.replaces.as_ref().filter(|_| !proposal.is_approved()) {
-        let (before, after) = (describe::powers(old.manifest()), describe::powers(plugin.manifest()));
-        let change = if before == after { "the same access" } else { "different access:" };
+    if let Some(old) = proposal
+        .replaces
+        .as_ref()
+        .filter(|_| !proposal.is_approved())
+    {
+        let (before, after) = (
+            describe::powers(old.manifest()),
+            describe::powers(plugin.manifest()),
+        );
+        let change = if before == after {
+            "the same access"
+        } else {
+            "different access:"
+        };
         terminal::say(&format!(
             "It replaces {} {}, with new code and {change}",
             old.name(),
@@ -86,10 +112,14 @@ pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool
                 .for_each(|power| terminal::say(&format!("  {sign} {power}")));
         }
     }
-    let why = match yes.then_some(true).or_else(|| terminal::confirm("Install it?")) {
+    let why = match yes
+        .then_some(true)
+        .or_else(|| terminal::confirm("Install it?"))
+    {
         Some(true) => return Ok(()),
         Some(false) => "you declined",
         None => "there is no terminal to ask on; pass --yes to agree",
     };
-    Err(Reason::PLUGIN_CONSENT_REQUIRED.error(format!("{} was not installed: {why}", plugin.name())))
+    Err(Reason::PLUGIN_CONSENT_REQUIRED
+        .error(format!("{} was not installed: {why}", plugin.name())))
 }

@@ -48,7 +48,11 @@ impl Command {
             Self::List => list(&runtime.plugins()?, out),
             Self::Info { name } => {
                 let plugin = runtime.plugin(&name)?;
-                let state = format!("  state    {}, {}", describe::origin(&plugin), describe::state(&plugin));
+                let state = format!(
+                    "  state    {}, {}",
+                    describe::origin(&plugin),
+                    describe::state(&plugin)
+                );
                 out.result(
                     &describe::json(&plugin),
                     [describe::card(&plugin), vec![state]].concat().join("\n"),
@@ -63,7 +67,9 @@ impl Command {
 
 fn list(plugins: &[Plugin], out: &mut Output) -> Outcome {
     if out.is_json() {
-        return plugins.iter().try_for_each(|plugin| out.json(&describe::json(plugin)));
+        return plugins
+            .iter()
+            .try_for_each(|plugin| out.json(&describe::json(plugin)));
     }
     let row = |plugin: &Plugin| {
         let manifest = plugin.manifest();
@@ -77,10 +83,16 @@ fn list(plugins: &[Plugin], out: &mut Output) -> Outcome {
         ]
         .map(str::to_owned)
     };
-    out.table(["NAME", "VERSION", "KIND", "ORIGIN", "STATE", "SHA-256"], plugins.iter().map(row))
+    out.table(
+        ["NAME", "VERSION", "KIND", "ORIGIN", "STATE", "SHA-256"],
+        plugins.iter().map(row),
+    )
 }
 
 fn done(verb: &str, plugin: &Plugin, out: &mut Output) -> Outcome {
     let version = paddock_common::text::printable(&plugin.manifest().version);
-    out.result(&describe::json(plugin), format_args!("{verb} {} {version}", plugin.name()))
+    out.result(
+        &describe::json(plugin),
+        format_args!("{verb} {} {version}", plugin.name()),
+    )
 }

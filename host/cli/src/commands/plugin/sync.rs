@@ -37,7 +37,9 @@ impl Args {
         let is_extra = |plugin: &Plugin| {
             is_complete
                 && !plugin.is_bundled()
-                && entries.iter().all(|entry| entry.digest() != plugin.digest())
+                && entries
+                    .iter()
+                    .all(|entry| entry.digest() != plugin.digest())
         };
         for extra in runtime.plugins()?.into_iter().filter(is_extra) {
             match self.prune {
@@ -53,9 +55,13 @@ impl Args {
 
     /// What is already installed is not fetched, so a second sync needs no network.
     fn obtain(&self, runtime: &Runtime, entry: &Listed) -> Result<(&'static str, Plugin)> {
-        let is_pinned = |plugin: &Plugin| plugin.digest() == entry.digest() && plugin.linked_file().is_none();
-        if let Some(plugin) =
-            runtime.plugins()?.into_iter().find(is_pinned).filter(|plugin| runtime.check(plugin).is_ok())
+        let is_pinned =
+            |plugin: &Plugin| plugin.digest() == entry.digest() && plugin.linked_file().is_none();
+        if let Some(plugin) = runtime
+            .plugins()?
+            .into_iter()
+            .find(is_pinned)
+            .filter(|plugin| runtime.check(plugin).is_ok())
         {
             return Ok(("Kept", plugin));
         }

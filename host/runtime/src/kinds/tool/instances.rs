@@ -31,7 +31,10 @@ const MOST_SPENT: usize = 12;
 
 impl Instances {
     pub(super) fn fresh(&self, runtime: &Runtime, plugin: &Plugin) -> Guest<ToolPlugin> {
-        let spare = self.kept().spare.take_if(|spare| spare.plugin().digest() == plugin.digest());
+        let spare = self
+            .kept()
+            .spare
+            .take_if(|spare| spare.plugin().digest() == plugin.digest());
         spare.unwrap_or_else(|| Guest::new(runtime, plugin.clone()))
     }
 
@@ -40,7 +43,12 @@ impl Instances {
         kept.last = Some(guest.plugin().clone());
         kept.spent.extend(guest.retire());
         if kept.spent.len() >= MOST_SPENT
-            || kept.spent.iter().map(|store| store.data().memory_used()).sum::<usize>() > SPENT_BYTES
+            || kept
+                .spent
+                .iter()
+                .map(|store| store.data().memory_used())
+                .sum::<usize>()
+                > SPENT_BYTES
         {
             let _freed_without_the_lock = mem::take(&mut kept.spent);
             drop(kept);
@@ -50,7 +58,11 @@ impl Instances {
     /// The next call is most likely to the same plugin as the last.
     pub(super) fn prepare(&self, runtime: &Runtime) {
         // With `wasi-filesystem`, an instance is given its scope as it starts.
-        let Some(plugin) = self.kept().last.take().filter(|plugin| !plugin.has(Access::WasiFilesystem))
+        let Some(plugin) = self
+            .kept()
+            .last
+            .take()
+            .filter(|plugin| !plugin.has(Access::WasiFilesystem))
         else {
             return;
         };

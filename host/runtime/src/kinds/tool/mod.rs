@@ -56,7 +56,11 @@ impl Runtime {
                 log::warn!("{error}");
             }
         }
-        for clash in toolbox.tools.keys().filter_map(|name| toolbox.find(name).err()) {
+        for clash in toolbox
+            .tools
+            .keys()
+            .filter_map(|name| toolbox.find(name).err())
+        {
             log::warn!("{clash}");
         }
         Ok(toolbox)
@@ -71,7 +75,11 @@ impl Toolbox {
     }
 
     fn empty(runtime: &Runtime) -> Self {
-        Self { runtime: runtime.clone(), tools: BTreeMap::new(), instances: Instances::default() }
+        Self {
+            runtime: runtime.clone(),
+            tools: BTreeMap::new(),
+            instances: Instances::default(),
+        }
     }
 
     /// Remembered on disk, so that a large plugin is loaded only when one of its tools is called.
@@ -82,23 +90,37 @@ impl Toolbox {
             describe(&self.runtime, plugin)
         })? {
             let tool = Tool::new(spec, plugin.clone());
-            self.tools.entry(tool.name().to_owned()).or_default().push(tool);
+            self.tools
+                .entry(tool.name().to_owned())
+                .or_default()
+                .push(tool);
         }
         Ok(())
     }
 
     /// Every tool that can be called, by name.
     pub fn tools(&self) -> impl Iterator<Item = &Tool> {
-        self.tools.values().filter(|claims| claims.len() == 1).flatten()
+        self.tools
+            .values()
+            .filter(|claims| claims.len() == 1)
+            .flatten()
     }
 
     /// Calls a tool in a fresh instance, which gets `scope` cut down to its plugin's access.
-    pub fn call(&self, name: &str, arguments: Value, scope: &Scope, cancel: &Cancel) -> Result<ToolOutput> {
+    pub fn call(
+        &self,
+        name: &str,
+        arguments: Value,
+        scope: &Scope,
+        cancel: &Cancel,
+    ) -> Result<ToolOutput> {
         let (tool, config) = (self.find(name)?, self.runtime.config());
         let (request, limit) = (arguments.to_string(), config.limits().message());
         if request.len() > limit {
-            return Err(Reason::PLUGIN_REQUEST_TOO_LARGE
-                .error(format!("the arguments are over the limit of {} MiB", limit >> 20)));
+            return Err(Reason::PLUGIN_REQUEST_TOO_LARGE.error(format!(
+                "the arguments are over the limit of {} MiB",
+                limit >> 20
+            )));
         }
         tool.check_arguments(&arguments)?;
         let request_hash = json_digest(json!({ "tool": name, "arguments": arguments }));
@@ -110,14 +132,22 @@ impl Toolbox {
         let caller = Caller::new(*config.limits(), deadline.clone(), plugin.has(Access::Read));
         let dir = Dir::new(
             scope.clone(),
-            caller.audited(AuditLog::new(config.dirs()), plugin.name(), name, request_hash, may_write),
+            caller.audited(
+                AuditLog::new(config.dirs()),
+                plugin.name(),
+                name,
+                request_hash,
+                may_write,
+            ),
         );
         let content = guest.call_until(
             deadline,
             plugin.has(Access::WasiFilesystem).then_some(&dir),
             |world, store| {
                 lend(store, dir.clone(), |store, dir| {
-                    world.paddock_plugin_tools().call_call(store, name, &request, dir)
+                    world
+                        .paddock_plugin_tools()
+                        .call_call(store, name, &request, dir)
                 })
             },
         )??;

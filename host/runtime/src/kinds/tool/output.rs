@@ -19,7 +19,10 @@ pub struct ToolOutput {
 
 impl ToolOutput {
     pub(super) fn new(parts: Vec<wit::Content>, tool: &Tool) -> Result<Self> {
-        let mut output = Self { content: Vec::new(), structured_content: None };
+        let mut output = Self {
+            content: Vec::new(),
+            structured_content: None,
+        };
         for part in parts {
             match part {
                 wit::Content::Text(text) => output.content.push(text_block(text)),
@@ -35,7 +38,9 @@ impl ToolOutput {
         }
         tool.check_result(output.structured_content.as_ref())?;
         match (tool.hint("mirror"), &output.structured_content) {
-            (Some("text"), _) => output.structured_content = Some(json!({ "content": output.text() })),
+            (Some("text"), _) => {
+                output.structured_content = Some(json!({ "content": output.text() }))
+            }
             (Some(_), _) => output.structured_content = Some(json!({ "content": output.content })),
             // For the clients that read only text.
             (None, Some(object)) if output.content.is_empty() => {
@@ -48,7 +53,11 @@ impl ToolOutput {
 
     /// The text blocks, one after another.
     pub fn text(&self) -> String {
-        self.content.iter().filter_map(|block| block["text"].as_str()).collect::<Vec<_>>().join("\n")
+        self.content
+            .iter()
+            .filter_map(|block| block["text"].as_str())
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 }
 
@@ -58,10 +67,20 @@ fn text_block(text: String) -> Value {
     block
 }
 
-fn media_block(wit::Media { mime_type, uri, bytes }: &wit::Media) -> Value {
+fn media_block(
+    wit::Media {
+        mime_type,
+        uri,
+        bytes,
+    }: &wit::Media,
+) -> Value {
     let data = STANDARD.encode(bytes);
     match mime_type.split_once('/') {
-        Some((kind @ ("image" | "audio"), _)) => json!({ "type": kind, "data": data, "mimeType": mime_type }),
-        _ => json!({ "type": "resource", "resource": { "uri": uri, "mimeType": mime_type, "blob": data } }),
+        Some((kind @ ("image" | "audio"), _)) => {
+            json!({ "type": kind, "data": data, "mimeType": mime_type })
+        }
+        _ => {
+            json!({ "type": "resource", "resource": { "uri": uri, "mimeType": mime_type, "blob": data } })
+        }
     }
 }

@@ -21,18 +21,41 @@ pub(in crate::kinds) struct Spec {
 
 impl Spec {
     pub(super) fn check(
-        wit::Tool { name, title, description, input_schema, output_schema, hints }: wit::Tool,
+        wit::Tool {
+            name,
+            title,
+            description,
+            input_schema,
+            output_schema,
+            hints,
+        }: wit::Tool,
     ) -> Result<Self> {
-        let invalid = |why: String| Reason::PLUGIN_ANSWER_INVALID.error(format!("its tool {name:?} {why}"));
+        let invalid =
+            |why: String| Reason::PLUGIN_ANSWER_INVALID.error(format!("its tool {name:?} {why}"));
         if !(1..=64).contains(&name.len())
-            || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-.".contains(&b))
+            || !name
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"_-.".contains(&b))
         {
-            return Err(invalid("needs a name of up to 64 letters, digits, `_`, `-` and `.`".to_owned()));
+            return Err(invalid(
+                "needs a name of up to 64 letters, digits, `_`, `-` and `.`".to_owned(),
+            ));
         }
-        let schema =
-            |text: &str| parse_schema(text).map_err(|why| invalid(format!("has a bad schema: {why}")));
-        let (input, output) = (schema(&input_schema)?, output_schema.as_deref().map(schema).transpose()?);
-        Ok(Self { name, title, description, input, output, hints })
+        let schema = |text: &str| {
+            parse_schema(text).map_err(|why| invalid(format!("has a bad schema: {why}")))
+        };
+        let (input, output) = (
+            schema(&input_schema)?,
+            output_schema.as_deref().map(schema).transpose()?,
+        );
+        Ok(Self {
+            name,
+            title,
+            description,
+            input,
+            output,
+            hints,
+        })
     }
 }
 
@@ -66,7 +89,12 @@ pub struct Tool {
 
 impl Tool {
     pub(super) fn new(spec: Spec, plugin: Plugin) -> Self {
-        Self { spec, plugin, input: OnceLock::new(), output: OnceLock::new() }
+        Self {
+            spec,
+            plugin,
+            input: OnceLock::new(),
+            output: OnceLock::new(),
+        }
     }
 
     /// The name that it is called by.
@@ -91,8 +119,7 @@ impl Tool {
 
     /// The tool as MCP's `tools/list` describes it.
     pub fn to_json(&self) -> Value {
-        let mut tool =
-            json!({ "name": self.name(), "description": self.description(), "inputSchema": self.spec.input });
+        let mut tool = json!({ "name": self.name(), "description": self.description(), "inputSchema": self.spec.input });
         if let Some(title) = &self.spec.title {
             tool["title"] = json!(title);
         }
@@ -103,8 +130,12 @@ impl Tool {
         if let Some(schema) = mirrored.or_else(|| self.spec.output.clone()) {
             tool["outputSchema"] = schema;
         }
-        tool["annotations"] = json!({ "readOnlyHint": self.is_read_only(), "openWorldHint": false });
-        for (hint, key) in [("destructive", "destructiveHint"), ("idempotent", "idempotentHint")] {
+        tool["annotations"] =
+            json!({ "readOnlyHint": self.is_read_only(), "openWorldHint": false });
+        for (hint, key) in [
+            ("destructive", "destructiveHint"),
+            ("idempotent", "idempotentHint"),
+        ] {
             if let Some(value) = self.hint(hint) {
                 tool["annotations"][key] = json!(value == "true");
             }
@@ -113,20 +144,29 @@ impl Tool {
     }
 
     pub(super) fn hint(&self, key: &str) -> Option<&str> {
-        self.spec.hints.iter().find(|(name, _)| name == key).map(|(_, value)| value.as_str())
+        self.spec
+            .hints
+            .iter()
+            .find(|(name, _)| name == key)
+            .map(|(_, value)| value.as_str())
     }
 
     pub(super) fn check_arguments(&self, arguments: &Value) -> Result<()> {
         validate(&self.input, &self.spec.input, arguments).map_err(|why| {
-            Reason::TOOL_ARGUMENTS_INVALID.error(format!("wrong arguments for {}: {why}", self.name()))
+            Reason::TOOL_ARGUMENTS_INVALID
+                .error(format!("wrong arguments for {}: {why}", self.name()))
         })
     }
 
     pub(super) fn check_result(&self, result: Option<&Value>) -> Result<()> {
-        let Some(schema) = &self.spec.output else { return Ok(()) };
+        let Some(schema) = &self.spec.output else {
+            return Ok(());
+        };
         validate(&self.output, schema, result.unwrap_or(&Value::Null)).map_err(|why| {
-            Reason::PLUGIN_ANSWER_INVALID
-                .error(format!("the result of {} does not fit its schema: {why}", self.name()))
+            Reason::PLUGIN_ANSWER_INVALID.error(format!(
+                "the result of {} does not fit its schema: {why}",
+                self.name()
+            ))
         })
     }
 }
@@ -138,8 +178,10 @@ fn validate(
     value: &Value,
 ) -> Result<(), String> {
     let validator = validator.get_or_init(|| compile(schema)).as_ref()?;
-    validator.validate(value).map_err(|error| match error.instance_path().as_str().trim_start_matches('/') {
-        "" => error.masked().to_string(),
-        place => format!("`{place}`: {}", error.masked()),
+    validator.validate(value).map_err(|error| {
+        match error.instance_path().as_str().trim_start_matches('/') {
+            "" => error.masked().to_string(),
+            place => format!("`{place}`: {}", error.masked()),
+        }
     })
 }

@@ -48,23 +48,45 @@ impl Run {
         slot: Slot,
     ) -> Self {
         let (gathered, line, unsent) = (Gathered::new(), Vec::new(), VecDeque::new());
-        Self { worktree, action, dialogue, child, held, _slot: slot, gathered, line, unsent, failure: None }
+        Self {
+            worktree,
+            action,
+            dialogue,
+            child,
+            held,
+            _slot: slot,
+            gathered,
+            line,
+            unsent,
+            failure: None,
+        }
     }
 
     pub(super) fn follow(mut self) -> Result<Action> {
         let outcome = self.read_to_end();
         let kept = self.flush();
-        let Self { worktree, action, child, held, failure, .. } = self;
+        let Self {
+            worktree,
+            action,
+            child,
+            held,
+            failure,
+            ..
+        } = self;
         drop(child);
-        let action = action
-            .ended(*outcome.as_ref().unwrap_or(&None), outcome.err().or(failure).or(kept.err()).as_ref());
+        let action = action.ended(
+            *outcome.as_ref().unwrap_or(&None),
+            outcome.err().or(failure).or(kept.err()).as_ref(),
+        );
         worktree.end_run(&held, &action).map(|()| action)
     }
 
     /// The exit code, if it ended by itself.
     fn read_to_end(&mut self) -> Result<Option<i32>> {
         loop {
-            match self.child.next(self.worktree.app().options.run_time, || self.held.is_asked_to_stop())? {
+            match self.child.next(self.worktree.app().options.run_time, || {
+                self.held.is_asked_to_stop()
+            })? {
                 Output::Ended(status) => {
                     self.judge_exit(status);
                     return Ok(Some(status));
@@ -73,7 +95,9 @@ impl Run {
                 Output::Bytes(stream, bytes) => {
                     self.gathered.add(stream, &bytes);
                     if stream == Stream::Stdout
-                        && bytes.split_inclusive(|&byte| byte == b'\n').any(|piece| self.hear(piece))
+                        && bytes
+                            .split_inclusive(|&byte| byte == b'\n')
+                            .any(|piece| self.hear(piece))
                     {
                         return Ok(None);
                     }
@@ -87,12 +111,15 @@ impl Run {
 
     /// Takes a line of a provider's, or a piece of one, and says whether that ended its turn.
     fn hear(&mut self, piece: &[u8]) -> bool {
-        let Some((provider, turn)) = &self.dialogue else { return false };
+        let Some((provider, turn)) = &self.dialogue else {
+            return false;
+        };
         if self.line.len() < LONGEST_LINE {
             self.line.extend(piece);
         }
-        let Some(Ok(line)) =
-            piece.ends_with(b"\n").then(|| serde_json::from_slice(&mem::take(&mut self.line)))
+        let Some(Ok(line)) = piece
+            .ends_with(b"\n")
+            .then(|| serde_json::from_slice(&mem::take(&mut self.line)))
         else {
             return false;
         };
@@ -101,11 +128,17 @@ impl Run {
                 Step::Send(request) => self.child.send_line(&request),
                 Step::Thread(thread) => self.remember(*provider, &thread),
                 Step::Say(text) if self.unsent.len() < MOST_UNSENT => {
-                    self.unsent.push_back(Message::new(&self.action, Role::Assistant, *provider, &text));
+                    self.unsent.push_back(Message::new(
+                        &self.action,
+                        Role::Assistant,
+                        *provider,
+                        &text,
+                    ));
                 }
                 Step::Say(_) => {
-                    self.failure =
-                        Some(Reason::STORAGE_UNAVAILABLE.error("some of a provider's replies are lost"))
+                    self.failure = Some(
+                        Reason::STORAGE_UNAVAILABLE.error("some of a provider's replies are lost"),
+                    )
                 }
                 Step::Fail(why) => {
                     self.failure = Some(Reason::PROVIDER_FAILED.error(format!("{provider}: {why}")))
@@ -128,7 +161,8 @@ impl Run {
             }
             _ => return,
         };
-        self.failure.get_or_insert(Reason::PROVIDER_FAILED.error(why));
+        self.failure
+            .get_or_insert(Reason::PROVIDER_FAILED.error(why));
     }
 
     /// It goes on the next turn's command line, where it must not pass for an option.
@@ -138,7 +172,11 @@ impl Run {
             && thread.bytes().all(|byte| byte.is_ascii_graphic());
         let records = &self.worktree.app().records;
         if is_plain
-            && let Err(error) = records.put(&self.worktree.name("threads"), &provider.to_string(), &thread)
+            && let Err(error) = records.put(
+                &self.worktree.name("threads"),
+                &provider.to_string(),
+                &thread,
+            )
         {
             log::warn!("{error}");
         }
@@ -149,9 +187,12 @@ impl Run {
     fn flush(&mut self) -> Result<()> {
         for (stream, text) in self.gathered.take() {
             let action_id = self.action.action_id.clone();
-            if let Err(error) =
-                self.worktree.add(&Log { action_id, stream: stream.to_owned(), text, time: now() })
-            {
+            if let Err(error) = self.worktree.add(&Log {
+                action_id,
+                stream: stream.to_owned(),
+                text,
+                time: now(),
+            }) {
                 log::warn!("some output of {} is lost: {error}", self.action.action_id);
             }
         }

@@ -63,15 +63,30 @@ impl Worktree {
         }
         let mut launch = self.launch(command)?;
         launch.input = Some(String::new());
-        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)?.go(wait).map(Json)
+        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)?
+            .go(wait)
+            .map(Json)
     }
 
     pub(crate) fn send_message(
         self,
-        Json(NewMessage { provider, text, new_conversation, wait }): Json<NewMessage>,
+        Json(NewMessage {
+            provider,
+            text,
+            new_conversation,
+            wait,
+        }): Json<NewMessage>,
     ) -> Result<Json<Action>> {
-        if !self.session.workspace.record()?.shown.providers.contains(&provider) {
-            return Err(Reason::PROVIDER_DISABLED.error(format!("this workspace has not enabled {provider}")));
+        if !self
+            .session
+            .workspace
+            .record()?
+            .shown
+            .providers
+            .contains(&provider)
+        {
+            return Err(Reason::PROVIDER_DISABLED
+                .error(format!("this workspace has not enabled {provider}")));
         }
         let turn = Turn {
             text,
@@ -80,7 +95,9 @@ impl Worktree {
                 .records
                 .get(&self.name("threads"), &provider.to_string())?
                 .filter(|_| !new_conversation),
-            directories: self.directories().map(|directory| directory.display().to_string()),
+            directories: self
+                .directories()
+                .map(|directory| directory.display().to_string()),
             has_network: self.app().options.network,
         };
         let Start { arguments, input } = provider.start(&turn);
@@ -107,18 +124,33 @@ impl Worktree {
 
     /// Puts the end of the last run into the journal, if that has not been done.
     pub(super) fn settle_run(&self, held: &Held) -> Result<()> {
-        let Some(mut action) = held.pending::<Action>()? else { return Ok(()) };
+        let Some(mut action) = held.pending::<Action>()? else {
+            return Ok(());
+        };
         if action.status == ActionStatus::Running {
-            action = action.ended(None, Some(&Reason::CANCELLED.error("the server stopped while it ran")));
+            action = action.ended(
+                None,
+                Some(&Reason::CANCELLED.error("the server stopped while it ran")),
+            );
         }
         self.add(&action).and_then(|()| held.clear_pending())
     }
 
-    fn begin_run(&self, action: Action, launch: Launch, dialogue: Option<(Provider, Turn)>) -> Result<Run> {
+    fn begin_run(
+        &self,
+        action: Action,
+        launch: Launch,
+        dialogue: Option<(Provider, Turn)>,
+    ) -> Result<Run> {
         let workspace = &self.session.workspace.id;
         let slot = self.app().load.take(workspace, Use::Run)?;
-        let held = self.run_lock().take(Others::Await(Duration::from_millis(200)))?.stoppable();
-        self.record().and_then(|_| self.settle_run(&held)).and_then(|()| held.set_pending(&action))?;
+        let held = self
+            .run_lock()
+            .take(Others::Await(Duration::from_millis(200)))?
+            .stoppable();
+        self.record()
+            .and_then(|_| self.settle_run(&held))
+            .and_then(|()| held.set_pending(&action))?;
         let start = || {
             self.add(&action)?;
             dialogue.iter().try_for_each(|(provider, turn)| {
@@ -126,8 +158,9 @@ impl Worktree {
             })?;
             self.app().wrapper.start(workspace, launch)
         };
-        let child =
-            start().inspect_err(|error| _ = self.end_run(&held, &action.clone().ended(None, Some(error))))?;
+        let child = start().inspect_err(|error| {
+            _ = self.end_run(&held, &action.clone().ended(None, Some(error)))
+        })?;
         Ok(Run::new(self.clone(), action, dialogue, child, held, slot))
     }
 
@@ -138,7 +171,11 @@ impl Worktree {
 
     fn directories(&self) -> [PathBuf; 3] {
         let session = self.session.path();
-        [session.join(layout::REPOSITORY), self.path(), session.join(layout::ATTACHMENTS)]
+        [
+            session.join(layout::REPOSITORY),
+            self.path(),
+            session.join(layout::ATTACHMENTS),
+        ]
     }
 
     fn launch(&self, argv: Vec<String>) -> Result<Launch> {
@@ -151,25 +188,50 @@ impl Worktree {
         let mut launch = Launch::new(&self.session.workspace.id, self.path(), argv);
         let ([repository, worktree, attachments], may_write) =
             (self.directories(), record.shown.writable == Writable::All);
-        let playground = self.session.path().join(layout::OWN).join("playgrounds").join(&self.id);
-        launch.show(repository, may_write).show(worktree, may_write).show(attachments, true);
-        launch.mount(Mount::Own { from: playground, at: "/tmp".into(), writable: true });
+        let playground = self
+            .session
+            .path()
+            .join(layout::OWN)
+            .join("playgrounds")
+            .join(&self.id);
+        launch
+            .show(repository, may_write)
+            .show(worktree, may_write)
+            .show(attachments, true);
+        launch.mount(Mount::Own {
+            from: playground,
+            at: "/tmp".into(),
+            writable: true,
+        });
         (launch.env, launch.has_network) = (record.env, self.app().options.network);
         Ok(launch)
     }
 
     fn launch_provider(&self, provider: Provider, arguments: Vec<String>) -> Result<Launch> {
         let lent = self.app().options.providers.get(&provider);
-        let program = if lent.is_some() { format!("/run/provider/{provider}") } else { provider.to_string() };
+        let program = if lent.is_some() {
+            format!("/run/provider/{provider}")
+        } else {
+            provider.to_string()
+        };
         let mut launch = self.launch([program.clone()].into_iter().chain(arguments).collect())?;
         if let Some(file) = lent {
-            launch.mount(Mount::Lent { from: file.clone(), at: program.into() });
+            launch.mount(Mount::Lent {
+                from: file.clone(),
+                at: program.into(),
+            });
         }
         let home = layout::home(&self.session.workspace.id);
-        launch.mount(Mount::Scratch(home.clone())).env.insert("HOME".to_owned(), home.display().to_string());
+        launch
+            .mount(Mount::Scratch(home.clone()))
+            .env
+            .insert("HOME".to_owned(), home.display().to_string());
         for provider in PROVIDERS {
             let directory = home.join(provider.directory());
-            launch.env.insert(provider.variable().to_owned(), directory.display().to_string());
+            launch.env.insert(
+                provider.variable().to_owned(),
+                directory.display().to_string(),
+            );
             launch.show(directory, true);
         }
         Ok(launch)
@@ -184,6 +246,9 @@ impl Run {
         }
         let started = self.action.clone();
         let follow = move || self.follow().inspect_err(|error| log::warn!("{error}"));
-        thread::Builder::new().spawn(follow).map(|_| started).cannot("start", "a thread")
+        thread::Builder::new()
+            .spawn(follow)
+            .map(|_| started)
+            .cannot("start", "a thread")
     }
 }

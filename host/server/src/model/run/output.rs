@@ -49,6 +49,9 @@ impl Gathered {
     pub(super) fn take(&mut self) -> impl Iterator<Item = (&'static str, String)> + use<> {
         self.since = Instant::now();
         let texts = self.streams.each_mut().map(|(_, text)| mem::take(text));
-        ["stdout", "stderr"].into_iter().zip(texts).filter(|(_, text)| !text.is_empty())
+        ["stdout", "stderr"]
+            .into_iter()
+            .zip(texts)
+            .filter(|(_, text)| !text.is_empty())
     }
 }
