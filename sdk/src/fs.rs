@@ -204,7 +204,8 @@ impl Walk {
 }
 
 fn unbatch<T>(mut next: impl FnMut() -> Result<Vec<T>>) -> impl Iterator<Item = Result<T>> {
-    let (mut batch, mut has_failed) = (Vec::new().into_iter(), false);
+    let mut batch = Vec::new().into_iter();
+    let mut has_failed = false;
     std::iter::from_fn(move || {
         if batch.len() == 0 && !has_failed {
             match next() {

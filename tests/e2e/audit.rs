@@ -115,10 +115,8 @@ fn verify_names_the_first_bad_line() {
 #[test]
 fn a_log_cut_at_any_byte_verifies_and_goes_on() {
     let home = home_with_events(2);
-    let (text, log) = (
-        home.read(LOG),
-        AuditLog::new(home.runtime().config().dirs()),
-    );
+    let text = home.read(LOG);
+    let log = AuditLog::new(home.runtime().config().dirs());
     for length in 0..text.len() {
         home.write(LOG, &text[..length]);
         let whole = text[..=length].matches('\n').count();

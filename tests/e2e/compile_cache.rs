@@ -12,7 +12,8 @@ fn compiled_code_is_private_reused_and_rebuilt_when_damaged() {
     let home = Home::with_empty_cache();
     let path = home.run(&["resolve", "a/b"]).ok();
     let entry = home.path(COMPILED).join(&home.names(COMPILED)[0]);
-    let (code, metadata) = (fs::read(&entry).unwrap(), fs::metadata(&entry).unwrap());
+    let code = fs::read(&entry).unwrap();
+    let metadata = fs::metadata(&entry).unwrap();
     assert_eq!(
         (
             metadata.mode() & 0o777,

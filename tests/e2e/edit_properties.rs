@@ -31,12 +31,10 @@ const ENCODINGS: &[Encode] = &[
 fn all_other_bytes_stay() {
     let home = Home::with_project();
     let runtime = home.runtime();
-    let (tools, scope) = (
-        runtime.toolbox().unwrap(),
-        Scope::builder(home.path("app"))
-            .open_ambient(runtime.config())
-            .unwrap(),
-    );
+    let tools = runtime.toolbox().unwrap();
+    let scope = Scope::builder(home.path("app"))
+        .open_ambient(runtime.config())
+        .unwrap();
     let text = |pieces: &'static [&'static str]| {
         vec(select(pieces), 0..12).prop_map(|pieces| pieces.concat())
     };

@@ -118,10 +118,8 @@ fn status_and_input_pass_through_and_no_other_descriptor_does() {
 
 #[test]
 fn there_is_no_network_unless_it_is_granted() {
-    let (home, listener) = (
-        Home::with_project(),
-        TcpListener::bind("127.0.0.1:0").unwrap(),
-    );
+    let home = Home::with_project();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let connect = format!(
         "bash -c ': < /dev/tcp/127.0.0.1/{}'",
         listener.local_addr().unwrap().port()
@@ -273,7 +271,8 @@ fn in_a_plain_project_git_works_and_its_hooks_and_settings_are_out_of_reach() {
 #[test]
 fn an_agent_commits_and_cannot_touch_the_source_or_another_agent() {
     let home = Home::with_repository();
-    let (other, source) = (home.create("other", &[]), home.abs("app"));
+    let other = home.create("other", &[]);
+    let source = home.abs("app");
     for mode in ["git-worktree", "clone"] {
         let path = home.create(mode, &["--mode", mode]);
         home.git("app", &["gc", "--quiet"]);

@@ -19,7 +19,8 @@ fn blocks(page: &str) -> Vec<[String; 3]> {
 /// the lines below each. Returns how many commands there were.
 pub(crate) fn follow(home: &Home, page: &str, variables: &[(&str, &str)]) -> usize {
     const DIVIDER: &str = "--next command--";
-    let (mut script, mut expected) = (String::new(), Vec::new());
+    let mut script = String::new();
+    let mut expected = Vec::new();
     for [prose, language, content] in blocks(page) {
         if let Some((_, file)) = prose
             .trim_end()

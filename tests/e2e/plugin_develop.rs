@@ -30,10 +30,8 @@ fn the_bundled_plugins_hold_their_cases() {
     let home = Home::new();
     for plugin in home.run(&["plugin", "list", "--json"]).rows() {
         let name = plugin["name"].as_str().unwrap();
-        let (built, cases) = (
-            format!("host/runtime/bundled/{name}.wasm"),
-            format!("plugins/{name}/cases.toml"),
-        );
+        let built = format!("host/runtime/bundled/{name}.wasm");
+        let cases = format!("plugins/{name}/cases.toml");
         home.command(&["plugin", "test", &built, "--cases", &cases])
             .current_dir(repository())
             .run()

@@ -39,7 +39,8 @@ fn name() -> impl Strategy<Value = String> {
 fn check_all(home: &Home, urls: impl Strategy<Value = String>) {
     let repos = Repos::new(home.runtime(), &Overrides::default()).unwrap();
     let resolver = RefCell::new(repos.resolver().unwrap());
-    let (placed, refused) = (Cell::new(0), Cell::new(0));
+    let placed = Cell::new(0);
+    let refused = Cell::new(0);
     let outcome = seeded(4000).run(&urls, |url| {
         match resolver.borrow_mut().resolve(&url) {
             Ok(repository) => {
@@ -112,7 +113,8 @@ fn all_spellings_of_a_repository_agree() {
         &(select(forges.to_vec()), vec(name, 2..5)),
         |((host, depth, page), mut names)| {
             names.truncate(depth + 1);
-            let (path, loud) = (names.join("/"), host.to_uppercase());
+            let path = names.join("/");
+            let loud = host.to_uppercase();
             for spelling in [
                 format!("{host}/{path}"),
                 format!(" https://{loud}/{path}/ "),

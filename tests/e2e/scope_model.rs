@@ -56,7 +56,8 @@ impl Model {
             Operation::Create(path) => self.put(self.writable(path, true)?, Node::Directory)?,
             Operation::Remove(path) => drop(self.take(&self.removable(path)?)),
             Operation::Rename(from, to) => {
-                let (from, to) = (self.removable(from)?, self.writable(to, false)?);
+                let from = self.removable(from)?;
+                let to = self.writable(to, false)?;
                 if self.nodes.contains_key(&to) || to.starts_with(&from) {
                     return Err(Stop::Failed);
                 }
@@ -99,10 +100,8 @@ impl Model {
     }
 
     fn writable(&self, typed: &str, follows_last: bool) -> Result<PathBuf, Stop> {
-        let (path, named) = (
-            self.resolve(typed, follows_last)?,
-            collapse(&self.top.join("app").join(typed)),
-        );
+        let path = self.resolve(typed, follows_last)?;
+        let named = collapse(&self.top.join("app").join(typed));
         let is_allowed =
             path.starts_with(self.top.join("app")) && !is_git(&path) && !is_git(&named);
         if is_allowed {
@@ -211,7 +210,8 @@ fn on_disk(directory: &Path, nodes: &mut BTreeMap<PathBuf, Node>) {
 #[test]
 fn the_scope_does_what_its_model_does() {
     let home = Home::new();
-    let (config, top) = (home.runtime().config().clone(), home.path("top"));
+    let config = home.runtime().config().clone();
+    let top = home.path("top");
     let names = |choices: &'static [&'static str]| {
         vec(select(choices), 1..4).prop_map(|names| names.join("/"))
     };

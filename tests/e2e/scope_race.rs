@@ -19,12 +19,10 @@ fn nothing_outside_is_read_or_changed() {
     home.write("app/box/secret", "harmless");
     home.link("app/swap", &home.abs("outside"));
     let runtime = home.runtime();
-    let (toolbox, scope) = (
-        runtime.toolbox().unwrap(),
-        Scope::builder(home.path("app"))
-            .open_ambient(runtime.config())
-            .unwrap(),
-    );
+    let toolbox = runtime.toolbox().unwrap();
+    let scope = Scope::builder(home.path("app"))
+        .open_ambient(runtime.config())
+        .unwrap();
     let operations = [
         ("read_text_file", json!({ "path": "box/secret" })),
         (

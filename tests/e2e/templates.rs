@@ -98,7 +98,7 @@ fn the_rust_templates_work_and_a_panic_shows_its_line() {
         "Ok(None),",
         "panic!(\"no rule\"),",
     );
-    assert_has!(shown, "no rule", "src/lib.rs:15");
+    assert_has!(shown, "no rule", "src/lib.rs:20");
 }
 
 #[test]

@@ -301,10 +301,8 @@ fn a_move_never_overwrites_and_a_delete_takes_only_what_it_names() {
 
 #[test]
 fn a_file_moves_to_another_file_system() {
-    let (home, other) = (
-        Home::with_project(),
-        tempfile::tempdir_in("/dev/shm").unwrap(),
-    );
+    let home = Home::with_project();
+    let other = tempfile::tempdir_in("/dev/shm").unwrap();
     let target = other.path().join("a.txt");
     home.call(
         "move_file",

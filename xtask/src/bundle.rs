@@ -19,7 +19,8 @@ const BUNDLED: &str = "host/runtime/bundled";
 const RECORD: &str = "host/runtime/bundled/built-from.txt";
 
 pub(crate) fn rebuild() -> Result<()> {
-    let (toolchain, limits) = (RustToolchain::find()?, Limits::default());
+    let toolchain = RustToolchain::find()?;
+    let limits = Limits::default();
     for name in plugins()? {
         // One at a time, so that no plugin gets the features that another asks of a shared crate.
         let built = toolchain.build(root(), &["--profile=guest", "--package", &name])?;
@@ -116,7 +117,8 @@ fn locked_crates(lock: &Table, name: &str) -> BTreeSet<String> {
             .map(|part| part.as_str().unwrap_or(""))
             .join(" ")
     };
-    let (mut found, mut wanted) = (BTreeSet::new(), vec![name]);
+    let mut found = BTreeSet::new();
+    let mut wanted = vec![name];
     while let Some(next) = wanted.pop() {
         for package in packages
             .iter()

@@ -21,7 +21,8 @@ pub(crate) fn run() -> Result<()> {
         consts::ARCH,
         consts::OS
     );
-    let (dist, archive) = (root().join("target/dist"), format!("{name}.tar.gz"));
+    let dist = root().join("target/dist");
+    let archive = format!("{name}.tar.gz");
     let top = dist.join(&name);
     paddock_common::store::remove_tree(&top)?;
     ["bin", "completions"]

@@ -176,7 +176,8 @@ impl Agents {
             let mut has_moved = false;
             for path in of_origin.chain(&mut agent.git_dir).chain([&mut agent.path]) {
                 if let Ok(rest) = path.strip_prefix(from) {
-                    (*path, has_moved) = (to.iter().chain(rest).collect(), true);
+                    *path = to.iter().chain(rest).collect();
+                    has_moved = true;
                 }
             }
             if has_moved {

@@ -103,7 +103,8 @@ impl Agents {
         let (Some(origin), base) = (&agent.origin, agent.base_commit().unwrap_or("HEAD")) else {
             return Ok(Vec::new());
         };
-        let (source, own_branches) = (Source::new(&origin.git_dir), agent.branch_directory());
+        let source = Source::new(&origin.git_dir);
+        let own_branches = agent.branch_directory();
         let (mut tips, apart_from) = match agent.mode {
             Mode::GitWorktree if origin.git_dir.is_dir() => {
                 let id = agent
@@ -216,7 +217,8 @@ fn copy_index(top: &Path, git_dir: &Path, scratch: &Path) -> Result<()> {
 
 /// What is not a directory, relative to `top`. It stops once it has more than `enough`.
 fn files_below(top: &Path, enough: usize) -> Result<Vec<PathBuf>> {
-    let (mut files, mut pending) = (Vec::new(), vec![PathBuf::new()]);
+    let mut files = Vec::new();
+    let mut pending = vec![PathBuf::new()];
     while files.len() <= enough
         && let Some(directory) = pending.pop()
     {

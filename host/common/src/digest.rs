@@ -18,7 +18,8 @@ impl Digest {
 
     /// The digest of all that `reader` gives.
     pub fn of_reader(mut reader: impl io::Read) -> io::Result<Self> {
-        let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 64 << 10]);
+        let mut hasher = Sha256::new();
+        let mut buffer = vec![0; 64 << 10];
         while let length @ 1.. = reader.read(&mut buffer)? {
             hasher.update(&buffer[..length]);
         }

@@ -28,7 +28,9 @@ pub fn map_in_order<T: Sync, R: Send, E>(
     thread::scope(|scope| {
         let (sender, receiver) = mpsc::channel();
         for _ in 0..jobs.min(items.len()) {
-            let (sender, claimed, work) = (sender.clone(), &claimed, &work);
+            let sender = sender.clone();
+            let claimed = &claimed;
+            let work = &work;
             scope.spawn(move || {
                 let claim = || {
                     Some(claimed.fetch_add(1, Ordering::Relaxed))
@@ -41,7 +43,8 @@ pub fn map_in_order<T: Sync, R: Send, E>(
         }
         drop(sender);
 
-        let (mut early, mut next) = (BTreeMap::new(), 0);
+        let mut early = BTreeMap::new();
+        let mut next = 0;
         for (index, result) in receiver {
             early.insert(index, result);
             while let Some(result) = early.remove(&next) {
@@ -66,13 +69,11 @@ pub fn explore<T: Send, S: Send>(
         tasks: Vec<T>,
         idle: usize,
     }
-    let (board, changed) = (
-        Mutex::new(Board {
-            tasks: first,
-            idle: 0,
-        }),
-        Condvar::new(),
-    );
+    let board = Mutex::new(Board {
+        tasks: first,
+        idle: 0,
+    });
+    let changed = Condvar::new();
     let lock = || board.lock().unwrap_or_else(PoisonError::into_inner);
     let add = |task| {
         let mut board = lock();

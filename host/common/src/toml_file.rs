@@ -151,7 +151,8 @@ impl TomlFile {
             return 1;
         };
         let root = DeValue::Table(table.into_inner());
-        let (mut value, mut offset) = (&root, 0);
+        let mut value = &root;
+        let mut offset = 0;
         for part in key {
             let Some(inner) = value
                 .get(*part)
@@ -159,7 +160,8 @@ impl TomlFile {
             else {
                 break;
             };
-            (value, offset) = (inner.get_ref(), inner.span().start);
+            value = inner.get_ref();
+            offset = inner.span().start;
         }
         text::line_at(self.text.as_bytes(), offset)
     }

@@ -31,16 +31,12 @@ const NOT_SOURCE: [&str; 7] = [
 
 /// Builds the plugin in `folder`. The toolchain's own messages go to this process's stderr.
 pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
-    let (limits, folder) = (
-        runtime.config().limits(),
-        &folder.canonicalize().cannot("open", folder)?,
-    );
+    let limits = runtime.config().limits();
+    let folder = &folder.canonicalize().cannot("open", folder)?;
     let manifest = Manifest::read(&folder.join("plugin.toml"), limits)?;
     let scratch = tempfile::tempdir().cannot("write in", env::temp_dir())?;
-    let (world, component) = (
-        format!("{}-plugin", manifest.kind),
-        scratch.path().join("component.wasm"),
-    );
+    let world = format!("{}-plugin", manifest.kind);
+    let component = scratch.path().join("component.wasm");
     let component = match Language::of(folder) {
         Some(Language::Rust) => rust(folder),
         Some(Language::Python) => python(folder, &world, &component).map(|()| component),
@@ -175,7 +171,8 @@ impl<'a> Tool<'a> {
     }
 
     fn run(&self, arguments: impl FnOnce(&mut Command) -> &mut Command) -> Result<()> {
-        let (program, folder) = (self.program.display(), self.folder.display());
+        let program = self.program.display();
+        let folder = self.folder.display();
         let mut command = Command::new(&self.program);
         match arguments(command.current_dir(self.folder))
             .stdin(Stdio::null())

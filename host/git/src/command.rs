@@ -108,7 +108,8 @@ impl Git {
             .stderr(Stdio::piped())
             .spawn()
             .map_err(cannot_start)?;
-        let (mut kept, mut line) = (Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut line = Vec::new();
         for byte in child
             .stderr
             .take()

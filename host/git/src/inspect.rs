@@ -28,7 +28,8 @@ impl Confine for AlreadyConfined {
     fn run(&self, command: &Command, output: &mut dyn Write) -> Result<(i32, String)> {
         let mut run = || -> io::Result<(i32, String)> {
             // A file, so that git never waits for its stderr to be read.
-            let (mut complaint, mut text) = (tempfile::tempfile()?, Vec::new());
+            let mut complaint = tempfile::tempfile()?;
+            let mut text = Vec::new();
             let mut child = Command::new(command.get_program())
                 .args(command.get_args())
                 .envs(

@@ -82,7 +82,8 @@ impl Tools for WithCommands {
                 &"a command has at most 100000 bytes and no NUL; put a longer one in a file",
             ));
         }
-        let (limits, scope) = (self.config.limits(), self.tools.scope_within(roots));
+        let limits = self.config.limits();
+        let scope = self.tools.scope_within(roots);
         let asked = timeout_seconds
             .map(Duration::try_from_secs_f64)
             .transpose()
@@ -93,7 +94,8 @@ impl Tools for WithCommands {
         let event = json!({ "tool": NAME, "path": scope.project_root().to_string_lossy(), "request_hash": request_hash });
         AuditLog::new(self.config.dirs()).append("command_run", event)?;
 
-        let (mut stdout, mut stderr) = (Ends::new(limits.output()), Ends::new(limits.output()));
+        let mut stdout = Ends::new(limits.output());
+        let mut stderr = Ends::new(limits.output());
         let process = self.sandbox.spawn(
             &scope,
             &["sh", "-c", &command],
@@ -113,7 +115,8 @@ impl Tools for WithCommands {
         )?;
 
         let truncated = stdout.dropped + stderr.dropped > 0;
-        let (stdout, stderr) = (stdout.text(), stderr.text());
+        let stdout = stdout.text();
+        let stderr = stderr.text();
         let verdict = if ended.timed_out {
             format!("[killed at its time limit of {allowed:?}]")
         } else {

@@ -58,10 +58,8 @@ impl Handler {
         &self,
         work: impl FnOnce(&dyn Tools) -> T + Send + 'static,
     ) -> Result<T, ErrorData> {
-        let (tools, turn) = (
-            self.tools.clone(),
-            self.turns.clone().acquire_owned().await.map_err(internal)?,
-        );
+        let tools = self.tools.clone();
+        let turn = self.turns.clone().acquire_owned().await.map_err(internal)?;
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move || {
             let _ = sender.send(work(&*tools));
@@ -122,10 +120,8 @@ impl ServerHandler for Handler {
         };
         // Also stops the plugin if this future is dropped, as it is when the client goes away.
         let guard = CancelOnDrop(Cancel::default());
-        let (cancel, arguments) = (
-            guard.0.clone(),
-            Value::Object(call.arguments.unwrap_or_default()),
-        );
+        let cancel = guard.0.clone();
+        let arguments = Value::Object(call.arguments.unwrap_or_default());
         let work = self
             .blocking(move |tools| tools.call(&call.name, arguments, roots.as_deref(), &cancel));
         let outcome = context

@@ -46,7 +46,8 @@ struct Absence {
 }
 
 pub(crate) fn open() -> (Lane, Driver) {
-    let ((sender, jobs), is_free) = (mpsc::unbounded_channel(), Arc::new(AtomicBool::new(true)));
+    let (sender, jobs) = mpsc::unbounded_channel();
+    let is_free = Arc::new(AtomicBool::new(true));
     (
         Lane {
             jobs: sender,

@@ -49,7 +49,8 @@ impl Restore {
                 .ok()
                 .filter(|_| !stream.is_terminal())
         };
-        let (registered, flags) = (register(copy()?).ok()?, fcntl_getfl(&stream).ok()?);
+        let registered = register(copy()?).ok()?;
+        let flags = fcntl_getfl(&stream).ok()?;
         self.0.push((copy()?, flags));
         fcntl_setfl(&stream, flags | OFlags::NONBLOCK)
             .ok()

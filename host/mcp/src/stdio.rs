@@ -20,8 +20,9 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         .enable_all()
         .build()
         .cannot("start", "the MCP server")?;
-    let (mut handler, (lane, driver), limits) =
-        (Handler::new(tools.clone()), lane::open(), *limits);
+    let mut handler = Handler::new(tools.clone());
+    let (lane, driver) = lane::open();
+    let limits = *limits;
     handler.lane = Some(lane);
     runtime.spawn(watch_plugins(tools.clone(), handler.changes.clone()));
     let session = runtime.spawn(async move {

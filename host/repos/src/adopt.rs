@@ -115,7 +115,8 @@ impl Adoption {
         // A directory's rename replaces nothing but an empty directory.
         match fs::rename(&self.from, &self.path) {
             Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
-                let (from, path) = (self.from.display(), self.path.display());
+                let from = self.from.display();
+                let path = self.path.display();
                 return Err(Reason::IO_FAILED.error(format!(
                     "{from} is on another file system than {path}; move it there with mv, then run `git worktree repair` in it"
                 )));

@@ -109,7 +109,8 @@ impl Repos {
     /// The directories on the way to `path` that may have a file, as discovery sees them.
     fn levels_to(&self, top: Place, path: &Path) -> Result<Vec<(PathBuf, Layer)>> {
         let roster = Roster::new(&self.runtime)?;
-        let (mut explorer, mut levels) = (Explorer::new(self, &roster), Vec::new());
+        let mut explorer = Explorer::new(self, &roster);
+        let mut levels = Vec::new();
         let mut place = top;
         for (depth, name) in path.iter().skip(place.path().iter().count()).enumerate() {
             let Some((inner, role)) = explorer.enter(&place, name) else {
@@ -139,7 +140,8 @@ impl Repos {
         if found.kind().is_none() {
             return Ok(());
         }
-        let (limit, mut bytes) = (self.config().limits().settings(), Vec::new());
+        let limit = self.config().limits().settings();
+        let mut bytes = Vec::new();
         found
             .open()
             .map_err(|error| error.context(file.display()))?

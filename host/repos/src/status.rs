@@ -25,7 +25,8 @@ impl Repos {
             .into_iter()
             .filter_map(|found| Some((Checkout::at(&found.path)?, found)))
             .collect();
-        let (mut resolver, mut all) = (self.resolver()?, Vec::new());
+        let mut resolver = self.resolver()?;
+        let mut all = Vec::new();
         let ask = |(checkout, found): &(Checkout, Found)| {
             (checkout.status(), checkout.clone(), found.clone())
         };

@@ -157,7 +157,8 @@ fn is_intact(dirs: &Dirs, entry: &Path, digest: &Digest) -> io::Result<bool> {
         return Ok(false);
     }
     let mut code = File::open(entry)?.take(metadata.len().saturating_sub(CHECKSUM_LENGTH));
-    let (mut checksum, mut buffer) = (checksum_for(digest), vec![0; 32 << 10]);
+    let mut checksum = checksum_for(digest);
+    let mut buffer = vec![0; 32 << 10];
     while let length @ 1.. = code.read(&mut buffer)? {
         checksum.update(&buffer[..length]);
     }

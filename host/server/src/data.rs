@@ -80,7 +80,8 @@ impl DataDir {
 
     /// The secret in the private file `name`, which is made at first use.
     pub(crate) fn secret(&self, name: &str) -> Result<String> {
-        let (_turn, file) = (store::lock(&self.path)?, self.join(name));
+        let _turn = store::lock(&self.path)?;
+        let file = self.join(name);
         if !file.exists() {
             store::write(&file, format!("{}\n", store::random_hex(32)?).as_bytes())?;
         }

@@ -54,9 +54,11 @@ impl<'a> TextFile<'a> {
     }
 
     pub(crate) fn tail(&self, count: u64) -> Result<String> {
-        let (end, width) = (self.end(), self.encoding.width() as u64);
+        let end = self.end();
+        let width = self.encoding.width() as u64;
         // The break that ends the last line does not start another.
-        let (mut to, mut wanted) = ((end - end % width).saturating_sub(width), count);
+        let mut to = (end - end % width).saturating_sub(width);
+        let mut wanted = count;
         while to > self.start && end - to <= LARGEST_RESULT as u64 {
             let from = to.saturating_sub(CHUNK).max(self.start);
             let breaks = self.breaks(from..to)?;
@@ -81,7 +83,8 @@ impl<'a> TextFile<'a> {
             if count <= breaks.len() as u64 {
                 return Ok(breaks[count as usize - 1]);
             }
-            (from, count) = (to, count - breaks.len() as u64);
+            from = to;
+            count = count - breaks.len() as u64;
         }
         Ok(from)
     }
@@ -91,7 +94,8 @@ impl<'a> TextFile<'a> {
         let bytes = self
             .file
             .read_range(range.start, (range.end - range.start) as usize)?;
-        let (width, (line_feed, _)) = (self.encoding.width(), self.encoding.line_feed_and_return());
+        let width = self.encoding.width();
+        let (line_feed, _) = self.encoding.line_feed_and_return();
         let units = memchr::memchr_iter(b'\n', &bytes)
             .map(|at| at - at % width)
             .filter(|&at| bytes[at..].starts_with(line_feed));

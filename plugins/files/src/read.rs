@@ -26,10 +26,8 @@ impl Tool for ReadTextFile {
         let file = TextFile::open(dir, &self.path)?;
         let wrong = |why| Err(Failure::new("tool_arguments_invalid", why));
         // Callers that must fill in every argument send 0 for "not this one".
-        let (head, tail) = (
-            self.head.filter(|&count| count > 0),
-            self.tail.filter(|&count| count > 0),
-        );
+        let head = self.head.filter(|&count| count > 0);
+        let tail = self.tail.filter(|&count| count > 0);
         match (head, tail, self.start_line, self.end_line) {
             (None, None, None, None) => file.whole(),
             (Some(count), None, None, None) => file.lines(1, count),

@@ -62,9 +62,12 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
         plan.copy_ignored = included(repository)?;
     }
     plan.writable = role.writable.or(role.read_only.then(Vec::new));
-    (plan.protect, plan.copy, plan.env, plan.setup) =
-        (role.protect, role.copy, role.env, role.setup);
-    (plan.network, plan.expire_after) = (role.network, role.expire_after.map(|span| span.0));
+    plan.protect = role.protect;
+    plan.copy = role.copy;
+    plan.env = role.env;
+    plan.setup = role.setup;
+    plan.network = role.network;
+    plan.expire_after = role.expire_after.map(|span| span.0);
     Ok(Some(plan))
 }
 

@@ -33,7 +33,8 @@ impl Tool for Glob {
         if !self.pattern.contains("**") {
             walk = walk.max_depth(self.pattern.split('/').count() as u32);
         }
-        let (prefix, mut report) = (crate::prefix(path), Report::new(self.max_bytes));
+        let prefix = crate::prefix(path);
+        let mut report = Report::new(self.max_bytes);
         for entry in walk.only(&[self.pattern])?.entries() {
             let entry = entry?;
             if entry.kind != Kind::Directory {

@@ -191,7 +191,9 @@ impl<'a> Search<'a> {
         });
         let searcher = decoding.as_mut().unwrap_or(&mut self.searcher);
 
-        let (mut count, mode, report) = (0, self.mode, &mut self.report);
+        let mut count = 0;
+        let mode = self.mode;
+        let report = &mut self.report;
         let sink = Lines(|number: u64, line: &[u8]| {
             count += 1;
             if mode == Mode::Content {

@@ -40,7 +40,9 @@ impl Prefiltered {
     }
 
     fn find_needle(&self, text: &[u8]) -> Option<usize> {
-        let (mut window, mut start, mut size) = (self.window.borrow_mut(), 0, FIRST_WINDOW);
+        let mut window = self.window.borrow_mut();
+        let mut start = 0;
+        let mut size = FIRST_WINDOW;
         while start < text.len() {
             window.clear();
             window.extend(
@@ -56,7 +58,8 @@ impl Prefiltered {
             {
                 return Some(start + found);
             }
-            (start, size) = (start + size, LARGEST_WINDOW.min(4 * size));
+            start = start + size;
+            size = LARGEST_WINDOW.min(4 * size);
         }
         None
     }

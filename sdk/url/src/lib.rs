@@ -115,7 +115,8 @@ pub fn authority(host: &str, port: Option<u16>) -> String {
 
 /// The SSH clone URL of a forge that follows the convention: `git@host:names`.
 pub fn ssh_url(host: &str, names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let (host, path) = (authority(host, None), encode_path(names));
+    let host = authority(host, None);
+    let path = encode_path(names);
     // git decodes `%20` only in the `ssh://` form.
     if path.contains('%') {
         ["ssh://git@", &host, "/", &path].concat()

@@ -104,7 +104,8 @@ fn scp(text: &str) -> Result<Url, ParseError> {
     let bracket = head.find('[').filter(|&open| !head[..open].contains(':'));
     let after = bracket.and_then(|_| head.find(']')).unwrap_or(0);
     let colon = after + head[after..].find(':').ok_or(LOCAL)?;
-    let (authority, path) = (&text[..colon], &text[colon + 1..]);
+    let authority = &text[..colon];
+    let path = &text[colon + 1..];
     if path.starts_with(':') && !authority.is_empty() {
         return Err(ParseError(
             "it names a git remote helper, and only `codecommit::` is allowed",
@@ -152,7 +153,8 @@ fn assemble(
     } else {
         path.split('/').map(decode).collect()
     };
-    let (scheme, user) = (scheme.to_owned(), user.map(str::to_owned));
+    let scheme = scheme.to_owned();
+    let user = user.map(str::to_owned);
     Ok(Url {
         text,
         scheme,

@@ -104,7 +104,8 @@ fn sign(claims: &Value, secret: &str) -> String {
 
 fn every_claim_of_a_token_is_checked(site: Site) {
     let server = site.serve(&[]);
-    let (tenant, other) = (server.tenant(), server.tenant());
+    let tenant = server.tenant();
+    let other = server.tenant();
     let payload = URL_SAFE_NO_PAD
         .decode(tenant.token.split('.').nth(1).unwrap())
         .unwrap();
@@ -156,7 +157,8 @@ fn every_claim_of_a_token_is_checked(site: Site) {
 
 fn failed_logins_are_limited(site: Site) {
     let server = site.serve(&[]);
-    let (tenant, other) = (server.tenant(), server.tenant());
+    let tenant = server.tenant();
+    let other = server.tenant();
     let attempt = |id: &str| {
         server.post(
             "/api/workspaces/login",
@@ -189,8 +191,10 @@ fn failed_logins_are_limited(site: Site) {
 
 fn deleting_a_workspace_stops_it_and_archives_it(site: Site) {
     let server = site.serve(&[]);
-    let (tenant, purged) = (server.tenant(), server.tenant());
-    let (session, mut events) = (tenant.session(), tenant.socket(""));
+    let tenant = server.tenant();
+    let purged = server.tenant();
+    let session = tenant.session();
+    let mut events = tenant.socket("");
     let worktree = tenant.worktree(&session);
     tenant
         .start(

@@ -16,9 +16,13 @@ suite!([linux_user = LinuxUser]: the_helper_checks_every_argument);
 
 fn no_route_shows_another_tenants_things(site: Site) {
     let server = site.serve(&[]);
-    let (owner, intruder) = (server.tenant(), server.tenant());
-    let (session, sibling, own_session) = (owner.session(), owner.session(), intruder.session());
-    let (worktree, mut events) = (owner.worktree(&session), intruder.socket(""));
+    let owner = server.tenant();
+    let intruder = server.tenant();
+    let session = owner.session();
+    let sibling = owner.session();
+    let own_session = intruder.session();
+    let worktree = owner.worktree(&session);
+    let mut events = intruder.socket("");
     owner
         .send("PUT", &format!("{session}/attachments/grep"), "private")
         .ok();
@@ -37,10 +41,8 @@ fn no_route_shows_another_tenants_things(site: Site) {
         .fails(404, "not_found");
     assert_eq!(server.operations().len(), 28);
     for (method, template) in server.operations() {
-        let (path, body) = (
-            fill(template, &owner.id, &session, &worktree),
-            if method.starts_with('P') { "{}" } else { "" },
-        );
+        let path = fill(template, &owner.id, &session, &worktree);
+        let body = if method.starts_with('P') { "{}" } else { "" };
         if !matches!(template, "/api/workspaces" | "/api/workspaces/login") {
             for stranger in [
                 server.client.clone(),
@@ -78,9 +80,12 @@ fn no_route_shows_another_tenants_things(site: Site) {
 
 fn no_process_reaches_another_tenants_files(site: Site) {
     let server = site.serve(&[]);
-    let (owner, intruder) = (server.tenant(), server.tenant());
-    let (session, own_session) = (owner.session(), intruder.session());
-    let (theirs, ours) = (owner.worktree(&session), intruder.worktree(&own_session));
+    let owner = server.tenant();
+    let intruder = server.tenant();
+    let session = owner.session();
+    let own_session = intruder.session();
+    let theirs = owner.worktree(&session);
+    let ours = intruder.worktree(&own_session);
     assert_eq!(
         owner.sh(&theirs, "echo private | tee secret /tmp/secret").0,
         0
@@ -164,9 +169,11 @@ fn no_process_reaches_another_tenants_files(site: Site) {
 
 fn a_home_has_the_stated_layout_and_modes(site: Site) {
     let server = site.serve(&[]);
-    let (tenant, other) = (server.tenant(), server.tenant());
+    let tenant = server.tenant();
+    let other = server.tenant();
     let session = tenant.session();
-    let (worktree, home) = (tenant.worktree(&session), site.home_of(&tenant.id));
+    let worktree = tenant.worktree(&session);
+    let home = site.home_of(&tenant.id);
     let inner = format!("vibecoder_workspace/sessions/{}", id_in(&session));
     let parts = [
         "",

@@ -18,11 +18,10 @@ fn a_killed_server_keeps_what_it_acknowledged(site: Site) {
     let mut server = site.serve(&["--max-sessions=1000"]);
     let mut tenant = server.tenant();
     let first = tenant.session();
-    let (worktree, sessions) = (
-        tenant.worktree(&first),
-        site.home_of(&tenant.id)
-            .join("vibecoder_workspace/sessions"),
-    );
+    let worktree = tenant.worktree(&first);
+    let sessions = site
+        .home_of(&tenant.id)
+        .join("vibecoder_workspace/sessions");
     let acknowledged = Mutex::new(Vec::new());
     let load = |tenant: &Tenant| -> Result<(), ureq::Error> {
         loop {
@@ -113,10 +112,12 @@ fn a_killed_server_keeps_what_it_acknowledged(site: Site) {
 }
 
 fn two_servers_serve_the_same_tenants(site: Site) {
-    let (one, two) = (site.serve(&[]), site.serve(&[]));
+    let one = site.serve(&[]);
+    let two = site.serve(&[]);
     let here = one.tenant();
     let there = here.at(&two);
-    let (session, mut events) = (there.session(), there.socket(""));
+    let session = there.session();
+    let mut events = there.socket("");
     let worktree = here.worktree(&session);
     here.start(&worktree, "echo ready; sleep 600").ok();
     assert!(events.any(|event| event["text"] == "ready\n"));
@@ -139,7 +140,8 @@ fn two_servers_serve_the_same_tenants(site: Site) {
 fn it_is_unavailable_while_redis_is_down(mut site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
-    let (session, mut events) = (tenant.session(), tenant.socket(""));
+    let session = tenant.session();
+    let mut events = tenant.socket("");
     let keys = site
         .home
         .program(

@@ -14,7 +14,8 @@ suite!([sqlite = Sqlite, redis = Redis]: a_run_is_held_to_its_limits);
 fn output_is_streamed_and_kept(site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
-    let (worktree, mut events) = (tenant.worktree(&tenant.session()), tenant.socket(""));
+    let worktree = tenant.worktree(&tenant.session());
+    let mut events = tenant.socket("");
     // The two bytes of the last character come in two reads.
     let script = r"cat; printf 'caf\303'; until test -e go; do sleep 0.05; done; printf '\251'; sleep 0.1; echo bad >&2; exit 7";
     assert_eq!(tenant.start(&worktree, script).ok()["status"], "running");
@@ -95,7 +96,8 @@ fn a_run_is_held_to_its_limits(site: Site) {
             .ok()["exitCode"],
         0
     );
-    let (mut after, mut kept) = (json!(1), String::new());
+    let mut after = json!(1);
+    let mut kept = String::new();
     while let page = tenant
         .get(&format!("{worktree}/logs?after={after}"))
         .items()
@@ -130,11 +132,10 @@ fn a_provider_gets_three_directories_and_its_credentials(site: Site) {
     ]);
     let tenant = server.tenant();
     let session = tenant.session();
-    let (worktree, _beside) = (tenant.worktree(&session), tenant.worktree(&session));
-    let (top, path) = (
-        tenant.get(&session).field("path"),
-        tenant.get(&worktree).field("path"),
-    );
+    let worktree = tenant.worktree(&session);
+    let _beside = tenant.worktree(&session);
+    let top = tenant.get(&session).field("path");
+    let path = tenant.get(&worktree).field("path");
     let three = [
         format!("{top}/repository"),
         path.clone(),

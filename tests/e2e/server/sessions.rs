@@ -46,7 +46,8 @@ fn a_session_is_a_clone_from_an_allowed_host(site: Site) {
     assert!(site.git.authorizations.lock().unwrap().is_empty());
 
     let server = site.serve(&["--allow-host", "localhost"]);
-    let (tenant, local) = (tenant.at(&server), site.home.abs("remotes/acme/app.git"));
+    let tenant = tenant.at(&server);
+    let local = site.home.abs("remotes/acme/app.git");
     let create = |body| tenant.post("/api/sessions", body);
     for url in [
         &local,
@@ -226,7 +227,8 @@ fn a_broken_repository_does_not_cost_a_worktrees_files(site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
     let session = tenant.session();
-    let (broken, other) = (tenant.worktree(&session), tenant.worktree(&session));
+    let broken = tenant.worktree(&session);
+    let other = tenant.worktree(&session);
     tenant.sh(&broken, "git checkout -qb elsewhere");
     assert_eq!(tenant.get(&broken).ok()["checkedOut"], "elsewhere");
     tenant.sh(
@@ -245,7 +247,8 @@ fn work_in_a_worktree_shows_and_is_never_lost(site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
     let session = tenant.session();
-    let (worktree, untouched) = (tenant.worktree(&session), tenant.worktree(&session));
+    let worktree = tenant.worktree(&session);
+    let untouched = tenant.worktree(&session);
     assert_eq!(tenant.get(&format!("{session}/worktrees")).items().len(), 2);
     assert!(
         tenant

@@ -33,7 +33,8 @@ impl RunExt for Command {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
+        let mut stdin = child.stdin.take().unwrap();
+        let input = input.as_ref().to_vec();
         thread::spawn(move || stdin.write_all(&input));
         let output = child.wait_with_output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
@@ -110,7 +111,8 @@ pub(crate) fn on_terminal(mut command: Command, typed: &str) -> Run {
         .unwrap();
     drop(command);
 
-    let (mut master, mut shown) = (File::from(master), Vec::new());
+    let mut master = File::from(master);
+    let mut shown = Vec::new();
     master.write_all(typed.as_bytes()).unwrap();
     // A terminal whose other end has closed gives an error, not an end of file.
     let _ = master.read_to_end(&mut shown);

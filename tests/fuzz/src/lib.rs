@@ -57,10 +57,8 @@ fn manifest(input: &[u8]) -> bool {
 /// No policy puts a run outside its runtime directory.
 fn policy(input: &[u8]) -> bool {
     let home = TempDir::new().unwrap();
-    let (config, runtime) = (
-        Config::load(Dirs::under(home.path())).unwrap(),
-        home.path().join("runtime"),
-    );
+    let config = Config::load(Dirs::under(home.path())).unwrap();
+    let runtime = home.path().join("runtime");
     fs::create_dir_all(runtime.join("workspace")).unwrap();
     fs::write(runtime.join("workspace/policy.json"), input).unwrap();
     let opened = Scope::builder_for_run(&runtime, "run", &config)
@@ -83,7 +81,8 @@ fn audit(input: &[u8]) -> bool {
     let log = AuditLog::new(&Dirs::under(home.path()));
     fs::create_dir_all(log.path().parent().unwrap()).unwrap();
     fs::write(log.path(), input).unwrap();
-    let (before, events) = (log.verify(), log.events().unwrap().flatten().count());
+    let before = log.verify();
+    let events = log.events().unwrap().flatten().count();
     log.append("tested", serde_json::json!({})).unwrap();
     match (before, log.verify()) {
         (Ok(before), Ok(after)) => assert!(events == before.entries && after.entries > events),

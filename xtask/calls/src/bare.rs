@@ -44,7 +44,10 @@ impl Bare {
 
     pub(crate) fn ask(&mut self, text: &str) -> Result<String> {
         let url = Url::parse(text)?;
-        let (text, scheme, host, segments) = (&*url.text, &*url.scheme, &*url.host, &*url.path());
+        let text = &*url.text;
+        let scheme = &*url.scheme;
+        let host = &*url.host;
+        let segments = &*url.path();
         let request = forge::Url {
             text,
             scheme,

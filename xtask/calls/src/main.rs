@@ -29,13 +29,12 @@ fn main() -> Result<()> {
             .repo)
     };
 
-    let (extism, module) = (extism::Extism::load(&library)?, fs::read(module)?);
+    let extism = extism::Extism::load(&library)?;
+    let module = fs::read(module)?;
     let compiled = extism.compile(&module)?;
-    let (mut ours, mut bare, mut theirs) = (
-        Forge::new(&runtime, plugin.clone()),
-        bare::Bare::new(&component)?,
-        extism.plugin(&module)?,
-    );
+    let mut ours = Forge::new(&runtime, plugin.clone());
+    let mut bare = bare::Bare::new(&component)?;
+    let mut theirs = extism.plugin(&module)?;
     let contestants: [(u32, &mut dyn FnMut() -> Result<String>); 6] = [
         (5000, &mut || ask(&mut ours)),
         (5000, &mut || bare.ask(URL)),

@@ -30,14 +30,10 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             "a line of text\n".repeat(70),
         )?;
     }
-    let (app, script) = (
-        bench.path("app").display().to_string(),
-        npm_peer("node_modules/@modelcontextprotocol/server-filesystem/dist/index.js")?,
-    );
-    let (ours, peer) = (
-        || bench.paddock(&["mcp", &app]),
-        || bench.command("node", &[&script, &app]),
-    );
+    let app = bench.path("app").display().to_string();
+    let script = npm_peer("node_modules/@modelcontextprotocol/server-filesystem/dist/index.js")?;
+    let ours = || bench.paddock(&["mcp", &app]);
+    let peer = || bench.command("node", &[&script, &app]);
     let read =
         json!({ "name": "read_text_file", "arguments": { "path": format!("{app}/d0/e0/f0.rs") } });
     let search =
@@ -56,7 +52,8 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         0.1,
     );
 
-    let (mut ours, mut peer) = (Server::start(ours())?, Server::start(peer())?);
+    let mut ours = Server::start(ours())?;
+    let mut peer = Server::start(peer())?;
     // The pause keeps what one does after its answer out of the other's time.
     let after_a_pause = |server: &mut Server| {
         thread::sleep(Duration::from_millis(1));
@@ -122,7 +119,9 @@ fn endure(bench: &Bench) -> Result<()> {
             server.0.descriptors()? as f64,
         ))
     };
-    let ((early, few), (late, many), peer) = (after(5000)?, after(95_000)?, "the same, after 5000");
+    let (early, few) = after(5000)?;
+    let (late, many) = after(95_000)?;
+    let peer = "the same, after 5000";
     row(
         "MCP, memory after 100000 calls",
         peer,

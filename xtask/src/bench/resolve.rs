@@ -40,10 +40,8 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             .map(|()| command)
     };
     let script = npm_peer("resolve.js")?;
-    let (ours, peer) = (
-        || fed(bench.paddock(&["resolve", "-"])),
-        || fed(bench.command("node", &[&script])),
-    );
+    let ours = || fed(bench.paddock(&["resolve", "-"]));
+    let peer = || fed(bench.command("node", &[&script]));
     ensure!(
         output(&mut ours()?)? == output(&mut peer()?)?,
         "the two disagree"

@@ -18,7 +18,8 @@ use crate::succeed;
 type Prepare<'a> = &'a dyn Fn(&Bench, usize) -> Result<()>;
 
 pub(super) fn run(bench: &Bench) -> Result<()> {
-    let (usual, large) = (bench, &Bench::new(&bench.binary)?);
+    let usual = bench;
+    let large = &Bench::new(&bench.binary)?;
     let job = |name: &str, size, args: &[&str], prepare: Prepare| {
         prepare(usual, size).and_then(|()| prepare(large, 10 * size))?;
         let peer = format!("the same, {size}");
@@ -115,7 +116,8 @@ fn peak_kib(bench: &Bench) -> Result<f64> {
 
 /// Written here, since the real writer waits for the disk after every line.
 fn audit_log(entries: usize) -> String {
-    let (mut log, mut previous) = (String::new(), Digest::of(""));
+    let mut log = String::new();
+    let mut previous = Digest::of("");
     for number in 0..entries {
         let body = format!(
             r#"{{"version":1,"time":"2026-01-01T00:00:00.000Z","event_type":"file_written","path":"/srv/app/f{number}","prev":"{previous}""#

@@ -81,14 +81,12 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         |()| load.tenant(),
         |made| made.map(|made| tenants.push(made)),
     )?;
-    let (visits, start) = (
-        tenants
-            .iter()
-            .cycle()
-            .take(WORKSPACES * ROUNDS)
-            .collect::<Vec<_>>(),
-        Instant::now(),
-    );
+    let visits = tenants
+        .iter()
+        .cycle()
+        .take(WORKSPACES * ROUNDS)
+        .collect::<Vec<_>>();
+    let start = Instant::now();
     // A worktree runs one command at a time, so each round ends before the next starts.
     visits.chunks(WORKSPACES).try_for_each(|round| {
         parallel::map_in_order(
@@ -230,7 +228,9 @@ impl Load {
             "{line} HTTP/1.0\r\nAuthorization: Bearer {token}\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()
         );
-        let (start, mut status, mut rest) = (Instant::now(), String::new(), String::new());
+        let start = Instant::now();
+        let mut status = String::new();
+        let mut rest = String::new();
         let mut stream = TcpStream::connect(&self.address)?;
         stream.write_all(request.as_bytes())?;
         let mut answer = BufReader::new(stream);

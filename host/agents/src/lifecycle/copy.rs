@@ -24,10 +24,8 @@ pub(super) fn copy_files(agent: &Agent) -> Result<BTreeMap<PathBuf, Digest>> {
         checkout.files_matching(&agent.plan.copy_ignored, true)?,
     ]
     .concat();
-    let (from, to) = (
-        Scope::open_ambient_read_only(checkout.path())?,
-        Scope::open_ambient_read_only(&agent.path)?,
-    );
+    let from = Scope::open_ambient_read_only(checkout.path())?;
+    let to = Scope::open_ambient_read_only(&agent.path)?;
     let mut copied = BTreeMap::new();
     for file in files {
         match copy_one(&from, &to, &file) {

@@ -139,10 +139,8 @@ impl Agents {
         if agent.plan.setup.is_empty() {
             return Ok(());
         }
-        let (scope, sandbox) = (
-            self.whole_workspace(agent)?.open_ambient(self.config())?,
-            self.sandbox_for(agent, false)?,
-        );
+        let scope = self.whole_workspace(agent)?.open_ambient(self.config())?;
+        let sandbox = self.sandbox_for(agent, false)?;
         agent.plan.setup.iter().try_for_each(|argv| {
             let status = if self.is_confined {
                 let mut command = Command::new(&argv[0]);

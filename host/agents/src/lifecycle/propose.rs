@@ -60,7 +60,8 @@ impl CreateRequest {
 impl Agents {
     /// Asks the plugins for a plan and checks it, but makes nothing.
     pub fn propose(&self, request: &CreateRequest) -> Result<Proposed> {
-        let (name, checkout) = (Name::new(&request.name)?, self.find_repository(request)?);
+        let name = Name::new(&request.name)?;
+        let checkout = self.find_repository(request)?;
         let origin = checkout.as_ref().map(origin_of).transpose()?;
         let known = self.records.read(&name.segment)?;
         if let Some(agent) = known.as_ref().filter(|agent| agent.is_complete) {
@@ -175,9 +176,10 @@ impl Agents {
         others: usize,
     ) -> Result<(String, Plan)> {
         let mut question = PlanRequest::default();
-        (question.agent, question.metadata) = (name.text.clone(), request.metadata.clone());
-        (question.mode, question.live_agents) =
-            (request.mode.map(|mode| mode.to_string()), others as u32);
+        question.agent = name.text.clone();
+        question.metadata = request.metadata.clone();
+        question.mode = request.mode.map(|mode| mode.to_string());
+        question.live_agents = others as u32;
         let repository = checkout
             .map(|checkout| Scope::open_ambient_read_only(checkout.path()))
             .transpose()?;
@@ -232,7 +234,8 @@ fn origin_of(checkout: &Checkout) -> Result<Origin> {
 }
 
 fn starting_commit(checkout: &Checkout, plan: &Plan, mode: Mode) -> Result<String> {
-    let (directories, repository) = (checkout.directories()?, checkout.path().display());
+    let directories = checkout.directories()?;
+    let repository = checkout.path().display();
     if mode == Mode::GitWorktree
         && plan.branch.is_some()
         && directories.common.join("reftable").exists()

@@ -174,7 +174,8 @@ impl Agents {
         store::remove_tree(&trash)?;
 
         if let Some(shared) = agent.shared_git_dir().filter(|shared| shared.is_dir()) {
-            let (_repository, source) = (store::lock(shared)?, Source::new(shared).holding(turn));
+            let _repository = store::lock(shared)?;
+            let source = Source::new(shared).holding(turn);
             // The recorded name may have been pruned since, and given to another worktree.
             let is_still_ours = |git_dir: &PathBuf| {
                 paddock_git::Checkout::of_registration(git_dir)

@@ -45,7 +45,8 @@ pub(super) fn add(
     agent: Option<&Agent>,
     habits: &Habits,
 ) -> Result<Planted> {
-    let (root, mut planted) = (scope.project_root(), Planted::default());
+    let root = scope.project_root();
+    let mut planted = Planted::default();
     let may_commit = scope.allows_writing_in(root);
     let dot_git = root.join(".git");
     if let Some((shared, own)) = linked_worktree(root, agent) {

@@ -310,7 +310,8 @@ impl Jail {
                 )
                 .any(|mounted| directory.starts_with(mounted))
         };
-        let (own, mut directories) = (env::var_os("PATH").unwrap_or_default(), Vec::new());
+        let own = env::var_os("PATH").unwrap_or_default();
+        let mut directories = Vec::new();
         for directory in env::split_paths(&own)
             .filter(is_inside)
             .chain(env::split_paths(USUAL_PATH))

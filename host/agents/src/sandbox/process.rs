@@ -124,7 +124,8 @@ impl Process {
             .into_iter()
             .filter_map(|(stream, pipe)| Some((stream, pipe?.into())))
             .collect();
-        let (mut buffer, mut complaint) = (vec![0; 64 << 10], Vec::new());
+        let mut buffer = vec![0; 64 << 10];
+        let mut complaint = Vec::new();
         while !pipes.is_empty()
             || (deadline.is_some() && matches!(self.bubblewrap.try_wait(), Ok(None)))
         {

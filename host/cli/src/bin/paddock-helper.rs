@@ -80,7 +80,8 @@ impl<'a> Workspace<'a> {
     }
 
     fn create(&self) -> io::Result<()> {
-        let (_turn, home) = (turn()?, self.home());
+        let _turn = turn()?;
+        let home = self.home();
         if self.user()?.is_some() || home.symlink_metadata().is_ok() {
             return Err(Error::other(format!("{} is taken", self.0)));
         }
@@ -112,7 +113,8 @@ impl<'a> Workspace<'a> {
     /// The home goes first, so that no file is ever left with a number that is free again. This can
     /// be repeated.
     fn remove(&self, purges: bool) -> io::Result<()> {
-        let (turn, archived) = (turn()?, Path::new(ARCHIVE).join(self.0));
+        let turn = turn()?;
+        let archived = Path::new(ARCHIVE).join(self.0);
         if self.user()?.is_some() {
             if self.home().symlink_metadata().is_ok() {
                 fs::rename(self.home(), &archived)?;
@@ -137,10 +139,8 @@ impl<'a> Workspace<'a> {
 
     /// Becomes the user, with no other group, and then the launcher of the `paddock` beside this file.
     fn run(&self) -> io::Result<()> {
-        let (user, paddock) = (
-            self.existing_user()?,
-            env::current_exe()?.with_file_name("paddock"),
-        );
+        let user = self.existing_user()?;
+        let paddock = env::current_exe()?.with_file_name("paddock");
         Err(clean(paddock)
             .args(["tenant", "launch"])
             .uid(user.uid)

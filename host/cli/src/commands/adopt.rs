@@ -29,10 +29,8 @@ impl Args {
             adoption.carry_out()?;
             Agents::new(repos).follow_move(&adoption.from, &store::real_path(&adoption.path))?;
         }
-        let (from, path) = (
-            adoption.from.to_string_lossy(),
-            adoption.path.to_string_lossy(),
-        );
+        let from = adoption.from.to_string_lossy();
+        let path = adoption.path.to_string_lossy();
         terminal::say(&match (adoption.is_misplaced, self.dry_run) {
             (false, _) => format!("{from} is where it belongs."),
             (true, true) => {

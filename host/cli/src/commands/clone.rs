@@ -64,7 +64,8 @@ impl Args {
                         match done {
                             Ok((Cloned { path, outcome, .. }, repository)) => {
                                 let mut row = json!(repository);
-                                (row["path"], row["outcome"]) = (json!(path), json!(outcome));
+                                row["path"] = json!(path);
+                                row["outcome"] = json!(outcome);
                                 out.result(&row, path.display())?;
                             }
                             Err(error) => out.failure(&error)?,

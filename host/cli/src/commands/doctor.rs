@@ -29,7 +29,8 @@ impl Args {
 }
 
 fn check_set_up(repos: Repos, out: &mut Output) -> Outcome {
-    let (runtime, layout) = (repos.runtime().clone(), repos.layout().clone());
+    let runtime = repos.runtime().clone();
+    let layout = repos.layout().clone();
     let config = runtime.config();
     // A plugin reads its own settings only when it is called.
     let of_forges = repos

@@ -37,7 +37,8 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(mut self, out: &mut Output) -> Outcome {
-        let (relay, agents) = (Relay::start()?, super::agents()?);
+        let relay = Relay::start()?;
+        let agents = super::agents()?;
         self.scope.alias_tmp = true;
         let granted = self.scope.open(agents.config())?;
         self.sandbox

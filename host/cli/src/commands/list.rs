@@ -38,8 +38,9 @@ impl Args {
 
     pub(super) fn filter(&self) -> Filter {
         let mut filter = Filter::default();
-        (filter.query, filter.labels, filter.profile) =
-            (self.query.clone(), self.label.clone(), self.profile.clone());
+        filter.query = self.query.clone();
+        filter.labels = self.label.clone();
+        filter.profile = self.profile.clone();
         filter
     }
 }

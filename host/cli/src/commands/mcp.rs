@@ -34,10 +34,8 @@ impl Args {
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
-        let (granted, limits) = (
-            self.scope.open(runtime.config())?,
-            *runtime.config().limits(),
-        );
+        let granted = self.scope.open(runtime.config())?;
+        let limits = *runtime.config().limits();
         let tools = ScopedTools::new(runtime, granted.scope.clone())?;
         if !self.allow_exec {
             return Ok(serve_stdio(tools, &limits)?);

@@ -94,7 +94,8 @@ impl Args {
         if !self.allow_host.is_empty() {
             options.allowed_hosts = self.allow_host;
         }
-        (options.network, options.providers) = (self.network, self.provider.into_iter().collect());
+        options.network = self.network;
+        options.providers = self.provider.into_iter().collect();
         options.listen = self.listen.unwrap_or(options.listen);
         options.idle_after = self.idle_after.unwrap_or(options.idle_after);
         options.run_time = self.run_time.unwrap_or(options.run_time);

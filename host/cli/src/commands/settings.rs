@@ -102,7 +102,8 @@ fn to_json(layered: &Layered) -> Value {
         .values()
         .max_by_key(|set| set.file.as_os_str().len())
         .map(|set| ("env".to_owned(), set));
-    let (mut provenance, mut files) = (Map::new(), Map::new());
+    let mut provenance = Map::new();
+    let mut files = Map::new();
     for (field, set) in fields(layered).chain(innermost) {
         provenance.insert(field.clone(), json!(set.layer.to_string()));
         files.insert(field, json!(set.file.to_string_lossy()));

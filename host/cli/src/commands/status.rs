@@ -16,7 +16,8 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let repos = self.selection.root.repos()?;
-        let (mut rows, mut any_misplaced) = (Vec::new(), false);
+        let mut rows = Vec::new();
+        let mut any_misplaced = false;
         for CheckoutStatus {
             found,
             status,

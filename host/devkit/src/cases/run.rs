@@ -104,10 +104,8 @@ impl<'a> Bench<'a> {
     }
 
     fn discover(&self, case: &Case, directory: &Path) -> Result<Value> {
-        let (scope, mut hook) = (
-            Scope::open_ambient_read_only(directory)?,
-            Discovery::new(self.repos.runtime(), self.plugin.clone()),
-        );
+        let scope = Scope::open_ambient_read_only(directory)?;
+        let mut hook = Discovery::new(self.repos.runtime(), self.plugin.clone());
         let segments: Vec<String> = case
             .path
             .as_deref()
@@ -145,10 +143,8 @@ impl<'a> Bench<'a> {
     fn call(&self, case: &Case, directory: &Path) -> Result<Value> {
         let runtime = self.repos.runtime();
         let scope = Scope::builder(directory).open_ambient(runtime.config())?;
-        let (tool, arguments) = (
-            case.tool.as_deref().unwrap_or_default(),
-            Value::Object(case.arguments.clone()),
-        );
+        let tool = case.tool.as_deref().unwrap_or_default();
+        let arguments = Value::Object(case.arguments.clone());
         let output =
             Toolbox::of(runtime, self.plugin)?.call(tool, arguments, &scope, &Cancel::default())?;
         let asked = case

@@ -66,7 +66,8 @@ impl AuditLog {
                 }
                 _ => return Err(self.broken(number, "it has been changed")),
             }
-            (verified.entries, verified.head) = (number, Digest::of(bytes));
+            verified.entries = number;
+            verified.head = Digest::of(bytes);
         }
         Ok(verified)
     }

@@ -64,7 +64,8 @@ impl Dir {
 
     /// Moves `source` to `target`, whose missing parents are made. It never overwrites.
     pub fn rename(&self, source: impl AsRef<Path>, target: impl AsRef<Path>) -> Result<()> {
-        let (source, target) = (source.as_ref(), target.as_ref());
+        let source = source.as_ref();
+        let target = target.as_ref();
         let from = self.writing("move", source, || self.whole_tree(source))?;
         self.writing("move to", target, || {
             let to = self.scope.resolve_writable(target, Final::Keep)?;

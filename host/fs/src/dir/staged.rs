@@ -48,7 +48,8 @@ impl Staged {
                 )
             })?;
         }
-        let (mut names, mut value) = (vec![0; 4 << 10], vec![0; 64 << 10]);
+        let mut names = vec![0; 4 << 10];
+        let mut value = vec![0; 64 << 10];
         let length = rustix::fs::flistxattr(old, &mut names[..]).unwrap_or(0);
         for name in names[..length]
             .split(|&byte| byte == 0)

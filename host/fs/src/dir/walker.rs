@@ -128,7 +128,8 @@ impl Walker {
         count: usize,
         keep: impl Fn(&Handle, Entry) -> Option<T>,
     ) -> Result<Vec<T>> {
-        let (dir, typed) = (self.dir.clone(), self.typed.clone());
+        let dir = self.dir.clone();
+        let typed = self.typed.clone();
         dir.reading("list", &typed, || {
             if let Some(top) = self.top.take().filter(|_| self.max_depth > 0) {
                 let outer = if self.respects_gitignore {
@@ -159,7 +160,8 @@ impl Walker {
         keep: impl Fn(&Handle, Entry) -> Option<T>,
     ) -> Result<Option<T>> {
         self.dir.caller.deadline.check()?;
-        let (depth, is_dir) = (self.levels.len(), kind == Kind::Directory);
+        let depth = self.levels.len();
+        let is_dir = kind == Kind::Directory;
         let level = &self.levels[depth - 1];
         let path = level.relative.join(name);
         let scope = &self.dir.scope;

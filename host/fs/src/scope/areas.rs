@@ -19,7 +19,8 @@ impl Scope {
     /// is left out with a warning.
     #[doc(hidden)]
     pub fn areas(&self) -> Result<Vec<Root>> {
-        let (rules, roots) = (self.rules(), self.roots());
+        let rules = self.rules();
+        let roots = self.roots();
         let mut places: Vec<PathBuf> = rules
             .access
             .iter()
@@ -48,10 +49,8 @@ impl Scope {
             .map(|root| (root.path.clone(), self.check_write(&root.path).is_ok()))
             .collect();
         for place in places {
-            let (around, writable) = (
-                place.ancestors().find_map(|ancestor| areas.get(ancestor)),
-                self.check_write(&place).is_ok(),
-            );
+            let around = place.ancestors().find_map(|ancestor| areas.get(ancestor));
+            let writable = self.check_write(&place).is_ok();
             if around.is_none_or(|&around| around == writable) || self.is_hidden(&place) {
                 continue;
             }

@@ -214,7 +214,8 @@ impl ScopeBuilder {
 impl Mount {
     fn open_ambient(given: &Path) -> Result<Self> {
         let open = || -> std::io::Result<Self> {
-            let (path, spelt) = (given.canonicalize()?, collapse(&path::absolute(given)?));
+            let path = given.canonicalize()?;
+            let spelt = collapse(&path::absolute(given)?);
             let alias =
                 Some(spelt).filter(|spelt| *spelt != path && store::real_path(spelt) == path);
             Ok(Self {

@@ -142,7 +142,8 @@ pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
 }
 
 fn spellings(path: &Path) -> Vec<PathBuf> {
-    let (written, real) = (collapse(path), store::real_path(path));
+    let written = collapse(path);
+    let real = store::real_path(path);
     if written == real {
         return vec![real];
     }

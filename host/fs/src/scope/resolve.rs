@@ -185,7 +185,8 @@ impl Scope {
 
     /// The absolute path that `typed` names, with `..` collapsed as text.
     fn absolute(&self, typed: &Path) -> Result<PathBuf> {
-        let (rules, bytes) = (self.rules(), typed.as_os_str().as_encoded_bytes());
+        let rules = self.rules();
+        let bytes = typed.as_os_str().as_encoded_bytes();
         if rules.is_strict && typed.is_absolute() {
             return Err(Reason::PATH_ESCAPE.error(
                 "the run's policy allows no absolute path; give it relative to the workspace",
@@ -252,7 +253,8 @@ impl Scope {
 /// Goes down `rest` from `mount`, one handle at a time. At a symlink it stops, and gives the whole
 /// path to start again with: the link may lead into another root, or out of them all.
 fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolved, PathBuf>> {
-    let (mut parent, mut at) = (mount.handle().map_err(io_error)?, mount.path.clone());
+    let mut parent = mount.handle().map_err(io_error)?;
+    let mut at = mount.path.clone();
     let mut names = rest.components();
     loop {
         let name = match names.next() {

@@ -51,7 +51,8 @@ impl Plan {
         for entry in fs::read_dir(from.join(within)).cannot("read", from)? {
             let entry = entry.cannot("read", from)?;
             let path = within.join(entry.file_name());
-            let (new, old) = (entry.path(), to.join(&path));
+            let new = entry.path();
+            let old = to.join(&path);
             let new_is_dir = entry.file_type().cannot("read", &new)?.is_dir();
             match fs::symlink_metadata(&old) {
                 Err(_) => self.moves.push(path),

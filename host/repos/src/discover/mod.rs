@@ -56,10 +56,8 @@ impl Repos {
         let Some(top) = Place::top(self)? else {
             return Ok(Vec::new());
         };
-        let (roster, real_base) = (
-            Roster::new(&self.runtime)?,
-            top.scope.project_root().to_owned(),
-        );
+        let roster = Roster::new(&self.runtime)?;
+        let real_base = top.scope.project_root().to_owned();
         let start = || (Explorer::new(self, &roster), Vec::new());
         let first = tasks(top)
             .map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
@@ -200,7 +198,8 @@ impl<'a> Explorer<'a> {
         filter: &Filter,
         with_details: bool,
     ) -> Option<Found> {
-        let (segments, layout) = (&place.segments[..], &self.repos.layout);
+        let segments = &place.segments[..];
+        let layout = &self.repos.layout;
         let (vcs, server, namespace, repo) = match (role, segments) {
             (Role::Workspace, [server, namespace @ ..]) => {
                 ("git", &**server, namespace, layout.workspace_repo())

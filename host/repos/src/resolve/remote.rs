@@ -29,10 +29,8 @@ impl Remotes {
         let check =
             |url: Option<&str>, scheme| url.map(|url| check_one(url, scheme, manifest)).transpose();
         if location.https_url.is_some() || location.ssh_url.is_some() {
-            let (https, ssh) = (
-                check(location.https_url.as_deref(), "https")?,
-                check(location.ssh_url.as_deref(), "ssh")?,
-            );
+            let https = check(location.https_url.as_deref(), "https")?;
+            let ssh = check(location.ssh_url.as_deref(), "ssh")?;
             return Ok(Self {
                 https,
                 ssh,
@@ -72,7 +70,8 @@ impl Remotes {
             return Ok(typed.clone());
         }
 
-        let (https, ssh) = (self.https.map(|url| url.text), self.ssh.map(|url| url.text));
+        let https = self.https.map(|url| url.text);
+        let ssh = self.ssh.map(|url| url.text);
         let from_browser = input.typed.is_some() && input.url.is_web();
         match forced {
             Some(Protocol::Https) => https,

@@ -74,7 +74,8 @@ impl State {
     }
 
     pub(super) fn close_all(&mut self) {
-        (self.table, self.preopens) = (ResourceTable::new(), None);
+        self.table = ResourceTable::new();
+        self.preopens = None;
     }
 
     /// Turns a trap into its reason, with whatever the guest printed on the way.

@@ -8,7 +8,8 @@ impl Runtime {
     /// copy. The enabled plugins are compiled there, so that a server's workers need only read it.
     #[doc(hidden)]
     pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
-        let (own, limits) = (self.config().dirs(), self.config().limits());
+        let own = self.config().dirs();
+        let limits = self.config().limits();
         if let Some(settings) = store::read(
             &own.config.join("config.toml"),
             limits.settings(),

@@ -53,7 +53,8 @@ impl Runtime {
 
     /// The pins, once every linked file that has changed is installed again.
     pub(super) fn current_pins(&self) -> Result<Pins> {
-        let (pins, mut has_changed) = (Pins::read(self.config())?, false);
+        let pins = Pins::read(self.config())?;
+        let mut has_changed = false;
         for pin in &pins.installed {
             // While a file is missing, as after a clean, the last version stays.
             let Some(now) = pin
@@ -87,7 +88,8 @@ impl Runtime {
     fn follow(&self, pin: &Pin, link: &Link) -> Result<()> {
         let plugin =
             Plugin::from_package(Package::read(&link.path, None, self.config().limits())?)?;
-        let (old, new) = (&pin.manifest, plugin.manifest());
+        let old = &pin.manifest;
+        let new = plugin.manifest();
         let asks_no_more = new.access.is_subset(&old.access)
             && new.hosts.iter().all(|host| old.hosts.contains(host));
         if (&new.name, new.kind) != (&old.name, old.kind) || !asks_no_more {

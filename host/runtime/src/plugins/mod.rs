@@ -54,10 +54,8 @@ impl Runtime {
     /// Settings are often written before their plugin is installed, so an unknown name is only a
     /// warning. A mistyped one is an error, since it may hold a restriction.
     fn check_settings_tables(&self, plugins: &[Plugin]) -> Result<()> {
-        let (file, names) = (
-            self.config().file(),
-            plugins.iter().map(Plugin::name).collect::<Vec<_>>(),
-        );
+        let file = self.config().file();
+        let names = plugins.iter().map(Plugin::name).collect::<Vec<_>>();
         for table in file
             .get::<toml::Table>(&["plugins"])?
             .keys()

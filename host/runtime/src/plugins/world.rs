@@ -79,7 +79,9 @@ fn split(name: &str) -> Option<(&str, &str)> {
 
 /// The outermost component's imports and exports.
 fn names(component: &[u8]) -> wasmparser::Result<(Vec<&str>, Vec<&str>)> {
-    let (mut imports, mut exports, mut depth) = (Vec::new(), Vec::new(), 0);
+    let mut imports = Vec::new();
+    let mut exports = Vec::new();
+    let mut depth = 0;
     for payload in Parser::new(0).parse_all(component) {
         match payload? {
             Payload::Version { .. } => depth += 1,

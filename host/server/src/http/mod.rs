@@ -69,10 +69,8 @@ impl Server {
 
     /// Serves until the process gets SIGINT or SIGTERM. Tenants' processes end with this process.
     pub fn run(self) -> Result<()> {
-        let (app, pause) = (
-            Arc::downgrade(&self.app),
-            SWEEP_EVERY.min(self.app.options.idle_after / 2),
-        );
+        let app = Arc::downgrade(&self.app);
+        let pause = SWEEP_EVERY.min(self.app.options.idle_after / 2);
         thread::spawn(move || {
             while let ((), Some(app)) = (thread::sleep(pause), app.upgrade()) {
                 model::sweep(&app, true);
@@ -96,10 +94,8 @@ impl Server {
         let service = route::router(routes::all())
             .with_state(self.app)
             .into_make_service_with_connect_info::<SocketAddr>();
-        let (mut interrupt, mut terminate) = (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        );
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         tokio::select! {
             outcome = axum::serve(listener, service) => outcome,
             _ = interrupt.recv() => Ok(()),

@@ -87,7 +87,8 @@ async fn follow(
 ) -> Result<()> {
     let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
     loop {
-        let (app, token) = (workspace.app.clone(), token.clone());
+        let app = workspace.app.clone();
+        let token = token.clone();
         let events =
             match blocking(move || Workspace::of_token(app, token.as_deref())?.events_after(after))
                 .await
@@ -97,7 +98,8 @@ async fn follow(
             };
         let has_caught_up = events.is_empty();
         for (number, mut event) in events {
-            (event["seq"], after) = (json!(number), number);
+            event["seq"] = json!(number);
+            after = number;
             if !send(socket, event.to_string().into()).await {
                 return Ok(());
             }

@@ -142,7 +142,8 @@ pub(super) async fn collect(body: Body, limit: usize) -> Result<Vec<u8>> {
 }
 
 fn schema<T: JsonSchema>(mut settings: SchemaSettings) -> Value {
-    (settings.inline_subschemas, settings.meta_schema) = (true, None);
+    settings.inline_subschemas = true;
+    settings.meta_schema = None;
     let mut schema = settings.into_generator().into_root_schema_for::<T>();
     schema.remove("title");
     schema.into()

@@ -46,8 +46,8 @@ impl Child {
             .stderr(Stdio::piped())
             .process_group(0);
         let mut launcher = Reaped(command.spawn().map_err(failed)?);
-        let ((input, unsent), (arrivals, output)) =
-            (mpsc::channel::<Vec<u8>>(), mpsc::sync_channel(4));
+        let (input, unsent) = mpsc::channel::<Vec<u8>>();
+        let (arrivals, output) = mpsc::sync_channel(4);
         let (Some(mut stdin), Some(stdout), Some(stderr)) = (
             launcher.0.stdin.take(),
             launcher.0.stdout.take(),

@@ -80,10 +80,8 @@ impl Launch {
     }
 
     fn jail(&self) -> Result<Jail> {
-        let (home, mut jail) = (
-            Scope::open_ambient_read_only(&self.real_home)?,
-            Jail::new(&self.start_in),
-        );
+        let home = Scope::open_ambient_read_only(&self.real_home)?;
+        let mut jail = Jail::new(&self.start_in);
         for mount in &self.mounts {
             match mount {
                 // A tenant may have put a link to another's home in its place, and that is refused.
@@ -130,7 +128,8 @@ pub fn launch() -> Result<u8> {
     )?;
 
     // Two threads, so that the end of stdin is seen even if the process reads nothing.
-    let ((sender, receiver), cancel) = (mpsc::channel::<Vec<u8>>(), Cancel::default());
+    let (sender, receiver) = mpsc::channel::<Vec<u8>>();
+    let cancel = Cancel::default();
     if let Some(mut input) = process.take_stdin() {
         thread::spawn(move || match launch.input {
             Some(text) => input.write_all(text.as_bytes()),

@@ -224,8 +224,9 @@ impl Worktree {
     }
 
     fn event(&self, kind: &str, mut entry: Value) -> Value {
-        (entry["type"], entry["sessionId"], entry["worktreeId"]) =
-            (json!(kind), json!(self.session.id), json!(self.id));
+        entry["type"] = json!(kind);
+        entry["sessionId"] = json!(self.session.id);
+        entry["worktreeId"] = json!(self.id);
         entry
     }
 }

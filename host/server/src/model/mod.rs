@@ -95,7 +95,8 @@ trait Life {
 
     /// Like [`Self::begin`], unless `parent` already has `limit` of `what`, made or on the way.
     fn begin_within(&self, parent: &impl Life, limit: usize, what: &str) -> Result<Held> {
-        let (held, lock) = (self.lock().take(Others::Stop)?, parent.lock());
+        let held = self.lock().take(Others::Stop)?;
+        let lock = parent.lock();
         let _turn = lock.turn()?;
         let check = || {
             parent.record()?;

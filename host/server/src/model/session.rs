@@ -65,7 +65,8 @@ impl Workspace {
                 .error("a session has its workspace's providers, and none of its own"));
         }
         require_argument("branch", request.branch.as_deref().unwrap_or_default())?;
-        let (options, session) = (&self.app.options, self.session(Id::random('s')?));
+        let options = &self.app.options;
+        let session = self.session(Id::random('s')?);
         let held =
             session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
         let make = || {
@@ -90,10 +91,8 @@ impl Workspace {
     }
 
     pub(crate) fn list_sessions(self, (): ()) -> Result<Json<List<Shown>>> {
-        let (mut records, providers) = (
-            self.app.records.list::<Record>(&self.name("sessions"))?,
-            self.record()?.shown.providers,
-        );
+        let mut records = self.app.records.list::<Record>(&self.name("sessions"))?;
+        let providers = self.record()?.shown.providers;
         records.sort_by(|a, b| a.created_at.cmp(&b.created_at));
         Ok(Json(List {
             items: records

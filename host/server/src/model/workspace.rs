@@ -84,8 +84,8 @@ pub(crate) struct Purge {
 
 impl Admin {
     pub(crate) fn create_workspace(self, Json(request): Json<Providers>) -> Result<Json<Login>> {
-        let ((providers, files), (secret, secret_hash)) =
-            (request.providers.check()?, auth::new_secret()?);
+        let (providers, files) = request.providers.check()?;
+        let (secret, secret_hash) = auth::new_secret()?;
         let workspace = Workspace {
             app: self.0,
             id: Id::random('w')?,
@@ -158,7 +158,8 @@ impl Workspace {
 
     pub(crate) fn set_providers(self, Json(request): Json<Providers>) -> Result<Json<Shown>> {
         let (providers, files) = request.providers.check()?;
-        let (held, _turn) = (self.enter()?, self.lock().turn()?);
+        let held = self.enter()?;
+        let _turn = self.lock().turn()?;
         self.worker(&held).ask::<()>(Job::WriteSecrets(files))?;
         let mut record = self.record()?;
         record.shown.providers = providers;
@@ -189,10 +190,8 @@ impl Workspace {
     /// Writes its sessions' records and journals to the archive, as JSON Lines.
     fn export(&self) -> Result<()> {
         let directory = self.app.data.join("archive").join(&self.id);
-        let (path, partial) = (
-            directory.join("records.jsonl"),
-            directory.join("records.partial"),
-        );
+        let path = directory.join("records.jsonl");
+        let partial = directory.join("records.partial");
         // A second try would find fewer of them.
         if path.exists() {
             return Ok(());

@@ -105,8 +105,9 @@ impl Session {
                 writable,
                 env,
             } = self.worker(&held).ask(job)?;
-            let (worktree_id, session_id, path) =
-                (worktree.id.clone(), self.id.clone(), worktree.path());
+            let worktree_id = worktree.id.clone();
+            let session_id = self.id.clone();
+            let path = worktree.path();
             Ok(Record {
                 shown: Shown {
                     worktree_id,
@@ -212,7 +213,8 @@ impl Worktree {
         arguments: Value,
         cancel: &Cancel,
     ) -> Result<ToolCall> {
-        let (held, action) = (self.enter()?, Action::start(ActionKind::Tool, name)?);
+        let held = self.enter()?;
+        let action = Action::start(ActionKind::Tool, name)?;
         let job = Job::CallTool {
             worktree: self.id.clone(),
             name: name.to_owned(),

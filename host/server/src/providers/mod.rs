@@ -81,7 +81,8 @@ pub(crate) enum Step {
 impl Settings {
     /// The enabled providers, and each provider's file of credentials with its content.
     pub(crate) fn check(&self) -> Result<(Vec<Provider>, Secrets)> {
-        let (mut enabled, mut files) = (Vec::new(), Vec::new());
+        let mut enabled = Vec::new();
+        let mut files = Vec::new();
         for provider in PROVIDERS {
             let key = match self
                 .0

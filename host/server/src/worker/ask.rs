@@ -51,7 +51,8 @@ impl Worker<'_> {
         child.send_line(&job);
         child.send(bytes);
 
-        let (mut answer, mut complaint) = (Vec::new(), Vec::new());
+        let mut answer = Vec::new();
+        let mut complaint = Vec::new();
         let has_to_stop = || self.cancel.is_cancelled() || self.held.is_asked_to_stop();
         let status = loop {
             match child.next(

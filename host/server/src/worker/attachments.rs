@@ -53,7 +53,8 @@ pub(super) fn write(
     size: usize,
     limit: usize,
 ) -> Result<Attachment> {
-    let (path, mut bytes) = (place(session, &name)?, vec![0; size]);
+    let path = place(session, &name)?;
+    let mut bytes = vec![0; size];
     input.read_exact(&mut bytes).cannot("read", "the upload")?;
     let _turn = store::lock(&session.join(layout::ATTACHMENTS))?;
     if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {

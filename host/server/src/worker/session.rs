@@ -77,8 +77,9 @@ pub(crate) struct Saved {
 impl Session {
     pub(super) fn open(path: &Path) -> Result<Self> {
         let mut dirs = Dirs::under(layout::PLUGINS);
-        (dirs.data, dirs.state, dirs.is_cache_lent) =
-            (path.join(layout::OWN), path.join(layout::LOGS), true);
+        dirs.data = path.join(layout::OWN);
+        dirs.state = path.join(layout::LOGS);
+        dirs.is_cache_lent = true;
         Ok(Self {
             path: path.to_owned(),
             runtime: Runtime::new(Config::load(dirs)?),
@@ -116,7 +117,8 @@ impl Session {
             transfer = transfer.with_credentials(&url, credentials);
         }
         let mut options = CloneOptions::default();
-        (options.branch, options.skip_submodules) = (branch, true);
+        options.branch = branch;
+        options.skip_submodules = true;
         options.settings = [
             ("user.name", "Paddock"),
             ("user.email", "paddock@localhost"),
@@ -139,7 +141,8 @@ impl Session {
 
     /// In words, what would be lost with the session.
     pub(super) fn unsaved_work(&self) -> Result<Option<String>> {
-        let (agents, git_dir) = (self.agents()?, self.repository().join(".git"));
+        let agents = self.agents()?;
+        let git_dir = self.repository().join(".git");
         for listed in agents.list() {
             let (agent, _) = listed?;
             if let Some(work) = agents.unsaved_work(&agent)? {
@@ -164,12 +167,11 @@ impl Session {
         metadata: BTreeMap<String, String>,
     ) -> Result<Provisioned> {
         let mut request = CreateRequest::new(id.as_str());
-        (request.repository, request.base) = (
-            Some(self.repository()),
-            Some(self.path.join(layout::WORKTREES)),
-        );
-        (request.mode, request.revision, request.metadata) =
-            (Some(Mode::GitWorktree), revision, metadata);
+        request.repository = Some(self.repository());
+        request.base = Some(self.path.join(layout::WORKTREES));
+        request.mode = Some(Mode::GitWorktree);
+        request.revision = revision;
+        request.metadata = metadata;
         let agents = self.agents()?;
         if Source::new(&self.repository().join(".git"))
             .commit("HEAD")?
@@ -217,7 +219,8 @@ impl Session {
     /// Moves what is left of a worktree's files to the attachments, where the tenant can get at them.
     /// It runs no git, so it works whatever has become of the repository.
     pub(super) fn set_aside(&self, id: &Id) -> Result<Saved> {
-        let (mut saved, worktree) = (Saved::default(), self.path.join(layout::WORKTREES).join(id));
+        let mut saved = Saved::default();
+        let worktree = self.path.join(layout::WORKTREES).join(id);
         for files in self
             .saved_files(id.as_str())
             .into_iter()

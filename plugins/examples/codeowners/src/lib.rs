@@ -21,7 +21,8 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
 
 /// Only rules for a whole path from the top count. A later rule overrides an earlier one.
 fn plan(owners: &str, team: &str, mode: Mode) -> Result<Plan> {
-    let (mut plan, mut writable) = (Plan::new(mode), Vec::<String>::new());
+    let mut plan = Plan::new(mode);
+    let mut writable = Vec::<String>::new();
     for line in owners.lines() {
         let mut words = line
             .split('#')

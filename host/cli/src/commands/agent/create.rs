@@ -35,8 +35,11 @@ impl CreateArgs {
         }
         let mut request = CreateRequest::new(self.name);
         request.repository = Some(self.repo.unwrap_or_else(|| ".".into()));
-        (request.mode, request.revision, request.detach) = (self.mode, self.rev, self.detach);
-        (request.base, request.metadata) = (self.base, self.meta.into_iter().collect());
+        request.mode = self.mode;
+        request.revision = self.rev;
+        request.detach = self.detach;
+        request.base = self.base;
+        request.metadata = self.meta.into_iter().collect();
         Ok(request)
     }
 }

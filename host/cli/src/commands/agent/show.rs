@@ -40,10 +40,8 @@ pub(super) fn list(agents: Vec<Result<(Agent, State)>>, out: &mut Output) -> Out
 
 pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Output) -> Outcome {
     let mut row = json(agent, State::Ready);
-    (row["state"], row["plan"]) = (
-        json!(if *is_new { "planned" } else { "exists" }),
-        json!(agent.plan()),
-    );
+    row["state"] = json!(if *is_new { "planned" } else { "exists" });
+    row["plan"] = json!(agent.plan());
     if out.is_json() {
         return out.json(&row);
     }

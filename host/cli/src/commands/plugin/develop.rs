@@ -115,14 +115,12 @@ impl TestArgs {
                     .join("\n"),
             )?;
         }
-        let (total, failed) = (
-            report.cases.len(),
-            report
-                .cases
-                .iter()
-                .filter(|case| !case.differences.is_empty())
-                .count(),
-        );
+        let total = report.cases.len();
+        let failed = report
+            .cases
+            .iter()
+            .filter(|case| !case.differences.is_empty())
+            .count();
         out.result(
             &json!({ "cases": total, "failed": failed, "takeovers": report.takeovers }),
             format_args!("{} of {total} cases hold", total - failed),

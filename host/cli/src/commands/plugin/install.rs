@@ -56,10 +56,8 @@ fn built_file(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.to_owned());
     }
-    let (file, advice) = (
-        path.join(BUILT_FILE),
-        format!("run `paddock plugin build {}`", path.display()),
-    );
+    let file = path.join(BUILT_FILE);
+    let advice = format!("run `paddock plugin build {}`", path.display());
     if !file.exists() {
         return Err(
             Reason::IO_FAILED.error(format!("{} has not been built; {advice}", path.display()))
@@ -91,10 +89,8 @@ pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool
         .as_ref()
         .filter(|_| !proposal.is_approved())
     {
-        let (before, after) = (
-            describe::powers(old.manifest()),
-            describe::powers(plugin.manifest()),
-        );
+        let before = describe::powers(old.manifest());
+        let after = describe::powers(plugin.manifest());
         let change = if before == after {
             "the same access"
         } else {

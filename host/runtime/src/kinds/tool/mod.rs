@@ -114,8 +114,10 @@ impl Toolbox {
         scope: &Scope,
         cancel: &Cancel,
     ) -> Result<ToolOutput> {
-        let (tool, config) = (self.find(name)?, self.runtime.config());
-        let (request, limit) = (arguments.to_string(), config.limits().message());
+        let tool = self.find(name)?;
+        let config = self.runtime.config();
+        let request = arguments.to_string();
+        let limit = config.limits().message();
         if request.len() > limit {
             return Err(Reason::PLUGIN_REQUEST_TOO_LARGE.error(format!(
                 "the arguments are over the limit of {} MiB",

@@ -44,10 +44,8 @@ impl Spec {
         let schema = |text: &str| {
             parse_schema(text).map_err(|why| invalid(format!("has a bad schema: {why}")))
         };
-        let (input, output) = (
-            schema(&input_schema)?,
-            output_schema.as_deref().map(schema).transpose()?,
-        );
+        let input = schema(&input_schema)?;
+        let output = output_schema.as_deref().map(schema).transpose()?;
         Ok(Self {
             name,
             title,

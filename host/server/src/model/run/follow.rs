@@ -47,7 +47,9 @@ impl Run {
         held: Held,
         slot: Slot,
     ) -> Self {
-        let (gathered, line, unsent) = (Gathered::new(), Vec::new(), VecDeque::new());
+        let gathered = Gathered::new();
+        let line = Vec::new();
+        let unsent = VecDeque::new();
         Self {
             worktree,
             action,

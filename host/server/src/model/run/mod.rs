@@ -186,8 +186,8 @@ impl Worktree {
             ));
         }
         let mut launch = Launch::new(&self.session.workspace.id, self.path(), argv);
-        let ([repository, worktree, attachments], may_write) =
-            (self.directories(), record.shown.writable == Writable::All);
+        let [repository, worktree, attachments] = self.directories();
+        let may_write = record.shown.writable == Writable::All;
         let playground = self
             .session
             .path()
@@ -203,7 +203,8 @@ impl Worktree {
             at: "/tmp".into(),
             writable: true,
         });
-        (launch.env, launch.has_network) = (record.env, self.app().options.network);
+        launch.env = record.env;
+        launch.has_network = self.app().options.network;
         Ok(launch)
     }
 
