@@ -13,7 +13,7 @@ use paddock_common::{Digest, Limits};
 use paddock_package::{Manifest, Package, RustToolchain};
 use toml::{Table, Value};
 
-use crate::root;
+use crate::{copies::texts_below, root};
 
 const BUNDLED: &str = "host/runtime/bundled";
 const RECORD: &str = "host/runtime/bundled/built-from.txt";
@@ -75,7 +75,9 @@ fn record() -> Result<String> {
         .into_iter()
         .chain(own.iter().map(String::as_str))
         {
-            describe(&root().join(part), &mut inputs)?;
+            for (path, text) in texts_below(Path::new(part))? {
+                writeln!(inputs, "{} {}", path.display(), Digest::of(text))?;
+            }
         }
         writeln!(
             record,
@@ -85,20 +87,6 @@ fn record() -> Result<String> {
         )?;
     }
     Ok(record)
-}
-
-fn describe(path: &Path, into: &mut String) -> Result<()> {
-    if path.is_dir() {
-        return entries(path)?
-            .iter()
-            .try_for_each(|entry| describe(entry, into));
-    }
-    Ok(writeln!(
-        into,
-        "{} {}",
-        path.strip_prefix(root())?.display(),
-        Digest::of(fs::read(path)?)
-    )?)
 }
 
 fn entries(directory: &Path) -> Result<Vec<PathBuf>> {

@@ -2,6 +2,7 @@
 
 mod bench;
 mod bundle;
+mod copies;
 mod dist;
 
 use std::{
@@ -13,7 +14,7 @@ use std::{
 use anyhow::{Result, bail, ensure};
 
 const USAGE: &str = "usage: cargo xtask TASK
-  bundle          rebuild the bundled plugins from their sources
+  bundle          rebuild the bundled plugins, and refresh the copies of the WIT and the SDK
   dist            build the release archive
   toolchain       check that Rust can build plugins here
   bench [NAME…]   run the benchmarks beside their peers";
@@ -21,7 +22,7 @@ const USAGE: &str = "usage: cargo xtask TASK
 fn main() -> Result<()> {
     let args: Vec<String> = env::args().skip(1).collect();
     match args.split_first().map(|(task, rest)| (task.as_str(), rest)) {
-        Some(("bundle", [])) => bundle::rebuild(),
+        Some(("bundle", [])) => copies::refresh().and_then(|()| bundle::rebuild()),
         Some(("dist", [])) => dist::run(),
         Some(("toolchain", [])) => Ok(paddock_package::RustToolchain::find().map(drop)?),
         Some(("bench", names)) => bench::run(names),

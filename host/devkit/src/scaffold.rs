@@ -1,19 +1,23 @@
 //! A new plugin's folder, from the templates in `sdk/templates`.
 
 use std::{
+    collections::BTreeMap,
     fs,
-    os::unix::fs::symlink,
     path::{self, Path, PathBuf},
+    sync::LazyLock,
 };
 
-use include_dir::{Dir, include_dir};
 use paddock_common::{IoContext, Reason, Result};
 use paddock_package::{Kind, Manifest};
 
 use crate::Language;
 
 /// The templates, the WIT and the SDK's source: all that a plugin needs, with no registry.
-static EMBEDDED: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded");
+/// The keys are paths in Paddock's repository.
+static SOURCES: LazyLock<BTreeMap<PathBuf, String>> = LazyLock::new(|| {
+    serde_json::from_str(include_str!("../bundled/scaffold.json"))
+        .expect("`cargo xtask bundle` wrote it")
+});
 
 const SDK: &str = "vendor/paddock-sdk";
 const FOR_TOOLS: &str = r#"}
@@ -49,17 +53,14 @@ pub fn scaffold(folder: &Path, kind: Kind, language: Language) -> Result<String>
             .and_then(|()| fs::write(&path, text))
             .cannot("write", &path)?;
     }
-    if language == Language::Rust {
-        symlink("../../wit", folder.join(SDK).join("wit")).cannot("write in", folder)?;
-    }
     Ok(name)
 }
 
 fn files(kind: Kind, language: Language) -> Vec<(PathBuf, String)> {
-    let template = |part: &str| format!("templates/{}/{part}", language.name());
+    let template = |part: &str| format!("sdk/templates/{}/{part}", language.name());
     let mut files = [
         copy("wit", "wit"),
-        copy(&format!("templates/common/{kind}"), ""),
+        copy(&format!("sdk/templates/common/{kind}"), ""),
     ]
     .concat();
     if language != Language::Rust {
@@ -71,12 +72,7 @@ fn files(kind: Kind, language: Language) -> Vec<(PathBuf, String)> {
         .concat();
     }
 
-    let text = |part: &str| {
-        EMBEDDED
-            .get_file(template(part))
-            .and_then(|file| file.contents_utf8())
-            .unwrap_or_default()
-    };
+    let text = |part: &str| SOURCES[Path::new(&template(part))].as_str();
     let manifest = match kind {
         Kind::Tool => {
             text("Cargo.toml.in").replace(", default-features = false }", &format!(" {FOR_TOOLS}"))
@@ -99,23 +95,21 @@ fn files(kind: Kind, language: Language) -> Vec<(PathBuf, String)> {
     ]);
     [
         files,
-        copy("sdk", &format!("{SDK}/src")),
-        copy("url", &format!("{SDK}/url/src")),
+        copy("wit", &format!("{SDK}/wit")),
+        copy("sdk/src", &format!("{SDK}/src")),
+        copy("sdk/url/src", &format!("{SDK}/url/src")),
     ]
     .concat()
 }
 
-/// The files directly in an embedded directory, as they are to be named under `to`.
+/// The files below the directory `from`, as they are to be named below `to`.
 fn copy(from: &str, to: &str) -> Vec<(PathBuf, String)> {
-    let files = EMBEDDED.get_dir(from).into_iter().flat_map(Dir::files);
-    let named =
-        files.filter_map(|file| Some((file.path().file_name()?.to_str()?, file.contents_utf8()?)));
-    named
-        .map(|(name, text)| {
-            (
-                Path::new(to).join(name.replace("gitignore.in", ".gitignore")),
-                text.to_owned(),
-            )
-        })
-        .collect()
+    let mut files = Vec::new();
+    for (path, text) in SOURCES.iter() {
+        if let Ok(name) = path.strip_prefix(from) {
+            let name = name.to_string_lossy().replace("gitignore.in", ".gitignore");
+            files.push((Path::new(to).join(name), text.clone()));
+        }
+    }
+    files
 }
