@@ -10,7 +10,8 @@ use std::{
 
 use anyhow::{Context, Result};
 use paddock_common::{Digest, Limits};
-use paddock_package::{Manifest, Package, RustToolchain};
+use paddock_package::{Manifest, Package};
+use paddock_toolchain::RustToolchain;
 use toml::{Table, Value};
 
 use crate::{copies::texts_below, root};

@@ -24,7 +24,7 @@ fn main() -> Result<()> {
     match args.split_first().map(|(task, rest)| (task.as_str(), rest)) {
         Some(("bundle", [])) => copies::refresh().and_then(|()| bundle::rebuild()),
         Some(("dist", [])) => dist::run(),
-        Some(("toolchain", [])) => Ok(paddock_package::RustToolchain::find().map(drop)?),
+        Some(("toolchain", [])) => Ok(paddock_toolchain::RustToolchain::find().map(drop)?),
         Some(("bench", names)) => bench::run(names),
         _ => bail!("{USAGE}"),
     }

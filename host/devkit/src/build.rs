@@ -8,8 +8,9 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_package::{Manifest, Package, RustToolchain};
+use paddock_package::{Manifest, Package};
 use paddock_runtime::{Plugin, Runtime};
+use paddock_toolchain::RustToolchain;
 
 use crate::Language;
 

@@ -6,10 +6,7 @@
 mod component;
 mod hosts;
 mod manifest;
-mod rust;
 
 pub use component::Package;
 pub use hosts::HostPattern;
 pub use manifest::{Access, Kind, Manifest};
-#[doc(hidden)]
-pub use rust::RustToolchain;

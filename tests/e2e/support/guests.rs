@@ -4,7 +4,7 @@ use std::{
     sync::LazyLock,
 };
 
-use paddock_package::RustToolchain;
+use paddock_toolchain::RustToolchain;
 
 use super::Home;
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
-use paddock_package::RustToolchain;
+use paddock_toolchain::RustToolchain;
 
 use super::{
     Bench,

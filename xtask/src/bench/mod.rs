@@ -18,7 +18,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use paddock_package::RustToolchain;
+use paddock_toolchain::RustToolchain;
 use tempfile::TempDir;
 
 use crate::{release_binary, root, succeed};

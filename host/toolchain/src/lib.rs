@@ -1,4 +1,17 @@
-//! The one place that knows how to build a Rust guest.
+//! Builds Rust crates as WebAssembly components.
+//!
+//! `paddock plugin build`, the bundling task and the tests all choose their compiler here. It is a
+//! crate of its own so that the bundling task can be built without the host that it bundles for.
+//!
+//! ```
+//! use paddock_common::Reason;
+//! use paddock_toolchain::RustToolchain;
+//!
+//! let toolchain = RustToolchain::find()?;
+//! let error = toolchain.build("/".as_ref(), &["--release"]).unwrap_err();
+//! assert_eq!(error.reason(), &Reason::BUILD_FAILED); // There is no Cargo.toml in `/`.
+//! # Ok::<(), paddock_common::Error>(())
+//! ```
 
 use std::{
     env,
