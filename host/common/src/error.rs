@@ -1,4 +1,9 @@
-use std::{fmt, io, path::Path};
+use std::{
+    fmt, io,
+    panic::{RefUnwindSafe, UnwindSafe},
+    path::Path,
+    sync::Arc,
+};
 
 use serde::Serialize;
 
@@ -15,7 +20,26 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     reason: Reason,
     message: String,
+    #[serde(skip)]
+    source: Source,
 }
+
+/// The error behind an [`Error`]. The message already says what it was, so it takes no part in
+/// comparisons or in JSON.
+#[derive(Clone, Debug, Default)]
+struct Source(Option<Arc<dyn std::error::Error + Send + Sync>>);
+
+impl PartialEq for Source {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Source {}
+
+// It is never changed, so a panic cannot leave it half written.
+impl UnwindSafe for Source {}
+impl RefUnwindSafe for Source {}
 
 impl Error {
     /// `message` says what was refused, why, and what would allow it.
@@ -23,6 +47,7 @@ impl Error {
         Self {
             reason,
             message: message.into(),
+            source: Source::default(),
         }
     }
 
@@ -39,7 +64,19 @@ impl Error {
     /// Puts `context` in front of the message, and keeps the reason.
     #[must_use]
     pub fn context(self, context: impl fmt::Display) -> Self {
-        Self::new(self.reason, format!("{context}: {}", self.message))
+        Self {
+            message: format!("{context}: {}", self.message),
+            ..self
+        }
+    }
+
+    /// Makes `cause` this error's [`source`](std::error::Error::source). The message stays as it is.
+    #[must_use]
+    pub fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
+        Self {
+            source: Source(Some(Arc::new(cause))),
+            ..self
+        }
     }
 }
 
@@ -49,7 +86,11 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.source.0.as_deref()?)
+    }
+}
 
 /// Turns an I/O error into an [`Error`] that names the action and the file.
 pub trait IoContext<T> {
@@ -60,11 +101,24 @@ pub trait IoContext<T> {
 impl<T, E: Into<io::Error>> IoContext<T> for Result<T, E> {
     fn cannot(self, verb: &str, path: impl AsRef<Path>) -> Result<T> {
         self.map_err(|cause| {
-            Reason::IO_FAILED.error(format!(
-                "cannot {verb} {}: {}",
-                path.as_ref().display(),
-                cause.into()
-            ))
+            let cause: io::Error = cause.into();
+            let message = format!("cannot {verb} {}: {cause}", path.as_ref().display());
+            Reason::IO_FAILED.error(message).caused_by(cause)
         })
     }
+}
+
+#[test]
+fn the_source_survives_context_and_cloning_and_changes_no_comparison() {
+    use std::error::Error as _;
+
+    let failed: io::Result<()> = Err(io::ErrorKind::NotFound.into());
+    let error = failed
+        .cannot("read", "notes")
+        .unwrap_err()
+        .context("plugin a");
+    let copy = std::panic::catch_unwind(|| error.clone()).unwrap();
+    let cause: &io::Error = copy.source().unwrap().downcast_ref().unwrap();
+    assert_eq!(cause.kind(), io::ErrorKind::NotFound);
+    assert_eq!(error, Reason::IO_FAILED.error(error.message()));
 }

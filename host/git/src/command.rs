@@ -162,9 +162,11 @@ fn text(output: &[u8]) -> String {
 }
 
 fn cannot_start(error: io::Error) -> Error {
-    Reason::GIT_MISSING.error(format!(
-        "cannot run git: {error}; install git and put it on PATH"
-    ))
+    Reason::GIT_MISSING
+        .error(format!(
+            "cannot run git: {error}; install git and put it on PATH"
+        ))
+        .caused_by(error)
 }
 
 pub(crate) fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
