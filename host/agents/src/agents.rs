@@ -96,7 +96,7 @@ impl Agents {
     /// Starts to use the agent called `name`.
     pub fn enter(&self, name: &str) -> Result<Session> {
         // Asked first, so that a mistyped name leaves no lock behind.
-        let _turn = self.records.lock(&self.get(name)?.segment)?;
+        let _lock = self.records.lock(&self.get(name)?.segment)?;
         let agent = self.get(name)?;
         if !agent.is_complete || !agent.path.is_dir() {
             return Err(Reason::AGENT_NOT_FOUND.error(format!(
@@ -165,7 +165,7 @@ impl Agents {
     #[doc(hidden)]
     pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
         for segment in self.records.segments() {
-            let _turn = self.records.lock(&segment)?;
+            let _lock = self.records.lock(&segment)?;
             let Ok(Some(mut agent)) = self.records.read(&segment) else {
                 continue;
             };

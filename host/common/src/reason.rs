@@ -127,7 +127,7 @@ reasons! {
 impl Reason {
     /// Takes a plugin's code if it is well formed, and otherwise gives [`Self::PLUGIN_FAILED`].
     #[doc(hidden)]
-    pub fn from_plugin(code: String) -> Self {
+    pub fn from_code(code: String) -> Self {
         let snake_case = code.starts_with(|c: char| c.is_ascii_lowercase())
             && code
                 .bytes()
@@ -151,7 +151,7 @@ impl Reason {
 
     /// Whether this is one of the codes above, rather than one that a plugin made up.
     #[doc(hidden)]
-    pub fn is_paddocks_own(&self) -> bool {
+    pub fn is_builtin(&self) -> bool {
         KNOWN.iter().any(|(code, ..)| *code == self.0)
     }
 
@@ -193,11 +193,11 @@ mod tests {
     #[test]
     fn a_malformed_plugin_code_is_replaced() {
         assert_eq!(
-            Reason::from_plugin("no_such_team".into()).as_str(),
+            Reason::from_code("no_such_team".into()).as_str(),
             "no_such_team"
         );
         for code in ["", "Bad", "a b", "\u{1b}[2J", &"a".repeat(65)] {
-            assert_eq!(Reason::from_plugin(code.into()), Reason::PLUGIN_FAILED);
+            assert_eq!(Reason::from_code(code.into()), Reason::PLUGIN_FAILED);
         }
     }
 }

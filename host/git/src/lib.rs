@@ -15,6 +15,6 @@ pub use checkout::{Checkout, Directories};
 pub use command::version;
 pub use inspect::{AlreadyConfined, Confine, Inspection};
 pub use origin::{Origin, Origins};
-pub use source::{Habits, Source};
+pub use source::{GitSettings, Source};
 pub use status::Status;
 pub use transfer::{CloneOptions, Transfer};

@@ -22,7 +22,7 @@ pub struct Source<'a> {
 /// The settings that apply to commands in a checkout.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Habits {
+pub struct GitSettings {
     /// `GIT_AUTHOR_NAME` and its three relatives, or nothing if any is unknown.
     pub identity: Vec<(&'static str, String)>,
     /// `core.hooksPath`, as it is written.
@@ -295,7 +295,7 @@ impl Checkout {
     }
 }
 
-impl Habits {
+impl GitSettings {
     /// What git's configuration says in `directory`, `includeIf` and all. Reading it runs nothing.
     pub fn in_directory(directory: &Path) -> Result<Self> {
         const KEYS: &str = r"^((user|author|committer)\.(name|email)|core\.hookspath)$";

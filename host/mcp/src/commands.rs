@@ -94,8 +94,8 @@ impl Tools for WithCommands {
         let event = json!({ "tool": NAME, "path": scope.project_root().to_string_lossy(), "request_hash": request_hash });
         AuditLog::new(self.config.dirs()).append("command_run", event)?;
 
-        let mut stdout = Ends::new(limits.output());
-        let mut stderr = Ends::new(limits.output());
+        let mut stdout = HeadAndTail::new(limits.output());
+        let mut stderr = HeadAndTail::new(limits.output());
         let process = self.sandbox.spawn(
             &scope,
             &["sh", "-c", &command],
@@ -140,14 +140,14 @@ impl Tools for WithCommands {
 }
 
 /// The start and the end of a stream, which is where a build says what it does and why it failed.
-struct Ends {
+struct HeadAndTail {
     half: usize,
     start: Vec<u8>,
     end: Vec<u8>,
     dropped: usize,
 }
 
-impl Ends {
+impl HeadAndTail {
     fn new(limit: usize) -> Self {
         Self {
             half: limit / 2,

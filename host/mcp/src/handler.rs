@@ -14,11 +14,11 @@ use tokio::sync::{Semaphore, oneshot, watch};
 
 use crate::{
     Tools,
-    lane::{Job, Lane},
+    main_thread::{Job, MainThread},
     roots::{Asked, Roots},
 };
 
-/// Each call may take as much memory as a plugin's limit, so the rest wait their turn.
+/// Each call may take as much memory as a plugin's limit, so the rest wait for a permit.
 pub(crate) const CALLS_AT_ONCE: u32 = 16;
 
 /// An rmcp server for one client.
@@ -26,8 +26,8 @@ pub struct Handler {
     tools: Arc<dyn Tools>,
     /// `None` for a client on another machine.
     roots: Option<Roots>,
-    pub(crate) lane: Option<Lane>,
-    pub(crate) turns: Arc<Semaphore>,
+    pub(crate) main_thread: Option<MainThread>,
+    pub(crate) permits: Arc<Semaphore>,
     pub(crate) changes: watch::Sender<()>,
 }
 
@@ -37,8 +37,8 @@ impl Handler {
         Self {
             tools,
             roots: Some(Roots::default()),
-            lane: None,
-            turns: Arc::new(Semaphore::new(CALLS_AT_ONCE as usize)),
+            main_thread: None,
+            permits: Arc::new(Semaphore::new(CALLS_AT_ONCE as usize)),
             changes: watch::Sender::default(),
         }
     }
@@ -59,15 +59,20 @@ impl Handler {
         work: impl FnOnce(&dyn Tools) -> T + Send + 'static,
     ) -> Result<T, ErrorData> {
         let tools = self.tools.clone();
-        let turn = self.turns.clone().acquire_owned().await.map_err(internal)?;
+        let permit = self
+            .permits
+            .clone()
+            .acquire_owned()
+            .await
+            .map_err(internal)?;
         let (sender, outcome) = oneshot::channel();
         let job: Job = Box::new(move || {
             let _ = sender.send(work(&*tools));
-            // The turn is the last to go, since the end of a session waits for the tools to be let go.
-            drop((tools, turn));
+            // The permit is the last to go, since the end of a session waits for the tools to be let go.
+            drop((tools, permit));
         });
-        let refused = match &self.lane {
-            Some(lane) => lane.offer(job).err(),
+        let refused = match &self.main_thread {
+            Some(main_thread) => main_thread.offer(job).err(),
             None => Some(job),
         };
         if let Some(job) = refused {

@@ -5,7 +5,7 @@
 
 mod commands;
 mod handler;
-mod lane;
+mod main_thread;
 mod pipes;
 mod roots;
 mod stdio;

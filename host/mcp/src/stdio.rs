@@ -7,7 +7,7 @@ use tokio::{
     sync::watch,
 };
 
-use crate::{Handler, Tools, handler::CALLS_AT_ONCE, lane, pipes};
+use crate::{Handler, Tools, handler::CALLS_AT_ONCE, main_thread, pipes};
 
 const REFRESH_EVERY: Duration = Duration::from_millis(500);
 /// Room for the request around the arguments, so that their own limit is the one that is reported.
@@ -21,12 +21,12 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         .build()
         .cannot("start", "the MCP server")?;
     let mut handler = Handler::new(tools.clone());
-    let (lane, driver) = lane::open();
+    let (main_thread, event_loop) = main_thread::open();
     let limits = *limits;
-    handler.lane = Some(lane);
+    handler.main_thread = Some(main_thread);
     runtime.spawn(watch_plugins(tools.clone(), handler.changes.clone()));
     let session = runtime.spawn(async move {
-        let turns = handler.turns.clone();
+        let permits = handler.permits.clone();
         let listen = |kind| signal(kind).cannot("listen for", "signals");
         let [mut interrupt, mut terminate, mut hangup] = [
             listen(SignalKind::interrupt())?,
@@ -42,10 +42,10 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
         // The end of the session cancels its calls. They have to let go of the scope, or its
         // temporary directory would stay.
         let _ =
-            tokio::time::timeout(Duration::from_secs(5), turns.acquire_many(CALLS_AT_ONCE)).await;
+            tokio::time::timeout(Duration::from_secs(5), permits.acquire_many(CALLS_AT_ONCE)).await;
         outcome
     });
-    let outcome = driver.run(&runtime, session, || tools.prepare());
+    let outcome = event_loop.run(&runtime, session, || tools.prepare());
     // A thread may be stuck reading stdin.
     runtime.shutdown_background();
     outcome.cannot("finish", "the MCP session")?

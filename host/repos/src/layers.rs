@@ -14,7 +14,7 @@ use serde::Deserialize;
 
 use crate::{
     Repos,
-    discover::{Explorer, Place, Role, Roster},
+    discover::{HookSet, Place, Role, Visitor},
 };
 
 const FILE: &str = ".sesame.toml";
@@ -108,12 +108,12 @@ impl Repos {
 
     /// The directories on the way to `path` that may have a file, as discovery sees them.
     fn levels_to(&self, top: Place, path: &Path) -> Result<Vec<(PathBuf, Layer)>> {
-        let roster = Roster::new(&self.runtime)?;
-        let mut explorer = Explorer::new(self, &roster);
+        let hook_set = HookSet::new(&self.runtime)?;
+        let mut visitor = Visitor::new(self, &hook_set);
         let mut levels = Vec::new();
         let mut place = top;
         for (depth, name) in path.iter().skip(place.path().iter().count()).enumerate() {
-            let Some((inner, role)) = explorer.enter(&place, name) else {
+            let Some((inner, role)) = visitor.enter(&place, name) else {
                 break;
             };
             if let Role::Repository(_) = role {

@@ -73,7 +73,7 @@ impl Runtime {
             )?;
             Loaded::link(engine, &component, plugin.manifest(), config).map(Arc::new)
         };
-        let ready = load().map_err(|error| plugin.blame(error))?;
+        let ready = load().map_err(|error| plugin.name_in(error))?;
         loaded.insert(
             plugin.name().to_owned(),
             (plugin.digest().clone(), ready.clone()),

@@ -2,7 +2,7 @@ use paddock_common::{Config, Reason, Result};
 use serde_json::Value;
 
 use crate::{
-    Options, auth::Keys, data::DataDir, isolation::Wrapper, load::Load, store::Records,
+    Options, auth::Keys, data::DataDir, isolation::Isolator, load::Load, store::Records,
     worker::LARGEST_ANSWER,
 };
 
@@ -12,7 +12,7 @@ pub(crate) struct App {
     pub(crate) data: DataDir,
     pub(crate) records: Records,
     pub(crate) keys: Keys,
-    pub(crate) wrapper: Wrapper,
+    pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
     pub(crate) load: Load,
@@ -27,7 +27,7 @@ impl App {
             )));
         }
         let (data, tools) = DataDir::open(&options, config)?;
-        let wrapper = Wrapper::new(&mut options, &data)?;
+        let isolator = Isolator::new(&mut options, &data)?;
         let records = Records::open(&options, &data)?;
         let keys = Keys::load(&options, &data)?;
         Ok(Self {
@@ -35,7 +35,7 @@ impl App {
             data,
             records,
             keys,
-            wrapper,
+            isolator,
             tools,
             load: Load::default(),
         })

@@ -33,8 +33,8 @@ struct Format {
 impl DataDir {
     /// Also returns the tools that the plugins offer.
     pub(crate) fn open(options: &Options, config: &Config) -> Result<(Self, Vec<Value>)> {
-        let path = out_of_sight(&options.data)?;
-        let _turn = store::lock(&path)?;
+        let path = require_private_place(&options.data)?;
+        let _lock = store::lock(&path)?;
         check_format(&path.join("server.json"), &options.isolation)?;
         // A tenant's own user has to get through to the plugins, and can open nothing else.
         let mode = if matches!(options.isolation, Isolation::Bubblewrap) {
@@ -51,7 +51,7 @@ impl DataDir {
             .cannot("read", &all_plugins)?
             .flatten()
         {
-            if File::open(unused.path()).is_ok_and(|held| held.try_lock().is_ok()) {
+            if File::open(unused.path()).is_ok_and(|guard| guard.try_lock().is_ok()) {
                 store::remove_tree(&unused.path())?;
             }
         }
@@ -80,7 +80,7 @@ impl DataDir {
 
     /// The secret in the private file `name`, which is made at first use.
     pub(crate) fn secret(&self, name: &str) -> Result<String> {
-        let _turn = store::lock(&self.path)?;
+        let _lock = store::lock(&self.path)?;
         let file = self.join(name);
         if !file.exists() {
             store::write(&file, format!("{}\n", store::random_hex(32)?).as_bytes())?;
@@ -98,7 +98,7 @@ impl DataDir {
 }
 
 /// The real place of `path`, unless that is one which every sandbox can read.
-pub(crate) fn out_of_sight(path: &Path) -> Result<PathBuf> {
+pub(crate) fn require_private_place(path: &Path) -> Result<PathBuf> {
     let real = store::real_path(&path::absolute(path).cannot("use", path)?);
     if Jail::always_shows(&real) {
         return Err(Reason::SETTINGS_INVALID.error(format!(

@@ -28,7 +28,7 @@ pub(crate) struct Load(Arc<Mutex<HashMap<Id, Busy>>>);
 #[derive(Default)]
 struct Busy {
     counts: HashMap<Use, usize>,
-    news: watch::Sender<()>,
+    events: watch::Sender<()>,
 }
 
 /// One use, counted for as long as this lives.
@@ -37,7 +37,7 @@ pub(crate) struct Slot {
     workspace: Id,
     kind: Use,
     /// Changes when this server adds to the workspace's events.
-    pub(crate) news: watch::Receiver<()>,
+    pub(crate) events: watch::Receiver<()>,
 }
 
 impl Load {
@@ -61,14 +61,14 @@ impl Load {
             load: self.clone(),
             workspace: workspace.clone(),
             kind,
-            news: busy.news.subscribe(),
+            events: busy.events.subscribe(),
         })
     }
 
     /// Wakes the workspace's sockets on this server. Those on another find out by looking.
     pub(crate) fn announce(&self, workspace: &Id) {
         if let Some(busy) = self.all().get(workspace) {
-            busy.news.send_replace(());
+            busy.events.send_replace(());
         }
     }
 

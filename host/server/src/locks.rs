@@ -27,10 +27,10 @@ const PAUSE: Duration = Duration::from_millis(10);
 pub(crate) struct Lock(Vec<PathBuf>);
 
 /// Proof that nothing on the way down is being removed.
-pub(crate) struct Held {
+pub(crate) struct LockGuard {
     lock: Lock,
     /// How many levels, from the outermost, can ask it to stop.
-    heeded: usize,
+    stoppable_levels: usize,
     /// For the jobs that are done under it.
     pub(crate) time_limit: Option<Duration>,
     _files: Vec<File>,
@@ -38,9 +38,9 @@ pub(crate) struct Held {
 
 /// What to do about those who already hold a lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Others {
+pub(crate) enum OnConflict {
     /// Fail, unless they finish within this time.
-    Await(Duration),
+    Wait(Duration),
     Stop,
 }
 
@@ -66,37 +66,37 @@ impl Lock {
             .collect()
     }
 
-    pub(crate) fn share(&self) -> Result<Held> {
+    pub(crate) fn share(&self) -> Result<LockGuard> {
         let files = self
             .0
             .iter()
             .map(|path| share(path))
             .collect::<Result<_>>()?;
-        Ok(Held {
+        Ok(LockGuard {
             lock: self.clone(),
-            heeded: self.0.len(),
+            stoppable_levels: self.0.len(),
             time_limit: None,
             _files: files,
         })
     }
 
-    /// A second taker waits for the first to finish, unless that is [`Held::stoppable`].
-    pub(crate) fn take(&self, others: Others) -> Result<Held> {
+    /// A second taker waits for the first to finish, unless that is [`LockGuard::stoppable`].
+    pub(crate) fn take(&self, on_conflict: OnConflict) -> Result<LockGuard> {
         let path = self.path();
         let mut files = self.0[..self.0.len() - 1]
             .iter()
             .map(|path| share(path))
             .collect::<Result<Vec<_>>>()?;
         let own = open(path)?;
-        match others {
-            Others::Stop => {
+        match on_conflict {
+            OnConflict::Stop => {
                 let _request = lock_file(&path.join(STOP))?;
                 own.lock().cannot("lock", path)?;
             }
-            Others::Await(patience) => {
+            OnConflict::Wait(limit) => {
                 let start = Instant::now();
                 while own.try_lock().is_err() {
-                    if start.elapsed() >= patience {
+                    if start.elapsed() >= limit {
                         return Err(Reason::AGENT_IN_USE
                             .error("something is at work there; wait for it to end, or stop it"));
                     }
@@ -105,9 +105,9 @@ impl Lock {
             }
         }
         files.push(own);
-        Ok(Held {
+        Ok(LockGuard {
             lock: self.clone(),
-            heeded: self.0.len() - 1,
+            stoppable_levels: self.0.len() - 1,
             time_limit: None,
             _files: files,
         })
@@ -143,16 +143,16 @@ impl Lock {
     }
 }
 
-impl Held {
+impl LockGuard {
     pub(crate) fn stoppable(self) -> Self {
         Self {
-            heeded: self.lock.0.len(),
+            stoppable_levels: self.lock.0.len(),
             ..self
         }
     }
 
     pub(crate) fn is_asked_to_stop(&self) -> bool {
-        self.lock.0[..self.heeded]
+        self.lock.0[..self.stoppable_levels]
             .iter()
             .any(|path| is_locked(&path.join(STOP)))
     }

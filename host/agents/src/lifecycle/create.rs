@@ -19,13 +19,13 @@ impl Agents {
     /// Makes the agent's workspace, or returns the one that it has. A failure leaves nothing behind,
     /// and whatever an earlier crash or a deletion by hand left is healed first.
     pub fn create(&self, request: &CreateRequest) -> Result<Created> {
-        let turn = self.records.lock(&Name::new(&request.name)?.segment)?;
+        let lock = self.records.lock(&Name::new(&request.name)?.segment)?;
         let Proposed { mut agent, is_new } = self.propose(request)?;
         if is_new {
-            let start = self.heal(&mut agent, request, &turn)?;
+            let start = self.heal(&mut agent, request, &lock)?;
             self.register(&agent)?;
-            if let Err(error) = self.build(&mut agent, start, &turn) {
-                self.dismantle(&agent, None, &turn)
+            if let Err(error) = self.build(&mut agent, start, &lock) {
+                self.tear_down(&agent, None, &lock)
                     .unwrap_or_else(|left| log::warn!("{left}"));
                 self.log().note(
                     "agent_removed",
@@ -43,7 +43,7 @@ impl Agents {
         &self,
         agent: &mut Agent,
         request: &CreateRequest,
-        turn: &File,
+        lock: &File,
     ) -> Result<Option<String>> {
         let mut reached = None;
         if let Some(old) = self.records.read(&agent.segment)? {
@@ -62,7 +62,7 @@ impl Agents {
                     .and(old.base_commit.clone())
                     .or(agent.base_commit.take());
             }
-            self.remove_locked(&old, true, turn)?.warn();
+            self.remove_locked(&old, true, lock)?.warn();
         }
 
         // What is left now has lost its record.
@@ -93,7 +93,7 @@ impl Agents {
             .is_some_and(|refs| !refs.is_empty());
         if has_files || has_branches || orphan.git_dir.is_some() {
             orphan.base_commit = None;
-            self.save_and_dismantle(&orphan, has_files, turn)?.warn();
+            self.save_and_tear_down(&orphan, has_files, lock)?.warn();
         }
         Ok(reached)
     }
@@ -109,11 +109,11 @@ impl Agents {
         self.records.write(agent)
     }
 
-    fn build(&self, agent: &mut Agent, start: Option<String>, turn: &File) -> Result<()> {
+    fn build(&self, agent: &mut Agent, start: Option<String>, lock: &File) -> Result<()> {
         store::create_private_dir(agent.path.parent().unwrap_or(&agent.path))?;
         match (agent.origin.clone(), start.or(agent.base_commit.clone())) {
             (Some(origin), Some(commit)) => {
-                let source = Source::new(&origin.git_dir).holding(turn);
+                let source = Source::new(&origin.git_dir).holding(lock);
                 if agent.mode == Mode::Clone {
                     source.clone_into(&agent.path, agent.branch(), &commit)?;
                 } else {

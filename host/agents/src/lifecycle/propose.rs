@@ -188,7 +188,7 @@ impl Agents {
             match runtime.ask_for_plan(&plugin, &question, repository.as_ref()) {
                 Ok(None) => {}
                 Ok(Some(plan)) => return Ok((plugin.name().to_owned(), plan)),
-                Err(error) if error.reason().is_paddocks_own() => return Err(error),
+                Err(error) if error.reason().is_builtin() => return Err(error),
                 Err(error) => {
                     return Err(
                         Reason::AGENT_REFUSED.error(format!("{error} ({})", error.reason()))

@@ -24,14 +24,14 @@ pub struct Saved {
 impl Agents {
     /// Removes an agent, unless it is in use or holds work that exists nowhere else.
     pub fn remove(&self, name: &str) -> Result<()> {
-        let turn = self.records.lock(&self.get(name)?.segment)?;
-        self.remove_locked(&self.get(name)?, false, &turn).map(drop)
+        let lock = self.records.lock(&self.get(name)?.segment)?;
+        self.remove_locked(&self.get(name)?, false, &lock).map(drop)
     }
 
     /// Removes an agent that is not in use, after saving any work that exists nowhere else.
     pub fn remove_saving_work(&self, name: &str) -> Result<Saved> {
-        let turn = self.records.lock(&self.get(name)?.segment)?;
-        self.remove_locked(&self.get(name)?, true, &turn)
+        let lock = self.records.lock(&self.get(name)?.segment)?;
+        self.remove_locked(&self.get(name)?, true, &lock)
     }
 
     /// The agents that `gc` is for: expired ones, and what crashes and deletions have left.
@@ -50,11 +50,11 @@ impl Agents {
     /// Removes one of [`Self::collectable`], if it still is that. `None` if it is not.
     pub fn collect(&self, name: &str, saves_work: bool) -> Result<Option<Saved>> {
         // An incomplete agent may be one that is being made, and then this waits for it.
-        let turn = self.records.lock(&self.get(name)?.segment)?;
+        let lock = self.records.lock(&self.get(name)?.segment)?;
         let agent = self.get(name)?;
         let is_due = agent.is_expired() || !agent.is_complete || !agent.path.is_dir();
         is_due
-            .then(|| self.remove_locked(&agent, saves_work, &turn))
+            .then(|| self.remove_locked(&agent, saves_work, &lock))
             .transpose()
     }
 
@@ -62,7 +62,7 @@ impl Agents {
         &self,
         agent: &Agent,
         saves_work: bool,
-        turn: &File,
+        lock: &File,
     ) -> Result<Saved> {
         let name = &agent.name;
         if self.records.is_in_use(&agent.segment) {
@@ -79,10 +79,10 @@ impl Agents {
                 "the agent {name:?} holds work that exists nowhere else: {work}; {}, or have it saved with `paddock agent remove --force`",
                 way_to_keep(agent)
             ))),
-            Some(_) => self.save_and_dismantle(agent, agent.path.is_dir(), turn),
+            Some(_) => self.save_and_tear_down(agent, agent.path.is_dir(), lock),
             None => {
                 self.log().append("agent_removed", json!({ "agent": name, "path": agent.path }))?;
-                self.dismantle(agent, None, turn).map(|()| Saved::default())
+                self.tear_down(agent, None, lock).map(|()| Saved::default())
             }
         }
     }
@@ -110,11 +110,11 @@ impl Agents {
     }
 
     /// The files are moved, not read, so that saving them depends on nothing that the agent could break.
-    pub(super) fn save_and_dismantle(
+    pub(super) fn save_and_tear_down(
         &self,
         agent: &Agent,
         saves_files: bool,
-        turn: &File,
+        lock: &File,
     ) -> Result<Saved> {
         let label = format!("{}-{}-{}", agent.segment, now(), store::random_hex(2)?);
         let mut saved = Saved {
@@ -137,7 +137,7 @@ impl Agents {
             {
                 let branch = format!("paddock-saved/{label}/{part}");
                 Source::new(shared)
-                    .holding(turn)
+                    .holding(lock)
                     .create_branch(&branch, &commit)?;
                 saved.branches.push(branch);
             }
@@ -146,16 +146,16 @@ impl Agents {
             "agent_removed",
             json!({ "agent": agent.name, "path": agent.path.to_string_lossy(), "saved": saved }),
         )?;
-        self.dismantle(agent, saved.directory.as_deref(), turn)
+        self.tear_down(agent, saved.directory.as_deref(), lock)
             .map(|()| saved)
     }
 
     /// Takes away everything of the agent's, asking nothing. Each step can be repeated.
-    pub(super) fn dismantle(
+    pub(super) fn tear_down(
         &self,
         agent: &Agent,
         keep_files_at: Option<&Path>,
-        turn: &File,
+        lock: &File,
     ) -> Result<()> {
         // One rename, so that a workspace is never found half deleted.
         let trash = agent
@@ -175,7 +175,7 @@ impl Agents {
 
         if let Some(shared) = agent.shared_git_dir().filter(|shared| shared.is_dir()) {
             let _repository = store::lock(shared)?;
-            let source = Source::new(shared).holding(turn);
+            let source = Source::new(shared).holding(lock);
             // The recorded name may have been pruned since, and given to another worktree.
             let is_still_ours = |git_dir: &PathBuf| {
                 paddock_git::Checkout::of_registration(git_dir)

@@ -7,7 +7,7 @@ use std::{
 
 use paddock_common::{IoContext, Result, store};
 use paddock_fs::Scope;
-use paddock_git::{Checkout, Habits};
+use paddock_git::{Checkout, GitSettings};
 
 use super::jail::{Jail, Mount};
 use crate::Agent;
@@ -20,9 +20,9 @@ const REDIRECTIONS: [&str; 2] = ["commondir", "config.worktree"];
 
 /// The redirections that were absent when a command started.
 #[derive(Debug, Default)]
-pub(super) struct Planted(Vec<PathBuf>);
+pub(super) struct CleanupGuard(Vec<PathBuf>);
 
-impl Drop for Planted {
+impl Drop for CleanupGuard {
     fn drop(&mut self) {
         for path in self.0.iter().filter(|path| path.symlink_metadata().is_ok()) {
             let removed = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
@@ -43,10 +43,10 @@ pub(super) fn add(
     jail: &mut Jail,
     scope: &Scope,
     agent: Option<&Agent>,
-    habits: &Habits,
-) -> Result<Planted> {
+    git_settings: &GitSettings,
+) -> Result<CleanupGuard> {
     let root = scope.project_root();
-    let mut planted = Planted::default();
+    let mut cleanup = CleanupGuard::default();
     let may_commit = scope.allows_writing_in(root);
     let dot_git = root.join(".git");
     if let Some((shared, own)) = linked_worktree(root, agent) {
@@ -78,12 +78,12 @@ pub(super) fn add(
             if file.symlink_metadata().is_ok() {
                 bind(jail, scope, &file, false)?
             } else {
-                planted.0.push(file)
+                cleanup.0.push(file)
             }
         }
     }
     // Tools such as husky keep the hooks in the working tree.
-    let hooks = habits
+    let hooks = git_settings
         .hooks_path
         .as_ref()
         .map(|path| store::real_path(&root.join(path)));
@@ -92,7 +92,7 @@ pub(super) fn add(
     {
         bind(jail, scope, &hooks, false)?;
     }
-    Ok(planted)
+    Ok(cleanup)
 }
 
 /// The shared and the own git directory. A `.git` file may have been written by a command, so for a

@@ -19,7 +19,7 @@ use std::{
 
 use paddock_common::{Config, IoContext, Reason, Result, text};
 use paddock_fs::Scope;
-use paddock_git::Habits;
+use paddock_git::GitSettings;
 use paddock_repos::check_variable;
 
 use crate::Agent;
@@ -37,7 +37,7 @@ pub struct Sandbox {
     env: BTreeMap<String, String>,
     /// Where git's settings are read, once and when first needed.
     project: PathBuf,
-    habits: OnceLock<Habits>,
+    git_settings: OnceLock<GitSettings>,
     passes_identity: bool,
     pub(crate) secret_prefix: Option<String>,
     pub(crate) agent: Option<Agent>,
@@ -51,7 +51,7 @@ impl Sandbox {
             has_network: false,
             env: BTreeMap::new(),
             project: project.to_owned(),
-            habits: OnceLock::new(),
+            git_settings: OnceLock::new(),
             passes_identity: true,
             secret_prefix: None,
             agent: None,
@@ -130,22 +130,22 @@ impl Sandbox {
         argv: &[impl AsRef<OsStr>],
         streams: [Stdio; 3],
     ) -> Result<Process> {
-        let habits = self.habits.get_or_init(|| {
-            Habits::in_directory(&self.project)
+        let git_settings = self.git_settings.get_or_init(|| {
+            GitSettings::in_directory(&self.project)
                 .inspect_err(|error| log::debug!("{error}"))
                 .unwrap_or_default()
         });
         let mut jail = Jail::new(scope.project_root());
         jail.share_network(self.has_network);
-        let planted = mounts::add(
+        let cleanup = mounts::add(
             &mut jail,
             scope,
             self.config.dirs(),
             self.agent.as_ref(),
-            habits,
+            git_settings,
         )?;
 
-        let identity = habits
+        let identity = git_settings
             .identity
             .iter()
             .filter(|_| self.passes_identity)
@@ -158,7 +158,7 @@ impl Sandbox {
             .chain(terminal)
             .chain(self.env.clone())
             .for_each(|(name, value)| jail.set_env(name, value));
-        Ok(jail.spawn(argv, streams)?.sweeping(planted))
+        Ok(jail.spawn(argv, streams)?.sweeping(cleanup))
     }
 
     /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use paddock_common::{Dirs, Result, store};
 use paddock_fs::{Root, Scope};
-use paddock_git::Habits;
+use paddock_git::GitSettings;
 
 use super::{
-    git_data::{self, Planted},
+    git_data::{self, CleanupGuard},
     jail::{Jail, Mount},
 };
 use crate::Agent;
@@ -19,8 +19,8 @@ pub(super) fn add(
     scope: &Scope,
     dirs: &Dirs,
     agent: Option<&Agent>,
-    habits: &Habits,
-) -> Result<Planted> {
+    git_settings: &GitSettings,
+) -> Result<CleanupGuard> {
     // Only what exists can be covered, so paddock's own directories are made first.
     for own in dirs.own().into_iter().filter(|own| {
         scope
@@ -37,7 +37,7 @@ pub(super) fn add(
     if areas.iter().any(|area| area.path.parent().is_none()) {
         jail.set_env("HOME", &dirs.home);
     }
-    let planted = git_data::add(jail, scope, agent, habits)?;
+    let cleanup = git_data::add(jail, scope, agent, git_settings)?;
     scope
         .hidden_paths()
         .iter()
@@ -50,7 +50,7 @@ pub(super) fn add(
     {
         add_playground(jail, scope, playground)?;
     }
-    Ok(planted)
+    Ok(cleanup)
 }
 
 /// A mount point cannot be renamed, but a directory above it can, which would free its path. So

@@ -14,7 +14,7 @@ use rustix::{
 };
 use serde_json::Value;
 
-use super::{git_data::Planted, jail::unavailable};
+use super::{git_data::CleanupGuard, jail::unavailable};
 
 const TICK: Timespec = Timespec {
     tv_sec: 0,
@@ -30,7 +30,7 @@ pub struct Process {
     init: Option<Pid>,
     /// Becomes readable when `init`, and so everything inside, has gone.
     init_exit: Option<OwnedFd>,
-    _planted: Planted,
+    _planted: CleanupGuard,
 }
 
 /// One of a command's outputs.
@@ -66,7 +66,7 @@ impl Process {
             reports: BufReader::new(reports),
             init: None,
             init_exit: None,
-            _planted: Planted::default(),
+            _planted: CleanupGuard::default(),
         };
         process.init = process.next_report("child-pid").and_then(Pid::from_raw);
         #[cfg(target_os = "linux")]
@@ -78,8 +78,8 @@ impl Process {
         process
     }
 
-    pub(super) fn sweeping(mut self, planted: Planted) -> Self {
-        self._planted = planted;
+    pub(super) fn sweeping(mut self, cleanup: CleanupGuard) -> Self {
+        self._planted = cleanup;
         self
     }
 

@@ -10,7 +10,7 @@ use super::{
     Mount, Root, Rules, Scope, Source,
     paths::collapse,
     protection::{Protection, credential_stores},
-    temp::Umbrella,
+    temp::TempRoot,
 };
 use crate::handle::Handle;
 
@@ -170,14 +170,14 @@ impl ScopeBuilder {
             Some(directory) => Some(mount(directory)?),
             None => self
                 .has_temp
-                .then(|| Umbrella::plan(dirs).map(Mount::temporary))
+                .then(|| TempRoot::plan(dirs).map(Mount::temporary))
                 .transpose()?,
         };
         access.extend(playground.iter().map(|mount| Root {
             path: mount.path.clone(),
             writable: true,
         }));
-        Umbrella::sweep(dirs);
+        TempRoot::sweep(dirs);
 
         let listed = config.file().get::<Settings>(&["scope"])?.protect;
         let mut protected = Protection::own(dirs, &access);
@@ -232,11 +232,11 @@ impl Mount {
         })
     }
 
-    fn temporary(umbrella: Umbrella) -> Self {
+    fn temporary(temp_root: TempRoot) -> Self {
         Self {
-            path: umbrella.playground_path(),
+            path: temp_root.playground_path(),
             alias: None,
-            source: Source::Temporary(umbrella),
+            source: Source::Temporary(temp_root),
         }
     }
 }

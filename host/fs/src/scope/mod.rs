@@ -23,7 +23,7 @@ use protection::Protection;
 pub(crate) use protection::is_git;
 pub use resolve::Resolved;
 pub(crate) use resolve::{Final, io_error, require_file};
-use temp::Umbrella;
+use temp::TempRoot;
 
 /// Open roots, and the rules within them. Cheap to clone.
 #[derive(Clone, Debug)]
@@ -59,7 +59,7 @@ struct Mount {
 #[derive(Debug)]
 enum Source {
     Open(Handle),
-    Temporary(Umbrella),
+    Temporary(TempRoot),
 }
 
 #[derive(Debug, Default)]
@@ -273,7 +273,7 @@ impl Mount {
     fn handle(&self) -> io::Result<Handle> {
         match &self.source {
             Source::Open(handle) => Ok(handle.clone()),
-            Source::Temporary(umbrella) => umbrella.playground(),
+            Source::Temporary(temp_root) => temp_root.playground(),
         }
     }
 }

@@ -70,17 +70,18 @@ impl Protection {
         })
     }
 
-    /// Paddock's own files. A root inside one of the directories that it lends out stays usable.
+    /// Paddock's own files. A root inside one of the directories that it makes for agents stays usable.
     pub(super) fn own(dirs: &Dirs, roots: &[Root]) -> Vec<Self> {
-        let lent = [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()]
+        let for_agents = [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()]
             .map(|parent| store::real_path(&parent));
-        let is_lent = |root: &&Root| {
-            lent.iter()
+        let is_for_agents = |root: &&Root| {
+            for_agents
+                .iter()
                 .any(|parent| root.path.starts_with(parent) && root.path != *parent)
         };
         let except: Vec<PathBuf> = roots
             .iter()
-            .filter(is_lent)
+            .filter(is_for_agents)
             .map(|root| root.path.clone())
             .collect();
         // The single files are named too, since dotfile managers link them from elsewhere.

@@ -12,18 +12,18 @@ use paddock_common::{Dirs, Result, store};
 
 use crate::handle::Handle;
 
-/// An umbrella this old that nobody holds was left by a process that was killed.
+/// A directory this old that nobody holds was left by a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 
 /// Made on first use, and removed on drop.
 #[derive(Debug)]
-pub(super) struct Umbrella {
+pub(super) struct TempRoot {
     path: PathBuf,
-    /// The playground, and the lock that shows the umbrella to be alive.
+    /// The playground, and the lock that shows the directory to be in use.
     made: Mutex<Option<(Handle, File)>>,
 }
 
-impl Umbrella {
+impl TempRoot {
     pub(super) fn plan(dirs: &Dirs) -> Result<Self> {
         Ok(Self {
             path: store::real_path(&dirs.temporary()).join(store::random_hex(8)?),
@@ -65,7 +65,7 @@ impl Umbrella {
     }
 }
 
-impl Drop for Umbrella {
+impl Drop for TempRoot {
     fn drop(&mut self) {
         if let Err(error) = store::remove_tree(&self.path) {
             log::warn!("{error}");

@@ -13,27 +13,27 @@ use paddock_runtime::{Discovery, Kind, Plugin, Runtime, Verdict};
 const TIMEOUTS_TOLERATED: usize = 3;
 const LONGEST_LABEL: usize = 100;
 
-/// The enabled plugins, and how they have fared on all threads together.
-pub(crate) struct Roster {
+/// The enabled plugins, and their failures on all threads together.
+pub(crate) struct HookSet {
     runtime: Runtime,
-    plugins: Vec<(Plugin, Record)>,
+    plugins: Vec<(Plugin, Failures)>,
 }
 
 #[derive(Default)]
-struct Record {
+struct Failures {
     first: OnceLock<Error>,
-    failures: AtomicUsize,
+    count: AtomicUsize,
     timeouts: AtomicUsize,
 }
 
 /// One thread's instances.
-pub(crate) struct Hooks<'a>(Vec<(Discovery, &'a Record)>);
+pub(crate) struct Hooks<'a>(Vec<(Discovery, &'a Failures)>);
 
-impl Roster {
+impl HookSet {
     pub(crate) fn new(runtime: &Runtime) -> Result<Self> {
         let plugins = runtime
             .enabled(Kind::Discovery)?
-            .map(|plugin| (plugin, Record::default()))
+            .map(|plugin| (plugin, Failures::default()))
             .collect();
         Ok(Self {
             runtime: runtime.clone(),
@@ -45,31 +45,31 @@ impl Roster {
         Hooks(
             self.plugins
                 .iter()
-                .map(|(plugin, record)| (Discovery::new(&self.runtime, plugin.clone()), record))
+                .map(|(plugin, failures)| (Discovery::new(&self.runtime, plugin.clone()), failures))
                 .collect(),
         )
     }
 }
 
-impl Drop for Roster {
+impl Drop for HookSet {
     fn drop(&mut self) {
-        for (_, record) in &self.plugins {
-            if let Some(first) = record.first.get() {
-                let since = if record.is_given_up() {
+        for (_, failures) in &self.plugins {
+            if let Some(first) = failures.first.get() {
+                let since = if failures.is_given_up() {
                     "; it was not asked again"
                 } else {
                     ""
                 };
                 log::warn!(
                     "a discovery hook failed {} time(s){since}. The first: {first}",
-                    record.failures.load(Ordering::Relaxed)
+                    failures.count.load(Ordering::Relaxed)
                 );
             }
         }
     }
 }
 
-impl Record {
+impl Failures {
     fn is_given_up(&self) -> bool {
         self.timeouts.load(Ordering::Relaxed) >= TIMEOUTS_TOLERATED
     }
@@ -84,7 +84,7 @@ impl Record {
         };
         // A directory that may not be read is not the plugin's fault.
         if directory.subdirectories().is_ok() {
-            self.failures.fetch_add(1, Ordering::Relaxed);
+            self.count.fetch_add(1, Ordering::Relaxed);
             self.timeouts.fetch_add(
                 (*failure.reason() == Reason::PLUGIN_TIMEOUT).into(),
                 Ordering::Relaxed,
@@ -100,8 +100,8 @@ impl Record {
 impl Hooks<'_> {
     /// The first verdict that is not a pass.
     pub(crate) fn detect(&mut self, directory: &Scope, segments: &[String]) -> Verdict {
-        let mut verdicts = self.0.iter_mut().filter_map(|(hook, record)| {
-            record.ask(directory, || hook.detect(directory, segments))
+        let mut verdicts = self.0.iter_mut().filter_map(|(hook, failures)| {
+            failures.ask(directory, || hook.detect(directory, segments))
         });
         verdicts
             .find(|verdict| *verdict != Verdict::Pass)
@@ -113,7 +113,7 @@ impl Hooks<'_> {
         let answers = self
             .0
             .iter_mut()
-            .filter_map(|(hook, record)| record.ask(repository, || hook.labels(repository)));
+            .filter_map(|(hook, failures)| failures.ask(repository, || hook.labels(repository)));
         let mut labels: Vec<_> = answers
             .flatten()
             .filter(|label| label.len() <= LONGEST_LABEL)

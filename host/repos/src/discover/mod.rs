@@ -17,8 +17,8 @@ use paddock_url::Url;
 
 use crate::{Repos, Resolver, clone::STAGING_PREFIX};
 pub use found::{Details, Filter, Found};
+pub(crate) use hooks::HookSet;
 use hooks::Hooks;
-pub(crate) use hooks::Roster;
 
 /// Beyond this the threads mostly wait for one another in the kernel.
 const MOST_THREADS: usize = 8;
@@ -43,7 +43,7 @@ pub(crate) enum Role {
 }
 
 /// One thread's plugin instances.
-pub(crate) struct Explorer<'a> {
+pub(crate) struct Visitor<'a> {
     repos: &'a Repos,
     hooks: Hooks<'a>,
     resolver: Option<Resolver<'a>>,
@@ -56,21 +56,21 @@ impl Repos {
         let Some(top) = Place::top(self)? else {
             return Ok(Vec::new());
         };
-        let roster = Roster::new(&self.runtime)?;
+        let hook_set = HookSet::new(&self.runtime)?;
         let real_base = top.scope.project_root().to_owned();
-        let start = || (Explorer::new(self, &roster), Vec::new());
+        let start = || (Visitor::new(self, &hook_set), Vec::new());
         let first = tasks(top)
             .map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
         let states = parallel::explore(
             first,
             parallel::cores().min(MOST_THREADS),
             start,
-            |(explorer, found), (parent, mut names), add| {
+            |(visitor, found), (parent, mut names), add| {
                 while let Some(name) = names.pop() {
-                    let Some((place, role)) = explorer.enter(&parent, &name) else {
+                    let Some((place, role)) = visitor.enter(&parent, &name) else {
                         continue;
                     };
-                    found.extend(explorer.report(&place, &role, &real_base, filter, with_details));
+                    found.extend(visitor.report(&place, &role, &real_base, filter, with_details));
                     // A group's name never starts with a dot, so nothing below such a directory is ours.
                     if matches!(role, Role::Group | Role::Workspace)
                         && !name.as_encoded_bytes().starts_with(b".")
@@ -125,11 +125,11 @@ impl Place {
     }
 }
 
-impl<'a> Explorer<'a> {
-    pub(crate) fn new(repos: &'a Repos, roster: &'a Roster) -> Self {
+impl<'a> Visitor<'a> {
+    pub(crate) fn new(repos: &'a Repos, hook_set: &'a HookSet) -> Self {
         Self {
             repos,
-            hooks: roster.hooks(),
+            hooks: hook_set.hooks(),
             resolver: None,
         }
     }

@@ -158,7 +158,9 @@ impl Resolver<'_> {
         }
         let mut helpers = mem::take(&mut self.helpers);
         if helpers.is_empty() {
-            helpers.resize_with(parallel::cores().min(MOST_THREADS) - 1, || self.twin());
+            helpers.resize_with(parallel::cores().min(MOST_THREADS) - 1, || {
+                self.for_another_thread()
+            });
         }
         // Each takes the next share when it is ready, so a thread that gets less time holds up nobody.
         let shares = Mutex::new(texts.chunks(SHARE).enumerate());
@@ -188,7 +190,7 @@ impl Resolver<'_> {
         resolutions
     }
 
-    fn twin(&self) -> Self {
+    fn for_another_thread(&self) -> Self {
         let forges = self
             .forges
             .iter()

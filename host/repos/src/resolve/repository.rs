@@ -48,7 +48,7 @@ impl Repository {
         let repo = Segment::repo(location.repo.clone(), &repos.settings.dot_names)?;
         let remotes = require_declared(&location.server, plugin.manifest())
             .and_then(|()| Remotes::check(&location, plugin.manifest()))
-            .map_err(|error| plugin.blame(error))?;
+            .map_err(|error| plugin.name_in(error))?;
 
         let mut repository = Self {
             server,

@@ -86,6 +86,6 @@ impl From<Error> for Failure {
 
 impl From<Failure> for Error {
     fn from(Failure { reason, message }: Failure) -> Self {
-        Reason::from_plugin(reason).error(&message[..message.floor_char_boundary(LONGEST_MESSAGE)])
+        Reason::from_code(reason).error(&message[..message.floor_char_boundary(LONGEST_MESSAGE)])
     }
 }

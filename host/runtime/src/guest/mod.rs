@@ -176,7 +176,7 @@ impl<W: World> Guest<W> {
         };
         run().map_err(|error| {
             self.live = None;
-            self.plugin.blame(error)
+            self.plugin.name_in(error)
         })
     }
 }

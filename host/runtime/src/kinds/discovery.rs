@@ -92,6 +92,6 @@ impl Discovery {
         let answer = self.0.call_reading(scope, |world, store, dir| {
             call(world.paddock_plugin_discovery(), store, dir)
         })?;
-        answer.map_err(|failure| self.plugin().blame(failure.into()))
+        answer.map_err(|failure| self.plugin().name_in(failure.into()))
     }
 }

@@ -80,7 +80,7 @@ impl Forge {
             match self.call(batch) {
                 Ok(found) => answers.extend(found.into_iter().map(|answer| match answer {
                     Ok(location) => Ok(location.map(Location::from)),
-                    Err(failure) => Err(self.plugin().blame(failure.into())),
+                    Err(failure) => Err(self.plugin().name_in(failure.into())),
                 })),
                 Err(error) if batch.len() == 1 => answers.push(Err(error)),
                 // One URL that crashes the guest must not fail its neighbours.

@@ -112,7 +112,7 @@ impl Runtime {
                     Ok(plan) => Ok(plan
                         .map(|plan| store.data_mut().table.delete(plan))
                         .transpose()?),
-                    Err(failure) => Err(plugin.blame(failure.into())),
+                    Err(failure) => Err(plugin.name_in(failure.into())),
                 },
             )
         };

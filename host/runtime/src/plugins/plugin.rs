@@ -84,7 +84,7 @@ impl Plugin {
 
     /// Puts the plugin's name on an error of its making.
     #[doc(hidden)]
-    pub fn blame(&self, error: Error) -> Error {
+    pub fn name_in(&self, error: Error) -> Error {
         error.context(format_args!("plugin {}", self.name()))
     }
 

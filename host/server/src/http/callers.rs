@@ -19,7 +19,7 @@ use crate::{
     app::App,
     id::{Id, not_found},
     load::{Slot, Use},
-    model::{Admin, Session, Stranger, Workspace, Worktree},
+    model::{Admin, Anonymous, Session, Workspace, Worktree},
 };
 
 /// What a request says before its body.
@@ -93,7 +93,7 @@ impl Head {
     }
 }
 
-impl Caller for Stranger {
+impl Caller for Anonymous {
     const SCHEME: Option<&str> = None;
 
     fn find(head: &Head) -> Result<Self> {

@@ -2,7 +2,7 @@
 
 use super::{Named, mcp, route::Route, socket};
 use crate::model::{
-    Admin, Session, Stranger, Workspace, Worktree,
+    Admin, Anonymous, Session, Workspace, Worktree,
     journal::{Action, Log, Message},
 };
 
@@ -23,7 +23,7 @@ pub(super) fn all() -> Vec<Route> {
             "POST /api/workspaces/login",
             200,
             "Get a token that lasts 24 hours",
-            Stranger::log_in,
+            Anonymous::log_in,
         ),
         Route::new(
             &workspace("GET", ""),

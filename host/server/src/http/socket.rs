@@ -68,11 +68,11 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
             if let Some(slot) = slot
                 && let Err(error) = follow(&mut socket, &workspace, token, after, slot).await
             {
-                let farewell = CloseFrame {
+                let close_frame = CloseFrame {
                     code: close_code::POLICY,
                     reason: error.reason().to_string().into(),
                 };
-                send(&mut socket, Message::Close(Some(farewell))).await;
+                send(&mut socket, Message::Close(Some(close_frame))).await;
             }
         }))
 }
@@ -108,7 +108,7 @@ async fn follow(
             tokio::select! {
                 () = sleep(LOOK_EVERY) => {}
                 _ = pings.tick() => if !send(socket, Message::Ping(Default::default())).await { return Ok(()) },
-                _ = slot.news.changed() => {}
+                _ = slot.events.changed() => {}
                 heard = socket.recv() => if !matches!(heard, Some(Ok(_))) { return Ok(()) },
             }
         }

@@ -22,7 +22,7 @@ pub(crate) struct Child {
     started: Instant,
     checked: Instant,
     /// Last, so that the pipes have closed before it is waited for.
-    launcher: Reaped,
+    launcher: WaitOnDrop,
 }
 
 pub(crate) enum Output {
@@ -32,7 +32,7 @@ pub(crate) enum Output {
     Ended(i32),
 }
 
-struct Reaped(process::Child);
+struct WaitOnDrop(process::Child);
 
 impl Child {
     pub(super) fn spawn(command: &mut Command) -> Result<Self> {
@@ -45,7 +45,7 @@ impl Child {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .process_group(0);
-        let mut launcher = Reaped(command.spawn().map_err(failed)?);
+        let mut launcher = WaitOnDrop(command.spawn().map_err(failed)?);
         let (input, unsent) = mpsc::channel::<Vec<u8>>();
         let (arrivals, output) = mpsc::sync_channel(4);
         let (Some(mut stdin), Some(stdout), Some(stderr)) = (
@@ -118,7 +118,7 @@ impl Child {
     }
 }
 
-impl Drop for Reaped {
+impl Drop for WaitOnDrop {
     fn drop(&mut self) {
         let _ = self.0.wait();
     }

@@ -1,4 +1,4 @@
-//! Where things are, as a tenant's processes see them. A home is `/home/ID` under either wrapper.
+//! Where things are, as a tenant's processes see them. A home is `/home/ID` under either isolator.
 
 use std::path::{Path, PathBuf};
 

@@ -27,7 +27,7 @@ use crate::{
 };
 
 /// Makes homes, and starts launchers in them.
-pub(crate) enum Wrapper {
+pub(crate) enum Isolator {
     Bubblewrap {
         program: PathBuf,
         homes: PathBuf,
@@ -38,7 +38,7 @@ pub(crate) enum Wrapper {
     },
 }
 
-impl Wrapper {
+impl Isolator {
     /// Checks that it can work, and makes the paths in `options` absolute.
     pub(crate) fn new(options: &mut Options, data: &DataDir) -> Result<Self> {
         for program in options.providers.values_mut().chain([&mut options.program]) {

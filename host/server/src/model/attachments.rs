@@ -2,7 +2,7 @@
 
 use paddock_common::Result;
 
-use super::{Life, List, Session};
+use super::{Entity, List, Session};
 use crate::{
     http::{Json, Named, Raw},
     worker::{Job, attachments::Attachment},

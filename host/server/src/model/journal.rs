@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Life, List, Workspace, Worktree, now};
+use super::{Entity, List, Workspace, Worktree, now};
 use crate::{
     Provider,
     http::{Failure, Json, Query, for_tenants},

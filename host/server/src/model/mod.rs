@@ -1,8 +1,8 @@
 //! Workspaces, sessions and worktrees. Their methods are the routes' handlers.
 //!
 //! Each of the three exists exactly when its record does. Whoever makes or removes one first leaves
-//! a [`Fate`] under its lock: what to do with the files if there turns out to be no record. So a
-//! failure, a deletion and the sweep after a crash all end in the same [`Life::settle`].
+//! a [`Disposal`] under its lock: what to do with the files if there turns out to be no record. So a
+//! failure, a deletion and the sweep after a crash all end in the same [`Entity::settle`].
 
 mod attachments;
 pub(crate) mod journal;
@@ -23,17 +23,17 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 pub(crate) use session::Session;
 pub(crate) use sweep::sweep;
-pub(crate) use workspace::{Admin, Stranger, Workspace};
+pub(crate) use workspace::{Admin, Anonymous, Workspace};
 pub(crate) use worktree::Worktree;
 
 use crate::{
     app::App,
     id::{Id, not_found},
-    locks::{Held, Lock, Others},
+    locks::{Lock, LockGuard, OnConflict},
 };
 
 /// Long enough for a request that is merely passing through.
-const PATIENCE: Others = Others::Await(Duration::from_secs(2));
+const WAIT_BRIEFLY: OnConflict = OnConflict::Wait(Duration::from_secs(2));
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct List<T> {
@@ -50,13 +50,13 @@ pub(crate) struct Force {
 /// What becomes of files that have no record.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Fate {
+enum Disposal {
     Discard,
     Save,
 }
 
 /// What the three have in common.
-trait Life {
+trait Entity {
     type Record: Serialize + DeserializeOwned;
 
     fn app(&self) -> &App;
@@ -65,7 +65,7 @@ trait Life {
     fn table(&self) -> String;
     fn lock(&self) -> Lock;
     /// Takes away its files and all that is stored under it. This can be repeated.
-    fn dismantle(&self, fate: Fate, held: &Held) -> Result<()>;
+    fn tear_down(&self, disposal: Disposal, guard: &LockGuard) -> Result<()>;
 
     fn record(&self) -> Result<Self::Record> {
         self.app()
@@ -81,23 +81,23 @@ trait Life {
     }
 
     /// Keeps it from being removed. That may have happened while this waited.
-    fn enter(&self) -> Result<Held> {
+    fn enter(&self) -> Result<LockGuard> {
         self.lock()
             .share()
-            .and_then(|held| self.record().map(|_| held))
+            .and_then(|guard| self.record().map(|_| guard))
     }
 
     /// Claims the id, before anything is made.
-    fn begin(&self) -> Result<Held> {
-        let held = self.lock().take(Others::Stop)?;
-        held.set_pending(&Fate::Discard).map(|()| held)
+    fn begin(&self) -> Result<LockGuard> {
+        let guard = self.lock().take(OnConflict::Stop)?;
+        guard.set_pending(&Disposal::Discard).map(|()| guard)
     }
 
     /// Like [`Self::begin`], unless `parent` already has `limit` of `what`, made or on the way.
-    fn begin_within(&self, parent: &impl Life, limit: usize, what: &str) -> Result<Held> {
-        let held = self.lock().take(Others::Stop)?;
+    fn begin_within(&self, parent: &impl Entity, limit: usize, what: &str) -> Result<LockGuard> {
+        let guard = self.lock().take(OnConflict::Stop)?;
         let lock = parent.lock();
-        let _turn = lock.turn()?;
+        let _lock = lock.turn()?;
         let check = || {
             parent.record()?;
             // Looked at first, since a thing gets its record before it stops being pending.
@@ -112,42 +112,42 @@ trait Life {
                     "there are already {limit} {what}; delete one first"
                 )));
             }
-            held.set_pending(&Fate::Discard)
+            guard.set_pending(&Disposal::Discard)
         };
-        check().inspect_err(|_| _ = held.remove())?;
-        Ok(held)
+        check().inspect_err(|_| _ = guard.remove())?;
+        Ok(guard)
     }
 
     /// Stores the record, or if there is none to store, takes back what was made.
-    fn finish(&self, held: &Held, made: Result<Self::Record>) -> Result<Self::Record> {
+    fn finish(&self, guard: &LockGuard, made: Result<Self::Record>) -> Result<Self::Record> {
         let stored = made.and_then(|record| self.store(&record).map(|()| record));
-        if let Err(error) = self.settle(held) {
+        if let Err(error) = self.settle(guard) {
             log::warn!("{} is left for the next sweep: {error}", self.id());
         }
         stored
     }
 
-    /// The one step at which it stops existing. Its files are left to `fate`.
-    fn delete_record(&self, held: &Held, fate: Fate) -> Result<()> {
-        held.set_pending(&fate)?;
+    /// The one step at which it stops existing. Its files are left to `disposal`.
+    fn delete_record(&self, guard: &LockGuard, disposal: Disposal) -> Result<()> {
+        guard.set_pending(&disposal)?;
         self.app().records.delete(&self.table(), self.id().as_str())
     }
 
-    fn end(&self, held: &Held, fate: Fate) -> Result<()> {
-        self.delete_record(held, fate)
-            .and_then(|()| self.settle(held))
+    fn end(&self, guard: &LockGuard, disposal: Disposal) -> Result<()> {
+        self.delete_record(guard, disposal)
+            .and_then(|()| self.settle(guard))
     }
 
     /// Makes the files agree with the record.
-    fn settle(&self, held: &Held) -> Result<()> {
-        let Some(fate) = held.pending()? else {
+    fn settle(&self, guard: &LockGuard) -> Result<()> {
+        let Some(disposal) = guard.pending()? else {
             return Ok(());
         };
         match self.record() {
-            Err(error) if *error.reason() == Reason::NOT_FOUND => {
-                self.dismantle(fate, held).and_then(|()| held.remove())
-            }
-            found => found.and_then(|_| held.clear_pending()),
+            Err(error) if *error.reason() == Reason::NOT_FOUND => self
+                .tear_down(disposal, guard)
+                .and_then(|()| guard.remove()),
+            found => found.and_then(|_| guard.clear_pending()),
         }
     }
 }

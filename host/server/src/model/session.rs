@@ -4,14 +4,14 @@ use paddock_common::{Reason, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Fate, Force, Life, List, PATIENCE, Workspace, now, require_argument};
+use super::{Disposal, Entity, Force, List, WAIT_BRIEFLY, Workspace, now, require_argument};
 use crate::{
     Provider,
     app::App,
     http::{Json, Query},
     id::Id,
     isolation::layout,
-    locks::{Held, Lock, Others},
+    locks::{Lock, LockGuard, OnConflict},
     worker::{
         Job, Worker,
         session::{Cloned, Saved},
@@ -67,10 +67,10 @@ impl Workspace {
         require_argument("branch", request.branch.as_deref().unwrap_or_default())?;
         let options = &self.app.options;
         let session = self.session(Id::random('s')?);
-        let held =
+        let guard =
             session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
         let make = || {
-            self.worker(&held)
+            self.worker(&guard)
                 .ask::<()>(Job::AddSession(session.id.clone()))?;
             let allowed_hosts = options.allowed_hosts.clone();
             let job = Job::Clone {
@@ -80,13 +80,13 @@ impl Workspace {
             };
             Ok(Record {
                 session_id: session.id.clone(),
-                repository: session.worker(&held).ask(job)?,
+                repository: session.worker(&guard).ask(job)?,
                 created_at: now(),
             })
         };
         let providers = self.record()?.shown.providers;
         Ok(Json(
-            self.describe(session.finish(&held, make())?, providers),
+            self.describe(session.finish(&guard, make())?, providers),
         ))
     }
 
@@ -146,14 +146,16 @@ impl Session {
     }
 
     pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let held = self
-            .lock()
-            .take(if force { Others::Stop } else { PATIENCE })?;
+        let guard = self.lock().take(if force {
+            OnConflict::Stop
+        } else {
+            WAIT_BRIEFLY
+        })?;
         self.record()?;
-        match self.unsaved_work(&held) {
-            None => self.end(&held, Fate::Discard).map(|()| Json(Saved::default())),
+        match self.unsaved_work(&guard) {
+            None => self.end(&guard, Disposal::Discard).map(|()| Json(Saved::default())),
             Some(_) if force => {
-                self.end(&held, Fate::Save)?;
+                self.end(&guard, Disposal::Save)?;
                 let place = layout::home(&self.workspace.id).join(layout::SAVED).join(&self.id);
                 Ok(Json(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() }))
             }
@@ -164,8 +166,8 @@ impl Session {
     }
 
     /// What cannot be inspected may be work.
-    pub(super) fn unsaved_work(&self, held: &Held) -> Option<String> {
-        let found = self.worker(held).ask(Job::FindSessionWork);
+    pub(super) fn unsaved_work(&self, guard: &LockGuard) -> Option<String> {
+        let found = self.worker(guard).ask(Job::FindSessionWork);
         found.unwrap_or_else(|error| Some(format!("what cannot be inspected ({})", error.reason())))
     }
 
@@ -177,10 +179,10 @@ impl Session {
         layout::session(&self.workspace.id, &self.id)
     }
 
-    pub(super) fn worker<'a>(&'a self, held: &'a Held) -> Worker<'a> {
+    pub(super) fn worker<'a>(&'a self, guard: &'a LockGuard) -> Worker<'a> {
         Worker {
             directory: self.path(),
-            ..self.workspace.worker(held)
+            ..self.workspace.worker(guard)
         }
     }
 
@@ -199,7 +201,7 @@ impl Session {
     }
 }
 
-impl Life for Session {
+impl Entity for Session {
     type Record = Record;
 
     fn app(&self) -> &App {
@@ -218,13 +220,13 @@ impl Life for Session {
         self.workspace.lock().child(&self.id)
     }
 
-    fn dismantle(&self, fate: Fate, held: &Held) -> Result<()> {
+    fn tear_down(&self, disposal: Disposal, guard: &LockGuard) -> Result<()> {
         let job = Job::RemoveSession {
             session: self.id.clone(),
-            saves: fate == Fate::Save,
+            saves: disposal == Disposal::Save,
         };
         self.workspace
-            .worker(held)
+            .worker(guard)
             .ask::<()>(job)
             .and_then(|()| self.forget())
     }

@@ -4,10 +4,10 @@ use std::{sync::Arc, time::Duration};
 
 use paddock_common::{Reason, Result};
 
-use super::{Fate, Life, Session, Workspace};
+use super::{Disposal, Entity, Session, Workspace};
 use crate::{
     app::App,
-    locks::{Held, Lock, Others},
+    locks::{Lock, LockGuard, OnConflict},
 };
 
 /// A tenant's git can be made to hang, and every other tenant's sweep would wait for it.
@@ -36,41 +36,41 @@ pub(crate) fn sweep(app: &Arc<App>, collects: bool) {
             {
                 settle(&worktree);
                 if worktree.run_lock().has_pending() {
-                    if_free(&worktree.run_lock(), |held| worktree.settle_run(held));
+                    if_free(&worktree.run_lock(), |guard| worktree.settle_run(guard));
                 }
             }
             if collects && session.lock().idle_for() > app.options.idle_after {
-                if_free(&session.lock(), |held| collect(&session, held));
+                if_free(&session.lock(), |guard| collect(&session, guard));
             }
         }
     }
 }
 
-fn settle(thing: &impl Life) {
+fn settle(thing: &impl Entity) {
     if thing.lock().has_pending() {
-        if_free(&thing.lock(), |held| thing.settle(held));
+        if_free(&thing.lock(), |guard| thing.settle(guard));
     }
 }
 
-fn collect(session: &Session, held: &Held) -> Result<()> {
+fn collect(session: &Session, guard: &LockGuard) -> Result<()> {
     session.record()?;
     // A request that came meanwhile has touched it, and is waiting for the lock.
-    if session.unsaved_work(held).is_none()
+    if session.unsaved_work(guard).is_none()
         && session.lock().idle_for() > session.app().options.idle_after
     {
         log::info!("collecting the idle session {}", session.id);
-        return session.end(held, Fate::Discard);
+        return session.end(guard, Disposal::Discard);
     }
     session.lock().touch();
     Ok(())
 }
 
-fn if_free(lock: &Lock, act: impl FnOnce(&Held) -> Result<()>) {
+fn if_free(lock: &Lock, act: impl FnOnce(&LockGuard) -> Result<()>) {
     let outcome = lock
-        .take(Others::Await(Duration::ZERO))
-        .and_then(|mut held| {
-            held.time_limit = Some(JOB_TIME);
-            act(&held)
+        .take(OnConflict::Wait(Duration::ZERO))
+        .and_then(|mut guard| {
+            guard.time_limit = Some(JOB_TIME);
+            act(&guard)
         });
     match outcome {
         Err(error) if ![Reason::AGENT_IN_USE, Reason::NOT_FOUND].contains(error.reason()) => {

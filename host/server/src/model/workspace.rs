@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Fate, Life, now};
+use super::{Disposal, Entity, now};
 use crate::{
     Provider,
     app::App,
@@ -18,7 +18,7 @@ use crate::{
     http::{Json, Query},
     id::Id,
     isolation::layout,
-    locks::{Held, Lock, Others},
+    locks::{Lock, LockGuard, OnConflict},
     providers::Settings,
     worker::{Job, Worker},
 };
@@ -34,7 +34,7 @@ pub(crate) struct Workspace {
 pub(crate) struct Admin(pub(crate) Arc<App>);
 
 /// Somebody who has shown nothing.
-pub(crate) struct Stranger(pub(crate) Arc<App>, pub(crate) IpAddr);
+pub(crate) struct Anonymous(pub(crate) Arc<App>, pub(crate) IpAddr);
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -90,11 +90,11 @@ impl Admin {
             app: self.0,
             id: Id::random('w')?,
         };
-        let held = workspace.begin()?;
+        let guard = workspace.begin()?;
         let make = || {
-            workspace.app.wrapper.create_home(&workspace.id)?;
+            workspace.app.isolator.create_home(&workspace.id)?;
             workspace
-                .worker(&held)
+                .worker(&guard)
                 .ask::<()>(Job::WriteSecrets(files))?;
             Ok(Record {
                 shown: Shown {
@@ -105,7 +105,7 @@ impl Admin {
                 secret_hash,
             })
         };
-        workspace.finish(&held, make())?;
+        workspace.finish(&guard, make())?;
         Ok(Json(Login {
             workspace_id: workspace.id.to_string(),
             workspace_secret: secret,
@@ -113,7 +113,7 @@ impl Admin {
     }
 }
 
-impl Stranger {
+impl Anonymous {
     pub(crate) fn log_in(self, Json(login): Json<Login>) -> Result<Json<Token>> {
         let Self(app, from) = self;
         let refusal = Reason::UNAUTHORIZED.error("the workspace's id or its secret is wrong");
@@ -158,18 +158,25 @@ impl Workspace {
 
     pub(crate) fn set_providers(self, Json(request): Json<Providers>) -> Result<Json<Shown>> {
         let (providers, files) = request.providers.check()?;
-        let held = self.enter()?;
-        let _turn = self.lock().turn()?;
-        self.worker(&held).ask::<()>(Job::WriteSecrets(files))?;
+        let guard = self.enter()?;
+        let _lock = self.lock().turn()?;
+        self.worker(&guard).ask::<()>(Job::WriteSecrets(files))?;
         let mut record = self.record()?;
         record.shown.providers = providers;
         self.store(&record).map(|()| Json(record.shown))
     }
 
     pub(crate) fn delete(self, Query(Purge { purge }): Query<Purge>) -> Result<()> {
-        let held = self.lock().take(Others::Stop)?;
+        let guard = self.lock().take(OnConflict::Stop)?;
         self.record()?;
-        self.end(&held, if purge { Fate::Discard } else { Fate::Save })
+        self.end(
+            &guard,
+            if purge {
+                Disposal::Discard
+            } else {
+                Disposal::Save
+            },
+        )
     }
 
     /// The name of a table or a stream of its own.
@@ -177,12 +184,12 @@ impl Workspace {
         format!("{}/{part}", self.id)
     }
 
-    pub(super) fn worker<'a>(&'a self, held: &'a Held) -> Worker<'a> {
+    pub(super) fn worker<'a>(&'a self, guard: &'a LockGuard) -> Worker<'a> {
         Worker {
             app: &self.app,
             workspace: &self.id,
             directory: layout::home(&self.id),
-            held,
+            guard,
             cancel: Cancel::default(),
         }
     }
@@ -214,7 +221,7 @@ impl Workspace {
     }
 }
 
-impl Life for Workspace {
+impl Entity for Workspace {
     type Record = Record;
 
     fn app(&self) -> &App {
@@ -233,13 +240,13 @@ impl Life for Workspace {
         Lock::new(self.app.data.join("locks").join(&self.id))
     }
 
-    fn dismantle(&self, fate: Fate, _: &Held) -> Result<()> {
-        if fate == Fate::Save {
+    fn tear_down(&self, disposal: Disposal, _: &LockGuard) -> Result<()> {
+        if disposal == Disposal::Save {
             self.export()?;
         }
         self.app
-            .wrapper
-            .remove_home(&self.id, fate == Fate::Discard)?;
+            .isolator
+            .remove_home(&self.id, disposal == Disposal::Discard)?;
         // A session that was being deleted has a lock, and no record.
         let mut sessions = self.sessions()?.into_iter().chain(
             self.lock()

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    Fate, Force, Life, List, PATIENCE, Session,
+    Disposal, Entity, Force, List, Session, WAIT_BRIEFLY,
     journal::{Action, ActionKind},
     now, require_argument,
 };
@@ -15,7 +15,7 @@ use crate::{
     http::{Json, Named, Query, Raw},
     id::Id,
     isolation::layout,
-    locks::{Held, Lock, Others},
+    locks::{Lock, LockGuard, OnConflict},
     worker::{
         Job, Worker,
         session::{Changes, Provisioned, Saved, Writable},
@@ -88,7 +88,7 @@ impl Session {
     ) -> Result<Json<Shown>> {
         require_argument("revision", revision.as_deref().unwrap_or_default())?;
         let worktree = self.worktree(Id::random('t')?);
-        let held = worktree.begin_within(
+        let guard = worktree.begin_within(
             &self,
             self.app().options.max_worktrees,
             "worktrees in this session",
@@ -104,7 +104,7 @@ impl Session {
                 base_commit,
                 writable,
                 env,
-            } = self.worker(&held).ask(job)?;
+            } = self.worker(&guard).ask(job)?;
             let worktree_id = worktree.id.clone();
             let session_id = self.id.clone();
             let path = worktree.path();
@@ -122,7 +122,7 @@ impl Session {
                 env,
             })
         };
-        Ok(Json(worktree.finish(&held, make())?.shown))
+        Ok(Json(worktree.finish(&guard, make())?.shown))
     }
 
     pub(crate) fn list_worktrees(self, (): ()) -> Result<Json<List<Shown>>> {
@@ -176,14 +176,16 @@ impl Worktree {
     }
 
     pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let held = self
-            .lock()
-            .take(if force { Others::Stop } else { PATIENCE })?;
+        let guard = self.lock().take(if force {
+            OnConflict::Stop
+        } else {
+            WAIT_BRIEFLY
+        })?;
         self.record()?;
         if !force
             && let Some(work) = self
                 .session
-                .worker(&held)
+                .worker(&guard)
                 .ask::<Changes>(Job::Status(self.id.clone()))?
                 .unsaved_work
         {
@@ -192,9 +194,9 @@ impl Worktree {
             )));
         }
         // As `end`, but the answer says where the work went.
-        self.delete_record(&held, Fate::Save)?;
-        self.save_and_remove(&held)
-            .and_then(|saved| held.remove().map(|()| Json(saved)))
+        self.delete_record(&guard, Disposal::Save)?;
+        self.save_and_remove(&guard)
+            .and_then(|saved| guard.remove().map(|()| Json(saved)))
     }
 
     pub(crate) fn list_tools(self, (): ()) -> Result<Json<List<Value>>> {
@@ -213,7 +215,7 @@ impl Worktree {
         arguments: Value,
         cancel: &Cancel,
     ) -> Result<ToolCall> {
-        let held = self.enter()?;
+        let guard = self.enter()?;
         let action = Action::start(ActionKind::Tool, name)?;
         let job = Job::CallTool {
             worktree: self.id.clone(),
@@ -222,7 +224,7 @@ impl Worktree {
         };
         let outcome = Worker {
             cancel: cancel.clone(),
-            ..self.session.worker(&held)
+            ..self.session.worker(&guard)
         }
         .ask(job);
         // Its changes are made, and are in the audit log, so the caller has to hear of them anyway.
@@ -232,8 +234,8 @@ impl Worktree {
     }
 
     /// If git fails or hangs, the files are still saved, and its branches stay in the repository.
-    fn save_and_remove(&self, held: &Held) -> Result<Saved> {
-        let ask = |job: fn(Id) -> Job| self.session.worker(held).ask(job(self.id.clone()));
+    fn save_and_remove(&self, guard: &LockGuard) -> Result<Saved> {
+        let ask = |job: fn(Id) -> Job| self.session.worker(guard).ask(job(self.id.clone()));
         let saved = ask(Job::RemoveWorktree).or_else(|_| ask(Job::SetWorktreeAside))?;
         self.forget().map(|()| saved)
     }
@@ -258,7 +260,7 @@ impl Named<Worktree> {
     }
 }
 
-impl Life for Worktree {
+impl Entity for Worktree {
     type Record = Record;
 
     fn app(&self) -> &App {
@@ -277,8 +279,8 @@ impl Life for Worktree {
         self.session.lock().child(&self.id)
     }
 
-    /// The worker saves any work that it finds, whatever the fate.
-    fn dismantle(&self, _: Fate, held: &Held) -> Result<()> {
-        self.save_and_remove(held).map(drop)
+    /// The worker saves any work that it finds, whatever the disposal.
+    fn tear_down(&self, _: Disposal, guard: &LockGuard) -> Result<()> {
+        self.save_and_remove(guard).map(drop)
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Opening, Start, Step, Turn, text};
+use super::{FirstInput, Start, Step, Turn, text};
 
 pub(super) const CREDENTIALS: &str = "settings.json";
 
@@ -25,11 +25,11 @@ pub(super) fn start(turn: &Turn) -> Start {
             .chain(resume)
             .map(str::to_owned)
             .collect(),
-        input: Opening::Text(turn.text.clone()),
+        input: FirstInput::Text(turn.text.clone()),
     }
 }
 
-pub(super) fn hear(line: &Value) -> Vec<Step> {
+pub(super) fn parse_line(line: &Value) -> Vec<Step> {
     match line["type"].as_str() {
         Some("system") if line["subtype"] == "init" => text(&line["session_id"])
             .map(Step::Thread)

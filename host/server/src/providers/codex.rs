@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Opening, Start, Step, Turn, text};
+use super::{FirstInput, Start, Step, Turn, text};
 
 pub(super) const CREDENTIALS: &str = "auth.json";
 
@@ -29,13 +29,13 @@ pub(super) fn start(turn: &Turn) -> Start {
         arguments: ["app-server", "-c", &roots, "-c", &network]
             .map(str::to_owned)
             .into(),
-        input: Opening::Request(
+        input: FirstInput::Request(
             json!({ "id": INITIALIZE, "method": "initialize", "params": { "clientInfo": client } }),
         ),
     }
 }
 
-pub(super) fn hear(turn: &Turn, line: &Value) -> Vec<Step> {
+pub(super) fn parse_line(turn: &Turn, line: &Value) -> Vec<Step> {
     let fail = |why: &Value| vec![Step::Fail(text(why).unwrap_or_default()), Step::End];
     let params = &line["params"];
     match (line["method"].as_str(), line["id"].as_u64()) {

@@ -58,13 +58,13 @@ pub(crate) struct Turn {
 /// How a provider is started.
 pub(crate) struct Start {
     pub(crate) arguments: Vec<String>,
-    pub(crate) input: Opening,
+    pub(crate) input: FirstInput,
 }
 
-pub(crate) enum Opening {
+pub(crate) enum FirstInput {
     /// All that it reads.
     Text(String),
-    /// The first line of a dialogue.
+    /// The first line of a conversation.
     Request(Value),
 }
 
@@ -145,10 +145,10 @@ impl Provider {
         }
     }
 
-    pub(crate) fn hear(self, turn: &Turn, line: &Value) -> Vec<Step> {
+    pub(crate) fn parse_line(self, turn: &Turn, line: &Value) -> Vec<Step> {
         match self {
-            Self::Claude => claude::hear(line),
-            Self::Codex => codex::hear(turn, line),
+            Self::Claude => claude::parse_line(line),
+            Self::Codex => codex::parse_line(turn, line),
         }
     }
 }

@@ -14,7 +14,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
     Options, Storage,
-    data::{DataDir, out_of_sight},
+    data::{DataDir, require_private_place},
     id::Id,
 };
 
@@ -56,7 +56,7 @@ impl Records {
         let records = Self(match &options.storage {
             Storage::Sqlite(None) => Box::new(sqlite::Sqlite::open(data.join("paddock.sqlite"))?),
             Storage::Sqlite(Some(path)) => {
-                let open = || sqlite::Sqlite::open(out_of_sight(path)?);
+                let open = || sqlite::Sqlite::open(require_private_place(path)?);
                 Box::new(open().map_err(|error| error.context("SQLITE_PATH"))?)
             }
             Storage::Redis { url, prefix } => {

@@ -5,7 +5,7 @@ use redis::{Client, Cmd, Connection, FromRedisValue, RedisConnectionInfo, RedisR
 
 use super::{Append, Store, pool::Pool, unavailable};
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const WAIT_BRIEFLY: Duration = Duration::from_secs(5);
 
 /// A stream is a sorted set. The number is in the member too, so that equal texts stay apart.
 const APPEND: &str = "
@@ -137,9 +137,9 @@ impl Store for Redis {
 }
 
 fn connect(client: &Client) -> RedisResult<Connection> {
-    let connection = client.get_connection_with_timeout(PATIENCE)?;
-    connection.set_read_timeout(Some(PATIENCE))?;
-    connection.set_write_timeout(Some(PATIENCE))?;
+    let connection = client.get_connection_with_timeout(WAIT_BRIEFLY)?;
+    connection.set_read_timeout(Some(WAIT_BRIEFLY))?;
+    connection.set_write_timeout(Some(WAIT_BRIEFLY))?;
     Ok(connection)
 }
 

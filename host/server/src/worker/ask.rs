@@ -15,7 +15,7 @@ use crate::{
         launcher::{Launch, Mount},
         layout,
     },
-    locks::Held,
+    locks::LockGuard,
 };
 
 const PROGRAM: &str = "/run/paddock-worker";
@@ -26,7 +26,7 @@ pub(crate) struct Worker<'a> {
     pub(crate) workspace: &'a Id,
     /// All that it sees of the tenant's files.
     pub(crate) directory: PathBuf,
-    pub(crate) held: &'a Held,
+    pub(crate) guard: &'a LockGuard,
     pub(crate) cancel: Cancel,
 }
 
@@ -47,16 +47,16 @@ impl Worker<'_> {
         job: Job,
         bytes: Vec<u8>,
     ) -> Result<(T, Vec<u8>)> {
-        let mut child = self.app.wrapper.start(self.workspace, self.launch(&job))?;
+        let mut child = self.app.isolator.start(self.workspace, self.launch(&job))?;
         child.send_line(&job);
         child.send(bytes);
 
         let mut answer = Vec::new();
         let mut complaint = Vec::new();
-        let has_to_stop = || self.cancel.is_cancelled() || self.held.is_asked_to_stop();
+        let has_to_stop = || self.cancel.is_cancelled() || self.guard.is_asked_to_stop();
         let status = loop {
             match child.next(
-                self.held.time_limit.unwrap_or(self.app.options.run_time),
+                self.guard.time_limit.unwrap_or(self.app.options.run_time),
                 has_to_stop,
             )? {
                 Output::Bytes(Stream::Stdout, _) if answer.len() > LARGEST_ANSWER + (1 << 20) => {
@@ -77,7 +77,7 @@ impl Worker<'_> {
             .map_or(0, |end| end + 1);
         match serde_json::from_slice::<Result<T, Failure>>(&answer[..line]) {
             Ok(Ok(value)) => Ok((value, answer.split_off(line))),
-            Ok(Err(Failure { reason, message })) => Err(Reason::from_plugin(reason).error(message)),
+            Ok(Err(Failure { reason, message })) => Err(Reason::from_code(reason).error(message)),
             Err(_) => Err(Reason::ISOLATION_FAILED.error(format!(
                 "the worker of {} ended with status {status}: {}",
                 self.workspace,

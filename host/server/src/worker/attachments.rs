@@ -56,7 +56,7 @@ pub(super) fn write(
     let path = place(session, &name)?;
     let mut bytes = vec![0; size];
     input.read_exact(&mut bytes).cannot("read", "the upload")?;
-    let _turn = store::lock(&session.join(layout::ATTACHMENTS))?;
+    let _lock = store::lock(&session.join(layout::ATTACHMENTS))?;
     if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
         return Err(Reason::PATH_EXISTS.error("a directory has that name"));
     }

@@ -154,7 +154,7 @@ impl Toolbox {
             },
         )??;
         self.instances.retire(guest);
-        ToolOutput::new(content, tool).map_err(|error| plugin.blame(error))
+        ToolOutput::new(content, tool).map_err(|error| plugin.name_in(error))
     }
 
     /// Makes an instance for the next call. That is much of a small call's time,
@@ -189,5 +189,5 @@ pub(super) fn describe(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> 
     tools
         .map_err(Into::into)
         .and_then(|tools| tools.into_iter().map(Spec::check).collect())
-        .map_err(|error| plugin.blame(error))
+        .map_err(|error| plugin.name_in(error))
 }

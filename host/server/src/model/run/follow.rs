@@ -5,14 +5,14 @@ use std::{collections::VecDeque, mem};
 use paddock_agents::Stream;
 use paddock_common::{Error, Reason, Result};
 
-use super::output::Gathered;
+use super::output::OutputBuffer;
 use crate::{
     Provider,
     isolation::{Child, Output},
     load::Slot,
-    locks::Held,
+    locks::LockGuard,
     model::{
-        Life, Worktree,
+        Entity, Worktree,
         journal::{Action, Log, Message, Role},
         now,
     },
@@ -26,11 +26,11 @@ const NO_SUCH_PROGRAM: i32 = 127;
 pub(super) struct Run {
     worktree: Worktree,
     pub(super) action: Action,
-    dialogue: Option<(Provider, Turn)>,
+    conversation: Option<(Provider, Turn)>,
     pub(super) child: Child,
-    held: Held,
+    guard: LockGuard,
     _slot: Slot,
-    gathered: Gathered,
+    buffer: OutputBuffer,
     /// The start of a line of the provider's.
     line: Vec<u8>,
     /// The provider's replies, while the store is away.
@@ -42,22 +42,22 @@ impl Run {
     pub(super) fn new(
         worktree: Worktree,
         action: Action,
-        dialogue: Option<(Provider, Turn)>,
+        conversation: Option<(Provider, Turn)>,
         child: Child,
-        held: Held,
+        guard: LockGuard,
         slot: Slot,
     ) -> Self {
-        let gathered = Gathered::new();
+        let buffer = OutputBuffer::new();
         let line = Vec::new();
         let unsent = VecDeque::new();
         Self {
             worktree,
             action,
-            dialogue,
+            conversation,
             child,
-            held,
+            guard,
             _slot: slot,
-            gathered,
+            buffer,
             line,
             unsent,
             failure: None,
@@ -71,7 +71,7 @@ impl Run {
             worktree,
             action,
             child,
-            held,
+            guard,
             failure,
             ..
         } = self;
@@ -80,14 +80,14 @@ impl Run {
             *outcome.as_ref().unwrap_or(&None),
             outcome.err().or(failure).or(kept.err()).as_ref(),
         );
-        worktree.end_run(&held, &action).map(|()| action)
+        worktree.end_run(&guard, &action).map(|()| action)
     }
 
     /// The exit code, if it ended by itself.
     fn read_to_end(&mut self) -> Result<Option<i32>> {
         loop {
             match self.child.next(self.worktree.app().options.run_time, || {
-                self.held.is_asked_to_stop()
+                self.guard.is_asked_to_stop()
             })? {
                 Output::Ended(status) => {
                     self.judge_exit(status);
@@ -95,25 +95,25 @@ impl Run {
                 }
                 Output::Quiet => {}
                 Output::Bytes(stream, bytes) => {
-                    self.gathered.add(stream, &bytes);
+                    self.buffer.add(stream, &bytes);
                     if stream == Stream::Stdout
                         && bytes
                             .split_inclusive(|&byte| byte == b'\n')
-                            .any(|piece| self.hear(piece))
+                            .any(|piece| self.parse_line(piece))
                     {
                         return Ok(None);
                     }
                 }
             }
-            if self.gathered.is_due() {
+            if self.buffer.is_due() {
                 let _ = self.flush();
             }
         }
     }
 
     /// Takes a line of a provider's, or a piece of one, and says whether that ended its turn.
-    fn hear(&mut self, piece: &[u8]) -> bool {
-        let Some((provider, turn)) = &self.dialogue else {
+    fn parse_line(&mut self, piece: &[u8]) -> bool {
+        let Some((provider, turn)) = &self.conversation else {
             return false;
         };
         if self.line.len() < LONGEST_LINE {
@@ -125,7 +125,7 @@ impl Run {
         else {
             return false;
         };
-        for step in provider.hear(turn, &line) {
+        for step in provider.parse_line(turn, &line) {
             match step {
                 Step::Send(request) => self.child.send_line(&request),
                 Step::Thread(thread) => self.remember(*provider, &thread),
@@ -152,7 +152,7 @@ impl Run {
     }
 
     fn judge_exit(&mut self, status: i32) {
-        let why = match self.dialogue {
+        let why = match self.conversation {
             Some((provider, _)) if status == NO_SUCH_PROGRAM => {
                 format!(
                     "{provider} is not installed on this server; the operator can name it with --provider"
@@ -187,7 +187,7 @@ impl Run {
     /// An agent's work is worth more than its log, so it goes on while the store is away. Fails if
     /// there are replies left to store.
     fn flush(&mut self) -> Result<()> {
-        for (stream, text) in self.gathered.take() {
+        for (stream, text) in self.buffer.take() {
             let action_id = self.action.action_id.clone();
             if let Err(error) = self.worktree.add(&Log {
                 action_id,

@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
-    Life, Worktree,
+    Entity, Worktree,
     journal::{Action, ActionKind, ActionStatus, Message, Role},
     require_argument,
 };
@@ -22,8 +22,8 @@ use crate::{
         layout,
     },
     load::Use,
-    locks::{Held, Lock, Others},
-    providers::{Opening, PROVIDERS, Start, Turn},
+    locks::{Lock, LockGuard, OnConflict},
+    providers::{FirstInput, PROVIDERS, Start, Turn},
     worker::session::Writable,
 };
 use follow::Run;
@@ -102,20 +102,20 @@ impl Worktree {
         };
         let Start { arguments, input } = provider.start(&turn);
         let mut launch = self.launch_provider(provider, arguments)?;
-        if let Opening::Text(text) = &input {
+        if let FirstInput::Text(text) = &input {
             launch.input = Some(text.clone());
         }
 
         let action = Action::start(ActionKind::Provider, &provider.to_string())?;
         let run = self.begin_run(action, launch, Some((provider, turn)))?;
-        if let Opening::Request(first) = &input {
+        if let FirstInput::Request(first) = &input {
             run.child.send_line(first);
         }
         run.go(wait).map(Json)
     }
 
     pub(crate) fn stop(self, (): ()) -> Result<()> {
-        self.run_lock().take(Others::Stop).map(drop)
+        self.run_lock().take(OnConflict::Stop).map(drop)
     }
 
     pub(super) fn run_lock(&self) -> Lock {
@@ -123,8 +123,8 @@ impl Worktree {
     }
 
     /// Puts the end of the last run into the journal, if that has not been done.
-    pub(super) fn settle_run(&self, held: &Held) -> Result<()> {
-        let Some(mut action) = held.pending::<Action>()? else {
+    pub(super) fn settle_run(&self, guard: &LockGuard) -> Result<()> {
+        let Some(mut action) = guard.pending::<Action>()? else {
             return Ok(());
         };
         if action.status == ActionStatus::Running {
@@ -133,40 +133,49 @@ impl Worktree {
                 Some(&Reason::CANCELLED.error("the server stopped while it ran")),
             );
         }
-        self.add(&action).and_then(|()| held.clear_pending())
+        self.add(&action).and_then(|()| guard.clear_pending())
     }
 
     fn begin_run(
         &self,
         action: Action,
         launch: Launch,
-        dialogue: Option<(Provider, Turn)>,
+        conversation: Option<(Provider, Turn)>,
     ) -> Result<Run> {
         let workspace = &self.session.workspace.id;
         let slot = self.app().load.take(workspace, Use::Run)?;
-        let held = self
+        let guard = self
             .run_lock()
-            .take(Others::Await(Duration::from_millis(200)))?
+            .take(OnConflict::Wait(Duration::from_millis(200)))?
             .stoppable();
         self.record()
-            .and_then(|_| self.settle_run(&held))
-            .and_then(|()| held.set_pending(&action))?;
+            .and_then(|_| self.settle_run(&guard))
+            .and_then(|()| guard.set_pending(&action))?;
         let start = || {
             self.add(&action)?;
-            dialogue.iter().try_for_each(|(provider, turn)| {
+            conversation.iter().try_for_each(|(provider, turn)| {
                 self.add(&Message::new(&action, Role::User, *provider, &turn.text))
             })?;
-            self.app().wrapper.start(workspace, launch)
+            self.app().isolator.start(workspace, launch)
         };
         let child = start().inspect_err(|error| {
-            _ = self.end_run(&held, &action.clone().ended(None, Some(error)))
+            _ = self.end_run(&guard, &action.clone().ended(None, Some(error)))
         })?;
-        Ok(Run::new(self.clone(), action, dialogue, child, held, slot))
+        Ok(Run::new(
+            self.clone(),
+            action,
+            conversation,
+            child,
+            guard,
+            slot,
+        ))
     }
 
-    fn end_run(&self, held: &Held, ended: &Action) -> Result<()> {
+    fn end_run(&self, guard: &LockGuard, ended: &Action) -> Result<()> {
         self.session.lock().touch();
-        held.set_pending(ended).and_then(|()| self.settle_run(held))
+        guard
+            .set_pending(ended)
+            .and_then(|()| self.settle_run(guard))
     }
 
     fn directories(&self) -> [PathBuf; 3] {

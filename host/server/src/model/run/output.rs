@@ -12,14 +12,14 @@ const GATHER: Duration = Duration::from_millis(100);
 const PIECE: usize = 16 << 10;
 const MOST: usize = 16 << 20;
 
-pub(super) struct Gathered {
+pub(super) struct OutputBuffer {
     /// Stdout's and stderr's. A character may be split between two reads.
     streams: [(Decoder, String); 2],
     since: Instant,
     total: usize,
 }
 
-impl Gathered {
+impl OutputBuffer {
     pub(super) fn new() -> Self {
         Self {
             streams: [(); 2].map(|()| (UTF_8.new_decoder_without_bom_handling(), String::new())),

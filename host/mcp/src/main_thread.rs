@@ -21,43 +21,44 @@ use tokio::{
 };
 
 /// The loop is never left alone for more than twice this.
-const PATIENCE: Duration = Duration::from_millis(2);
+const TAKE_OVER_AFTER: Duration = Duration::from_millis(2);
 
 pub(crate) type Job = Box<dyn FnOnce() + Send>;
 
-/// Where jobs are offered to the main thread.
-pub(crate) struct Lane {
+/// Offers jobs to the main thread.
+pub(crate) struct MainThread {
     jobs: mpsc::UnboundedSender<Job>,
     is_free: Arc<AtomicBool>,
 }
 
-pub(crate) struct Driver {
+/// The main thread's side: it drives the runtime, and does the jobs that it is offered.
+pub(crate) struct EventLoop {
     jobs: mpsc::UnboundedReceiver<Job>,
     is_free: Arc<AtomicBool>,
 }
 
 /// What the standby thread watches.
 #[derive(Default)]
-struct Absence {
+struct Standby {
     /// Odd while the main thread is away from the loop.
     phase: AtomicU64,
     ended: Notify,
     is_over: AtomicBool,
 }
 
-pub(crate) fn open() -> (Lane, Driver) {
+pub(crate) fn open() -> (MainThread, EventLoop) {
     let (sender, jobs) = mpsc::unbounded_channel();
     let is_free = Arc::new(AtomicBool::new(true));
     (
-        Lane {
+        MainThread {
             jobs: sender,
             is_free: is_free.clone(),
         },
-        Driver { jobs, is_free },
+        EventLoop { jobs, is_free },
     )
 }
 
-impl Lane {
+impl MainThread {
     /// Gives the job back if the main thread has one already.
     pub(crate) fn offer(&self, job: Job) -> Result<(), Job> {
         if self.is_free.swap(false, SeqCst) {
@@ -68,7 +69,7 @@ impl Lane {
     }
 }
 
-impl Driver {
+impl EventLoop {
     /// Drives `runtime` until `session` ends. `afterwards` runs once each job's answer has gone out.
     pub(crate) fn run<T>(
         mut self,
@@ -76,18 +77,18 @@ impl Driver {
         mut session: JoinHandle<T>,
         afterwards: impl Fn(),
     ) -> Result<T, JoinError> {
-        let absence = Absence::default();
+        let state = Standby::default();
         thread::scope(|scope| {
-            let standby = scope.spawn(|| absence.stand_by(runtime));
-            let step_out = |work: Box<dyn FnOnce() + '_>| {
-                absence.phase.fetch_add(1, SeqCst);
+            let standby = scope.spawn(|| state.stand_by(runtime));
+            let run_outside_loop = |work: Box<dyn FnOnce() + '_>| {
+                state.phase.fetch_add(1, SeqCst);
                 standby.thread().unpark();
                 // Without it, WASI would start a runtime of its own.
                 let _context = runtime.enter();
                 // As on any other thread, a panic fails only its own call.
                 let _ = panic::catch_unwind(AssertUnwindSafe(work));
-                absence.phase.fetch_add(1, SeqCst);
-                absence.ended.notify_one();
+                state.phase.fetch_add(1, SeqCst);
+                state.ended.notify_one();
             };
             let outcome = loop {
                 let next = runtime.block_on(async {
@@ -97,25 +98,25 @@ impl Driver {
                     }
                 });
                 match next {
-                    Ok(job) => step_out(job),
+                    Ok(job) => run_outside_loop(job),
                     Err(outcome) => break outcome,
                 }
                 self.is_free.store(true, SeqCst);
                 runtime.block_on(yield_now());
-                step_out(Box::new(&afterwards));
+                run_outside_loop(Box::new(&afterwards));
             };
-            absence.is_over.store(true, SeqCst);
+            state.is_over.store(true, SeqCst);
             standby.thread().unpark();
             outcome
         })
     }
 }
 
-impl Absence {
+impl Standby {
     fn stand_by(&self, runtime: &Runtime) {
         while !self.is_over.load(SeqCst) {
             let seen = self.phase.load(SeqCst);
-            thread::sleep(PATIENCE);
+            thread::sleep(TAKE_OVER_AFTER);
             let is_unchanged = || self.phase.load(SeqCst) == seen;
             if seen % 2 == 1 {
                 runtime.block_on(async {
