@@ -130,3 +130,67 @@ impl Standby {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::oneshot;
+
+    use super::*;
+
+    /// Runs `session` under an event loop on this thread.
+    fn drive<T: Send + 'static, F: Future<Output = T> + Send + 'static>(
+        session: impl FnOnce(MainThread) -> F,
+    ) -> T {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap();
+        let (main_thread, event_loop) = open();
+        let session = runtime.spawn(session(main_thread));
+        event_loop.run(&runtime, session, || {}).unwrap()
+    }
+
+    /// Offers `job` until the main thread is free to take it.
+    async fn hand_over(main_thread: &MainThread, mut job: Job) {
+        while let Err(refused) = main_thread.offer(job) {
+            job = refused;
+            yield_now().await;
+        }
+    }
+
+    #[test]
+    fn a_lone_job_runs_on_the_main_thread_even_after_one_has_panicked() {
+        let ran_on = drive(async |main_thread| {
+            hand_over(&main_thread, Box::new(|| panic!("this job fails"))).await;
+            let (sender, ran_on) = oneshot::channel();
+            let job = Box::new(|| sender.send(thread::current().id()).unwrap());
+            hand_over(&main_thread, job).await;
+            ran_on.await.unwrap()
+        });
+        assert_eq!(ran_on, thread::current().id());
+    }
+
+    /// Without the standby thread, the session would never get to release the job.
+    #[test]
+    fn the_loop_goes_on_during_a_long_job_and_a_second_job_is_given_back() {
+        let (was_given_back, was_released) = drive(async |main_thread| {
+            let (start, has_started) = oneshot::channel();
+            let (release, released) = std::sync::mpsc::channel();
+            let (finish, outcome) = oneshot::channel();
+            let job = Box::new(move || {
+                start.send(()).unwrap();
+                finish
+                    .send(released.recv_timeout(Duration::from_secs(60)).is_ok())
+                    .unwrap();
+            });
+            hand_over(&main_thread, job).await;
+            has_started.await.unwrap();
+
+            let was_given_back = main_thread.offer(Box::new(|| {})).is_err();
+            release.send(()).unwrap();
+            (was_given_back, outcome.await.unwrap())
+        });
+        assert!(was_given_back);
+        assert!(was_released);
+    }
+}
