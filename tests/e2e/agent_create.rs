@@ -363,3 +363,16 @@ fn an_agent_follows_its_repository_when_that_is_adopted() {
         "moved"
     );
 }
+
+#[test]
+fn wide_letters_keep_the_columns_of_a_table_in_line() {
+    let home = Home::with_project();
+    for name in ["abcdef", "日本語"] {
+        home.create(name, &[]);
+    }
+    assert_has!(
+        home.run(&["agent", "list"]).ok(),
+        "abcdef  ready",
+        "日本語  ready"
+    );
+}

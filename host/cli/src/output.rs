@@ -9,6 +9,7 @@ use std::{
 use paddock_common::{Error, Reason, text};
 use serde::Serialize;
 use serde_json::{json, ser::Formatter};
+use unicode_width::UnicodeWidthStr;
 
 use crate::terminal;
 
@@ -118,7 +119,7 @@ impl Output {
             .collect();
         let widths: [usize; N] = std::array::from_fn(|column| {
             rows.iter()
-                .map(|row| row[column].chars().count())
+                .map(|row| row[column].width())
                 .max()
                 .unwrap_or(0)
         });
@@ -126,7 +127,7 @@ impl Output {
             let cells: Vec<String> = row
                 .iter()
                 .zip(widths)
-                .map(|(cell, width)| format!("{cell:width$}"))
+                .map(|(cell, width)| format!("{cell}{}", " ".repeat(width - cell.width())))
                 .collect();
             self.line(cells.join("  ").trim_end())
         })

@@ -1,122 +1,104 @@
-//! Work on several threads, with results in the order of the input.
+//! Thread pools for work on many repositories or directories.
 
 use std::{
-    collections::BTreeMap,
-    panic::{self, AssertUnwindSafe},
     sync::{
-        Condvar, Mutex, PoisonError,
-        atomic::{AtomicUsize, Ordering},
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
         mpsc,
     },
     thread,
 };
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::{Error, IoContext, Result};
 
 /// How many threads can run at once here.
 pub fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }
 
+/// A pool of `threads` threads.
+///
+/// Work that may call a plugin must stay off rayon's global pool. wasmtime compiles on that one, and
+/// would wait for ever if all of its threads were waiting for the compiled code.
+pub fn pool(threads: usize) -> Result<ThreadPool> {
+    let builder = ThreadPoolBuilder::new().num_threads(threads.max(1));
+    builder
+        .build()
+        .map_err(std::io::Error::other)
+        .cannot("start", "threads")
+}
+
+/// One value for each thread of a pool, such as its plugin instances.
+#[derive(Debug)]
+pub struct PerThread<T>(Vec<Mutex<T>>);
+
+impl<T> PerThread<T> {
+    /// Calls `make` once for each thread of `pool`.
+    pub fn new(pool: &ThreadPool, mut make: impl FnMut() -> T) -> Self {
+        Self(
+            (0..pool.current_num_threads())
+                .map(|_| Mutex::new(make()))
+                .collect(),
+        )
+    }
+
+    /// The calling thread's value. The caller must not wait for other work of the pool while it
+    /// holds this, since the thread would then take on a task that asks for the same value.
+    pub fn current(&self) -> MutexGuard<'_, T> {
+        let index = rayon::current_thread_index().unwrap_or(0) % self.0.len();
+        self.0[index].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The values of all threads.
+    pub fn into_values(self) -> impl Iterator<Item = T> {
+        self.0
+            .into_iter()
+            .map(|value| value.into_inner().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
 /// Runs `work` on up to `jobs` items at once. `report` gets each result on the calling thread, as
 /// soon as those before it are done. If it fails, no further item is started.
-pub fn map_in_order<T: Sync, R: Send, E>(
+pub fn map_in_order<T: Sync, R: Send, E: From<Error>>(
     items: &[T],
     jobs: usize,
     work: impl Fn(&T) -> R + Sync,
-    mut report: impl FnMut(R) -> Result<(), E>,
+    report: impl FnMut(R) -> Result<(), E>,
 ) -> Result<(), E> {
-    let claimed = AtomicUsize::new(0);
-    thread::scope(|scope| {
-        let (sender, receiver) = mpsc::channel();
-        for _ in 0..jobs.min(items.len()) {
-            let sender = sender.clone();
-            let claimed = &claimed;
+    let has_stopped = AtomicBool::new(false);
+    pool(jobs.min(items.len()))?.in_place_scope_fifo(|scope| {
+        let mut results = Vec::new();
+        for item in items {
+            let (sender, result) = mpsc::sync_channel(1);
+            results.push(result);
+            let has_stopped = &has_stopped;
             let work = &work;
-            scope.spawn(move || {
-                let claim = || {
-                    Some(claimed.fetch_add(1, Ordering::Relaxed))
-                        .filter(|&index| index < items.len())
-                };
-                while claim().is_some_and(|index| sender.send((index, work(&items[index]))).is_ok())
-                {
+            scope.spawn_fifo(move |_| {
+                if !has_stopped.load(Ordering::Relaxed) {
+                    let _ = sender.send(work(item));
                 }
             });
         }
-        drop(sender);
-
-        let mut early = BTreeMap::new();
-        let mut next = 0;
-        for (index, result) in receiver {
-            early.insert(index, result);
-            while let Some(result) = early.remove(&next) {
-                report(result)?;
-                next += 1;
-            }
-        }
-        Ok(())
+        let outcome = results.into_iter().flatten().try_for_each(report);
+        has_stopped.store(true, Ordering::Relaxed);
+        outcome
     })
 }
 
-/// Does `first`, and every task that a task adds, on up to `jobs` threads. The newest task goes
-/// first, which keeps a search of a tree depth first. Each thread has a state of its own from
-/// `start`, and the states are the result.
-pub fn explore<T: Send, S: Send>(
-    first: Vec<T>,
-    jobs: usize,
-    start: impl Fn() -> S + Sync,
-    work: impl Fn(&mut S, T, &dyn Fn(T)) + Sync,
-) -> Vec<S> {
-    struct Board<T> {
-        tasks: Vec<T>,
-        idle: usize,
-    }
-    let board = Mutex::new(Board {
-        tasks: first,
-        idle: 0,
-    });
-    let changed = Condvar::new();
-    let lock = || board.lock().unwrap_or_else(PoisonError::into_inner);
-    let add = |task| {
-        let mut board = lock();
-        board.tasks.push(task);
-        if board.idle > 0 {
-            changed.notify_one();
-        }
+#[test]
+fn results_come_in_the_order_of_the_items() {
+    let items: Vec<u64> = (0..200).collect();
+    let mut reported = Vec::new();
+    let work = |item: &u64| {
+        thread::sleep(std::time::Duration::from_micros(item % 7 * 100));
+        *item
     };
-    let take = || {
-        let mut board = lock();
-        board.idle += 1;
-        board = changed
-            .wait_while(board, |board| board.tasks.is_empty() && board.idle < jobs)
-            .unwrap_or_else(PoisonError::into_inner);
-        let task = board.tasks.pop();
-        match task {
-            Some(_) => board.idle -= 1,
-            None => changed.notify_all(),
-        }
-        task
+    let report = |item| -> Result<()> {
+        reported.push(item);
+        Ok(())
     };
-    let run = || {
-        let mut state = start();
-        let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
-            std::iter::from_fn(take).for_each(|task| work(&mut state, task, &add))
-        }));
-        outcome.unwrap_or_else(|cause| {
-            // The others would wait for this thread for ever.
-            lock().idle += 1;
-            changed.notify_all();
-            panic::resume_unwind(cause)
-        });
-        state
-    };
-    thread::scope(|scope| {
-        let others: Vec<_> = (1..jobs).map(|_| scope.spawn(run)).collect();
-        [run()]
-            .into_iter()
-            .chain(others.into_iter().map(|other| {
-                other
-                    .join()
-                    .unwrap_or_else(|cause| panic::resume_unwind(cause))
-            }))
-            .collect()
-    })
+    map_in_order(&items, 8, work, report).unwrap();
+    assert_eq!(reported, items);
 }

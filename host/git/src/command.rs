@@ -6,6 +6,7 @@ use std::{
 };
 
 use paddock_common::{Error, Reason, Result};
+use semver::Version;
 
 /// What git sets for its hooks. Inherited, these would point every command at another repository.
 const REPOSITORY_VARIABLES: [&str; 14] = [
@@ -24,6 +25,8 @@ const REPOSITORY_VARIABLES: [&str; 14] = [
     "GIT_SHALLOW_FILE",
     "GIT_WORK_TREE",
 ];
+
+const OLDEST_VERSION: Version = Version::new(2, 37, 0);
 
 /// How much of git's complaint is kept.
 const LINES_KEPT: usize = 12;
@@ -143,16 +146,23 @@ impl Git {
 /// What `git --version` says, if that is a version that Paddock works with.
 pub fn version() -> Result<String> {
     let said = Git::new().arg("--version").run()?;
-    let numbers: Vec<u32> = said
-        .split([' ', '.'])
-        .skip(2)
-        .map_while(|part| part.parse().ok())
-        .collect();
-    if numbers[..] < [2, 37][..] {
-        Err(Reason::GIT_MISSING.error(format!("{said} is too old; install 2.37 or later")))
+    if parse_version(&said).is_none_or(|version| version < OLDEST_VERSION) {
+        Err(Reason::GIT_MISSING.error(format!(
+            "{said} is too old; install {OLDEST_VERSION} or later"
+        )))
     } else {
         Ok(said)
     }
+}
+
+/// Packagers add further parts, as in `2.45.2.windows.1`, so only the first two are read.
+fn parse_version(said: &str) -> Option<Version> {
+    let mut parts = said.strip_prefix("git version ")?.split('.');
+    Some(Version::new(
+        parts.next()?.parse().ok()?,
+        parts.next()?.parse().ok()?,
+        0,
+    ))
 }
 
 fn text(output: &[u8]) -> String {

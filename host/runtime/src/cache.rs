@@ -8,7 +8,9 @@ use std::{
     hash::{Hash, Hasher},
     io::{self, Read},
     os::unix::fs::MetadataExt,
+    panic,
     path::{Path, PathBuf},
+    thread,
 };
 
 use paddock_common::{Config, Digest, Dirs, Reason, Result, store};
@@ -49,7 +51,7 @@ pub(crate) fn compile(
         }
     }
 
-    let component = Component::from_binary(engine, bytes)
+    let component = compile_on_own_thread(engine, bytes)
         .map_err(|error| Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}")))?;
     // Without a cache, as in a read-only home, each run compiles.
     if is_usable && let Ok(mut code) = component.serialize() {
@@ -61,6 +63,18 @@ pub(crate) fn compile(
         }
     }
     Ok(component)
+}
+
+/// wasmtime compiles with rayon. A caller that belongs to another rayon pool would take on that
+/// pool's tasks while it waited, and one of them could ask for this very plugin.
+fn compile_on_own_thread(engine: &wasmtime::Engine, bytes: &[u8]) -> wasmtime::Result<Component> {
+    thread::scope(|scope| {
+        let compiler =
+            thread::Builder::new().spawn_scoped(scope, || Component::from_binary(engine, bytes))?;
+        compiler
+            .join()
+            .unwrap_or_else(|cause| panic::resume_unwind(cause))
+    })
 }
 
 /// Drops the compiled code of a plugin that is no longer installed.

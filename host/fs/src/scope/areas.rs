@@ -4,12 +4,16 @@ use std::{
     collections::BTreeMap,
     fs::File,
     path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
 };
 
 use paddock_common::{Reason, Result, parallel};
 
 use super::{Final, Root, Scope, io_error, is_git};
 use crate::{Kind, handle::Handle};
+
+/// The search for `.git` mostly waits for the kernel, and gains nothing from more.
+const MOST_THREADS: usize = 4;
 
 impl Scope {
     /// The roots, and each place inside them where the right to write changes, outermost first.
@@ -34,12 +38,9 @@ impl Scope {
             .filter(|root| root.path.parent().is_some() && self.allows_writing_in(&root.path))
         {
             let top = self.resolve_real(&root.path)?.open_dir()?;
-            places.extend(
-                (self.playground() != Some(&root.path))
-                    .then(|| find_git(top, &root.path))
-                    .into_iter()
-                    .flatten(),
-            );
+            if self.playground() != Some(&root.path) {
+                places.extend(find_git(top, &root.path)?);
+            }
         }
         places.sort();
         places.dedup();
@@ -120,25 +121,35 @@ impl Scope {
     }
 }
 
-/// Every `.git` below `top`. Directories are opened only as they are read, to keep few open.
-fn find_git(top: Handle, path: &Path) -> Vec<PathBuf> {
-    let first = vec![(top, ".".into(), path.to_owned())];
-    let found = parallel::explore(
-        first,
-        parallel::cores().min(4),
-        Vec::new,
-        |found, (parent, name, path): (Handle, std::ffi::OsString, PathBuf), add| {
-            let Ok(directory) = parent.open_dir(&name) else {
-                return;
-            };
-            for (name, kind) in directory.entries().unwrap_or_default() {
-                if is_git(&name) {
-                    found.push(path.join(name));
-                } else if kind == Kind::Directory {
-                    add((directory.clone(), name.clone(), path.join(name)));
+/// Every `.git` below `top`.
+fn find_git(top: Handle, path: &Path) -> Result<Vec<PathBuf>> {
+    let found = Mutex::default();
+    parallel::pool(parallel::cores().min(MOST_THREADS))?
+        .scope(|tasks| search(tasks, &top, path.to_owned(), &found));
+    Ok(found.into_inner().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// A directory is opened only when its task starts, to keep few of them open.
+fn search<'a>(
+    tasks: &rayon::Scope<'a>,
+    directory: &Handle,
+    path: PathBuf,
+    found: &'a Mutex<Vec<PathBuf>>,
+) {
+    for (name, kind) in directory.entries().unwrap_or_default() {
+        if is_git(&name) {
+            found
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push(path.join(name));
+        } else if kind == Kind::Directory {
+            let parent = directory.clone();
+            let path = path.join(&name);
+            tasks.spawn(move |tasks| {
+                if let Ok(child) = parent.open_dir(&name) {
+                    search(tasks, &child, path, found);
                 }
-            }
-        },
-    );
-    found.concat()
+            });
+        }
+    }
 }

@@ -9,7 +9,10 @@ use std::{
     sync::Arc,
 };
 
-use paddock_common::{Result, parallel};
+use paddock_common::{
+    Result,
+    parallel::{self, PerThread},
+};
 use paddock_fs::Scope;
 use paddock_git::Checkout;
 use paddock_runtime::Verdict;
@@ -58,48 +61,83 @@ impl Repos {
         };
         let hook_set = HookSet::new(&self.runtime)?;
         let real_base = top.scope.project_root().to_owned();
-        let start = || (Visitor::new(self, &hook_set), Vec::new());
-        let first = tasks(top)
+        let batches = batches(top)
             .map_err(|error| error.context(format_args!("cannot list {}", real_base.display())))?;
-        let states = parallel::explore(
-            first,
-            parallel::cores().min(MOST_THREADS),
-            start,
-            |(visitor, found), (parent, mut names), add| {
-                while let Some(name) = names.pop() {
-                    let Some((place, role)) = visitor.enter(&parent, &name) else {
-                        continue;
-                    };
-                    found.extend(visitor.report(&place, &role, &real_base, filter, with_details));
-                    // A group's name never starts with a dot, so nothing below such a directory is ours.
-                    if matches!(role, Role::Group | Role::Workspace)
-                        && !name.as_encoded_bytes().starts_with(b".")
-                    {
-                        // Going down first keeps few directories open.
-                        let rest = (!names.is_empty()).then_some((parent, names));
-                        return rest
-                            .into_iter()
-                            .chain(tasks(place).unwrap_or_default())
-                            .for_each(add);
-                    }
-                }
-            },
-        );
-        let mut found: Vec<Found> = states.into_iter().flat_map(|(_, found)| found).collect();
+        let pool = parallel::pool(parallel::cores().min(MOST_THREADS))?;
+        let walk = Walk {
+            threads: PerThread::new(&pool, || (Visitor::new(self, &hook_set), Vec::new())),
+            real_base: &real_base,
+            filter,
+            with_details,
+        };
+        pool.scope(|tasks| walk.spawn_all(tasks, batches));
+        let mut found: Vec<Found> = walk
+            .threads
+            .into_values()
+            .flat_map(|(_, found)| found)
+            .collect();
         found.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
         Ok(found)
     }
 }
 
-type Task = (Arc<Place>, Vec<OsString>);
+/// Some of the names in a directory.
+struct Batch {
+    parent: Arc<Place>,
+    names: Vec<OsString>,
+}
 
-fn tasks(place: Place) -> Result<Vec<Task>> {
+fn batches(place: Place) -> Result<Vec<Batch>> {
     let names = place.scope.subdirectories()?;
-    let place = Arc::new(place);
-    Ok(names
-        .chunks(NAMES_PER_TASK)
-        .map(|names| (place.clone(), names.to_vec()))
-        .collect())
+    let parent = Arc::new(place);
+    let batch = |names: &[OsString]| Batch {
+        parent: parent.clone(),
+        names: names.to_vec(),
+    };
+    Ok(names.chunks(NAMES_PER_TASK).map(batch).collect())
+}
+
+/// One walk of the tree.
+struct Walk<'a> {
+    /// Each thread's plugin instances, and what it has found.
+    threads: PerThread<(Visitor<'a>, Vec<Found>)>,
+    real_base: &'a Path,
+    filter: &'a Filter,
+    with_details: bool,
+}
+
+impl Walk<'_> {
+    fn spawn_all<'s>(&'s self, tasks: &rayon::Scope<'s>, batches: Vec<Batch>) {
+        for batch in batches {
+            tasks.spawn(|tasks| self.visit(tasks, batch));
+        }
+    }
+
+    fn visit<'s>(&'s self, tasks: &rayon::Scope<'s>, mut batch: Batch) {
+        let (visitor, found) = &mut *self.threads.current();
+        while let Some(name) = batch.names.pop() {
+            let Some((place, role)) = visitor.enter(&batch.parent, &name) else {
+                continue;
+            };
+            found.extend(visitor.report(
+                &place,
+                &role,
+                self.real_base,
+                self.filter,
+                self.with_details,
+            ));
+            // A group's name never starts with a dot, so nothing below such a directory is ours.
+            if matches!(role, Role::Group | Role::Workspace)
+                && !name.as_encoded_bytes().starts_with(b".")
+            {
+                // The newest task runs first. Going down before going on keeps few directories open.
+                if !batch.names.is_empty() {
+                    self.spawn_all(tasks, vec![batch]);
+                }
+                return self.spawn_all(tasks, batches(place).unwrap_or_default());
+            }
+        }
+    }
 }
 
 impl Place {

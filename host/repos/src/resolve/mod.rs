@@ -4,16 +4,13 @@ mod input;
 mod remote;
 mod repository;
 
-use std::{
-    cmp::Reverse,
-    iter, mem, panic, slice,
-    sync::{Mutex, PoisonError},
-    thread,
+use paddock_common::{
+    Error, Reason, Result,
+    parallel::{self, PerThread},
 };
-
-use paddock_common::{Error, Reason, Result, parallel};
 use paddock_git::Origin;
 use paddock_runtime::{Forge, Location, Plugin};
+use rayon::{ThreadPool, prelude::*};
 use serde::Serialize;
 
 use crate::Repos;
@@ -32,7 +29,7 @@ pub struct Resolver<'a> {
     forced: Option<Protocol>,
     explains: bool,
     /// For the other threads, once a list has been long enough for them.
-    helpers: Vec<Self>,
+    helpers: Option<(ThreadPool, PerThread<Self>)>,
 }
 
 /// What became of one URL.
@@ -90,7 +87,7 @@ impl Repos {
             forges,
             forced: None,
             explains: false,
-            helpers: Vec::new(),
+            helpers: None,
         }
     }
 }
@@ -101,7 +98,7 @@ impl Resolver<'_> {
     pub fn forcing(self, protocol: Option<Protocol>) -> Self {
         Self {
             forced: protocol,
-            helpers: Vec::new(),
+            helpers: None,
             ..self
         }
     }
@@ -111,7 +108,7 @@ impl Resolver<'_> {
     pub fn explaining(self, explains: bool) -> Self {
         Self {
             explains,
-            helpers: Vec::new(),
+            helpers: None,
             ..self
         }
     }
@@ -156,37 +153,26 @@ impl Resolver<'_> {
         if texts.len() < 2 * SHARE {
             return self.resolve_here(&texts);
         }
-        let mut helpers = mem::take(&mut self.helpers);
-        if helpers.is_empty() {
-            helpers.resize_with(parallel::cores().min(MOST_THREADS) - 1, || {
-                self.for_another_thread()
-            });
+        if self.helpers.is_none() {
+            let Ok(pool) = parallel::pool(parallel::cores().min(MOST_THREADS)) else {
+                return self.resolve_here(&texts);
+            };
+            let resolvers = PerThread::new(&pool, || self.for_another_thread());
+            self.helpers = Some((pool, resolvers));
         }
-        // Each takes the next share when it is ready, so a thread that gets less time holds up nobody.
-        let shares = Mutex::new(texts.chunks(SHARE).enumerate());
-        let work = |resolver: &mut Self| {
-            let next = || shares.lock().unwrap_or_else(PoisonError::into_inner).next();
-            iter::from_fn(next)
-                .map(|(number, share)| (number, resolver.resolve_here(share)))
-                .collect::<Vec<_>>()
+        let Some((pool, resolvers)) = &self.helpers else {
+            unreachable!("they have just been made")
         };
-        let mut done = thread::scope(|scope| {
-            let others: Vec<_> = helpers
-                .iter_mut()
-                .map(|helper| scope.spawn(|| work(helper)))
-                .collect();
-            let joined = others.into_iter().flat_map(|other| {
-                other
-                    .join()
-                    .unwrap_or_else(|cause| panic::resume_unwind(cause))
-            });
-            work(self).into_iter().chain(joined).collect::<Vec<_>>()
+        let shares = texts.par_chunks(SHARE).with_max_len(1);
+        let done: Vec<_> = pool.install(|| {
+            shares
+                .map(|share| resolvers.current().resolve_here(share))
+                .collect()
         });
-        self.helpers = helpers;
-        done.sort_by_key(|(number, _)| *number);
         let mut resolutions = Vec::with_capacity(texts.len());
-        done.into_iter()
-            .for_each(|(_, share)| resolutions.extend(share));
+        for share in done {
+            resolutions.extend(share);
+        }
         resolutions
     }
 
@@ -197,7 +183,7 @@ impl Resolver<'_> {
             .map(|forge| Forge::new(&self.repos.runtime, forge.plugin().clone()));
         Self {
             forges: forges.collect(),
-            helpers: Vec::new(),
+            helpers: None,
             ..*self
         }
     }

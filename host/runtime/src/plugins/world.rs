@@ -5,11 +5,12 @@
 
 use paddock_common::{Reason, Result};
 use paddock_package::Kind;
+use semver::Version;
 use wasmparser::{Parser, Payload};
 
 const PACKAGE: &str = "paddock:plugin/";
 /// The version in `wit/plugin.wit`.
-const VERSION: [u64; 3] = [0, 1, 0];
+const VERSION: Version = Version::new(0, 1, 0);
 
 /// The interface that a kind exports, and those that it may import beside `types` and `host`.
 fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
@@ -30,14 +31,9 @@ pub(super) fn check(component: &[u8], kind: Kind) -> Result<()> {
         .chain(&exports)
         .filter_map(|name| split(name))
     {
-        let numbers: Vec<u64> = version
-            .split(['.', '-', '+'])
-            .map_while(|part| part.parse().ok())
-            .collect();
-        if numbers[..] > VERSION[..] {
-            let ours = VERSION.map(|number| number.to_string()).join(".");
+        if Version::parse(version).is_ok_and(|version| version.cmp_precedence(&VERSION).is_gt()) {
             return Err(Reason::PLUGIN_INTERFACE_NEWER.error(format!(
-                "it was built for the newer interface paddock:plugin@{version}, and this paddock has {ours}; upgrade paddock"
+                "it was built for the newer interface paddock:plugin@{version}, and this paddock has {VERSION}; upgrade paddock"
             )));
         }
     }
@@ -104,9 +100,8 @@ fn names(component: &[u8]) -> wasmparser::Result<(Vec<&str>, Vec<&str>)> {
 
 #[test]
 fn the_version_is_that_of_the_wit() {
-    let [major, minor, patch] = VERSION;
     assert!(
         include_str!("../../wit/plugin.wit")
-            .contains(&format!("package paddock:plugin@{major}.{minor}.{patch};"))
+            .contains(&format!("package paddock:plugin@{VERSION};"))
     );
 }

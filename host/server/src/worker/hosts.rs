@@ -1,26 +1,44 @@
 //! Where a repository may come from.
 
-use std::net::{IpAddr, Ipv4Addr, ToSocketAddrs};
+use std::{
+    net::{IpAddr, ToSocketAddrs},
+    sync::LazyLock,
+};
 
+use ipnet::IpNet;
 use paddock_common::{Reason, Result};
 use paddock_runtime::HostPattern;
 
-/// Networks that are not the public internet, from IANA's registry of special-purpose addresses.
-const NOT_PUBLIC: [([u8; 4], u32); 13] = [
-    ([0, 0, 0, 0], 8),
-    ([10, 0, 0, 0], 8),
-    ([100, 64, 0, 0], 10),
-    ([127, 0, 0, 0], 8),
-    ([169, 254, 0, 0], 16),
-    ([172, 16, 0, 0], 12),
-    ([192, 0, 0, 0], 24),
-    ([192, 0, 2, 0], 24),
-    ([192, 168, 0, 0], 16),
-    ([198, 18, 0, 0], 15),
-    ([198, 51, 100, 0], 24),
-    ([203, 0, 113, 0], 24),
-    ([224, 0, 0, 0], 3),
-];
+/// Networks that are not the public internet, from IANA's registries of special-purpose addresses.
+static NOT_PUBLIC: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
+    let networks = [
+        "0.0.0.0/8",
+        "10.0.0.0/8",
+        "100.64.0.0/10",
+        "127.0.0.0/8",
+        "169.254.0.0/16",
+        "172.16.0.0/12",
+        "192.0.0.0/24",
+        "192.0.2.0/24",
+        "192.168.0.0/16",
+        "198.18.0.0/15",
+        "198.51.100.0/24",
+        "203.0.113.0/24",
+        "224.0.0.0/3",
+        // All of IPv6 but 2000::/3, which is global unicast.
+        "::/3",
+        "4000::/2",
+        "8000::/1",
+        // Within that: protocol assignments, documentation, and tunnels to IPv4.
+        "2001::/23",
+        "2001:db8::/32",
+        "3fff::/16",
+        "2002::/16",
+    ];
+    networks
+        .map(|network| network.parse().expect("it is in CIDR notation"))
+        .into()
+});
 
 /// The addresses of `host`, if it is allowed. git has to use these and no others, since the name
 /// could point somewhere else a moment later.
@@ -52,16 +70,8 @@ pub(super) fn check(host: &str, allowed: &[HostPattern]) -> Result<Vec<IpAddr>> 
 }
 
 fn is_public(address: IpAddr) -> bool {
-    match address.to_canonical() {
-        IpAddr::V4(address) => NOT_PUBLIC.iter().all(|&(network, bits)| {
-            (address.to_bits() ^ Ipv4Addr::from(network).to_bits()) >> (32 - bits) != 0
-        }),
-        // Global unicast, less the ranges for protocols, documentation and tunnels to IPv4.
-        IpAddr::V6(address) => match address.segments() {
-            [0x2001, ..0x200 | 0xdb8, ..] | [0x2002 | 0x3fff, ..] => false,
-            [first, ..] => (0x2000..0x4000).contains(&first),
-        },
-    }
+    let address = address.to_canonical();
+    !NOT_PUBLIC.iter().any(|network| network.contains(&address))
 }
 
 #[test]
