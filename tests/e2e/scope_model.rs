@@ -274,21 +274,15 @@ fn the_scope_does_what_its_model_does() {
         let scope = Scope::builder(top.join("app"))
             .read(top.join("lib"))
             .open_ambient(&config)?;
-        let caller = Caller::new(*config.limits(), Deadline::after(Duration::MAX), true);
-        let dir = Dir::new(
-            scope,
-            caller.audited(
-                AuditLog::new(config.dirs()),
-                "test",
-                "test",
-                Digest::of(""),
-                true,
-            ),
-        );
+        let caller = Caller::new(*config.limits(), Deadline::after(Duration::MAX))
+            .audited(AuditLog::new(config.dirs()), "test", "test", Digest::of(""))
+            .allow_reading()
+            .allow_writing();
+        let dir = Dir::new(scope, caller);
         for operation in &operations {
             let real = perform(&dir, operation);
             let outcome = real.clone().map_err(|error| {
-                if error.reason().exit_status() == 3 {
+                if error.reason().is_refusal() {
                     Stop::Refused
                 } else {
                     Stop::Failed

@@ -41,7 +41,6 @@ impl Agents {
 
     /// For a process that is itself in a sandbox with nothing but these agents' files. It runs git
     /// and set-up commands directly, since one sandbox cannot be made inside another.
-    #[doc(hidden)]
     #[must_use]
     pub fn already_confined(self) -> Self {
         Self {
@@ -156,13 +155,11 @@ impl Agents {
     }
 
     /// Reads the `[agents]` and `[scope]` settings, only to find what is wrong with them.
-    #[doc(hidden)]
     pub fn check_settings(&self) -> Result<()> {
         Ceiling::read(self.config()).and(ScopeBuilder::check_settings(self.config()))
     }
 
     /// Keeps the records true after a repository has moved from `from` to `to`.
-    #[doc(hidden)]
     pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
         for segment in self.records.segments() {
             let _lock = self.records.lock(&segment)?;

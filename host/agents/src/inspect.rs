@@ -6,8 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, IoContext, Reason, Result, store};
-use paddock_fs::Scope;
+use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
 use paddock_git::{AlreadyConfined, Confine, Inspection, Source};
 use tempfile::TempDir;
 
@@ -55,7 +54,6 @@ impl Agents {
 
     /// In words, what would be lost with the workspace's files. `None` if nothing would.
     pub(crate) fn unsaved_files(&self, agent: &Agent) -> Result<Option<String>> {
-        let workspace = Scope::open_ambient_read_only(&agent.path)?;
         let mut paths = match agent.mode {
             Mode::Directory => files_below(&agent.path, agent.copied.len() + NAMES_SHOWN)?,
             _ => self.inspect(agent, false, |git| git.changed_paths())?,
@@ -68,14 +66,8 @@ impl Agents {
                 .filter(|path| agent.path.join(path).symlink_metadata().is_ok())
                 .cloned(),
         );
-        let digest = |path: &Path| {
-            Digest::of_reader(
-                workspace
-                    .open_real(&workspace.project_root().join(path))
-                    .ok()?,
-            )
-            .ok()
-        };
+        let digest =
+            |path: &Path| Digest::of_reader(nofollow::open_file(&agent.path.join(path)).ok()?).ok();
         paths.retain(|path| {
             agent
                 .copied
@@ -158,11 +150,7 @@ impl Agents {
                 objects.as_os_str().as_encoded_bytes(),
             )
             .cannot("write in", scratch.path())?;
-            copy_index(
-                agent.shared_git_dir().unwrap_or(&agent.path),
-                git_dir,
-                scratch.path(),
-            )?;
+            copy_index(git_dir, scratch.path())?;
         }
         let (sandbox, inside): (&dyn Confine, &Path) = match self.is_confined {
             true => (&AlreadyConfined, scratch.path()),
@@ -202,8 +190,8 @@ fn jail_for(agent: &Agent, scratch: &Path, adds_objects: bool) -> Result<Jail> {
 }
 
 /// The copy keeps the time, by which git tells whether it can trust what the index says of a file.
-fn copy_index(top: &Path, git_dir: &Path, scratch: &Path) -> Result<()> {
-    let mut index = match Scope::open_ambient_read_only(top)?.open_real(&git_dir.join("index")) {
+fn copy_index(git_dir: &Path, scratch: &Path) -> Result<()> {
+    let mut index = match nofollow::open_file(&git_dir.join("index")) {
         Err(error) if *error.reason() == Reason::PATH_NONEXISTENT => return Ok(()),
         opened => opened?,
     };

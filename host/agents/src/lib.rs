@@ -19,6 +19,5 @@ pub use agents::{Agents, Session};
 pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use plan::{Mode, check_plan};
-#[doc(hidden)]
 pub use sandbox::Jail;
 pub use sandbox::{Ended, Process, Sandbox, Signaller, Stream};

@@ -88,7 +88,6 @@ impl Ceiling {
 }
 
 /// The mode of `plan`, if the plan is sound under any ceiling.
-#[doc(hidden)]
 pub fn check_plan(plan: &Plan) -> Result<Mode> {
     let invalid = |why: String| Err(Reason::PLUGIN_ANSWER_INVALID.error(format!("its plan {why}")));
     let Ok(mode) = plan.mode.parse() else {

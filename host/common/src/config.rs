@@ -40,8 +40,7 @@ impl Config {
     /// The same limits, with other directories and the settings of another file. It is for trying a
     /// plugin out apart from the user's own set-up.
     #[must_use]
-    #[doc(hidden)]
-    pub fn with(&self, dirs: Dirs, file: TomlFile) -> Self {
+    pub fn with_settings(&self, dirs: Dirs, file: TomlFile) -> Self {
         Self(Arc::new(Inner {
             dirs,
             limits: self.0.limits,
@@ -60,7 +59,6 @@ impl Config {
     }
 
     /// The parsed `config.toml`.
-    #[doc(hidden)]
     pub fn file(&self) -> &TomlFile {
         &self.0.file
     }

@@ -21,10 +21,6 @@ pub struct Dirs {
     pub cache: PathBuf,
     /// The `workspaces.toml` that Paddock shares with Open Sesame.
     pub workspaces_file: PathBuf,
-    /// Set in a sandbox whose maker mounted its own compiled code there, read-only. That code is
-    /// then trusted although it is another user's.
-    #[doc(hidden)]
-    pub is_cache_lent: bool,
 }
 
 impl Dirs {
@@ -58,31 +54,26 @@ impl Dirs {
             data: base("XDG_DATA_HOME", ".local/share").join("paddock"),
             state: base("XDG_STATE_HOME", ".local/state").join("paddock"),
             cache: base("XDG_CACHE_HOME", ".cache").join("paddock"),
-            is_cache_lent: false,
             home,
         }
     }
 
     /// Where compiled plugins are kept.
-    #[doc(hidden)]
     pub fn compiled(&self) -> PathBuf {
         self.cache.join("compiled")
     }
 
     /// Holds a symlink to each file that an installed plugin follows.
-    #[doc(hidden)]
     pub fn linked_plugins(&self) -> PathBuf {
         self.data.join("linked-plugins")
     }
 
     /// Where temporary directories are made.
-    #[doc(hidden)]
     pub fn temporary(&self) -> PathBuf {
         self.cache.join("tmp")
     }
 
     /// The directories whose content decides what Paddock does.
-    #[doc(hidden)]
     pub fn own(&self) -> [&Path; 5] {
         [
             &self.config,
@@ -94,19 +85,16 @@ impl Dirs {
     }
 
     /// Where agents' workspaces go, unless the caller chooses another place.
-    #[doc(hidden)]
     pub fn workspaces(&self) -> PathBuf {
         self.data.join("workspaces")
     }
 
     /// Where agents keep what they see as `/tmp`.
-    #[doc(hidden)]
     pub fn playgrounds(&self) -> PathBuf {
         self.data.join("playgrounds")
     }
 
     /// Replaces a leading `~` component with the home directory.
-    #[doc(hidden)]
     pub fn expand(&self, path: impl AsRef<Path>) -> PathBuf {
         let path = path.as_ref();
         match path.strip_prefix("~") {

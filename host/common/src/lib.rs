@@ -9,10 +9,9 @@ mod digest;
 mod dirs;
 mod error;
 mod limits;
-#[doc(hidden)]
+pub mod nofollow;
 pub mod parallel;
 mod reason;
-#[doc(hidden)]
 pub mod store;
 pub mod text;
 mod toml_file;
@@ -21,10 +20,7 @@ pub use config::Config;
 pub use deadline::{Cancel, Deadline};
 pub use digest::Digest;
 pub use dirs::Dirs;
-#[doc(hidden)]
-pub use error::IoContext;
-pub use error::{Error, Result};
+pub use error::{Error, IoContext, Result};
 pub use limits::Limits;
 pub use reason::Reason;
-#[doc(hidden)]
 pub use toml_file::TomlFile;

@@ -125,8 +125,7 @@ reasons! {
 }
 
 impl Reason {
-    /// Takes a plugin's code if it is well formed, and otherwise gives [`Self::PLUGIN_FAILED`].
-    #[doc(hidden)]
+    /// Takes a plugin's or a worker's code if it is well formed, and otherwise gives [`Self::PLUGIN_FAILED`].
     pub fn from_code(code: String) -> Self {
         let snake_case = code.starts_with(|c: char| c.is_ascii_lowercase())
             && code
@@ -149,10 +148,14 @@ impl Reason {
         &self.0
     }
 
-    /// Whether this is one of the codes above, rather than one that a plugin made up.
-    #[doc(hidden)]
+    /// Whether this is one of Paddock's own codes, rather than one that a plugin made up.
     pub fn is_builtin(&self) -> bool {
         KNOWN.iter().any(|(code, ..)| *code == self.0)
+    }
+
+    /// Whether a policy or a check refused, as opposed to something going wrong.
+    pub fn is_refusal(&self) -> bool {
+        self.exit_status() == REFUSED
     }
 
     /// 1 for a failure, 2 for wrong usage, 3 for a refusal by a policy or a check.

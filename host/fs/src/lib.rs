@@ -12,10 +12,8 @@ mod dir;
 mod handle;
 mod scope;
 
-#[doc(hidden)]
 pub use audit::json_digest;
 pub use audit::{AuditLog, Verified};
-#[doc(hidden)]
 pub use dir::{Caller, Dir, Entry, Preview, Reader, Version, Walker, Writer};
 pub use handle::{Kind, Metadata};
 pub use scope::{Resolved, Root, Scope, ScopeBuilder};

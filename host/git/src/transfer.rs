@@ -21,7 +21,6 @@ pub struct CloneOptions {
     /// Leave submodules out.
     pub skip_submodules: bool,
     /// Keys and values for the new repository's own configuration.
-    #[doc(hidden)]
     pub settings: Vec<(String, String)>,
 }
 

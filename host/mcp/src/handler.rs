@@ -45,7 +45,6 @@ impl Handler {
 
     /// For one request of a client on another machine, whose roots mean nothing here, and to whom
     /// the tools never change.
-    #[doc(hidden)]
     pub fn remote(tools: Arc<dyn Tools>) -> Self {
         Self {
             roots: None,

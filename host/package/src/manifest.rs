@@ -62,7 +62,6 @@ impl Manifest {
     }
 
     /// Checks a file that has been read, or says why it could not be.
-    #[doc(hidden)]
     pub fn from_file(file: Result<TomlFile>) -> Result<Self> {
         let checked = file.and_then(|file| {
             let manifest: Self = file.get(&[])?;
@@ -79,7 +78,6 @@ impl Manifest {
     }
 
     /// Whether `name` can be a plugin's name.
-    #[doc(hidden)]
     pub fn is_valid_name(name: &str) -> bool {
         name.len() <= 64
             && name.starts_with(|c: char| c.is_ascii_lowercase())

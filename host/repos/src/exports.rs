@@ -71,7 +71,6 @@ pub enum Shell {
 }
 
 /// Refuses a name that a shell would not take for one, and a value that no environment can hold.
-#[doc(hidden)]
 pub fn check_variable(name: &str, value: &str) -> Result<()> {
     if name.starts_with(|c: char| c.is_ascii_digit())
         || name.is_empty()

@@ -122,7 +122,6 @@ impl Layout {
     }
 
     /// Fails, with the way out, if checkouts could not be made here.
-    #[doc(hidden)]
     pub fn check_writable(&self) -> Result<()> {
         let existing = self
             .base

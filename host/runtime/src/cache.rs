@@ -1,4 +1,4 @@
-//! Compiled code, kept between runs.
+//! Compiled code and tool descriptions, kept between runs.
 //!
 //! An entry is native code that will run unchecked. So it is used only from a directory that nobody
 //! else can write, and only if the checksum at its end still holds. Otherwise it is made again.
@@ -8,12 +8,11 @@ use std::{
     hash::{Hash, Hasher},
     io::{self, Read},
     os::unix::fs::MetadataExt,
-    panic,
     path::{Path, PathBuf},
-    thread,
+    sync::Once,
 };
 
-use paddock_common::{Config, Digest, Dirs, Reason, Result, store};
+use paddock_common::{Digest, Dirs, Reason, Result, store};
 use serde::{Serialize, de::DeserializeOwned};
 use wasmtime::component::Component;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
@@ -21,141 +20,196 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use crate::engine::Engine;
 
 const CHECKSUM_LENGTH: u64 = 16;
+/// Far more than the descriptions of any plugin's tools.
+const LARGEST_NOTE: usize = 16 << 20;
 
-/// The component for `bytes`, whose digest the caller has verified.
-pub(crate) fn compile(
-    engine: &Engine,
-    dirs: &Dirs,
-    digest: &Digest,
-    bytes: &[u8],
-) -> Result<Component> {
-    let engine = &engine.wasmtime;
-    let mut compatibility = Xxh3::new();
-    engine
-        .precompile_compatibility_hash()
-        .hash(&mut compatibility);
-    let directory = dirs.compiled();
-    let entry = directory.join(format!(
-        "{}-{:016x}.cwasm",
-        digest.hex(),
-        compatibility.finish()
-    ));
+pub(crate) struct Cache {
+    directory: PathBuf,
+    owner: Owner,
+    warned: Once,
+}
 
-    let is_usable = store::create_private_dir(&directory).is_ok() && is_ours(dirs, &directory);
-    if is_usable && is_intact(dirs, &entry, digest).unwrap_or(false) {
-        #[allow(unsafe_code)]
-        // SAFETY: only this user or its sandbox's maker can have written the file, and its checksum shows that it is whole
-        // output of `Component::serialize`. Entries are replaced by rename, never changed in place.
-        if let Ok(component) = unsafe { Component::deserialize_file(engine, &entry) } {
-            return Ok(component);
+/// Whose files a cache may hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Owner {
+    ThisUser,
+    /// This process is in a sandbox whose maker mounted its own cache there, read-only.
+    SandboxMaker,
+}
+
+impl Cache {
+    pub(crate) fn new(dirs: &Dirs, owner: Owner) -> Self {
+        Self {
+            directory: dirs.compiled(),
+            owner,
+            warned: Once::new(),
         }
     }
 
-    let component = compile_on_own_thread(engine, bytes)
-        .map_err(|error| Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}")))?;
-    // Without a cache, as in a read-only home, each run compiles.
-    if is_usable && let Ok(mut code) = component.serialize() {
+    /// Whether entries can be trusted here. The directory is made if need be.
+    pub(crate) fn is_usable(&self) -> bool {
+        if store::create_private_dir(&self.directory).is_err() {
+            return false;
+        }
+        let is_private = fs::metadata(&self.directory).is_ok_and(|found| self.is_private(&found));
+        if !is_private {
+            self.warned.call_once(|| {
+                log::warn!(
+                    "not using the compiled code in {}, since others can write there; delete that directory",
+                    self.directory.display()
+                );
+            });
+        }
+        is_private
+    }
+
+    /// The component for `bytes`, whose digest the caller has verified.
+    pub(crate) fn load_or_compile(
+        &self,
+        engine: &Engine,
+        digest: &Digest,
+        bytes: &[u8],
+    ) -> Result<Component> {
+        if let Some(component) = self.load(engine, digest) {
+            return Ok(component);
+        }
+        let component = engine.compile(bytes)?;
+        // Without a cache, as in a read-only home, each run compiles.
+        if let Err(error) = self.save(engine, digest, &component) {
+            log::debug!("{error}");
+        }
+        Ok(component)
+    }
+
+    /// The cached component, if there is a sound one.
+    pub(crate) fn load(&self, engine: &Engine, digest: &Digest) -> Option<Component> {
+        let entry = self.entry(engine, digest);
+        if !self.is_usable() || !self.is_intact(&entry, digest).unwrap_or(false) {
+            return None;
+        }
+        #[allow(unsafe_code)]
+        // SAFETY: only this user or its sandbox's maker can have written the file, and its checksum
+        // shows that it is the whole output of `Component::serialize`. Entries are replaced by rename,
+        // and never changed in place.
+        unsafe {
+            Component::deserialize_file(&engine.wasmtime, &entry).ok()
+        }
+    }
+
+    fn save(
+        &self,
+        engine: &Engine,
+        digest: &Digest,
+        component: &Component,
+    ) -> wasmtime::Result<()> {
+        if !self.is_usable() {
+            return Ok(());
+        }
+        let mut code = component.serialize()?;
         let mut checksum = checksum_for(digest);
         checksum.update(&code);
         code.extend(checksum.digest128().to_le_bytes());
-        if let Err(error) = store::remove(&entry).and_then(|()| store::write(&entry, &code)) {
-            log::debug!("{error}");
+        let entry = self.entry(engine, digest);
+        store::remove(&entry)?;
+        Ok(store::write(&entry, &code)?)
+    }
+
+    /// Drops all that is kept for a plugin which is no longer installed.
+    pub(crate) fn forget(&self, digest: &Digest) {
+        for entry in self.entries(digest) {
+            let _ = fs::remove_file(entry);
         }
     }
-    Ok(component)
-}
 
-/// wasmtime compiles with rayon. A caller that belongs to another rayon pool would take on that
-/// pool's tasks while it waited, and one of them could ask for this very plugin.
-fn compile_on_own_thread(engine: &wasmtime::Engine, bytes: &[u8]) -> wasmtime::Result<Component> {
-    thread::scope(|scope| {
-        let compiler =
-            thread::Builder::new().spawn_scoped(scope, || Component::from_binary(engine, bytes))?;
-        compiler
-            .join()
-            .unwrap_or_else(|cause| panic::resume_unwind(cause))
-    })
-}
-
-/// Drops the compiled code of a plugin that is no longer installed.
-pub(crate) fn forget(dirs: &Dirs, digest: &Digest) {
-    entries(dirs, digest).for_each(|entry| _ = fs::remove_file(entry));
-}
-
-/// Saves `to` from compiling a plugin that `from` has compiled.
-pub(crate) fn copy(from: &Dirs, to: &Dirs, digest: &Digest) {
-    let is_ready = fs::metadata(from.compiled()).is_ok_and(|metadata| is_private(from, &metadata))
-        && store::create_private_dir(&to.compiled()).is_ok();
-    let is_trusted = |entry: &PathBuf| {
-        is_ready
-            && entry
+    /// Saves `other` from compiling a plugin that is compiled here.
+    pub(crate) fn copy_to(&self, other: &Self, digest: &Digest) {
+        if !self.is_usable() || !other.is_usable() {
+            return;
+        }
+        for entry in self.entries(digest) {
+            if entry
                 .symlink_metadata()
-                .is_ok_and(|found| is_private(from, &found))
-    };
-    for entry in entries(from, digest).filter(is_trusted) {
-        let _ = fs::copy(
-            &entry,
-            to.compiled().join(entry.file_name().unwrap_or_default()),
-        );
+                .is_ok_and(|found| self.is_private(&found))
+            {
+                let _ = fs::copy(
+                    &entry,
+                    other.directory.join(entry.file_name().unwrap_or_default()),
+                );
+            }
+        }
     }
-}
 
-fn entries(dirs: &Dirs, digest: &Digest) -> impl Iterator<Item = PathBuf> {
-    let all = fs::read_dir(dirs.compiled())
-        .into_iter()
-        .flatten()
-        .flatten();
-    all.filter(|entry| {
-        entry
-            .file_name()
-            .as_encoded_bytes()
-            .starts_with(digest.hex().as_bytes())
-    })
-    .map(|entry| entry.path())
-}
-
-/// What `make` gave the last time for this plugin and `key`, or else what it gives now.
-pub(crate) fn remember<T: Serialize + DeserializeOwned>(
-    config: &Config,
-    digest: &Digest,
-    key: &str,
-    make: impl FnOnce() -> Result<T>,
-) -> Result<T> {
-    let directory = config.dirs().compiled();
-    let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
-    let entry = directory.join(format!("{}-{key:016x}.json", digest.hex()));
-    let is_usable =
-        || fs::metadata(&directory).is_ok_and(|metadata| is_private(config.dirs(), &metadata));
-    let stored =
-        is_usable().then(|| store::read(&entry, config.limits().message(), Reason::IO_FAILED));
-    if let Some(Ok(Some(bytes))) = stored
-        && let Ok(remembered) = serde_json::from_slice(&bytes)
-    {
-        return Ok(remembered);
+    /// What `make` gave the last time for this plugin and `key`, or else what it gives now.
+    pub(crate) fn remember<T: Serialize + DeserializeOwned>(
+        &self,
+        digest: &Digest,
+        key: &str,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        if !self.is_usable() {
+            return make();
+        }
+        let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
+        let entry = self
+            .directory
+            .join(format!("{}-{key:016x}.json", digest.hex()));
+        if let Ok(Some(bytes)) = store::read(&entry, LARGEST_NOTE, Reason::IO_FAILED)
+            && let Ok(remembered) = serde_json::from_slice(&bytes)
+        {
+            return Ok(remembered);
+        }
+        let made = make()?;
+        if let Ok(bytes) = serde_json::to_vec(&made) {
+            let _ = store::write(&entry, &bytes);
+        }
+        Ok(made)
     }
-    let made = make()?;
-    if is_usable()
-        && let Ok(bytes) = serde_json::to_vec(&made)
-    {
-        let _ = store::write(&entry, &bytes);
-    }
-    Ok(made)
-}
 
-fn is_ours(dirs: &Dirs, directory: &Path) -> bool {
-    let ours = fs::metadata(directory).is_ok_and(|metadata| is_private(dirs, &metadata));
-    if !ours {
-        log::warn!(
-            "not using the compiled code in {}, since others can write there; delete that directory",
-            directory.display()
-        );
+    fn entry(&self, engine: &Engine, digest: &Digest) -> PathBuf {
+        let mut settings = Xxh3::new();
+        engine
+            .wasmtime
+            .precompile_compatibility_hash()
+            .hash(&mut settings);
+        self.directory
+            .join(format!("{}-{:016x}.cwasm", digest.hex(), settings.finish()))
     }
-    ours
-}
 
-fn is_private(dirs: &Dirs, metadata: &Metadata) -> bool {
-    (dirs.is_cache_lent || metadata.uid() == rustix::process::geteuid().as_raw())
-        && metadata.mode() & 0o022 == 0
+    fn entries(&self, digest: &Digest) -> impl Iterator<Item = PathBuf> {
+        let all = fs::read_dir(&self.directory)
+            .into_iter()
+            .flatten()
+            .flatten();
+        all.filter(|entry| {
+            entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(digest.hex().as_bytes())
+        })
+        .map(|entry| entry.path())
+    }
+
+    fn is_private(&self, metadata: &Metadata) -> bool {
+        let has_right_owner = self.owner == Owner::SandboxMaker
+            || metadata.uid() == rustix::process::geteuid().as_raw();
+        has_right_owner && metadata.mode() & 0o022 == 0
+    }
+
+    fn is_intact(&self, entry: &Path, digest: &Digest) -> io::Result<bool> {
+        let metadata = fs::symlink_metadata(entry)?;
+        if !metadata.is_file() || !self.is_private(&metadata) {
+            return Ok(false);
+        }
+        let mut code = File::open(entry)?.take(metadata.len().saturating_sub(CHECKSUM_LENGTH));
+        let mut checksum = checksum_for(digest);
+        let mut buffer = vec![0; 32 << 10];
+        while let length @ 1.. = code.read(&mut buffer)? {
+            checksum.update(&buffer[..length]);
+        }
+        let mut recorded = [0; CHECKSUM_LENGTH as usize];
+        code.into_inner().read_exact(&mut recorded)?;
+        Ok(recorded == checksum.digest128().to_le_bytes())
+    }
 }
 
 /// The checksum starts from the digest, so that one plugin's entry does not pass for another's.
@@ -163,20 +217,4 @@ fn checksum_for(digest: &Digest) -> Xxh3 {
     let mut checksum = Xxh3::new();
     checksum.update(digest.hex().as_bytes());
     checksum
-}
-
-fn is_intact(dirs: &Dirs, entry: &Path, digest: &Digest) -> io::Result<bool> {
-    let metadata = fs::symlink_metadata(entry)?;
-    if !metadata.is_file() || !is_private(dirs, &metadata) {
-        return Ok(false);
-    }
-    let mut code = File::open(entry)?.take(metadata.len().saturating_sub(CHECKSUM_LENGTH));
-    let mut checksum = checksum_for(digest);
-    let mut buffer = vec![0; 32 << 10];
-    while let length @ 1.. = code.read(&mut buffer)? {
-        checksum.update(&buffer[..length]);
-    }
-    let mut recorded = [0; CHECKSUM_LENGTH as usize];
-    code.into_inner().read_exact(&mut recorded)?;
-    Ok(recorded == checksum.digest128().to_le_bytes())
 }

@@ -1,6 +1,7 @@
 //! Wasmtime's engine and linker, and the clock that interrupts running guests.
 
 use std::{
+    panic,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering},
@@ -11,7 +12,7 @@ use std::{
 
 use paddock_common::{Reason, Result};
 use rustix::process::{Resource, getrlimit};
-use wasmtime::component::Linker;
+use wasmtime::component::{Component, Linker};
 
 use crate::guest::{self, State};
 
@@ -44,6 +45,21 @@ impl Engine {
         };
         start().map_err(|error| {
             Reason::IO_FAILED.error(format!("cannot start the WebAssembly engine: {error:#}"))
+        })
+    }
+
+    /// Compiles on a thread of its own. wasmtime uses rayon, so a caller from another rayon pool would
+    /// take on that pool's tasks while it waited, and one of them could ask for this very plugin.
+    pub(crate) fn compile(&self, bytes: &[u8]) -> Result<Component> {
+        let compiled = thread::scope(|scope| {
+            let compile = || Component::from_binary(&self.wasmtime, bytes);
+            let compiler = thread::Builder::new().spawn_scoped(scope, compile)?;
+            compiler
+                .join()
+                .unwrap_or_else(|cause| panic::resume_unwind(cause))
+        });
+        compiled.map_err(|error| {
+            Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}"))
         })
     }
 

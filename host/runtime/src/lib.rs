@@ -14,8 +14,6 @@ mod kinds;
 mod plugins;
 mod runtime;
 
-// These answer unchecked, and so are only for the crates that check them.
-#[doc(hidden)]
 pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},

@@ -5,7 +5,12 @@ use std::{
 
 use paddock_common::{Config, Digest, Result};
 
-use crate::{Plugin, cache, engine::Engine, guest::Loaded};
+use crate::{
+    Plugin,
+    cache::{Cache, Owner},
+    engine::Engine,
+    guest::Loaded,
+};
 
 /// The plugin host. It is cheap to make and to clone: nothing is loaded until a call needs it.
 #[derive(Clone)]
@@ -13,6 +18,7 @@ pub struct Runtime(Arc<Inner>);
 
 struct Inner {
     config: Config,
+    cache: Cache,
     settings_checked: Once,
     /// The states of linked files that could not be followed, so that each is tried only once.
     refused_links: Mutex<HashSet<String>>,
@@ -24,7 +30,19 @@ struct Inner {
 impl Runtime {
     /// A host for the plugins of `config`.
     pub fn new(config: Config) -> Self {
+        Self::with_cache_of(Owner::ThisUser, config)
+    }
+
+    /// A host inside a sandbox, on the read-only copy that the sandbox's maker took with
+    /// [`Self::copy_to`]. The compiled code there is trusted although it is another user's, so nothing
+    /// in the sandbox may be able to write it.
+    pub fn trusting_lent_cache(config: Config) -> Self {
+        Self::with_cache_of(Owner::SandboxMaker, config)
+    }
+
+    fn with_cache_of(owner: Owner, config: Config) -> Self {
         Self(Arc::new(Inner {
+            cache: Cache::new(config.dirs(), owner),
             config,
             settings_checked: Once::new(),
             refused_links: Mutex::default(),
@@ -36,6 +54,10 @@ impl Runtime {
     /// The operator's set-up.
     pub fn config(&self) -> &Config {
         &self.0.config
+    }
+
+    pub(crate) fn cache(&self) -> &Cache {
+        &self.0.cache
     }
 
     pub(crate) fn settings_checked(&self) -> &Once {
@@ -65,12 +87,10 @@ impl Runtime {
                 .engine
                 .get_or_init(|| Engine::start().map(Arc::new))
                 .clone()?;
-            let component = cache::compile(
-                &engine,
-                config.dirs(),
-                plugin.digest(),
-                &plugin.bytes(config.limits())?,
-            )?;
+            let bytes = plugin.bytes(config.limits())?;
+            let component = self
+                .cache()
+                .load_or_compile(&engine, plugin.digest(), &bytes)?;
             Loaded::link(engine, &component, plugin.manifest(), config).map(Arc::new)
         };
         let ready = load().map_err(|error| plugin.name_in(error))?;

@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, IoContext, Reason, Result};
+use paddock_common::{Digest, IoContext, Reason, Result, nofollow};
 use paddock_fs::{Kind, Scope};
 use paddock_git::Checkout;
 
@@ -25,10 +25,10 @@ pub(super) fn copy_files(agent: &Agent) -> Result<BTreeMap<PathBuf, Digest>> {
     ]
     .concat();
     let from = Scope::open_ambient_read_only(checkout.path())?;
-    let to = Scope::open_ambient_read_only(&agent.path)?;
+    let to = &agent.path;
     let mut copied = BTreeMap::new();
     for file in files {
-        match copy_one(&from, &to, &file) {
+        match copy_one(&from, to, &file) {
             Ok(digest) => copied.extend(
                 digest
                     .filter(|_| file.to_str().is_some())
@@ -44,14 +44,14 @@ pub(super) fn copy_files(agent: &Agent) -> Result<BTreeMap<PathBuf, Digest>> {
 }
 
 /// `None` if it is not a regular file, or the workspace has it already.
-fn copy_one(from: &Scope, to: &Scope, path: &Path) -> Result<Option<Digest>> {
+fn copy_one(from: &Scope, to: &Path, path: &Path) -> Result<Option<Digest>> {
     let found = from.resolve_for_read(path)?;
     if found.kind() != Some(Kind::File) {
         return Ok(None);
     }
     let mut original = found.open()?;
     let mode = original.metadata().cannot("read", path)?.mode() & 0o777;
-    let Some(mut copy) = to.create_real_file(&to.project_root().join(path), mode)? else {
+    let Some(mut copy) = nofollow::create_file(&to.join(path), mode)? else {
         return Ok(None);
     };
     io::copy(&mut original, &mut copy)

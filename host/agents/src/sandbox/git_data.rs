@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Result, store};
+use paddock_common::{IoContext, Result, nofollow, store};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, GitSettings};
 
@@ -58,25 +58,25 @@ pub(super) fn add(
             may_commit,
         )?;
     } else if may_commit && dot_git.symlink_metadata().is_ok_and(|found| found.is_dir()) {
-        bind(jail, scope, &dot_git, true)?;
+        bind(jail, &dot_git, true)?;
         for directory in FIXED_DIRECTORIES.map(|name| dot_git.join(name)) {
             // A link cannot be covered, and what it leads to is not this repository's.
             if !directory.is_symlink() {
-                scope.ensure_real_dir(&directory)?;
-                bind(jail, scope, &directory, false)?;
+                nofollow::create_dir(&directory)?;
+                bind(jail, &directory, false)?;
             } else {
-                bind(jail, scope, &dot_git, false)?;
+                bind(jail, &dot_git, false)?;
                 log::warn!(
                     "{} is a link, so commands cannot commit here",
                     directory.display()
                 );
             }
         }
-        scope.create_real_file(&dot_git.join("config"), 0o644)?;
-        bind(jail, scope, &dot_git.join("config"), false)?;
+        nofollow::create_file(&dot_git.join("config"), 0o644)?;
+        bind(jail, &dot_git.join("config"), false)?;
         for file in REDIRECTIONS.map(|name| dot_git.join(name)) {
             if file.symlink_metadata().is_ok() {
-                bind(jail, scope, &file, false)?
+                bind(jail, &file, false)?
             } else {
                 cleanup.0.push(file)
             }
@@ -90,7 +90,7 @@ pub(super) fn add(
     if let Some(hooks) =
         hooks.filter(|hooks| hooks.starts_with(root) && hooks != root && hooks.is_dir())
     {
-        bind(jail, scope, &hooks, false)?;
+        bind(jail, &hooks, false)?;
     }
     Ok(cleanup)
 }
@@ -116,31 +116,30 @@ fn add_worktree(
     branch_owner: Option<&Agent>,
     may_commit: bool,
 ) -> Result<()> {
-    let data = Scope::open_ambient_read_only(shared)?;
     jail.bind_alternates(shared)?;
     if !may_commit {
-        return bind(jail, &data, shared, false);
+        return bind(jail, shared, false);
     }
-    add_facade(jail, &data, shared)?;
+    add_facade(jail, shared)?;
     for (directory, writable) in [
         (shared.join("objects"), true),
         (shared.join("objects/info"), false),
         (own.to_owned(), true),
         (own.join("modules"), false),
     ] {
-        data.ensure_real_dir(&directory)?;
-        bind(jail, &data, &directory, writable)?;
+        nofollow::create_dir(&directory)?;
+        bind(jail, &directory, writable)?;
     }
     for file in ["commondir", "gitdir", "config.worktree"].map(|name| own.join(name)) {
-        data.create_real_file(&file, 0o644)?;
-        bind(jail, &data, &file, false)?;
+        nofollow::create_file(&file, 0o644)?;
+        bind(jail, &file, false)?;
     }
     for branches in branch_owner.iter().flat_map(|agent| {
         [shared.to_owned(), shared.join("logs")].map(|top| top.join(agent.branch_directory()))
     }) {
         // `git gc` removes a directory of refs once it is empty, and git ignores a name like this.
-        data.create_real_file(&branches.join("keep.lock"), 0o644)?;
-        bind(jail, &data, &branches, true)?;
+        nofollow::create_file(&branches.join("keep.lock"), 0o644)?;
+        bind(jail, &branches, true)?;
     }
     // Housekeeping is for the repository's owner, and would only fail here.
     jail.set_env(
@@ -157,9 +156,13 @@ fn add_worktree(
 /// five links to find where a lock goes, and reading follows the sixth as well. Writing that file
 /// has to fail, or git would take the agent's branch for packed and delete it: the name of its
 /// temporary file is taken.
-fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
+fn add_facade(jail: &mut Jail, shared: &Path) -> Result<()> {
     let real = Path::new("/run/repository");
-    jail.bind(data.open_real(shared)?, real, false);
+    jail.bind(
+        nofollow::locate(shared).map(std::fs::File::from)?,
+        real,
+        false,
+    );
     jail.add_scratch(shared);
     for name in fs::read_dir(shared)
         .cannot("read", shared)?
@@ -170,8 +173,8 @@ fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
             .insert(shared.join(&name), Mount::Link(real.join(name)));
     }
     for directory in ["logs", "refs", "worktrees"].map(|name| shared.join(name)) {
-        data.ensure_real_dir(&directory)?;
-        bind(jail, data, &directory, false)?;
+        nofollow::create_dir(&directory)?;
+        bind(jail, &directory, false)?;
     }
     let chain =
         ["", ".1", ".2", ".3", ".4", ".5"].map(|end| shared.join(format!("packed-refs{end}")));
@@ -183,8 +186,12 @@ fn add_facade(jail: &mut Jail, data: &Scope, shared: &Path) -> Result<()> {
     Ok(())
 }
 
-fn bind(jail: &mut Jail, scope: &Scope, path: &Path, writable: bool) -> Result<()> {
+fn bind(jail: &mut Jail, path: &Path, writable: bool) -> Result<()> {
     let path: PathBuf = path.components().collect();
-    jail.bind(scope.open_real(&path)?, &path, writable);
+    jail.bind(
+        nofollow::locate(&path).map(std::fs::File::from)?,
+        &path,
+        writable,
+    );
     Ok(())
 }

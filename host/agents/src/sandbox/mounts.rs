@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use paddock_common::{Dirs, Result, store};
+use paddock_common::{Dirs, Result, nofollow, store};
 use paddock_fs::{Root, Scope};
 use paddock_git::GitSettings;
 
@@ -32,7 +32,11 @@ pub(super) fn add(
     }
     let areas = scope.areas()?;
     for Root { path, writable, .. } in &areas {
-        jail.bind(scope.open_real(path)?, path, *writable);
+        jail.bind(
+            nofollow::locate(path).map(std::fs::File::from)?,
+            path,
+            *writable,
+        );
     }
     if areas.iter().any(|area| area.path.parent().is_none()) {
         jail.set_env("HOME", &dirs.home);
@@ -43,19 +47,19 @@ pub(super) fn add(
         .iter()
         .filter(|path| store::real_path(path) == **path)
         .for_each(|path| jail.hide(path));
-    pin_parents(jail, scope)?;
+    pin_parents(jail)?;
     if let Some(playground) = scope
         .playground()
         .filter(|_| !jail.mounts.contains_key(Path::new(TMP)))
     {
-        add_playground(jail, scope, playground)?;
+        add_playground(jail, playground)?;
     }
     Ok(cleanup)
 }
 
 /// A mount point cannot be renamed, but a directory above it can, which would free its path. So
 /// each directory between a writable mount and a mount inside it is made a mount point too.
-fn pin_parents(jail: &mut Jail, scope: &Scope) -> Result<()> {
+fn pin_parents(jail: &mut Jail) -> Result<()> {
     let mut pins: Vec<PathBuf> = Vec::new();
     for path in jail.mounts.keys() {
         let parents: Vec<&Path> = path.ancestors().skip(1).collect();
@@ -73,26 +77,30 @@ fn pin_parents(jail: &mut Jail, scope: &Scope) -> Result<()> {
         }
     }
     pins.into_iter().try_for_each(|pin| {
-        scope
-            .open_real(&pin)
+        nofollow::locate(&pin)
+            .map(std::fs::File::from)
             .map(|directory| jail.bind(directory, &pin, true))
     })
 }
 
 /// A root that is itself under `/tmp` needs a place in the playground to be mounted on. Only the top
 /// of that is made there, and checked to be no link, since an earlier command could have left one.
-fn add_playground(jail: &mut Jail, scope: &Scope, playground: &Path) -> Result<()> {
+fn add_playground(jail: &mut Jail, playground: &Path) -> Result<()> {
     let tops: Vec<PathBuf> = jail
         .mounts
         .keys()
         .filter_map(|path| Some(path.strip_prefix(TMP).ok()?.iter().next()?.into()))
         .collect();
     for top in tops {
-        scope.ensure_real_dir(&playground.join(&top))?;
+        nofollow::create_dir(&playground.join(&top))?;
         jail.mounts
             .entry(Path::new(TMP).join(top))
             .or_insert(Mount::Empty);
     }
-    jail.bind(scope.open_real(playground)?, TMP.as_ref(), true);
+    jail.bind(
+        nofollow::locate(playground).map(std::fs::File::from)?,
+        TMP.as_ref(),
+        true,
+    );
     Ok(())
 }

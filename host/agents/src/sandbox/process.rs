@@ -92,7 +92,6 @@ impl Process {
     }
 
     /// The command's stdin, if it is a pipe.
-    #[doc(hidden)]
     pub fn take_stdin(&mut self) -> Option<ChildStdin> {
         self.bubblewrap.stdin.take()
     }

@@ -42,10 +42,8 @@ fn main() -> ExitCode {
         .collect();
     let outcome = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["create", id] => Workspace::new(id).and_then(|workspace| workspace.create()),
-        ["remove", id] => Workspace::new(id).and_then(|workspace| workspace.remove(false)),
-        ["remove", id, "--purge"] => {
-            Workspace::new(id).and_then(|workspace| workspace.remove(true))
-        }
+        ["remove", id] => Workspace::new(id).and_then(|workspace| workspace.archive()),
+        ["remove", id, "--purge"] => Workspace::new(id).and_then(|workspace| workspace.purge()),
         ["run", id] => Workspace::new(id).and_then(|workspace| workspace.run()),
         _ => Err(Error::new(ErrorKind::InvalidInput, USAGE)),
     };
@@ -80,7 +78,7 @@ impl<'a> Workspace<'a> {
     }
 
     fn create(&self) -> io::Result<()> {
-        let _turn = turn()?;
+        let _lock = lock_accounts()?;
         let home = self.home();
         if self.user()?.is_some() || home.symlink_metadata().is_ok() {
             return Err(Error::other(format!("{} is taken", self.0)));
@@ -110,10 +108,10 @@ impl<'a> Workspace<'a> {
         chown(&home, Some(user.uid), Some(user.gid))
     }
 
-    /// The home goes first, so that no file is ever left with a number that is free again. This can
+    /// Removes the user. The home goes to the archive first, so that no file is ever left with a number that is free again. This can
     /// be repeated.
-    fn remove(&self, purges: bool) -> io::Result<()> {
-        let turn = turn()?;
+    fn archive(&self) -> io::Result<()> {
+        let _lock = lock_accounts()?;
         let archived = Path::new(ARCHIVE).join(self.0);
         if self.user()?.is_some() {
             if self.home().symlink_metadata().is_ok() {
@@ -129,8 +127,14 @@ impl<'a> Workspace<'a> {
             }
             require_success("userdel", outcome)?;
         }
-        drop(turn);
-        if purges && archived.exists() {
+        Ok(())
+    }
+
+    /// Removes the user, and deletes its home instead of keeping it.
+    fn purge(&self) -> io::Result<()> {
+        self.archive()?;
+        let archived = Path::new(ARCHIVE).join(self.0);
+        if archived.exists() {
             fs::remove_dir_all(archived)
         } else {
             Ok(())
@@ -181,7 +185,7 @@ impl<'a> Workspace<'a> {
 }
 
 /// useradd and userdel give up if another is at work.
-fn turn() -> io::Result<File> {
+fn lock_accounts() -> io::Result<File> {
     DirBuilder::new()
         .recursive(true)
         .mode(0o700)

@@ -40,7 +40,10 @@ pub fn run_cases(runtime: &Runtime, plugin: &Plugin, file: &Path) -> Result<Test
     let scratch = tempfile::tempdir().cannot("write in", std::env::temp_dir())?;
     let mut dirs = Dirs::under(scratch.path().join("home"));
     dirs.cache.clone_from(&runtime.config().dirs().cache);
-    let bench = Bench::new(Runtime::new(runtime.config().with(dirs, file)), plugin)?;
+    let bench = Bench::new(
+        Runtime::new(runtime.config().with_settings(dirs, file)),
+        plugin,
+    )?;
 
     let mut results = Vec::new();
     for (index, case) in cases.iter().enumerate() {

@@ -16,7 +16,6 @@ const LONGEST_FIELD: usize = 4096;
 impl AuditLog {
     /// Records an event, durably, before the change that it describes is made. If this fails, the
     /// change must not happen. `fields` is an object, and holds no file content and no secret.
-    #[doc(hidden)]
     pub fn append(&self, event_type: &str, fields: Value) -> Result<()> {
         self.try_append(event_type, fields).map_err(|error| {
             Reason::AUDIT_UNAVAILABLE.error(format!(
@@ -27,7 +26,6 @@ impl AuditLog {
     }
 
     /// Records an event that has already happened, and only warns if that fails.
-    #[doc(hidden)]
     pub fn note(&self, event_type: &str, fields: Value) {
         if let Err(error) = self.append(event_type, fields) {
             log::warn!("{error}");

@@ -5,7 +5,10 @@ use std::{ffi::OsStr, io, path::Path};
 use paddock_common::{Reason, Result};
 use serde_json::json;
 
-use super::{Dir, staged::Staged};
+use super::{
+    Dir,
+    staged::{Existing, Staged},
+};
 use crate::{
     Kind, Resolved,
     handle::Handle,
@@ -101,12 +104,12 @@ impl Dir {
     fn move_by_copy(&self, from: &Resolved, parent: &Handle, name: &OsStr) -> Result<()> {
         let (mut file, metadata) = from.open_file()?;
         self.spend(usize::try_from(metadata.len()).unwrap_or(usize::MAX))?;
-        let mut staged = Staged::new(parent, true)?;
+        let mut staged = Staged::private(parent)?;
         io::copy(&mut file, &mut staged.file)
             .and_then(|_| staged.file.sync_data())
             .map_err(io_error)?;
         staged.resemble(&file, &metadata)?;
-        staged.place(parent, name, false)?;
+        staged.place(parent, name, Existing::Keep)?;
         from.parent.remove(&from.name, Kind::File).map_err(io_error)
     }
 

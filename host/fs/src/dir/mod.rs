@@ -49,38 +49,51 @@ struct Audit {
 }
 
 impl Caller {
-    /// A caller that may not write, and may read only if `may_read`.
-    pub fn new(limits: Limits, deadline: Deadline, may_read: bool) -> Self {
+    /// A caller that may neither read nor write.
+    pub fn new(limits: Limits, deadline: Deadline) -> Self {
         Self {
             limits,
             deadline,
-            may_read,
+            may_read: false,
             audit: None,
             written: AtomicUsize::new(0),
             walkers: Arc::default(),
         }
     }
 
-    /// Records each refusal and each change in `log`, and lets the caller write if `may_write`.
+    /// Lets the caller read what the scope allows.
     #[must_use]
-    pub fn audited(
-        self,
-        log: AuditLog,
-        plugin: &str,
-        tool: &str,
-        request_hash: Digest,
-        may_write: bool,
-    ) -> Self {
+    pub fn allow_reading(self) -> Self {
         Self {
-            audit: Some(Audit {
-                log,
-                tool: tool.to_owned(),
-                plugin: plugin.to_owned(),
-                request_hash,
-                may_write,
-            }),
+            may_read: true,
             ..self
         }
+    }
+
+    /// Records each refusal and each change in `log`.
+    #[must_use]
+    pub fn audited(self, log: AuditLog, plugin: &str, tool: &str, request_hash: Digest) -> Self {
+        let audit = Audit {
+            log,
+            tool: tool.to_owned(),
+            plugin: plugin.to_owned(),
+            request_hash,
+            may_write: false,
+        };
+        Self {
+            audit: Some(audit),
+            ..self
+        }
+    }
+
+    /// Lets the caller write what the scope allows. Nothing is written without a log, so this has
+    /// an effect only after [`Self::audited`].
+    #[must_use]
+    pub fn allow_writing(mut self) -> Self {
+        if let Some(audit) = &mut self.audit {
+            audit.may_write = true;
+        }
+        self
     }
 }
 

@@ -20,10 +20,25 @@ pub(super) struct Staged {
     is_named: bool,
 }
 
+/// What becomes of a file that already has the name.
+pub(super) enum Existing {
+    Replace,
+    /// Placing the new content fails.
+    Keep,
+}
+
 impl Staged {
+    /// Content for a new file.
+    pub(super) fn new(directory: &Handle) -> Result<Self> {
+        Self::with_mode(directory, 0o666)
+    }
+
     /// Content that replaces a file starts private, in case the old file was.
-    pub(super) fn new(directory: &Handle, is_private: bool) -> Result<Self> {
-        let mode = if is_private { 0o600 } else { 0o666 };
+    pub(super) fn private(directory: &Handle) -> Result<Self> {
+        Self::with_mode(directory, 0o600)
+    }
+
+    fn with_mode(directory: &Handle, mode: u32) -> Result<Self> {
         let name = OsString::from(format!(".paddock-{}.tmp", store::random_hex(8)?));
         let (file, is_named) = match directory.create_unnamed(mode) {
             Some(file) => (file, false),
@@ -70,7 +85,7 @@ impl Staged {
         mut self,
         directory: &Handle,
         name: &OsStr,
-        may_overwrite: bool,
+        existing: Existing,
     ) -> Result<()> {
         if !self.is_named {
             self.directory
@@ -78,10 +93,9 @@ impl Staged {
                 .map_err(io_error)?;
             self.is_named = true;
         }
-        let rename = if may_overwrite {
-            Handle::rename_over
-        } else {
-            Handle::rename_new
+        let rename = match existing {
+            Existing::Replace => Handle::rename_over,
+            Existing::Keep => Handle::rename_new,
         };
         rename(&self.directory, &self.name, directory, name).map_err(io_error)?;
         self.is_named = false;

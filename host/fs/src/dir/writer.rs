@@ -10,7 +10,10 @@ use std::{
 use paddock_common::{Reason, Result};
 use serde_json::json;
 
-use super::{Dir, Version, staged::Staged};
+use super::{
+    Dir, Version,
+    staged::{Existing, Staged},
+};
 use crate::{
     Resolved,
     scope::{Final, io_error, require_file},
@@ -46,7 +49,10 @@ impl Dir {
                     .map_err(io_error)?;
             }
             self.scope.check_write_below(target.path())?;
-            let staged = Staged::new(&target.parent, target.kind().is_some())?;
+            let staged = match target.kind() {
+                Some(_) => Staged::private(&target.parent)?,
+                None => Staged::new(&target.parent)?,
+            };
             Ok(Writer {
                 dir: self.clone(),
                 typed: path.to_owned(),
@@ -121,7 +127,7 @@ impl Writer {
                 "file_written",
                 target.path(),
                 json!({ "bytes": size }),
-                || staged.place(&target.make_parents()?, &target.name, true),
+                || staged.place(&target.make_parents()?, &target.name, Existing::Replace),
             )
         })
     }

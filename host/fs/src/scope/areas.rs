@@ -2,14 +2,13 @@
 
 use std::{
     collections::BTreeMap,
-    fs::File,
     path::{Path, PathBuf},
     sync::{Mutex, PoisonError},
 };
 
 use paddock_common::{Reason, Result, parallel};
 
-use super::{Final, Root, Scope, io_error, is_git};
+use super::{Final, Root, Scope, is_git};
 use crate::{Kind, handle::Handle};
 
 /// The search for `.git` mostly waits for the kernel, and gains nothing from more.
@@ -21,7 +20,6 @@ impl Scope {
     ///
     /// A mount needs something to cover. A protected path that is missing, or that is a symlink,
     /// is left out with a warning.
-    #[doc(hidden)]
     pub fn areas(&self) -> Result<Vec<Root>> {
         let rules = self.rules();
         let roots = self.roots();
@@ -77,40 +75,6 @@ impl Scope {
             .into_iter()
             .map(|(path, writable)| Root { path, writable })
             .collect())
-    }
-
-    /// Opens the file or directory at a real path in the scope. Any symlink on the way is refused.
-    #[doc(hidden)]
-    pub fn open_real(&self, path: &Path) -> Result<File> {
-        self.resolve_real(path)
-            .and_then(|found| found.open())
-            .map_err(|error| error.context(format_args!("cannot open {}", path.display())))
-    }
-
-    /// Makes a directory at a real path in the scope, whatever the rules for writing say. It is for
-    /// the host's own preparations, in a tree where somebody else may have left symlinks.
-    #[doc(hidden)]
-    pub fn ensure_real_dir(&self, path: &Path) -> Result<()> {
-        let made = self.resolve_real(path).and_then(|found| {
-            found
-                .make_parents()?
-                .ensure_dir(&found.name)
-                .map_err(io_error)
-        });
-        made.map(drop)
-            .map_err(|error| error.context(format_args!("cannot create {}", path.display())))
-    }
-
-    /// Like [`Self::ensure_real_dir`], for a new file. `None` if something is already there.
-    #[doc(hidden)]
-    pub fn create_real_file(&self, path: &Path, mode: u32) -> Result<Option<File>> {
-        let made = self.resolve_real(path).and_then(|found| {
-            match found.make_parents()?.create_file(&found.name, mode) {
-                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => Ok(None),
-                made => made.map(Some).map_err(io_error),
-            }
-        });
-        made.map_err(|error| error.context(format_args!("cannot create {}", path.display())))
     }
 
     fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {

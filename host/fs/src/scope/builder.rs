@@ -33,7 +33,7 @@ struct Settings {
 #[must_use]
 pub struct ScopeBuilder {
     project: PathBuf,
-    roots: Vec<(PathBuf, bool)>,
+    roots: Vec<Root>,
     protected: Vec<PathBuf>,
     only_writable: Option<Vec<PathBuf>>,
     playground: Option<PathBuf>,
@@ -57,13 +57,19 @@ impl Scope {
 impl ScopeBuilder {
     /// Adds a root that may be read.
     pub fn read(mut self, directory: impl Into<PathBuf>) -> Self {
-        self.roots.push((directory.into(), false));
+        self.roots.push(Root {
+            path: directory.into(),
+            writable: false,
+        });
         self
     }
 
     /// Adds a root that may be read and written.
     pub fn write(mut self, directory: impl Into<PathBuf>) -> Self {
-        self.roots.push((directory.into(), true));
+        self.roots.push(Root {
+            path: directory.into(),
+            writable: true,
+        });
         self
     }
 
@@ -112,7 +118,6 @@ impl ScopeBuilder {
     }
 
     /// Reads the `[scope]` settings, only to find what is wrong with them.
-    #[doc(hidden)]
     pub fn check_settings(config: &Config) -> Result<()> {
         config.file().get::<Settings>(&["scope"]).map(drop)
     }
@@ -126,7 +131,7 @@ impl ScopeBuilder {
         let base = project.path.clone();
 
         let mut granted = vec![(project, self.only_writable.is_none())];
-        for (path, writable) in &self.roots {
+        for Root { path, writable } in &self.roots {
             granted.push((mount(path)?, *writable));
         }
         // A credential store that was granted by name is meant.

@@ -98,7 +98,6 @@ impl Scope {
     }
 
     /// The names of the directories in the project root, sorted. Symlinks are not among them.
-    #[doc(hidden)]
     pub fn subdirectories(&self) -> Result<Vec<OsString>> {
         let entries = self
             .resolve(Path::new("."), Final::Keep)?
@@ -114,7 +113,6 @@ impl Scope {
 
     /// A scope that can read the directory `name` in the project root, and nothing else.
     /// A symlink is not followed.
-    #[doc(hidden)]
     pub fn read_only_child(&self, name: &OsStr) -> Result<Self> {
         if let Some(directory) = self.plain_parent_of(name.as_ref()) {
             return Ok(Self::read_only(
@@ -165,7 +163,6 @@ impl Scope {
     }
 
     /// Whether anything in the directory `path` may be written.
-    #[doc(hidden)]
     pub fn allows_writing_in(&self, path: &Path) -> bool {
         self.is_writable(path)
             || self

@@ -175,7 +175,6 @@ pub(crate) fn is_git(name: &OsStr) -> bool {
 
 impl Scope {
     /// The paths that may not even be read.
-    #[doc(hidden)]
     pub fn hidden_paths(&self) -> &[PathBuf] {
         &self.rules().hidden
     }

@@ -336,6 +336,7 @@ pub(crate) fn io_error(error: io::Error) -> Error {
         io::ErrorKind::AlreadyExists => Reason::PATH_EXISTS.error("something is already there"),
         _ => Reason::IO_FAILED.error(error.to_string()),
     }
+    .caused_by(error)
 }
 
 pub(crate) fn require_file(kind: Kind) -> Result<()> {

@@ -80,7 +80,6 @@ impl Repos {
     }
 
     /// A resolver over these plugins alone, installed or not.
-    #[doc(hidden)]
     pub fn resolver_over(&self, forges: Vec<Forge>) -> Resolver<'_> {
         Resolver {
             repos: self,

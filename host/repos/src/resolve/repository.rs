@@ -151,7 +151,6 @@ impl Repository {
     }
 
     /// What was typed before the `@` of its URL, if that was for the host of the clone URL.
-    #[doc(hidden)]
     pub fn credentials(&self) -> Option<&Credentials> {
         self.credentials.as_ref()
     }

@@ -12,8 +12,8 @@ mod wait;
 use std::sync::Arc;
 
 use paddock_common::{Config, Deadline, Error, Reason, Result};
-use paddock_fs::{Caller, Dir, Scope};
-use paddock_package::{Access, Manifest};
+use paddock_fs::{Dir, Scope};
+use paddock_package::Manifest;
 use wasmtime::{
     Store,
     component::{Component, Instance, InstancePre, Linker, Resource},
@@ -139,11 +139,9 @@ impl<W: World> Guest<W> {
         call: impl FnOnce(&W, &mut Store<State>, Resource<Dir>) -> wasmtime::Result<T>,
     ) -> Result<T> {
         let deadline = self.deadline()?;
-        let caller = Caller::new(
-            *self.runtime.config().limits(),
-            deadline.clone(),
-            self.plugin.has(Access::Read),
-        );
+        let caller = self
+            .plugin
+            .as_caller(self.runtime.config().limits(), &deadline);
         self.call_until(deadline, None, |world, store| {
             lend(store, Dir::new(scope.clone(), caller), |store, dir| {
                 call(world, store, dir)

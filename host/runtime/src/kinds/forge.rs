@@ -50,7 +50,6 @@ pub struct Forge(Guest<ForgePlugin>);
 
 impl Runtime {
     /// A caller for each enabled forge plugin. None is loaded until it is asked.
-    #[doc(hidden)]
     pub fn forges(&self) -> Result<Vec<Forge>> {
         Ok(self
             .enabled(Kind::Forge)?

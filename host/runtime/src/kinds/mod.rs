@@ -15,7 +15,6 @@ use crate::{
 
 impl Runtime {
     /// Compiles and instantiates `plugin`, which checks the type of every import and export.
-    #[doc(hidden)]
     pub fn check(&self, plugin: &Plugin) -> Result<()> {
         match plugin.manifest().kind {
             Kind::Tool => tool::describe(self, plugin).map(drop),

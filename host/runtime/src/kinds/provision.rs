@@ -84,7 +84,6 @@ pub struct Plan {
 
 impl Runtime {
     /// Asks one provision plugin, in an instance of its own. `None` means that it passes.
-    #[doc(hidden)]
     pub fn ask_for_plan(
         &self,
         plugin: &Plugin,

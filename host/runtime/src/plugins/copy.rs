@@ -1,12 +1,11 @@
 use paddock_common::{Config, Dirs, Reason, Result, store};
 
 use super::install::stored_path;
-use crate::{Runtime, cache};
+use crate::Runtime;
 
 impl Runtime {
     /// Copies the settings and the plugins as they are now to `dirs`, and returns a runtime on the
     /// copy. The enabled plugins are compiled there, so that a server's workers need only read it.
-    #[doc(hidden)]
     pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
         let own = self.config().dirs();
         let limits = self.config().limits();
@@ -29,7 +28,7 @@ impl Runtime {
             }
             // Through the user's own cache, so that the next copy compiles nothing.
             self.load(plugin)?;
-            cache::copy(own, dirs, plugin.digest());
+            self.cache().copy_to(copy.cache(), plugin.digest());
             copy.load(plugin)?;
         }
         Ok(copy)

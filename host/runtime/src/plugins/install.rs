@@ -12,7 +12,7 @@ use super::{
     plugin::Source,
     world,
 };
-use crate::{Runtime, cache};
+use crate::Runtime;
 
 /// A plugin that fits its world and waits for the user's consent. None of its code has been
 /// compiled or run.
@@ -91,18 +91,17 @@ impl Runtime {
         });
         pins.write(config)?;
         old.filter(|old| old.digest != *plugin.digest())
-            .map_or(Ok(()), |old| discard(config.dirs(), &old.digest))
+            .map_or(Ok(()), |old| discard(self, &old.digest))
     }
 
     /// Drops the compiled code of a build that has been replaced, unless that build is installed.
-    #[doc(hidden)]
     pub fn forget_compiled(&self, digest: &Digest) -> Result<()> {
         if Pins::read(self.config())?
             .installed
             .iter()
             .all(|pin| pin.digest != *digest)
         {
-            cache::forget(self.config().dirs(), digest);
+            self.cache().forget(digest);
         }
         Ok(())
     }
@@ -122,7 +121,7 @@ impl Runtime {
         pins.disabled.remove(name);
         pins.write(config)?;
         link::publish(config.dirs(), name, None)?;
-        discard(config.dirs(), &pin.digest)?;
+        discard(self, &pin.digest)?;
         Ok(plugin)
     }
 }
@@ -142,7 +141,7 @@ pub(super) fn stored_path(dirs: &Dirs, digest: &Digest) -> PathBuf {
         .join(format!("{}.wasm", digest.hex()))
 }
 
-fn discard(dirs: &Dirs, digest: &Digest) -> Result<()> {
-    cache::forget(dirs, digest);
-    store::remove(&stored_path(dirs, digest))
+fn discard(runtime: &Runtime, digest: &Digest) -> Result<()> {
+    runtime.cache().forget(digest);
+    store::remove(&stored_path(runtime.config().dirs(), digest))
 }

@@ -5,7 +5,8 @@ use std::{
     time::Duration,
 };
 
-use paddock_common::{Digest, Error, Limits, Reason, Result, store};
+use paddock_common::{Deadline, Digest, Error, Limits, Reason, Result, store};
+use paddock_fs::Caller;
 use paddock_package::{Access, Kind, Manifest, Package};
 
 /// A plugin that the host knows. Cheap to clone; its code is not read until it is called.
@@ -82,8 +83,17 @@ impl Plugin {
         self.manifest().access.contains(&access)
     }
 
+    /// The plugin as a user of a scope. It may read if it was granted that, and may not write.
+    pub(crate) fn as_caller(&self, limits: &Limits, deadline: &Deadline) -> Caller {
+        let caller = Caller::new(*limits, deadline.clone());
+        if self.has(Access::Read) {
+            caller.allow_reading()
+        } else {
+            caller
+        }
+    }
+
     /// Puts the plugin's name on an error of its making.
-    #[doc(hidden)]
     pub fn name_in(&self, error: Error) -> Error {
         error.context(format_args!("plugin {}", self.name()))
     }

@@ -88,7 +88,7 @@ pub(super) fn response(error: Error) -> Response {
         .iter()
         .find(|(_, reasons)| reasons.contains(error.reason()));
     let status = listed.map_or(
-        if error.reason().exit_status() == 3 {
+        if error.reason().is_refusal() {
             403
         } else {
             422

@@ -91,12 +91,14 @@ impl Launch {
                         .map_err(io::Error::other)
                         .cannot("mount", from)?;
                     let real: PathBuf = home.project_root().iter().chain(inner).collect();
-                    let opened = home.open_real(&real).map_err(|error| {
-                        error
-                            .reason()
-                            .clone()
-                            .error(format!("{} is missing, or is a link", from.display()))
-                    });
+                    let opened = paddock_common::nofollow::locate(&real)
+                        .map(File::from)
+                        .map_err(|error| {
+                            error
+                                .reason()
+                                .clone()
+                                .error(format!("{} is missing, or is a link", from.display()))
+                        });
                     jail.bind(opened?, at, *writable);
                 }
                 Mount::Lent { from, at } => {

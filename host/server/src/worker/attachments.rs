@@ -6,8 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, IoContext, Reason, Result, store, text};
-use paddock_fs::Scope;
+use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store, text};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -42,7 +41,7 @@ pub(super) fn list(session: &Path) -> Result<Vec<Attachment>> {
 
 pub(super) fn read(session: &Path, name: &str, output: &mut dyn Write) -> Result<()> {
     let path = existing(session, name)?;
-    let mut file = Scope::open_ambient_read_only(session)?.open_real(&path)?;
+    let mut file = nofollow::open_file(&path)?;
     io::copy(&mut file, output).map(drop).cannot("read", path)
 }
 

@@ -79,10 +79,9 @@ impl Session {
         let mut dirs = Dirs::under(layout::PLUGINS);
         dirs.data = path.join(layout::OWN);
         dirs.state = path.join(layout::LOGS);
-        dirs.is_cache_lent = true;
         Ok(Self {
             path: path.to_owned(),
-            runtime: Runtime::new(Config::load(dirs)?),
+            runtime: Runtime::trusting_lent_cache(Config::load(dirs)?),
         })
     }
 

@@ -145,7 +145,7 @@ fn collect(agents: &Agents, saves_work: bool, out: &mut Output) -> Outcome {
     agents.collectable().iter().try_for_each(|agent| {
         match agents.collect(agent.name(), saves_work) {
             Ok(saved) => saved.map_or(Ok(()), |saved| removed(agent.name(), &saved, out)),
-            Err(error) if error.reason().exit_status() != 3 => out.failure(&error),
+            Err(error) if !error.reason().is_refusal() => out.failure(&error),
             Err(error) if out.is_json() => {
                 out.json(&json!({ "name": agent.name(), "removed": false, "kept": error }))
             }

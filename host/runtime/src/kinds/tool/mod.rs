@@ -7,12 +7,12 @@ mod spec;
 use std::collections::BTreeMap;
 
 use paddock_common::{Cancel, Reason, Result, text};
-use paddock_fs::{AuditLog, Caller, Dir, Scope, json_digest};
+use paddock_fs::{AuditLog, Dir, Scope, json_digest};
 use serde_json::{Value, json};
 use wasmtime::{Store, component::Instance};
 
 use crate::{
-    Access, Kind, Plugin, Runtime, cache,
+    Access, Kind, Plugin, Runtime,
     guest::{Guest, State, World, lend},
 };
 use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
@@ -86,9 +86,13 @@ impl Toolbox {
     fn add(&mut self, plugin: &Plugin) -> Result<()> {
         let config = self.runtime.config();
         let settings: toml::Table = config.file().get(&["plugins", plugin.name()])?;
-        for spec in cache::remember(config, plugin.digest(), &settings.to_string(), || {
-            describe(&self.runtime, plugin)
-        })? {
+        for spec in self
+            .runtime
+            .cache()
+            .remember(plugin.digest(), &settings.to_string(), || {
+                describe(&self.runtime, plugin)
+            })?
+        {
             let tool = Tool::new(spec, plugin.clone());
             self.tools
                 .entry(tool.name().to_owned())
@@ -130,18 +134,17 @@ impl Toolbox {
         let plugin = tool.plugin();
         let mut guest = self.instances.fresh(&self.runtime, plugin);
         let deadline = guest.deadline()?.or(cancel);
-        let may_write = plugin.has(Access::Write) && !tool.is_read_only();
-        let caller = Caller::new(*config.limits(), deadline.clone(), plugin.has(Access::Read));
-        let dir = Dir::new(
-            scope.clone(),
-            caller.audited(
-                AuditLog::new(config.dirs()),
-                plugin.name(),
-                name,
-                request_hash,
-                may_write,
-            ),
+        let log = AuditLog::new(config.dirs());
+        let mut caller = plugin.as_caller(config.limits(), &deadline).audited(
+            log,
+            plugin.name(),
+            name,
+            request_hash,
         );
+        if !tool.is_read_only() {
+            caller = caller.allow_writing();
+        }
+        let dir = Dir::new(scope.clone(), caller);
         let content = guest.call_until(
             deadline,
             plugin.has(Access::WasiFilesystem).then_some(&dir),
