@@ -6,7 +6,7 @@ use std::{
 
 use paddock_common::{Config, Reason, Result, store, text};
 use paddock_fs::{Scope, ScopeBuilder};
-use paddock_repos::Repos;
+use paddock_repos::{Adoption, Repos};
 
 use crate::{Agent, Sandbox, State, name::Name, plan::Ceiling, records::Records};
 
@@ -83,12 +83,16 @@ impl Agents {
 
     /// How `agent` stands now.
     pub fn state(&self, agent: &Agent) -> State {
-        match () {
-            () if !agent.is_complete => State::Incomplete,
-            () if self.records.is_in_use(&agent.segment) => State::InUse,
-            () if !agent.path.is_dir() => State::Missing,
-            () if agent.is_expired() => State::Expired,
-            () => State::Ready,
+        if !agent.is_complete {
+            State::Incomplete
+        } else if self.records.is_in_use(&agent.segment) {
+            State::InUse
+        } else if !agent.path.is_dir() {
+            State::Missing
+        } else if agent.is_expired() {
+            State::Expired
+        } else {
+            State::Ready
         }
     }
 
@@ -154,13 +158,13 @@ impl Agents {
             .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
     }
 
-    /// Reads the `[agents]` and `[scope]` settings, only to find what is wrong with them.
-    pub fn check_settings(&self) -> Result<()> {
-        Ceiling::read(self.config()).and(ScopeBuilder::check_settings(self.config()))
+    /// Moves a checkout to where it belongs, and keeps the records of its agents true.
+    pub fn adopt(&self, adoption: &Adoption) -> Result<()> {
+        adoption.carry_out()?;
+        self.follow_move(&adoption.from, &store::real_path(&adoption.path))
     }
 
-    /// Keeps the records true after a repository has moved from `from` to `to`.
-    pub fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
+    fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
         for segment in self.records.segments() {
             let _lock = self.records.lock(&segment)?;
             let Ok(Some(mut agent)) = self.records.read(&segment) else {

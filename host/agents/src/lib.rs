@@ -6,6 +6,7 @@
 
 mod agent;
 mod agents;
+pub mod doctor;
 mod guard;
 mod inspect;
 mod lifecycle;
@@ -20,4 +21,4 @@ pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use plan::{Mode, check_plan};
 pub use sandbox::Jail;
-pub use sandbox::{Ended, Process, Sandbox, Signaller, Stream};
+pub use sandbox::{CommandOptions, Ended, Process, Sandbox, Signaller, Stream};

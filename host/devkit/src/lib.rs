@@ -7,9 +7,10 @@ mod cases;
 mod language;
 mod list;
 mod scaffold;
+mod sync;
 
 pub use build::{BUILT_FILE, build, is_stale};
 pub use cases::{CaseResult, TestReport, run_cases};
 pub use language::Language;
-pub use list::{Listed, read_list};
 pub use scaffold::scaffold;
+pub use sync::{Synced, Unlisted, sync};

@@ -16,7 +16,7 @@ const DOWNLOAD_TIME: Duration = Duration::from_secs(300);
 /// One entry of a list.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Listed {
+pub(crate) struct Listed {
     name: Option<String>,
     /// An HTTPS URL, or a path from the list's own folder.
     source: String,
@@ -35,7 +35,7 @@ struct List {
 }
 
 /// Reads and checks a whole list.
-pub fn read_list(path: &Path, limits: &Limits) -> Result<Vec<Listed>> {
+pub(crate) fn read_list(path: &Path, limits: &Limits) -> Result<Vec<Listed>> {
     let file = TomlFile::read(path, limits)?;
     file.check_version(1)?;
     let mut entries = file.get::<List>(&[])?.plugin;
@@ -53,12 +53,12 @@ pub fn read_list(path: &Path, limits: &Limits) -> Result<Vec<Listed>> {
 
 impl Listed {
     /// What the plugin's file has to hash to.
-    pub fn digest(&self) -> &Digest {
+    pub(crate) fn digest(&self) -> &Digest {
         &self.sha256
     }
 
     /// Reads or downloads the plugin. Bytes with another digest are refused before they are parsed.
-    pub fn fetch(&self, limits: &Limits) -> Result<Package> {
+    pub(crate) fn fetch(&self, limits: &Limits) -> Result<Package> {
         let source = if self.is_download() {
             paddock_url::redact(&self.source)
         } else {
@@ -68,14 +68,15 @@ impl Listed {
     }
 
     fn verified(&self, limits: &Limits) -> Result<Package> {
-        let bytes = match self.is_download() {
-            true => download(&self.source, limits.component())?,
-            false => store::read(
+        let bytes = if self.is_download() {
+            download(&self.source, limits.component())?
+        } else {
+            store::read(
                 &self.folder.join(&self.source),
                 limits.component(),
                 Reason::PLUGIN_TOO_LARGE,
             )?
-            .ok_or_else(|| Reason::IO_FAILED.error("there is no such file beside the list"))?,
+            .ok_or_else(|| Reason::IO_FAILED.error("there is no such file beside the list"))?
         };
         let found = Digest::of(&bytes);
         if found != self.sha256 {

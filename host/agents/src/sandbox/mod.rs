@@ -3,6 +3,7 @@
 mod git_data;
 mod jail;
 mod mounts;
+mod options;
 mod process;
 
 use std::{
@@ -24,6 +25,7 @@ use paddock_repos::check_variable;
 
 use crate::Agent;
 pub use jail::Jail;
+pub use options::CommandOptions;
 pub use process::{Ended, Process, Signaller, Stream};
 
 /// The kernel's limit for one variable is 128 KiB.

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use paddock_agents::Agents;
-use paddock_common::{store, text};
+use paddock_common::text;
 use serde_json::json;
 
 use super::RootArg;
@@ -26,8 +26,7 @@ impl Args {
         let repos = self.root.repos()?;
         let adoption = repos.plan_adoption(&self.path)?;
         if !self.dry_run {
-            adoption.carry_out()?;
-            Agents::new(repos).follow_move(&adoption.from, &store::real_path(&adoption.path))?;
+            Agents::new(repos).adopt(&adoption)?;
         }
         let from = adoption.from.to_string_lossy();
         let path = adoption.path.to_string_lossy();

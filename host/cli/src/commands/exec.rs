@@ -1,7 +1,7 @@
-use std::{ffi::OsString, path::PathBuf, process::Stdio};
+use std::{ffi::OsString, process::Stdio};
 
-use paddock_agents::{Agents, Sandbox};
-use paddock_common::{Reason, Result};
+use paddock_agents::{Agents, CommandOptions, Sandbox};
+use paddock_common::Result;
 
 use super::scope::{Granted, ScopeArgs};
 use crate::{
@@ -48,36 +48,16 @@ impl Args {
 
 impl SandboxArgs {
     pub(super) fn sandbox(&self, agents: &Agents, granted: &Granted) -> Result<Sandbox> {
-        let sandbox = match &granted.session {
-            Some(session) => agents.sandbox_for(&session.agent, self.network)?,
-            None => agents
-                .sandbox_for_project(granted.scope.project_root())?
-                .network(self.network),
-        };
-        let mut variables = self
-            .env
+        let mut options = CommandOptions::default();
+        options.network = self.network;
+        options.env = self.env.clone();
+        options.secrets = self
+            .secret
             .iter()
-            .map(|(name, value)| (name.as_str(), value.as_str()));
-        let sandbox =
-            if self.env.iter().any(|(name, _)| {
-                name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_")
-            }) {
-                sandbox.explicit_env(variables)?
-            } else {
-                variables.try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))?
-            };
-        self.secret
-            .iter()
-            .try_fold(sandbox, |sandbox, (name, file)| {
-                let file = agents.config().dirs().expand(PathBuf::from(file));
-                // Somebody will put the secret itself there, so a missing file is not named.
-                if !file.exists() {
-                    return Err(Reason::USAGE.error(format!(
-                        "--secret {name}= needs the path of a file, and there is no such file"
-                    )));
-                }
-                sandbox.secret(name, &file)
-            })
+            .map(|(name, file)| (name.clone(), file.into()))
+            .collect();
+        let agent = granted.session.as_ref().map(|session| &session.agent);
+        agents.sandbox_with(&granted.scope, agent, &options)
     }
 
     /// Runs `command` on this terminal, and makes its status paddock's own.

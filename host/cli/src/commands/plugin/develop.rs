@@ -75,12 +75,11 @@ impl TestArgs {
         } else {
             self.path.clone()
         };
-        let plugin = match self.path.is_dir() && paddock_devkit::is_stale(&self.path) {
-            true => {
-                terminal::say(&format!("Building {} first.", self.path.display()));
-                paddock_devkit::build(runtime, &self.path)?
-            }
-            false => Plugin::from_package(Package::read(&file, None, runtime.config().limits())?)?,
+        let plugin = if self.path.is_dir() && paddock_devkit::is_stale(&self.path) {
+            terminal::say(&format!("Building {} first.", self.path.display()));
+            paddock_devkit::build(runtime, &self.path)?
+        } else {
+            Plugin::from_package(Package::read(&file, None, runtime.config().limits())?)?
         };
         let report = paddock_devkit::run_cases(
             runtime,

@@ -1,8 +1,7 @@
 use std::path::PathBuf;
 
-use paddock_common::Result;
-use paddock_devkit::Listed;
-use paddock_runtime::{Plugin, Runtime};
+use paddock_devkit::{Synced, Unlisted};
+use paddock_runtime::{Proposal, Runtime};
 
 use super::{done, install::ask_consent};
 use crate::output::{Outcome, Output};
@@ -21,52 +20,24 @@ pub(crate) struct Args {
 
 impl Args {
     pub(super) fn run(self, runtime: &Runtime, out: &mut Output) -> Outcome {
-        let entries = paddock_devkit::read_list(&self.file, runtime.config().limits())?;
-        let mut is_complete = true;
-        for entry in &entries {
-            match self.obtain(runtime, entry) {
-                Ok((verb, plugin)) => done(verb, &plugin, out)?,
-                Err(error) => {
-                    is_complete = false;
-                    out.failure(&error)?;
-                }
-            }
-            out.flush()?;
-        }
-        // After a failure, what is not listed may be the last working version of something that is.
-        let is_extra = |plugin: &Plugin| {
-            is_complete
-                && !plugin.is_bundled()
-                && entries
-                    .iter()
-                    .all(|entry| entry.digest() != plugin.digest())
+        let unlisted = if self.prune {
+            Unlisted::Remove
+        } else {
+            Unlisted::Keep
         };
-        for extra in runtime.plugins()?.into_iter().filter(is_extra) {
-            match self.prune {
-                true => done("Removed", &runtime.remove(extra.name())?, out)?,
-                false => log::warn!(
+        let consent = |proposal: &Proposal| ask_consent(proposal, None, self.yes);
+        paddock_devkit::sync(runtime, &self.file, unlisted, consent, |step| {
+            match step {
+                Synced::Kept(plugin) => done("Kept", &plugin, out)?,
+                Synced::Installed(plugin) => done("Installed", &plugin, out)?,
+                Synced::Removed(plugin) => done("Removed", &plugin, out)?,
+                Synced::Failed(error) => out.failure(&error)?,
+                Synced::Unlisted(plugin) => log::warn!(
                     "the plugin {} is installed but not in the list; --prune removes it",
-                    extra.name()
+                    plugin.name()
                 ),
             }
-        }
-        Ok(())
-    }
-
-    /// What is already installed is not fetched, so a second sync needs no network.
-    fn obtain(&self, runtime: &Runtime, entry: &Listed) -> Result<(&'static str, Plugin)> {
-        let is_pinned =
-            |plugin: &Plugin| plugin.digest() == entry.digest() && plugin.linked_file().is_none();
-        if let Some(plugin) = runtime
-            .plugins()?
-            .into_iter()
-            .find(is_pinned)
-            .filter(|plugin| runtime.check(plugin).is_ok())
-        {
-            return Ok(("Kept", plugin));
-        }
-        let proposal = runtime.propose(entry.fetch(runtime.config().limits())?)?;
-        ask_consent(&proposal, None, self.yes)?;
-        Ok(("Installed", runtime.install(proposal)?))
+            out.flush()
+        })
     }
 }
