@@ -4,9 +4,8 @@
 //! Nothing here runs a plugin.
 
 mod component;
-mod hosts;
 mod manifest;
 
 pub use component::Package;
-pub use hosts::HostPattern;
+pub use paddock_net::HostPattern;
 pub use manifest::{Access, Kind, Manifest};

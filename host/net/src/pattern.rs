@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// Hosts that a forge plugin serves: `git.example.com`, `*.example.com`, or `*` for all.
+/// A set of hosts: `git.example.com`, `*.example.com`, or `*` for all.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct HostPattern(String);
