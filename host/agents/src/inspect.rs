@@ -8,9 +8,13 @@ use std::{
 
 use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
 use paddock_git::{AlreadyConfined, Confine, Inspection, Source};
+use paddock_sandbox::{Access, Spec};
 use tempfile::TempDir;
 
-use crate::{Agent, Agents, Mode, sandbox::Jail};
+use crate::{
+    Agent, Agents, Mode,
+    sandbox::{ConfinedGit, grant_alternates},
+};
 
 const SCRATCH: &str = "/run/scratch";
 const NAMES_SHOWN: usize = 5;
@@ -19,7 +23,9 @@ impl Agents {
     /// Writes a patch of everything since the base commit: committed, staged, unstaged and untracked.
     pub fn diff(&self, name: &str, output: &mut dyn Write) -> Result<()> {
         let agent = self.enter(name)?.agent;
-        self.inspect(&agent, false, |git| git.diff(agent.base_commit(), output))
+        self.inspect(&agent, Access::Read, |git| {
+            git.diff(agent.base_commit(), output)
+        })
     }
 
     /// Brings a clone's commits into its repository, as `branch` or under the agent's own branch
@@ -45,7 +51,7 @@ impl Agents {
         let scratch = self.scratch()?;
         let path = scratch.path().join("commits.bundle");
         let mut bundle = File::create(&path).cannot("create", &path)?;
-        let (head, has_commits) = self.inspect(agent, false, |git| {
+        let (head, has_commits) = self.inspect(agent, Access::Read, |git| {
             Ok((git.head()?, git.bundle(base, &mut bundle)?))
         })?;
         Source::new(&origin.git_dir).fetch(has_commits.then_some(&path), &head, &branch)?;
@@ -56,7 +62,7 @@ impl Agents {
     pub(crate) fn unsaved_files(&self, agent: &Agent) -> Result<Option<String>> {
         let mut paths = match agent.mode {
             Mode::Directory => files_below(&agent.path, agent.copied.len() + NAMES_SHOWN)?,
-            _ => self.inspect(agent, false, |git| git.changed_paths())?,
+            _ => self.inspect(agent, Access::Read, |git| git.changed_paths())?,
         };
         // A copied file is usually one that git ignores, and a change to it is work too.
         paths.extend(
@@ -115,7 +121,7 @@ impl Agents {
                 )
             }
             Mode::Clone if agent.path.is_dir() => {
-                (self.inspect(agent, false, |git| git.tips())?, None)
+                (self.inspect(agent, Access::Read, |git| git.tips())?, None)
             }
             _ => (Vec::new(), None),
         };
@@ -130,7 +136,7 @@ impl Agents {
         let Some(shared) = agent.shared_git_dir() else {
             return Ok(None);
         };
-        self.inspect(agent, true, |git| {
+        self.inspect(agent, Access::Write, |git| {
             git.commit_staged(&shared.join("objects"))
         })
     }
@@ -138,7 +144,7 @@ impl Agents {
     fn inspect<T>(
         &self,
         agent: &Agent,
-        adds_objects: bool,
+        objects: Access,
         ask: impl FnOnce(&Inspection) -> Result<T>,
     ) -> Result<T> {
         let scratch = self.scratch()?;
@@ -152,12 +158,13 @@ impl Agents {
             .cannot("write in", scratch.path())?;
             copy_index(git_dir, scratch.path())?;
         }
-        let (sandbox, inside): (&dyn Confine, &Path) = match self.is_confined {
-            true => (&AlreadyConfined, scratch.path()),
-            false => (
-                &jail_for(agent, scratch.path(), adds_objects)?,
+        let (sandbox, inside): (&dyn Confine, &Path) = if self.is_confined {
+            (&AlreadyConfined, scratch.path())
+        } else {
+            (
+                &ConfinedGit(spec_for(agent, scratch.path(), objects)),
                 SCRATCH.as_ref(),
-            ),
+            )
         };
         let git_dir = agent.git_dir.clone().unwrap_or_else(|| inside.join("git"));
         ask(&Inspection {
@@ -175,18 +182,16 @@ impl Agents {
     }
 }
 
-fn jail_for(agent: &Agent, scratch: &Path, adds_objects: bool) -> Result<Jail> {
-    let mut jail = Jail::new(&agent.path);
-    jail.bind_ambient(&agent.path, &agent.path, false)?;
-    jail.bind_ambient(scratch, SCRATCH.as_ref(), true)?;
+fn spec_for(agent: &Agent, scratch: &Path, objects: Access) -> Spec {
+    let mut spec = Spec::new(&agent.path);
+    spec.grant(&agent.path, Access::Read);
+    spec.grant_at(SCRATCH, store::real_path(scratch), Access::Write);
     if let Some(shared) = agent.shared_git_dir() {
-        jail.bind_ambient(shared, shared, false)?;
-        jail.bind_alternates(shared)?;
-        if adds_objects {
-            jail.bind_ambient(&shared.join("objects"), &shared.join("objects"), true)?;
-        }
+        spec.grant(shared, Access::Read);
+        grant_alternates(&mut spec, shared);
+        spec.grant(shared.join("objects"), objects);
     }
-    Ok(jail)
+    spec
 }
 
 /// The copy keeps the time, by which git tells whether it can trust what the index says of a file.

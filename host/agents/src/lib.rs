@@ -19,6 +19,6 @@ pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
 pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
+pub use paddock_sandbox::{Ended, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
-pub use sandbox::Jail;
-pub use sandbox::{CommandOptions, Ended, Process, Sandbox, Signaller, Stream};
+pub use sandbox::{CommandOptions, Sandbox};

@@ -7,5 +7,5 @@ mod component;
 mod manifest;
 
 pub use component::Package;
-pub use paddock_net::HostPattern;
 pub use manifest::{Access, Kind, Manifest};
+pub use paddock_net::HostPattern;

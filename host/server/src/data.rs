@@ -6,7 +6,6 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_agents::Jail;
 use paddock_common::{Config, Dirs, IoContext, Reason, Result, store};
 use paddock_runtime::Runtime;
 use serde::{Deserialize, Serialize};
@@ -100,7 +99,7 @@ impl DataDir {
 /// The real place of `path`, unless that is one which every sandbox can read.
 pub(crate) fn require_private_place(path: &Path) -> Result<PathBuf> {
     let real = store::real_path(&path::absolute(path).cannot("use", path)?);
-    if Jail::always_shows(&real) {
+    if paddock_sandbox::is_always_visible(&real) {
         return Err(Reason::SETTINGS_INVALID.error(format!(
             "{} is in a system directory, which every tenant can read; use a place such as /var/lib/paddock",
             real.display()

@@ -8,8 +8,8 @@ use std::{
 use paddock_common::{IoContext, Result, nofollow, store};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, GitSettings};
+use paddock_sandbox::{Access, Rule, Spec};
 
-use super::jail::{Jail, Mount};
 use crate::Agent;
 
 /// In a `.git`, what makes git run something, and what belongs to other checkouts.
@@ -40,7 +40,7 @@ impl Drop for CleanupGuard {
 }
 
 pub(super) fn add(
-    jail: &mut Jail,
+    spec: &mut Spec,
     scope: &Scope,
     agent: Option<&Agent>,
     git_settings: &GitSettings,
@@ -51,21 +51,21 @@ pub(super) fn add(
     let dot_git = root.join(".git");
     if let Some((shared, own)) = linked_worktree(root, agent) {
         add_worktree(
-            jail,
+            spec,
             &shared,
             &own,
             agent.filter(|agent| agent.branch.is_some()),
             may_commit,
         )?;
     } else if may_commit && dot_git.symlink_metadata().is_ok_and(|found| found.is_dir()) {
-        bind(jail, &dot_git, true)?;
+        spec.grant(&dot_git, Access::Write);
         for directory in FIXED_DIRECTORIES.map(|name| dot_git.join(name)) {
             // A link cannot be covered, and what it leads to is not this repository's.
             if !directory.is_symlink() {
                 nofollow::create_dir(&directory)?;
-                bind(jail, &directory, false)?;
+                spec.grant(&directory, Access::Read);
             } else {
-                bind(jail, &dot_git, false)?;
+                spec.grant(&dot_git, Access::Read);
                 log::warn!(
                     "{} is a link, so commands cannot commit here",
                     directory.display()
@@ -73,10 +73,10 @@ pub(super) fn add(
             }
         }
         nofollow::create_file(&dot_git.join("config"), 0o644)?;
-        bind(jail, &dot_git.join("config"), false)?;
+        spec.grant(&dot_git.join("config"), Access::Read);
         for file in REDIRECTIONS.map(|name| dot_git.join(name)) {
             if file.symlink_metadata().is_ok() {
-                bind(jail, &file, false)?
+                spec.grant(&file, Access::Read)
             } else {
                 cleanup.0.push(file)
             }
@@ -90,7 +90,7 @@ pub(super) fn add(
     if let Some(hooks) =
         hooks.filter(|hooks| hooks.starts_with(root) && hooks != root && hooks.is_dir())
     {
-        bind(jail, &hooks, false)?;
+        spec.grant(&hooks, Access::Read);
     }
     Ok(cleanup)
 }
@@ -110,39 +110,40 @@ fn linked_worktree(root: &Path, agent: Option<&Agent>) -> Option<(PathBuf, PathB
 /// The repository is read-only, but for its objects, this worktree's index and `HEAD`, and the
 /// agent's own branches with their logs.
 fn add_worktree(
-    jail: &mut Jail,
+    spec: &mut Spec,
     shared: &Path,
     own: &Path,
     branch_owner: Option<&Agent>,
     may_commit: bool,
 ) -> Result<()> {
-    jail.bind_alternates(shared)?;
+    grant_alternates(spec, shared);
     if !may_commit {
-        return bind(jail, shared, false);
+        spec.grant(shared, Access::Read);
+        return Ok(());
     }
-    add_facade(jail, shared)?;
-    for (directory, writable) in [
-        (shared.join("objects"), true),
-        (shared.join("objects/info"), false),
-        (own.to_owned(), true),
-        (own.join("modules"), false),
+    add_facade(spec, shared)?;
+    for (directory, access) in [
+        (shared.join("objects"), Access::Write),
+        (shared.join("objects/info"), Access::Read),
+        (own.to_owned(), Access::Write),
+        (own.join("modules"), Access::Read),
     ] {
         nofollow::create_dir(&directory)?;
-        bind(jail, &directory, writable)?;
+        spec.grant(&directory, access);
     }
     for file in ["commondir", "gitdir", "config.worktree"].map(|name| own.join(name)) {
         nofollow::create_file(&file, 0o644)?;
-        bind(jail, &file, false)?;
+        spec.grant(&file, Access::Read);
     }
     for branches in branch_owner.iter().flat_map(|agent| {
         [shared.to_owned(), shared.join("logs")].map(|top| top.join(agent.branch_directory()))
     }) {
         // `git gc` removes a directory of refs once it is empty, and git ignores a name like this.
         nofollow::create_file(&branches.join("keep.lock"), 0o644)?;
-        bind(jail, &branches, true)?;
+        spec.grant(&branches, Access::Write);
     }
     // Housekeeping is for the repository's owner, and would only fail here.
-    jail.set_env(
+    spec.set_env(
         "GIT_CONFIG_PARAMETERS",
         "'gc.auto=0' 'maintenance.auto=false'",
     );
@@ -156,42 +157,42 @@ fn add_worktree(
 /// five links to find where a lock goes, and reading follows the sixth as well. Writing that file
 /// has to fail, or git would take the agent's branch for packed and delete it: the name of its
 /// temporary file is taken.
-fn add_facade(jail: &mut Jail, shared: &Path) -> Result<()> {
-    let real = Path::new("/run/repository");
-    jail.bind(
-        nofollow::locate(shared).map(std::fs::File::from)?,
-        real,
-        false,
-    );
-    jail.add_scratch(shared);
+fn add_facade(spec: &mut Spec, shared: &Path) -> Result<()> {
+    let real = Path::new("/dev/repository");
+    spec.grant_at(real, shared, Access::Read);
+    spec.set_rule(shared, Rule::Scratch);
     for name in fs::read_dir(shared)
         .cannot("read", shared)?
         .flatten()
         .map(|entry| entry.file_name())
     {
-        jail.mounts
-            .insert(shared.join(&name), Mount::Link(real.join(name)));
+        spec.rules
+            .insert(shared.join(&name), Rule::Link(real.join(name)));
     }
     for directory in ["logs", "refs", "worktrees"].map(|name| shared.join(name)) {
         nofollow::create_dir(&directory)?;
-        bind(jail, &directory, false)?;
+        spec.grant(&directory, Access::Read);
     }
     let chain =
         ["", ".1", ".2", ".3", ".4", ".5"].map(|end| shared.join(format!("packed-refs{end}")));
     let targets = chain[1..].iter().cloned().chain([real.join("packed-refs")]);
-    jail.mounts
-        .extend(chain.iter().cloned().zip(targets.map(Mount::Link)));
-    jail.mounts
-        .insert(shared.join("packed-refs.5.new"), Mount::Blank);
+    spec.rules
+        .extend(chain.iter().cloned().zip(targets.map(Rule::Link)));
+    spec.rules
+        .insert(shared.join("packed-refs.5.new"), Rule::Hide);
     Ok(())
 }
 
-fn bind(jail: &mut Jail, path: &Path, writable: bool) -> Result<()> {
-    let path: PathBuf = path.components().collect();
-    jail.bind(
-        nofollow::locate(&path).map(std::fs::File::from)?,
-        &path,
-        writable,
-    );
-    Ok(())
+/// Lets a command read the object stores that the repository at `git_dir` borrows from.
+pub(crate) fn grant_alternates(spec: &mut Spec, git_dir: &Path) {
+    let objects = git_dir.join("objects");
+    let listed = fs::read_to_string(objects.join("info/alternates")).unwrap_or_default();
+    for store in listed
+        .lines()
+        .filter_map(|line| objects.join(line).canonicalize().ok())
+    {
+        if store.ends_with("objects") && store.join("pack").is_dir() {
+            spec.grant(store, Access::Read);
+        }
+    }
 }

@@ -1,10 +1,9 @@
 //! Native processes under bubblewrap, confined to the same scope as the tools.
 
+mod confined_git;
 mod git_data;
-mod jail;
-mod mounts;
 mod options;
-mod process;
+mod scope_rules;
 
 use std::{
     collections::BTreeMap,
@@ -12,7 +11,7 @@ use std::{
     ffi::OsStr,
     fmt,
     fs::File,
-    io::Read,
+    io::{self, IsTerminal, Read},
     path::{Path, PathBuf},
     process::Stdio,
     sync::OnceLock,
@@ -21,12 +20,15 @@ use std::{
 use paddock_common::{Config, IoContext, Reason, Result, text};
 use paddock_fs::Scope;
 use paddock_git::GitSettings;
+use paddock_net::Network;
 use paddock_repos::check_variable;
+use paddock_sandbox::{Process, Spec};
 
 use crate::Agent;
-pub use jail::Jail;
+pub(crate) use confined_git::ConfinedGit;
+use git_data::CleanupGuard;
+pub(crate) use git_data::grant_alternates;
 pub use options::CommandOptions;
-pub use process::{Ended, Process, Signaller, Stream};
 
 /// The kernel's limit for one variable is 128 KiB.
 const LARGEST_SECRET: u64 = 120 << 10;
@@ -35,7 +37,7 @@ const LARGEST_SECRET: u64 = 120 << 10;
 #[must_use]
 pub struct Sandbox {
     config: Config,
-    has_network: bool,
+    network: Network,
     env: BTreeMap<String, String>,
     /// Where git's settings are read, once and when first needed.
     project: PathBuf,
@@ -50,7 +52,7 @@ impl Sandbox {
     pub fn new(config: &Config, project: &Path) -> Self {
         Self {
             config: config.clone(),
-            has_network: false,
+            network: Network::None,
             env: BTreeMap::new(),
             project: project.to_owned(),
             git_settings: OnceLock::new(),
@@ -63,7 +65,7 @@ impl Sandbox {
     /// Shares this machine's network, its loopback services included.
     pub fn network(self, has_network: bool) -> Self {
         Self {
-            has_network,
+            network: Network::shared_if(has_network),
             ..self
         }
     }
@@ -132,43 +134,40 @@ impl Sandbox {
         argv: &[impl AsRef<OsStr>],
         streams: [Stdio; 3],
     ) -> Result<Process> {
+        let (spec, cleanup) = self.spec(scope)?;
+        Ok(spec.spawn(argv, streams)?.keeping(cleanup))
+    }
+
+    /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
+    pub fn check() -> Result<()> {
+        paddock_sandbox::check()
+    }
+
+    /// The one place where a scope and a plan become a command's rights.
+    fn spec(&self, scope: &Scope) -> Result<(Spec, CleanupGuard)> {
         let git_settings = self.git_settings.get_or_init(|| {
             GitSettings::in_directory(&self.project)
                 .inspect_err(|error| log::debug!("{error}"))
                 .unwrap_or_default()
         });
-        let mut jail = Jail::new(scope.project_root());
-        jail.share_network(self.has_network);
-        let cleanup = mounts::add(
-            &mut jail,
-            scope,
-            self.config.dirs(),
-            self.agent.as_ref(),
-            git_settings,
-        )?;
+        let mut spec = Spec::new(scope.project_root());
+        spec.network = self.network.clone();
+        scope_rules::grant_roots(&mut spec, scope, self.config.dirs())?;
+        let cleanup = git_data::add(&mut spec, scope, self.agent.as_ref(), git_settings)?;
+        scope_rules::hide_secrets(&mut spec, scope);
 
-        let identity = git_settings
-            .identity
-            .iter()
-            .filter(|_| self.passes_identity)
-            .map(|(name, value)| ((*name).to_owned(), value.clone()));
-        let terminal = env::var("TERM")
-            .ok()
-            .filter(|_| std::io::IsTerminal::is_terminal(&std::io::stdout()))
-            .map(|term| ("TERM".to_owned(), term));
-        identity
-            .chain(terminal)
-            .chain(self.env.clone())
-            .for_each(|(name, value)| jail.set_env(name, value));
-        Ok(jail.spawn(argv, streams)?.sweeping(cleanup))
-    }
-
-    /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
-    pub fn check() -> Result<()> {
-        Jail::new(Path::new("/"))
-            .spawn(&["true"], [Stdio::null(), Stdio::null(), Stdio::piped()])?
-            .finish(None, &mut |_, _| Ok(()))
-            .map(drop)
+        if self.passes_identity {
+            for (name, value) in &git_settings.identity {
+                spec.set_env(*name, value);
+            }
+        }
+        if let Some(terminal) = env::var_os("TERM").filter(|_| io::stdout().is_terminal()) {
+            spec.set_env("TERM", terminal);
+        }
+        for (name, value) in &self.env {
+            spec.set_env(name, value);
+        }
+        Ok((spec, cleanup))
     }
 }
 
@@ -176,7 +175,7 @@ impl Sandbox {
 impl fmt::Debug for Sandbox {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Sandbox")
-            .field("has_network", &self.has_network)
+            .field("network", &self.network)
             .field("env", &self.env.keys())
             .finish_non_exhaustive()
     }

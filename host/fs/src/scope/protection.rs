@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Dirs, Error, Reason, Result, store};
+use paddock_common::{Dirs, Error, Reason, Result, SYSTEM_SECRETS, store};
 
 use super::{
     Root, Scope,
@@ -45,12 +45,6 @@ const CREDENTIAL_STORES: &[&str] = &[
     ".terraform.d",
     ".vault-token",
     "Library/Keychains",
-];
-const SYSTEM_CREDENTIAL_STORES: &[&str] = &[
-    "/etc/gshadow",
-    "/etc/shadow",
-    "/etc/ssh",
-    "/etc/ssl/private",
 ];
 
 #[derive(Debug)]
@@ -138,7 +132,7 @@ impl Protection {
 
 pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
     let own = CREDENTIAL_STORES.iter().map(|store| dirs.home.join(store));
-    own.chain(SYSTEM_CREDENTIAL_STORES.iter().map(PathBuf::from))
+    own.chain(SYSTEM_SECRETS.iter().map(PathBuf::from))
         .flat_map(|store| spellings(&store))
 }
 

@@ -4,6 +4,8 @@ mod input;
 mod remote;
 mod repository;
 
+use std::{cmp::Reverse, slice};
+
 use paddock_common::{
     Error, Reason, Result,
     parallel::{self, PerThread},

@@ -2,7 +2,6 @@
 
 use std::{
     collections::BTreeMap,
-    fs::File,
     io::{self, BufRead, Write},
     path::PathBuf,
     process::Stdio,
@@ -11,9 +10,9 @@ use std::{
     time::Duration,
 };
 
-use paddock_agents::Jail;
 use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
-use paddock_fs::Scope;
+use paddock_net::Network;
+use paddock_sandbox::{Access, Rule, Spec};
 use serde::{Deserialize, Serialize};
 
 use super::layout;
@@ -79,9 +78,12 @@ impl Launch {
         })
     }
 
-    fn jail(&self) -> Result<Jail> {
-        let home = Scope::open_ambient_read_only(&self.real_home)?;
-        let mut jail = Jail::new(&self.start_in);
+    fn spec(&self) -> Result<Spec> {
+        let home = self
+            .real_home
+            .canonicalize()
+            .cannot("open", &self.real_home)?;
+        let mut spec = Spec::new(&self.start_in);
         for mount in &self.mounts {
             match mount {
                 // A tenant may have put a link to another's home in its place, and that is refused.
@@ -90,28 +92,25 @@ impl Launch {
                         .strip_prefix(&self.home)
                         .map_err(io::Error::other)
                         .cannot("mount", from)?;
-                    let real: PathBuf = home.project_root().iter().chain(inner).collect();
-                    let opened = paddock_common::nofollow::locate(&real)
-                        .map(File::from)
-                        .map_err(|error| {
-                            error
-                                .reason()
-                                .clone()
-                                .error(format!("{} is missing, or is a link", from.display()))
-                        });
-                    jail.bind(opened?, at, *writable);
+                    spec.grant_at(
+                        at,
+                        home.join(inner),
+                        if *writable {
+                            Access::Write
+                        } else {
+                            Access::Read
+                        },
+                    );
                 }
-                Mount::Lent { from, at } => {
-                    jail.bind(File::open(from).cannot("open", from)?, at, false)
-                }
-                Mount::Scratch(at) => jail.add_scratch(at),
+                Mount::Lent { from, at } => spec.grant_at(at, from, Access::Read),
+                Mount::Scratch(at) => spec.set_rule(at, Rule::Scratch),
             }
         }
-        self.env
-            .iter()
-            .for_each(|(name, value)| jail.set_env(name, value));
-        jail.share_network(self.has_network);
-        Ok(jail)
+        for (name, value) in &self.env {
+            spec.set_env(name, value);
+        }
+        spec.network = Network::shared_if(self.has_network);
+        Ok(spec)
     }
 }
 
@@ -124,7 +123,7 @@ pub fn launch() -> Result<u8> {
         .map_err(|_| Reason::USAGE.error("this command is for `paddock serve` alone"))?;
     // With a home's set-group-ID bit, this makes every directory 02750.
     rustix::process::umask(0o027.into());
-    let mut process = launch.jail()?.spawn(
+    let mut process = launch.spec()?.spawn(
         &launch.argv,
         [Stdio::piped(), Stdio::inherit(), Stdio::inherit()],
     )?;

@@ -1,11 +1,9 @@
 //! Where a repository may come from.
 
-use std::{
-    net::{IpAddr, ToSocketAddrs},
-};
+use std::net::{IpAddr, ToSocketAddrs};
 
-use paddock_net::is_public;
 use paddock_common::{Reason, Result};
+use paddock_net::is_public;
 use paddock_runtime::HostPattern;
 
 /// The addresses of `host`, if it is allowed. git has to use these and no others, since the name
@@ -36,4 +34,3 @@ pub(super) fn check(host: &str, allowed: &[HostPattern]) -> Result<Vec<IpAddr>> 
         refuse("has a loopback or private address")
     }
 }
-

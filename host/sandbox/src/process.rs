@@ -1,24 +1,35 @@
 //! A running sandbox.
 
 use std::{
+    fmt::Debug,
     fs::File,
     io::{self, BufRead, BufReader, PipeReader, Read},
     os::{fd::OwnedFd, unix::process::ExitStatusExt},
+    panic::{RefUnwindSafe, UnwindSafe},
+    path::Path,
     process::{Child, ChildStdin},
 };
 
 use paddock_common::{Deadline, IoContext, Reason, Result};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
-    process::{Pid, Signal, kill_process, kill_process_group},
+    process::{
+        Pid, PidfdFlags, Signal, kill_process, kill_process_group, pidfd_open, pidfd_send_signal,
+    },
 };
 use serde_json::Value;
 
-use super::{git_data::CleanupGuard, jail::unavailable};
+use crate::{bubblewrap::unavailable, namespaces};
 
 const TICK: Timespec = Timespec {
     tv_sec: 0,
     tv_nsec: 20_000_000,
+};
+
+/// How often to look whether bubblewrap has built the sandbox, which takes it a few milliseconds.
+const SETUP_TICK: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 100_000,
 };
 
 /// A confined command and all that it has started. Dropping this kills them.
@@ -30,8 +41,13 @@ pub struct Process {
     init: Option<Pid>,
     /// Becomes readable when `init`, and so everything inside, has gone.
     init_exit: Option<OwnedFd>,
-    _planted: CleanupGuard,
+    /// These are dropped once everything inside has gone.
+    guards: Vec<Box<dyn Guard>>,
 }
+
+trait Guard: Debug + Send + Sync + UnwindSafe + RefUnwindSafe {}
+
+impl<T: Debug + Send + Sync + UnwindSafe + RefUnwindSafe> Guard for T {}
 
 /// One of a command's outputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,26 +76,43 @@ pub struct Signaller {
 }
 
 impl Process {
-    pub(super) fn new(bubblewrap: Child, reports: PipeReader) -> Self {
+    pub(crate) fn new(bubblewrap: Child, reports: PipeReader) -> Self {
         let mut process = Self {
             bubblewrap,
             reports: BufReader::new(reports),
             init: None,
             init_exit: None,
-            _planted: CleanupGuard::default(),
+            guards: Vec::new(),
         };
         process.init = process.next_report("child-pid").and_then(Pid::from_raw);
-        #[cfg(target_os = "linux")]
-        {
-            process.init_exit = process.init.and_then(|init| {
-                rustix::process::pidfd_open(init, rustix::process::PidfdFlags::empty()).ok()
-            });
-        }
+        process.init_exit = process
+            .init
+            .and_then(|init| pidfd_open(init, PidfdFlags::empty()).ok());
         process
     }
 
-    pub(super) fn sweeping(mut self, cleanup: CleanupGuard) -> Self {
-        self._planted = cleanup;
+    /// Waits until the sandbox's root has `path`, and returns its first process. `None` if that ends first.
+    pub(crate) fn wait_for_path(&self, path: &Path) -> Option<Pid> {
+        let init = self.init?;
+        let exit = self.init_exit.as_ref()?;
+        let path = namespaces::path_in(init, path);
+        while let Err(error) = path.symlink_metadata() {
+            let has_ended = poll(&mut [PollFd::new(exit, PollFlags::IN)], Some(&SETUP_TICK))
+                .is_ok_and(|ready| ready > 0);
+            if has_ended || error.kind() != io::ErrorKind::NotFound {
+                return None;
+            }
+        }
+        Some(init)
+    }
+
+    /// Keeps `guard` until the command and all that it started have ended.
+    #[must_use]
+    pub fn keeping(
+        mut self,
+        guard: impl Debug + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
+    ) -> Self {
+        self.guards.push(Box::new(guard));
         self
     }
 
@@ -203,9 +236,8 @@ impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.bubblewrap.kill();
         let _ = self.bubblewrap.wait();
-        #[cfg(target_os = "linux")]
         if let Some(exit) = &self.init_exit {
-            let _ = rustix::process::pidfd_send_signal(exit, Signal::KILL);
+            let _ = pidfd_send_signal(exit, Signal::KILL);
             let _ = poll(
                 &mut [PollFd::new(exit, PollFlags::IN)],
                 Some(&Timespec {

@@ -1,0 +1,165 @@
+//! From a spec's rules to the mounts that enforce them.
+//!
+//! While bubblewrap builds a sandbox it still sees the whole machine, and before 0.12 it follows any
+//! symlink on the way to a mount point (CVE-2026-87766). Another command can put such a link into a
+//! granted tree at any moment. So bubblewrap is never asked to mount inside a grant. It mounts those
+//! in a staging directory, and Paddock moves them into place once the machine is out of reach.
+
+use std::{
+    collections::BTreeMap,
+    os::fd::OwnedFd,
+    path::{Path, PathBuf},
+};
+
+use paddock_common::{Result, nofollow};
+
+use crate::{Access, Rule, Spec};
+
+/// In `/dev`, since that is the one directory which every sandbox has to itself.
+pub(crate) const STAGING: &str = "/dev/.paddock";
+const TMP: &str = "/tmp";
+
+/// What bubblewrap puts at a path.
+pub(crate) enum Mount {
+    /// An open file or directory. bubblewrap checks that what it has mounted is what was opened.
+    Bind(OwnedFd, Access),
+    /// A read-only directory that holds nothing but other mounts.
+    EmptyDirectory,
+    /// A file that cannot be opened.
+    EmptyFile,
+    Scratch,
+    Link(PathBuf),
+}
+
+/// A mount that bubblewrap leaves at `staged`, and that belongs at `target`.
+pub(crate) struct Move {
+    pub(crate) staged: PathBuf,
+    pub(crate) target: PathBuf,
+}
+
+/// In both lists, a directory comes before what is in it.
+#[derive(Default)]
+pub(crate) struct Layout {
+    pub(crate) mounts: Vec<(PathBuf, Mount)>,
+    pub(crate) moves: Vec<Move>,
+}
+
+impl Layout {
+    pub(crate) fn of(spec: &Spec) -> Result<Self> {
+        let mut rules = spec.rules.clone();
+        rules.entry(TMP.into()).or_insert(Rule::Scratch);
+        make_room_in_tmp(&mut rules)?;
+        pin_parents(&mut rules);
+
+        let mut layout = Self::default();
+        let mut locations: BTreeMap<&Path, PathBuf> = BTreeMap::new();
+        for (path, rule) in &rules {
+            let location = match enclosing(&rules, path) {
+                None => path.clone(),
+                Some((_, Rule::Grant { .. })) => layout.stage(path),
+                Some((outer, _)) => rebase(path, outer, &locations[outer]),
+            };
+            layout
+                .mounts
+                .push((location.clone(), Mount::for_rule(path, rule)?));
+            locations.insert(path, location);
+        }
+        Ok(layout)
+    }
+
+    fn stage(&mut self, target: &Path) -> PathBuf {
+        let staged = Path::new(STAGING).join(self.moves.len().to_string());
+        self.moves.push(Move {
+            staged: staged.clone(),
+            target: target.to_owned(),
+        });
+        staged
+    }
+}
+
+impl Mount {
+    fn for_rule(path: &Path, rule: &Rule) -> Result<Self> {
+        Ok(match rule {
+            Rule::Grant { access, source } => Self::Bind(
+                nofollow::locate(source.as_deref().unwrap_or(path))?,
+                *access,
+            ),
+            Rule::Hide if path.symlink_metadata().is_ok_and(|found| !found.is_dir()) => {
+                Self::EmptyFile
+            }
+            Rule::Hide => Self::EmptyDirectory,
+            Rule::Scratch => Self::Scratch,
+            Rule::Link(target) => Self::Link(target.clone()),
+        })
+    }
+}
+
+/// The innermost rule above `path`. A grant of `/` does not reach into the sandbox's own `/dev`.
+fn enclosing<'a>(rules: &'a BTreeMap<PathBuf, Rule>, path: &Path) -> Option<(&'a Path, &'a Rule)> {
+    let mut parents = path
+        .ancestors()
+        .skip(1)
+        .take_while(|parent| *parent != "/dev");
+    let (outer, rule) = parents.find_map(|parent| rules.get_key_value(parent))?;
+    Some((outer, rule))
+}
+
+/// Where `path`, which is below `old`, is if `old` is moved to `new`.
+fn rebase(path: &Path, old: &Path, new: &Path) -> PathBuf {
+    new.iter()
+        .chain(path.iter().skip(old.iter().count()))
+        .collect()
+}
+
+/// If another directory stands in for `/tmp`, a grant that is itself under `/tmp` needs a place there
+/// to be mounted on. Only the top of its path is made in that directory, and is covered.
+fn make_room_in_tmp(rules: &mut BTreeMap<PathBuf, Rule>) -> Result<()> {
+    let Rule::Grant {
+        source: Some(stand_in),
+        ..
+    } = rules[Path::new(TMP)].clone()
+    else {
+        return Ok(());
+    };
+    let top_of = |path: &PathBuf| Some(path.strip_prefix(TMP).ok()?.iter().next()?.to_owned());
+    let mut tops: Vec<_> = rules.keys().filter_map(top_of).collect();
+    tops.dedup();
+    for top in tops {
+        nofollow::create_dir(&stand_in.join(&top))?;
+        rules.entry(Path::new(TMP).join(top)).or_insert(Rule::Hide);
+    }
+    Ok(())
+}
+
+/// A mount point cannot be renamed, but a directory above it can, which would free its path. So
+/// each directory between a writable grant and a rule inside it is made a mount point too.
+fn pin_parents(rules: &mut BTreeMap<PathBuf, Rule>) {
+    let mut pins = Vec::new();
+    for path in rules.keys() {
+        let Some((
+            outer,
+            Rule::Grant {
+                access: Access::Write,
+                source,
+            },
+        )) = enclosing(rules, path)
+        else {
+            continue;
+        };
+        for parent in path
+            .ancestors()
+            .skip(1)
+            .take_while(|parent| *parent != outer)
+        {
+            let source = source.as_ref().map(|source| rebase(parent, outer, source));
+            pins.push((
+                parent.to_owned(),
+                Rule::Grant {
+                    access: Access::Write,
+                    source,
+                },
+            ));
+        }
+    }
+    rules.extend(pins);
+}

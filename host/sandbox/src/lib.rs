@@ -1,0 +1,34 @@
+//! Confines a native process to a stated set of rights.
+//!
+//! A [`Spec`] says what a command may read, write and reach. It is plain data, so it can be made in one
+//! process and carried out in another. On Linux, bubblewrap carries it out.
+//!
+//! This crate knows no agent, scope or repository, and decides nothing about what to grant.
+//!
+//! ```
+//! use std::process::Stdio;
+//!
+//! use paddock_sandbox::{Access, Spec};
+//!
+//! let project = tempfile::tempdir()?;
+//! let project = project.path().canonicalize()?;
+//! let touch = |access| {
+//!     let mut spec = Spec::new(&project);
+//!     spec.grant(&project, access);
+//!     spec.spawn(&["touch", "new"], [Stdio::null(), Stdio::null(), Stdio::null()])?.wait()
+//! };
+//! assert_eq!(touch(Access::Read)?, 1);
+//! assert_eq!(touch(Access::Write)?, 0);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bubblewrap;
+mod descriptors;
+mod layout;
+mod namespaces;
+mod process;
+mod spec;
+
+pub use bubblewrap::{check, is_always_visible};
+pub use process::{Ended, Process, Signaller, Stream};
+pub use spec::{Access, Rule, Spec};

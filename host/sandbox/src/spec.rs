@@ -1,0 +1,139 @@
+use std::{
+    collections::BTreeMap,
+    ffi::OsString,
+    fmt,
+    path::{Path, PathBuf},
+};
+
+use paddock_net::Network;
+use serde::{Deserialize, Serialize};
+
+/// Not the user's own path, so that a write beside the project fails instead of vanishing.
+pub(crate) const HOME: &str = "/run/home";
+
+/// All that a confined command may use.
+///
+/// It can always read the system's programs and settings, and it has an empty `HOME` and an empty
+/// `/tmp` that end with it. Everything else has to be granted.
+#[derive(Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Spec {
+    /// The command's working directory.
+    pub start_in: PathBuf,
+    /// What holds at each absolute path and below it. The innermost rule decides.
+    #[serde(with = "paths_as_bytes")]
+    pub rules: BTreeMap<PathBuf, Rule>,
+    /// Its variables. Unless `PATH` is among them, it gets the part of the caller's that it can see.
+    pub env: BTreeMap<String, OsString>,
+    /// What it can reach.
+    pub network: Network,
+}
+
+/// What a command may do with a file or a directory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Access {
+    /// Read it, and run programs from it.
+    Read,
+    /// Change it too.
+    Write,
+}
+
+/// What a command finds at a path.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Rule {
+    /// A real file or directory. It has to exist, and no part of its path may be a symlink.
+    Grant {
+        /// What may be done with it.
+        access: Access,
+        /// Where it really is, if that is not the rule's own path.
+        source: Option<PathBuf>,
+    },
+    /// Nothing of what is really there.
+    Hide,
+    /// An empty, writable directory that ends with the command.
+    Scratch,
+    /// A symlink, within a scratch directory.
+    Link(PathBuf),
+}
+
+impl Spec {
+    /// Grants nothing, and starts the command in `start_in`.
+    pub fn new(start_in: impl Into<PathBuf>) -> Self {
+        let env = [("HOME", HOME), ("LANG", "C.UTF-8")];
+        Self {
+            start_in: start_in.into(),
+            rules: BTreeMap::new(),
+            env: env
+                .map(|(name, value)| (name.to_owned(), value.into()))
+                .into(),
+            network: Network::None,
+        }
+    }
+
+    /// Grants the file or the directory at the real path `path`.
+    pub fn grant(&mut self, path: impl AsRef<Path>, access: Access) {
+        self.set_rule(
+            path,
+            Rule::Grant {
+                access,
+                source: None,
+            },
+        );
+    }
+
+    /// Grants the file or the directory at the real path `source`, and has it appear at `path`.
+    pub fn grant_at(&mut self, path: impl AsRef<Path>, source: impl Into<PathBuf>, access: Access) {
+        let source = Some(source.into());
+        self.set_rule(path, Rule::Grant { access, source });
+    }
+
+    /// Replaces any rule for `path`.
+    pub fn set_rule(&mut self, path: impl AsRef<Path>, rule: Rule) {
+        self.rules
+            .insert(path.as_ref().components().collect(), rule);
+    }
+
+    /// Sets a variable, inside only.
+    pub fn set_env(&mut self, name: impl Into<String>, value: impl Into<OsString>) {
+        self.env.insert(name.into(), value.into());
+    }
+}
+
+/// The variables' values may be secrets.
+impl fmt::Debug for Spec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Spec")
+            .field("start_in", &self.start_in)
+            .field("rules", &self.rules)
+            .field("env", &self.env.keys())
+            .field("network", &self.network)
+            .finish()
+    }
+}
+
+/// A command can make a name that is not UTF-8, and a rule for it must still reach the next command.
+mod paths_as_bytes {
+    use serde::{Deserializer, Serializer};
+
+    use super::*;
+
+    pub(super) fn serialize<S: Serializer>(
+        rules: &BTreeMap<PathBuf, Rule>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(rules.iter().map(|(path, rule)| (path.as_os_str(), rule)))
+    }
+
+    pub(super) fn deserialize<'a, D: Deserializer<'a>>(
+        deserializer: D,
+    ) -> Result<BTreeMap<PathBuf, Rule>, D::Error> {
+        let pairs = Vec::<(OsString, Rule)>::deserialize(deserializer)?;
+        Ok(pairs
+            .into_iter()
+            .map(|(path, rule)| (path.into(), rule))
+            .collect())
+    }
+}
