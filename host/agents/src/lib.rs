@@ -3,6 +3,31 @@
 //! Provision plugins propose a plan; this crate checks it against the operator's ceiling and carries
 //! it out. Once an agent has had a workspace, git runs there only inside the sandbox. Nothing here
 //! deletes work that exists nowhere else.
+//!
+//! ```
+//! use std::process::Stdio;
+//!
+//! use paddock_agents::{Agents, CreateRequest};
+//! use paddock_common::{Config, Dirs, Reason};
+//! use paddock_repos::{Overrides, Repos};
+//! use paddock_runtime::Runtime;
+//!
+//! let home = tempfile::tempdir()?;
+//! let config = Config::load(Dirs::under(home.path()))?;
+//! let repos = Repos::new(Runtime::new(config), &Overrides::default())?;
+//! let agents = Agents::new(repos);
+//! agents.create(&CreateRequest::new("fix-1"))?;
+//!
+//! let session = agents.enter("fix-1")?;
+//! let scope = session.scope.clone().open_ambient(agents.config())?;
+//! let sandbox = agents.sandbox_for(&session.agent, false)?;
+//! let streams = [Stdio::null(), Stdio::null(), Stdio::null()];
+//! assert_eq!(sandbox.spawn(&scope, &["touch", "notes.txt"], streams)?.wait()?, 0);
+//! drop(session);
+//!
+//! assert_eq!(agents.remove("fix-1").unwrap_err().reason(), &Reason::AGENT_HAS_WORK);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod agent;
 mod agents;

@@ -2,6 +2,19 @@
 //! and the reading and writing of Paddock's own files.
 //!
 //! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf.
+//!
+//! ```
+//! use paddock_common::{Config, Dirs, Reason, store};
+//!
+//! let home = tempfile::tempdir()?;
+//! let dirs = Dirs::under(home.path());
+//! store::write(&dirs.config.join("config.toml"), b"[limits]\nmemry_mib = 64")?;
+//!
+//! let error = Config::load(dirs).unwrap_err();
+//! assert_eq!(error.reason(), &Reason::SETTINGS_INVALID);
+//! assert!(error.message().ends_with("did you mean `memory_mib`?"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod config;
 mod deadline;

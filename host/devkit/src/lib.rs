@@ -1,6 +1,17 @@
 //! From nothing to a working plugin: scaffolding, building, testing, and a team's list of them.
 //!
 //! This is the only crate that runs a language's toolchain or downloads anything.
+//!
+//! ```
+//! use paddock_devkit::{Language, is_stale, scaffold};
+//! use paddock_package::Kind;
+//!
+//! let parent = tempfile::tempdir()?;
+//! let folder = parent.path().join("acme");
+//! assert_eq!(scaffold(&folder, Kind::Forge, Language::Python)?, "acme");
+//! assert!(is_stale(&folder)); // It has not been built yet.
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod build;
 mod cases;

@@ -2,6 +2,18 @@
 //!
 //! Arguments are passed separately and operands follow `--`, so no name is ever read as an option.
 //! The user's own git configuration applies. This crate does not decide what to clone or where.
+//!
+//! ```
+//! use paddock_git::Checkout;
+//!
+//! let project = tempfile::tempdir()?;
+//! std::process::Command::new("git").arg("init").arg(project.path()).output()?;
+//! std::fs::write(project.path().join("notes.txt"), "")?;
+//!
+//! let checkout = Checkout::at(project.path()).ok_or("it has no .git")?;
+//! assert!(checkout.status()?.is_dirty);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod checkout;
 mod command;

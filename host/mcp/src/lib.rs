@@ -1,7 +1,25 @@
 //! Tools over the Model Context Protocol, in its 2025-11-25 and 2026-07-28 revisions.
 //!
-//! This crate only translates. Nothing that a client sends can grant access or install a plugin;
-//! its roots can only narrow what the operator granted.
+//! [`ScopedTools`] offers the tool plugins on one scope. [`serve_stdio`] serves them to a client on stdin
+//! and stdout, and [`Handler`] to any other transport of rmcp's.
+//!
+//! This crate only translates. Nothing that a client sends can grant access or install a plugin.
+//!
+//! ```
+//! use paddock_common::{Config, Dirs};
+//! use paddock_fs::Scope;
+//! use paddock_mcp::{ScopedTools, Tools};
+//! use paddock_runtime::Runtime;
+//!
+//! let home = tempfile::tempdir()?;
+//! let config = Config::load(Dirs::under(home.path()))?;
+//! let project = tempfile::tempdir()?;
+//! let scope = Scope::builder(project.path()).open_ambient(&config)?;
+//!
+//! let tools = ScopedTools::new(Runtime::new(config), scope)?;
+//! assert!(tools.list()?.iter().any(|tool| tool["name"] == "grep"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod commands;
 mod handler;

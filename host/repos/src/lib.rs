@@ -2,6 +2,20 @@
 //!
 //! Forge plugins say which repository a URL names; this crate knows no forge. It checks their
 //! answers as hostile input, and then acts on them.
+//!
+//! ```
+//! use paddock_common::{Config, Dirs};
+//! use paddock_repos::{Overrides, Repos};
+//! use paddock_runtime::Runtime;
+//!
+//! let home = tempfile::tempdir()?;
+//! let config = Config::load(Dirs::under(home.path()))?;
+//! let repos = Repos::new(Runtime::new(config), &Overrides::default())?;
+//!
+//! let repository = repos.resolver()?.resolve("https://github.com/rust-lang/cargo/pull/1")?;
+//! assert!(repository.path().ends_with("github.com/rust-lang/cargo"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod adopt;
 mod clone;

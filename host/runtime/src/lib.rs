@@ -1,11 +1,31 @@
 //! Loads, limits and calls plugins.
 //!
-//! - `plugins`: which plugins there are, and what the user agreed to.
-//! - `guest`: the one way to instantiate and call a component within its limits.
-//! - `kinds`: one typed caller for each kind of plugin.
+//! A [`Runtime`] knows which plugins there are and what the user agreed to. It compiles a plugin when a
+//! call first needs it, and holds every call to the operator's limits. Each kind of plugin has a typed
+//! caller: [`Forge`], [`Discovery`], [`Runtime::ask_for_plan`] and [`Toolbox`].
 //!
-//! What a plugin answers is handed on unjudged: the crate that acts on it checks it.
-//! Calls block, so async code makes them from a blocking thread.
+//! What a plugin answers is handed on unchecked, and the crate that acts on it checks it. So most programs
+//! use `paddock-repos` and `paddock-agents`, and call only tools directly. Calls block, so async code
+//! makes them from a blocking thread.
+//!
+//! ```
+//! use paddock_common::{Cancel, Config, Dirs};
+//! use paddock_fs::Scope;
+//! use paddock_runtime::Runtime;
+//! use serde_json::json;
+//!
+//! let home = tempfile::tempdir()?;
+//! let config = Config::load(Dirs::under(home.path()))?;
+//! let project = tempfile::tempdir()?;
+//! std::fs::write(project.path().join("notes.txt"), "hello")?;
+//! let scope = Scope::builder(project.path()).open_ambient(&config)?;
+//!
+//! let tools = Runtime::new(config).toolbox()?;
+//! let arguments = json!({ "path": "notes.txt" });
+//! let output = tools.call("read_text_file", arguments, &scope, &Cancel::default())?;
+//! assert_eq!(output.text(), "hello");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod cache;
 mod engine;

@@ -2,6 +2,16 @@
 //!
 //! The host and the SDK share this crate, so a parser's native tests see the same [`Url`] that the
 //! host would send. It knows no forge.
+//!
+//! ```
+//! use paddock_url::{Url, redact};
+//!
+//! let url = Url::parse("git@github.com:rust-lang/cargo.git")?;
+//! assert_eq!(url.host, "github.com");
+//! assert_eq!(url.path(), ["rust-lang", "cargo.git"]);
+//! assert!(!redact("https://dev:s3cret@example.com/app").contains("s3cret"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod parse;
 mod secret;
