@@ -1,4 +1,5 @@
-//! Embeds `bundled/*.wasm` with their digests, so that no run has to hash them.
+//! Embeds `bundled/*.wasm` with their digests and their tools' descriptions, so that no run has to
+//! hash a plugin, or compile it only to ask what it offers.
 
 use std::{env, fmt::Write, fs, path::PathBuf};
 
@@ -21,7 +22,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .iter()
             .map(|byte| format!("{byte:02x}"))
             .collect();
-        writeln!(table, "({digest:?}, include_bytes!({file:?})),")?;
+        let tools = fs::read_to_string(file.with_extension("tools.json")).ok();
+        writeln!(
+            table,
+            "Bundled {{ digest: {digest:?}, component: include_bytes!({file:?}), tools: {tools:?} }},"
+        )?;
     }
     Ok(fs::write(
         PathBuf::from(env::var("OUT_DIR")?).join("bundled.rs"),

@@ -6,11 +6,12 @@ use std::{
     fmt::Write,
     fs,
     path::{Path, PathBuf},
+    process::{Command, Stdio},
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use paddock_common::{Digest, Limits};
-use paddock_package::{Manifest, Package};
+use paddock_package::{Kind, Manifest, Package};
 use paddock_toolchain::RustToolchain;
 use toml::{Table, Value};
 
@@ -22,6 +23,7 @@ const RECORD: &str = "host/runtime/bundled/built-from.txt";
 pub(crate) fn rebuild() -> Result<()> {
     let toolchain = RustToolchain::find()?;
     let limits = Limits::default();
+    let mut files = Vec::new();
     for name in plugins()? {
         // One at a time, so that no plugin gets the features that another asks of a shared crate.
         let built = toolchain.build(root(), &["--profile=guest", "--package", &name])?;
@@ -34,10 +36,44 @@ pub(crate) fn rebuild() -> Result<()> {
             Some(manifest),
             &limits,
         )?;
-        fs::write(component(&name), package.bytes())?;
+        files.push((component(&name), package.bytes().to_vec()));
+        if package.manifest().kind == Kind::Tool {
+            files.push((descriptions(&name), describe_tools(&package)?));
+        }
         println!("{name}: {} KiB", package.bytes().len() / 1024);
     }
+    // Only now, or the host that describes the tools would be built again for each plugin.
+    for (path, bytes) in files {
+        if fs::read(&path).ok().as_ref() != Some(&bytes) {
+            fs::write(path, bytes)?;
+        }
+    }
     Ok(fs::write(root().join(RECORD), record()?)?)
+}
+
+/// Has the host ask a tool plugin what it offers, under no settings.
+fn describe_tools(package: &Package) -> Result<Vec<u8>> {
+    let home = tempfile::tempdir()?;
+    let file = home.path().join("plugin.wasm");
+    fs::write(&file, package.bytes())?;
+    let output = Command::new("cargo")
+        .args(["run", "--quiet", "--", "plugin", "describe-tools"])
+        .arg(file)
+        .env("XDG_CONFIG_HOME", home.path())
+        .env("XDG_CACHE_HOME", root().join("target/bundle-cache"))
+        .current_dir(root())
+        .stderr(Stdio::inherit())
+        .output()?;
+    ensure!(
+        output.status.success(),
+        "{} cannot describe its tools",
+        package.manifest().name
+    );
+    Ok(output.stdout)
+}
+
+fn descriptions(name: &str) -> PathBuf {
+    component(name).with_extension("tools.json")
 }
 
 fn component(name: &str) -> PathBuf {

@@ -25,6 +25,8 @@ const LARGEST_NOTE: usize = 16 << 20;
 
 pub(crate) struct Cache {
     directory: PathBuf,
+    /// Holds the locks that keep two processes from compiling one plugin at once.
+    locks: PathBuf,
     owner: Owner,
     warned: Once,
 }
@@ -41,6 +43,7 @@ impl Cache {
     pub(crate) fn new(dirs: &Dirs, owner: Owner) -> Self {
         Self {
             directory: dirs.compiled(),
+            locks: dirs.cache.join("compiling"),
             owner,
             warned: Once::new(),
         }
@@ -73,12 +76,22 @@ impl Cache {
         if let Some(component) = self.load(engine, digest) {
             return Ok(component);
         }
+        // Whoever else is compiling it is waited for. Digests share 256 locks, so none is ever deleted.
+        let _lock = store::lock(&self.locks.join(&digest.hex()[..2]));
+        if let Some(component) = self.load(engine, digest) {
+            return Ok(component);
+        }
         let component = engine.compile(bytes)?;
         // Without a cache, as in a read-only home, each run compiles.
         if let Err(error) = self.save(engine, digest, &component) {
             log::debug!("{error}");
         }
         Ok(component)
+    }
+
+    /// Whether there is an entry, sound or not. It costs one system call.
+    pub(crate) fn has(&self, engine: &Engine, digest: &Digest) -> bool {
+        self.entry(engine, digest).exists()
     }
 
     /// The cached component, if there is a sound one.
@@ -92,7 +105,12 @@ impl Cache {
         // shows that it is the whole output of `Component::serialize`. Entries are replaced by rename,
         // and never changed in place.
         unsafe {
-            Component::deserialize_file(&engine.wasmtime, &entry).ok()
+            // On a `noexec` mount the file cannot be mapped as code, but a copy in memory can.
+            let from_memory =
+                || Component::deserialize(&engine.wasmtime, fs::read(&entry).ok()?).ok();
+            Component::deserialize_file(&engine.wasmtime, &entry)
+                .ok()
+                .or_else(from_memory)
         }
     }
 

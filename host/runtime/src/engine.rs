@@ -19,7 +19,17 @@ use crate::guest::{self, State};
 /// How often a running or waiting guest checks its deadline.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
 
+/// What turns a component into native code.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Compiler {
+    /// Cranelift, which is slow to make fast code. Only its code is cached.
+    Optimising,
+    /// Winch, which is many times quicker, and makes slower code.
+    Baseline,
+}
+
 pub(crate) struct Engine {
+    pub(crate) compiler: Compiler,
     pub(crate) wasmtime: wasmtime::Engine,
     pub(crate) linker: Linker<State>,
     running: Arc<AtomicUsize>,
@@ -30,13 +40,14 @@ pub(crate) struct Engine {
 pub(crate) struct Running<'a>(&'a AtomicUsize);
 
 impl Engine {
-    pub(crate) fn start() -> Result<Self> {
+    pub(crate) fn start(compiler: Compiler) -> Result<Self> {
         let start = || -> wasmtime::Result<Self> {
-            let wasmtime = wasmtime::Engine::new(&settings())?;
+            let wasmtime = wasmtime::Engine::new(&settings(compiler))?;
             let linker = guest::linker(&wasmtime)?;
             let running = Arc::new(AtomicUsize::new(0));
             let clock = spawn_clock(&wasmtime, running.clone())?;
             Ok(Self {
+                compiler,
                 wasmtime,
                 linker,
                 running,
@@ -84,11 +95,15 @@ impl Drop for Engine {
     }
 }
 
-fn settings() -> wasmtime::Config {
+fn settings(compiler: Compiler) -> wasmtime::Config {
     let mut config = wasmtime::Config::new();
+    match compiler {
+        // Nothing walks a guest's frames from native code, and registering them costs every start.
+        Compiler::Optimising => config.native_unwind_info(false),
+        Compiler::Baseline => config.strategy(wasmtime::Strategy::Winch),
+    };
     config.epoch_interruption(true);
-    // Nothing walks a guest's frames from native code, and registering them costs every start.
-    config.native_unwind_info(false).generate_address_map(false);
+    config.generate_address_map(false);
     config
         .wasm_backtrace_max_frames(None)
         .wasm_backtrace_details(wasmtime::WasmBacktraceDetails::Disable);

@@ -31,6 +31,7 @@ mod cache;
 mod engine;
 mod guest;
 mod kinds;
+mod loader;
 mod plugins;
 mod runtime;
 

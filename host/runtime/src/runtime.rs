@@ -1,15 +1,18 @@
 use std::{
-    collections::{HashMap, HashSet},
-    sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError},
+    collections::HashSet,
+    os::unix::process::CommandExt,
+    process::{Command, Stdio},
+    sync::{Arc, Mutex, MutexGuard, Once, PoisonError},
+    thread,
 };
 
-use paddock_common::{Config, Digest, Result};
+use paddock_common::{Config, IoContext, Result};
 
 use crate::{
-    Plugin,
+    Kind, Plugin,
     cache::{Cache, Owner},
-    engine::Engine,
     guest::Loaded,
+    loader::Loader,
 };
 
 /// The plugin host. It is cheap to make and to clone: nothing is loaded until a call needs it.
@@ -18,13 +21,10 @@ pub struct Runtime(Arc<Inner>);
 
 struct Inner {
     config: Config,
-    cache: Cache,
+    loader: Loader,
     settings_checked: Once,
     /// The states of linked files that could not be followed, so that each is tried only once.
     refused_links: Mutex<HashSet<String>>,
-    engine: OnceLock<Result<Arc<Engine>>>,
-    /// By name, so that an upgrade drops the code that it replaces.
-    loaded: Mutex<HashMap<String, (Digest, Arc<Loaded>)>>,
 }
 
 impl Runtime {
@@ -42,12 +42,10 @@ impl Runtime {
 
     fn with_cache_of(owner: Owner, config: Config) -> Self {
         Self(Arc::new(Inner {
-            cache: Cache::new(config.dirs(), owner),
+            loader: Loader::new(config.clone(), Cache::new(config.dirs(), owner)),
             config,
             settings_checked: Once::new(),
             refused_links: Mutex::default(),
-            engine: OnceLock::new(),
-            loaded: Mutex::default(),
         }))
     }
 
@@ -56,8 +54,44 @@ impl Runtime {
         &self.0.config
     }
 
+    /// Puts every enabled tool plugin into the cache of compiled code. One that fails does not keep the
+    /// others out.
+    pub fn compile_tools(&self) -> Result<()> {
+        let mut outcome = Ok(());
+        for plugin in self.enabled(Kind::Tool)? {
+            outcome = outcome.and(self.load(&plugin).map(drop));
+        }
+        outcome
+    }
+
+    /// For a server whose client will not wait. If a tool plugin is not in the cache, this starts
+    /// `compiler`, which has to call [`Self::compile_tools`]. Calls meanwhile run slower code that is
+    /// made at once, and change over when the cache has the plugin.
+    ///
+    /// That process outlives this one, and the memory that compiling takes goes with it.
+    pub fn compile_tools_in_background(&self, compiler: &mut Command) -> Result<()> {
+        let loader = &self.0.loader;
+        let mut are_all_cached = true;
+        for plugin in self.enabled(Kind::Tool)? {
+            are_all_cached &= loader.is_cached(&plugin)?;
+        }
+        if are_all_cached || !loader.cache.is_usable() {
+            return Ok(());
+        }
+        // A client may end this process's whole group, and may wait until its pipes have closed.
+        compiler
+            .process_group(0)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        let mut child = compiler.spawn().cannot("start", compiler.get_program())?;
+        thread::spawn(move || child.wait());
+        loader.allow_baseline();
+        Ok(())
+    }
+
     pub(crate) fn cache(&self) -> &Cache {
-        &self.0.cache
+        &self.0.loader.cache
     }
 
     pub(crate) fn settings_checked(&self) -> &Once {
@@ -71,33 +105,8 @@ impl Runtime {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The plugin, compiled and linked. The lock is held throughout, so that callers who need the
-    /// same plugin at once compile it once.
+    /// The plugin, compiled and linked.
     pub(crate) fn load(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
-        let mut loaded = self.0.loaded.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((digest, ready)) = loaded.get(plugin.name())
-            && digest == plugin.digest()
-        {
-            return Ok(ready.clone());
-        }
-        let config = self.config();
-        let load = || {
-            let engine = self
-                .0
-                .engine
-                .get_or_init(|| Engine::start().map(Arc::new))
-                .clone()?;
-            let bytes = plugin.bytes(config.limits())?;
-            let component = self
-                .cache()
-                .load_or_compile(&engine, plugin.digest(), &bytes)?;
-            Loaded::link(engine, &component, plugin.manifest(), config).map(Arc::new)
-        };
-        let ready = load().map_err(|error| plugin.name_in(error))?;
-        loaded.insert(
-            plugin.name().to_owned(),
-            (plugin.digest().clone(), ready.clone()),
-        );
-        Ok(ready)
+        self.0.loader.load(plugin)
     }
 }

@@ -11,10 +11,11 @@ use serde_json::{Value, json};
 
 use super::{
     Bench,
-    measure::{mebibytes, pair, report, row},
+    measure::{mebibytes, median, pair, report, row},
     npm_peer,
     process::Process,
 };
+use crate::succeed;
 
 const PEER: &str = "npm server";
 
@@ -39,6 +40,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
     let search =
         json!({ "name": "search_files", "arguments": { "path": app, "pattern": "**/*.rs" } });
 
+    succeed(&mut bench.paddock(&["plugin", "compile-tools"]))?;
     let first_result = |command: Command| {
         let start = Instant::now();
         let mut server = Server::start(command)?;
@@ -51,6 +53,8 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         pair(11, || first_result(ours()), || first_result(peer()))?,
         0.1,
     );
+
+    first_start(bench, ours, peer, &read)?;
 
     let mut ours = Server::start(ours())?;
     let mut peer = Server::start(peer())?;
@@ -91,6 +95,72 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         0.4,
     );
     endure(bench)
+}
+
+/// What a client sees of one start.
+#[derive(Clone, Copy)]
+struct Start {
+    /// Seconds until it has the list of tools.
+    listed: f64,
+    /// Seconds until it has the result of a read.
+    read: f64,
+    resident_kib: f64,
+}
+
+/// Starts with an empty cache, beside starts with a warm one and the peer's.
+fn first_start(
+    bench: &Bench,
+    ours: impl Fn() -> Command,
+    peer: impl Fn() -> Command,
+    read: &Value,
+) -> Result<()> {
+    let measure = |command: Command| -> Result<Start> {
+        let start = Instant::now();
+        let mut server = Server::start(command)?;
+        server.exchange("tools/list", &json!({}))?;
+        let listed = start.elapsed().as_secs_f64();
+        server.call(read)?;
+        Ok(Start {
+            listed,
+            read: start.elapsed().as_secs_f64(),
+            resident_kib: server.0.status_kib("VmRSS")?,
+        })
+    };
+    let mut turns = Vec::new();
+    for _ in 0..11 {
+        paddock_common::store::remove_tree(&bench.path(".cache"))?;
+        let empty = measure(ours())?;
+        // This waits for the compiler that the first start left running.
+        succeed(&mut bench.paddock(&["plugin", "compile-tools"]))?;
+        thread::sleep(Duration::from_millis(200));
+        turns.push([empty, measure(ours())?, measure(peer())?]);
+    }
+    let medians = |field: fn(&Start) -> f64| {
+        [0, 1, 2].map(|which| median(turns.iter().map(|turn| field(&turn[which])).collect()))
+    };
+    let [empty, warm, _] = medians(|start| start.listed);
+    report(
+        "MCP, empty cache: start to `tools/list`",
+        "the same, warm",
+        (empty, warm),
+        3.0,
+    );
+    let [empty, _, theirs] = medians(|start| start.read);
+    report(
+        "MCP, empty cache: start to first result",
+        PEER,
+        (empty, theirs),
+        1.0,
+    );
+    let [empty, _, theirs] = medians(|start| start.resident_kib);
+    row(
+        "MCP, empty cache: resident memory then",
+        PEER,
+        [empty, theirs].map(mebibytes),
+        empty / theirs,
+        0.4,
+    );
+    Ok(())
 }
 
 /// 100,000 calls, of which every tenth traps with a file open.

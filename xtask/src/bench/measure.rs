@@ -27,7 +27,7 @@ pub(super) fn pair(
     Ok((median(ours), median(peer)))
 }
 
-fn median(mut samples: Vec<f64>) -> f64 {
+pub(super) fn median(mut samples: Vec<f64>) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[samples.len() / 2]
 }

@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::{os::unix::process::CommandExt, path::PathBuf, process::Command};
 
 use paddock_agents::Sandbox;
 use paddock_common::Reason;
@@ -36,6 +36,9 @@ impl Args {
         let runtime = super::runtime()?;
         let granted = self.scope.open(runtime.config())?;
         let limits = *runtime.config().limits();
+        if let Err(error) = runtime.compile_tools_in_background(&mut compiler()) {
+            log::debug!("{error}");
+        }
         let tools = ScopedTools::new(runtime, granted.scope.clone())?;
         if !self.allow_exec {
             return Ok(serve_stdio(tools, &limits)?);
@@ -46,4 +49,14 @@ impl Args {
             &limits,
         )?)
     }
+}
+
+/// This very program, even if an upgrade has replaced its file since it started.
+fn compiler() -> Command {
+    let mut command = Command::new("/proc/self/exe");
+    command
+        .arg0("paddock")
+        .args(["plugin", "compile-tools"])
+        .current_dir("/");
+    command
 }

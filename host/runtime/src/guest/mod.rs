@@ -23,7 +23,10 @@ pub(crate) use fs::lend;
 pub(crate) use host::bindings;
 pub(crate) use state::State;
 
-use crate::{Plugin, Runtime, engine::Engine};
+use crate::{
+    Plugin, Runtime,
+    engine::{Compiler, Engine},
+};
 
 /// The typed exports of one kind of plugin.
 pub(crate) trait World: Sized {
@@ -52,6 +55,10 @@ pub(crate) struct Loaded {
 }
 
 impl Loaded {
+    pub(crate) fn compiler(&self) -> Compiler {
+        self.engine.compiler
+    }
+
     pub(crate) fn link(
         engine: Arc<Engine>,
         component: &Component,

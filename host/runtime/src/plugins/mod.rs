@@ -13,12 +13,12 @@ use paddock_package::{Kind, Package};
 pub use install::Proposal;
 use pins::Pins;
 pub use plugin::Plugin;
-use plugin::Source;
+use plugin::{Bundled, Source};
 
 use crate::Runtime;
 
-/// The digest and the bytes of each bundled plugin; see `build.rs`.
-static BUNDLED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+/// `build.rs` writes this list.
+static BUNDLED: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
 
 impl Runtime {
     /// Every plugin, enabled or not: the installed ones by name, then the bundled ones by name.
@@ -90,14 +90,17 @@ impl Runtime {
                 source,
             ));
         }
-        for (digest, bytes) in BUNDLED {
-            let manifest = Package::parse(*bytes, config.limits())?.manifest().clone();
-            let digest = digest
+        for bundled in BUNDLED {
+            let manifest = Package::parse(bundled.component, config.limits())?
+                .manifest()
+                .clone();
+            let digest = bundled
+                .digest
                 .parse()
                 .map_err(|why| Reason::PLUGIN_INVALID.error(why))?;
             // A name that a later release starts to bundle stays with the user's plugin.
             if plugins.iter().all(|plugin| plugin.name() != manifest.name) {
-                plugins.push(Plugin::new(manifest, digest, Source::Bundled(bytes)));
+                plugins.push(Plugin::new(manifest, digest, Source::Bundled(bundled)));
             }
         }
         for plugin in &mut plugins {

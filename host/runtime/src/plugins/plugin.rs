@@ -25,13 +25,21 @@ pub(super) struct Identity {
 
 #[derive(Debug)]
 pub(super) enum Source {
-    Bundled(&'static [u8]),
+    Bundled(&'static Bundled),
     Installed {
         stored: PathBuf,
         follows: Option<PathBuf>,
     },
     /// Not stored anywhere: on its way to being installed, or under test.
     Loose(Package),
+}
+
+/// A plugin that is part of this program.
+#[derive(Debug)]
+pub(super) struct Bundled {
+    pub(super) digest: &'static str,
+    pub(super) component: &'static [u8],
+    pub(super) tools: Option<&'static str>,
 }
 
 impl Plugin {
@@ -79,6 +87,15 @@ impl Plugin {
         self.enabled
     }
 
+    /// For a bundled tool plugin, what [`Runtime::describe_tools`](crate::Runtime::describe_tools) gave
+    /// when it was bundled, with no settings.
+    pub(crate) fn bundled_descriptions(&self) -> Option<&'static str> {
+        match &self.identity.source {
+            Source::Bundled(bundled) => bundled.tools,
+            _ => None,
+        }
+    }
+
     pub(crate) fn has(&self, access: Access) -> bool {
         self.manifest().access.contains(&access)
     }
@@ -101,7 +118,7 @@ impl Plugin {
     /// The component, known to have the pinned digest.
     pub(crate) fn bytes(&self, limits: &Limits) -> Result<Cow<'_, [u8]>> {
         match &self.identity.source {
-            Source::Bundled(bytes) => Ok((*bytes).into()),
+            Source::Bundled(bundled) => Ok(bundled.component.into()),
             Source::Loose(package) => Ok(package.bytes().into()),
             Source::Installed { stored: path, .. } => {
                 match store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)? {

@@ -5,7 +5,7 @@ mod sync;
 
 use std::path::PathBuf;
 
-use paddock_runtime::Plugin;
+use paddock_runtime::{Package, Plugin};
 
 use crate::output::{Outcome, Output};
 
@@ -34,6 +34,12 @@ pub(crate) enum Command {
     Disable { name: String },
     /// Remove an installed plugin
     Remove { name: String },
+    /// Fill the cache of compiled tools, for `paddock mcp`
+    #[command(hide = true)]
+    CompileTools,
+    /// Print the tools of a built file as they are stored, for `cargo xtask bundle`
+    #[command(hide = true)]
+    DescribeTools { file: PathBuf },
 }
 
 impl Command {
@@ -45,6 +51,16 @@ impl Command {
             Self::Build { path } => develop::build(&runtime, &path, out),
             Self::Test(args) => args.run(&runtime, out),
             Self::Sync(args) => args.run(&runtime, out),
+            Self::CompileTools => {
+                // The server that started this is answering its first calls meanwhile.
+                let _ = rustix::process::nice(10);
+                Ok(runtime.compile_tools()?)
+            }
+            Self::DescribeTools { file } => {
+                let plugin =
+                    Plugin::from_package(Package::read(&file, None, runtime.config().limits())?)?;
+                out.json(&runtime.describe_tools(&plugin)?)
+            }
             Self::List => list(&runtime.plugins()?, out),
             Self::Info { name } => {
                 let plugin = runtime.plugin(&name)?;

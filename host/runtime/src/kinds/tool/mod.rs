@@ -65,6 +65,12 @@ impl Runtime {
         }
         Ok(toolbox)
     }
+
+    /// Asks `plugin` for its tools, and returns its checked answer in the form in which it is stored.
+    /// That form may change with each release.
+    pub fn describe_tools(&self, plugin: &Plugin) -> Result<Value> {
+        Ok(json!(describe(self, plugin)?))
+    }
 }
 
 impl Toolbox {
@@ -82,17 +88,8 @@ impl Toolbox {
         }
     }
 
-    /// Remembered on disk, so that a large plugin is loaded only when one of its tools is called.
     fn add(&mut self, plugin: &Plugin) -> Result<()> {
-        let config = self.runtime.config();
-        let settings: toml::Table = config.file().get(&["plugins", plugin.name()])?;
-        for spec in self
-            .runtime
-            .cache()
-            .remember(plugin.digest(), &settings.to_string(), || {
-                describe(&self.runtime, plugin)
-            })?
-        {
+        for spec in known_specs(&self.runtime, plugin)? {
             let tool = Tool::new(spec, plugin.clone());
             self.tools
                 .entry(tool.name().to_owned())
@@ -183,6 +180,23 @@ impl Toolbox {
             }
         }
     }
+}
+
+/// A plugin's tools as they were bundled or are remembered, so that it is loaded only when one of
+/// them is called. It is asked only if neither is at hand.
+fn known_specs(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
+    let settings: toml::Table = runtime.config().file().get(&["plugins", plugin.name()])?;
+    if settings.is_empty()
+        && let Some(bundled) = plugin.bundled_descriptions()
+        && let Ok(specs) = serde_json::from_str(bundled)
+    {
+        return Ok(specs);
+    }
+    runtime
+        .cache()
+        .remember(plugin.digest(), &settings.to_string(), || {
+            describe(runtime, plugin)
+        })
 }
 
 /// Asks the plugin for its tools, and checks what it says.

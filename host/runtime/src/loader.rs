@@ -1,0 +1,114 @@
+//! From a plugin to its compiled and linked code.
+
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc, Mutex, OnceLock, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use paddock_common::{Config, Digest, Result};
+use wasmtime::component::Component;
+
+use crate::{
+    Plugin,
+    cache::Cache,
+    engine::{Compiler, Engine},
+    guest::Loaded,
+};
+
+pub(crate) struct Loader {
+    config: Config,
+    pub(crate) cache: Cache,
+    optimising: OnceLock<Result<Arc<Engine>>>,
+    baseline: OnceLock<Result<Arc<Engine>>>,
+    /// Set once another process is filling the cache.
+    may_use_baseline: AtomicBool,
+    /// By name, so that an upgrade drops the code that it replaces.
+    loaded: Mutex<HashMap<String, (Digest, Arc<Loaded>)>>,
+}
+
+impl Loader {
+    pub(crate) fn new(config: Config, cache: Cache) -> Self {
+        Self {
+            config,
+            cache,
+            optimising: OnceLock::new(),
+            baseline: OnceLock::new(),
+            may_use_baseline: AtomicBool::new(false),
+            loaded: Mutex::default(),
+        }
+    }
+
+    /// The plugin, ready to be instantiated. The lock is held throughout, so that callers who need
+    /// the same plugin at once compile it once.
+    pub(crate) fn load(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
+        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((digest, ready)) = loaded.get(plugin.name())
+            && digest == plugin.digest()
+            && !(ready.compiler() == Compiler::Baseline && self.is_cached(plugin)?)
+        {
+            return Ok(ready.clone());
+        }
+        let ready = self.link(plugin).map_err(|error| plugin.name_in(error))?;
+        loaded.insert(
+            plugin.name().to_owned(),
+            (plugin.digest().clone(), ready.clone()),
+        );
+        Ok(ready)
+    }
+
+    pub(crate) fn is_cached(&self, plugin: &Plugin) -> Result<bool> {
+        Ok(self
+            .cache
+            .has(&*self.engine(Compiler::Optimising)?, plugin.digest()))
+    }
+
+    /// From now on, a plugin that is not in the cache gets baseline code until it is.
+    pub(crate) fn allow_baseline(&self) {
+        self.may_use_baseline.store(true, Ordering::Relaxed);
+    }
+
+    fn link(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
+        let (engine, component) = self.compile(plugin)?;
+        Loaded::link(engine, &component, plugin.manifest(), &self.config).map(Arc::new)
+    }
+
+    fn compile(&self, plugin: &Plugin) -> Result<(Arc<Engine>, Component)> {
+        let bytes = plugin.bytes(self.config.limits())?;
+        // Winch is fully supported, and so fit for a stranger's code, only on x86-64.
+        let suits_baseline = plugin.is_bundled() || cfg!(target_arch = "x86_64");
+        if suits_baseline
+            && self.may_use_baseline.load(Ordering::Relaxed)
+            && !self.is_cached(plugin)?
+        {
+            match self.compile_baseline(&bytes) {
+                Ok(compiled) => return Ok(compiled),
+                // It lacks some of WebAssembly's features, and needs some of the processor's.
+                Err(error) => log::debug!("waiting for the optimising compiler: {error}"),
+            }
+        }
+        let engine = self.engine(Compiler::Optimising)?;
+        let component = self
+            .cache
+            .load_or_compile(&engine, plugin.digest(), &bytes)?;
+        Ok((engine, component))
+    }
+
+    fn compile_baseline(&self, bytes: &[u8]) -> Result<(Arc<Engine>, Component)> {
+        let engine = self.engine(Compiler::Baseline)?;
+        let component = engine.compile(bytes)?;
+        Ok((engine, component))
+    }
+
+    fn engine(&self, compiler: Compiler) -> Result<Arc<Engine>> {
+        let engine = match compiler {
+            Compiler::Optimising => &self.optimising,
+            Compiler::Baseline => &self.baseline,
+        };
+        engine
+            .get_or_init(|| Engine::start(compiler).map(Arc::new))
+            .clone()
+    }
+}
