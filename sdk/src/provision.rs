@@ -69,6 +69,9 @@ pub struct Plan {
     pub setup: Vec<Vec<String>>,
     /// Whether commands get the network.
     pub network: bool,
+    /// Keeps the network from the commands even on a server that gives it to all. It overrides
+    /// [`Self::network`].
+    pub deny_network: bool,
     /// When `paddock agent gc` may remove the workspace.
     pub expire_after: Option<Duration>,
 }
@@ -87,6 +90,7 @@ impl Plan {
             env: BTreeMap::new(),
             setup: Vec::new(),
             network: false,
+            deny_network: false,
             expire_after: None,
         }
     }
@@ -98,27 +102,39 @@ impl Plan {
                 .find(|(mode, _)| *mode == self.mode)
                 .map_or("", |(_, name)| name),
         );
-        self.start_at
-            .iter()
-            .for_each(|revision| plan.start_at(revision));
+        if let Some(revision) = &self.start_at {
+            plan.start_at(revision);
+        }
         plan.branch(self.branch.as_deref());
-        self.copy.iter().for_each(|pattern| plan.copy(pattern));
-        self.copy_ignored
-            .iter()
-            .for_each(|pattern| plan.copy_ignored(pattern));
-        self.protect.iter().for_each(|path| plan.protect(path));
+        for pattern in &self.copy {
+            plan.copy(pattern);
+        }
+        for pattern in &self.copy_ignored {
+            plan.copy_ignored(pattern);
+        }
+        for path in &self.protect {
+            plan.protect(path);
+        }
         if let Some(paths) = &self.writable {
             plan.read_only();
-            paths.iter().for_each(|path| plan.allow_write(path));
+            for path in paths {
+                plan.allow_write(path);
+            }
         }
-        self.env
-            .iter()
-            .for_each(|(name, value)| plan.env(name, value));
-        self.setup.iter().for_each(|argv| plan.setup(argv));
-        plan.network(self.network);
-        self.expire_after
-            .iter()
-            .for_each(|time| plan.expire_after(time.as_secs()));
+        for (name, value) in &self.env {
+            plan.env(name, value);
+        }
+        for argv in &self.setup {
+            plan.setup(argv);
+        }
+        if self.deny_network {
+            plan.deny_network();
+        } else if self.network {
+            plan.network(true);
+        }
+        if let Some(time) = self.expire_after {
+            plan.expire_after(time.as_secs());
+        }
         plan
     }
 }

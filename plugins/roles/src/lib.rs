@@ -36,7 +36,8 @@ struct Role {
     copy: Vec<String>,
     env: BTreeMap<String, String>,
     setup: Vec<Vec<String>>,
-    network: bool,
+    /// Leaving it out is not the same as `false`, which also holds on a server that grants it.
+    network: Option<bool>,
     expire_after: Option<Span>,
 }
 
@@ -66,7 +67,8 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
     plan.copy = role.copy;
     plan.env = role.env;
     plan.setup = role.setup;
-    plan.network = role.network;
+    plan.network = role.network == Some(true);
+    plan.deny_network = role.network == Some(false);
     plan.expire_after = role.expire_after.map(|span| span.0);
     Ok(Some(plan))
 }

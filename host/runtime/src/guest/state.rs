@@ -5,6 +5,7 @@ use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{Loaded, memory::MemoryBudget, output::Output, preopens::Preopens, trap};
+use crate::kinds::provision::PlanInProgress;
 
 /// Generating more would keep the host busy beyond the reach of the deadline.
 const MOST_RANDOM_BYTES: u64 = 1 << 20;
@@ -14,7 +15,7 @@ pub(crate) struct State {
     pub(crate) table: ResourceTable,
     pub(crate) deadline: Deadline,
     /// How much a provision plugin has put into plans.
-    pub(crate) plan_bytes: usize,
+    pub(crate) plan: PlanInProgress,
     pub(super) loaded: Arc<Loaded>,
     pub(super) output: Output,
     pub(super) preopens: Option<Preopens>,
@@ -46,7 +47,7 @@ impl State {
             Self {
                 table,
                 deadline,
-                plan_bytes: 0,
+                plan: PlanInProgress::default(),
                 loaded,
                 output,
                 preopens: None,

@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use paddock_common::{Reason, Result};
 use paddock_fs::Scope;
 use serde::{Deserialize, Serialize};
+use wasmparser::{Parser, Payload};
 use wasmtime::{
     Store,
     component::{HasSelf, Instance, Linker, Resource},
@@ -78,6 +79,9 @@ pub struct Plan {
     pub setup: Vec<Vec<String>>,
     /// Whether commands get the network.
     pub network: bool,
+    /// Whether commands go without the network even on a server that gives it to all.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub deny_network: bool,
     /// Seconds until the workspace may be collected.
     pub expire_after: Option<u64>,
 }
@@ -102,7 +106,9 @@ impl Runtime {
             live_agents,
             metadata: metadata.into_iter().collect(),
         };
+        let has_rust_bindings = has_rust_bindings(&plugin.bytes(self.config().limits())?);
         let decide = |world: &ProvisionPlugin, store: &mut Store<State>, dir| {
+            store.data_mut().plan.has_rust_bindings = has_rust_bindings;
             Ok(
                 match world
                     .paddock_plugin_provisioner()
@@ -125,6 +131,32 @@ impl Runtime {
     }
 }
 
+/// What the host knows of a plan that is being sent.
+#[derive(Default)]
+pub(crate) struct PlanInProgress {
+    bytes: usize,
+    has_rust_bindings: bool,
+    has_set_branch: bool,
+}
+
+impl PlanInProgress {
+    /// Version 0.1 of the Rust SDK sends every field of a plan, so its `network(false)` is a default
+    /// and no denial. It shows by its bindings, and by always naming the branch first.
+    fn states_every_default(&self) -> bool {
+        self.has_rust_bindings && self.has_set_branch
+    }
+}
+
+/// Whether the component lists wit-bindgen's Rust generator among the tools that made it.
+fn has_rust_bindings(component: &[u8]) -> bool {
+    const GENERATOR: &[u8] = b"wit-bindgen-rust";
+    let mut payloads = Parser::new(0).parse_all(component).map_while(Result::ok);
+    payloads.any(|payload| {
+        matches!(payload, Payload::CustomSection(section) if section.name() == "producers"
+            && section.data().windows(GENERATOR.len()).any(|name| name == GENERATOR))
+    })
+}
+
 pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
     wit::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
 }
@@ -133,12 +165,12 @@ type Done = wasmtime::Result<()>;
 
 impl State {
     fn count_plan_text<'a>(&mut self, texts: impl IntoIterator<Item = &'a String>) -> Done {
-        self.plan_bytes += texts
+        self.plan.bytes += texts
             .into_iter()
             .map(|text| text.len() + size_of::<String>())
             .sum::<usize>()
             + size_of::<String>();
-        if self.plan_bytes > MOST_PLAN_BYTES {
+        if self.plan.bytes > MOST_PLAN_BYTES {
             return Err(Reason::PLUGIN_RESULT_TOO_LARGE
                 .error(format!("its plan is over {} KiB", MOST_PLAN_BYTES >> 10))
                 .into());
@@ -181,6 +213,7 @@ impl wit::HostPlan for State {
 
     fn branch(&mut self, plan: Resource<Plan>, name: Option<String>) -> Done {
         self.count_plan_text(&name)?;
+        self.plan.has_set_branch = true;
         self.change_plan(&plan, |plan| plan.branch = name)
     }
 
@@ -215,7 +248,18 @@ impl wit::HostPlan for State {
     }
 
     fn network(&mut self, plan: Resource<Plan>, allowed: bool) -> Done {
-        self.change_plan(&plan, |plan| plan.network = allowed)
+        let is_denial = !allowed && !self.plan.states_every_default();
+        self.change_plan(&plan, |plan| {
+            plan.network = allowed;
+            plan.deny_network = is_denial;
+        })
+    }
+
+    fn deny_network(&mut self, plan: Resource<Plan>) -> Done {
+        self.change_plan(&plan, |plan| {
+            plan.network = false;
+            plan.deny_network = true;
+        })
     }
 
     fn expire_after(&mut self, plan: Resource<Plan>, seconds: u64) -> Done {
