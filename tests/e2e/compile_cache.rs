@@ -63,9 +63,9 @@ fn first_start() -> Home {
     home
 }
 
-/// While this is held, no process of this home gets to compile `files` for the cache.
-fn block_compiling(home: &Home) -> File {
-    let plugin = home.runtime().plugin("files").unwrap();
+/// While this is held, no process of this home gets to compile that plugin for the cache.
+fn block_compiling(home: &Home, name: &str) -> File {
+    let plugin = home.runtime().plugin(name).unwrap();
     paddock_common::store::lock(
         &home
             .path(".cache/paddock/compiling")
@@ -83,7 +83,7 @@ fn compiled_code(home: &Home) -> Vec<String> {
 #[test]
 fn a_first_start_answers_before_the_cache_is_filled_and_then_uses_it() {
     let home = first_start();
-    let blocked = block_compiling(&home);
+    let blocked = block_compiling(&home, "files");
     let mut mcp = Mcp::start(&home, &["app"]);
     let read = json!({ "path": "a.txt" });
     assert_eq!(mcp.call("read_text_file", read.clone()), "text");
@@ -101,7 +101,7 @@ fn a_first_start_answers_before_the_cache_is_filled_and_then_uses_it() {
 #[test]
 fn first_starts_that_are_all_killed_fill_the_cache_once() {
     let home = first_start();
-    let blocked = block_compiling(&home);
+    let blocked = block_compiling(&home, "files");
     let watch =
         inotify::init(inotify::CreateFlags::NONBLOCK | inotify::CreateFlags::CLOEXEC).unwrap();
     paddock_common::store::create_private_dir(&home.path(COMPILED)).unwrap();
@@ -133,17 +133,18 @@ fn first_starts_that_are_all_killed_fill_the_cache_once() {
     );
 }
 
+/// wasmtime's manual still says that Winch has no epochs, though it has.
 #[test]
+#[cfg(target_arch = "x86_64")]
 fn baseline_code_is_stopped_at_its_time_limit() {
     let home = first_start();
-    home.configure("[limits]\ntool_ms = 1");
-    home.write("app/long.txt", "a line\n".repeat(3_000_000));
-    let _blocked = block_compiling(&home);
-    let edit = json!({ "path": "long.txt", "edits": [{ "oldText": "other", "newText": "" }] });
-    assert_has!(
-        Mcp::start(&home, &["app"]).call("edit_file", edit),
-        "plugin_timeout"
-    );
+    home.run(&["plugin", "disable", "files"]).ok();
+    home.install("unruly-tool", "unruly", "kind = 'tool'");
+    fs::remove_dir_all(home.path(COMPILED)).unwrap();
+    home.configure("[limits]\ntool_ms = 2000");
+    let _blocked = block_compiling(&home, "unruly");
+    let answer = Mcp::start(&home, &["app"]).call("misbehave", json!({ "how": "spin" }));
+    assert_has!(answer, "plugin_timeout");
 }
 
 #[test]

@@ -61,6 +61,9 @@ impl Tool for Misbehave {
                 })?;
                 panic!("the tool gave up");
             }
+            "spin" => loop {
+                std::hint::black_box(());
+            },
             "sleep" => {
                 dir.write(&path, "asleep")?;
                 std::thread::sleep(Duration::from_secs(86_400));
