@@ -19,8 +19,7 @@ fn walk_through(home: &Home, language: &str, kind: &str) {
     };
     paddock(&["new", &name, "--kind", kind, "--lang", language]);
     assert_eq!(home.program("find", &[&name, "-type", "l"]).run().ok(), "");
-    assert_eq!(
-        paddock(&["build", &name]),, format!("{name}/plugin.wasm"));
+    assert_eq!(paddock(&["build", &name]), format!("{name}/plugin.wasm"));
     assert_has!(paddock(&["test", &name]), "cases hold");
     paddock(&["install", &name, "--yes"]);
     match kind {
