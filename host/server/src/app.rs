@@ -1,10 +1,8 @@
 use paddock_common::{Config, Reason, Result};
+use paddock_worker::LARGEST_ANSWER;
 use serde_json::Value;
 
-use crate::{
-    Options, auth::Keys, data::DataDir, isolation::Isolator, load::Load, store::Records,
-    worker::LARGEST_ANSWER,
-};
+use crate::{Options, auth::Keys, data::DataDir, isolation::Isolator, load::Load, store::Records};
 
 /// What every request shares.
 pub(crate) struct App {

@@ -6,10 +6,11 @@ use std::{
 };
 
 use paddock_common::{Digest, Error, Reason, Result, store};
+use paddock_worker::Id;
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 
-use crate::{Options, app::App, data::DataDir, id::Id, jwt::SigningKey};
+use crate::{Options, app::App, data::DataDir, jwt::SigningKey};
 
 const ISSUER: &str = "paddock";
 const AUDIENCE: &str = "paddock-workspace";

@@ -1,18 +1,33 @@
 //! Isolated workspaces for many tenants, over REST, WebSocket and MCP.
 //!
-//! - `http`: the routes, and the OpenAPI document that is made from them.
-//! - `model`: workspaces, sessions and worktrees, and what can be done with each.
-//! - `store`: their records, in SQLite or Redis.
-//! - `isolation`: how a process is started for a tenant.
-//! - `worker`: what that process does. It alone runs git and plugins.
+//! This is the trusted side. It runs no git and no tenant's plugin call, and opens no tenant's file.
+//! `paddock-worker` does those in a sandbox, and nothing that it answers is trusted.
 //!
-//! The server itself never opens a tenant's file, and trusts nothing that a worker answers.
+//! - `http` has the routes, and the OpenAPI document that is made from them.
+//! - `model` has workspaces, sessions and worktrees, and what can be done with each. It knows no HTTP.
+//! - `store` keeps their records, in SQLite or Redis.
+//! - `isolation` and `worker` start a tenant's processes.
+//!
+//! ```
+//! use paddock_common::{Config, Dirs};
+//! use paddock_server::{Options, Server};
+//!
+//! let home = tempfile::tempdir()?;
+//! let config = Config::load(Dirs::under(home.path()))?;
+//! # let runtime = paddock_runtime::Runtime::new(config.clone());
+//! # for plugin in runtime.plugins()? { runtime.set_enabled(plugin.name(), false)?; }
+//! let mut options = Options::new(home.path().join("data"), std::env::current_exe()?);
+//! options.listen = "127.0.0.1:0".parse()?;
+//!
+//! let server = Server::bind(options, &config)?;
+//! assert_ne!(server.address()?.port(), 0); // `server.run()` now serves until SIGTERM.
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod app;
 mod auth;
 mod data;
 mod http;
-mod id;
 mod isolation;
 mod jwt;
 mod load;
@@ -24,7 +39,6 @@ mod store;
 mod worker;
 
 pub use http::Server;
-pub use isolation::launcher::launch;
 pub use options::{Isolation, Options, Storage};
+pub use paddock_worker::{launch, work};
 pub use providers::Provider;
-pub use worker::work;

@@ -6,9 +6,8 @@ use std::{
 };
 
 use paddock_common::{Reason, Result};
+use paddock_worker::Id;
 use tokio::sync::watch;
-
-use crate::id::Id;
 
 /// Each has a limit of its own, so that none can crowd out another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -12,9 +12,8 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
+use paddock_worker::Id;
 use serde::{Serialize, de::DeserializeOwned};
-
-use crate::id::Id;
 
 /// While somebody has this file locked, whoever holds its directory has to stop.
 const STOP: &str = "stop";

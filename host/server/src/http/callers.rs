@@ -13,11 +13,11 @@ use axum::{
     http::{header, request::Parts},
 };
 use paddock_common::Result;
+use paddock_worker::{Id, not_found};
 
 use super::blocking;
 use crate::{
     app::App,
-    id::{Id, not_found},
     load::{Slot, Use},
     model::{Admin, Anonymous, Session, Workspace, Worktree},
 };

@@ -11,6 +11,7 @@ use axum::{
     routing::{MethodFilter, MethodRouter, get, on},
 };
 use paddock_common::{Reason, Result};
+use paddock_worker::not_found;
 use serde_json::{Value, json};
 
 use super::{
@@ -21,7 +22,6 @@ use super::{
 };
 use crate::{
     app::App,
-    id::not_found,
     load::{Slot, Use},
 };
 

@@ -9,8 +9,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use paddock_agents::Stream;
 use paddock_common::{Reason, Result};
+use paddock_sandbox::Stream;
 use serde::Serialize;
 
 const TICK: Duration = Duration::from_millis(50);

@@ -5,8 +5,6 @@
 //! process that it may not signal, and why none outlives the server.
 
 mod child;
-pub(crate) mod launcher;
-pub(crate) mod layout;
 
 use std::{
     env, fs,
@@ -14,16 +12,15 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_agents::Sandbox;
 use paddock_common::{IoContext, Reason, Result, store};
+use paddock_sandbox::Spec;
+use paddock_worker::{Id, Launch, jobs::Disposal, layout};
 
 pub(crate) use child::{Child, Output};
-use launcher::Launch;
 
 use crate::{
     Isolation, Options,
     data::{DataDir, set_mode},
-    id::Id,
 };
 
 /// Makes homes, and starts launchers in them.
@@ -44,7 +41,7 @@ impl Isolator {
         for program in options.providers.values_mut().chain([&mut options.program]) {
             *program = program.canonicalize().cannot("find", &*program)?;
         }
-        Sandbox::check()?;
+        paddock_sandbox::check()?;
         match &options.isolation {
             Isolation::Bubblewrap => Ok(Self::Bubblewrap {
                 program: options.program.clone(),
@@ -77,8 +74,9 @@ impl Isolator {
         }
     }
 
-    /// Moves the home to the archive, or with `purges` deletes it. This can be repeated.
-    pub(crate) fn remove_home(&self, id: &Id, purges: bool) -> Result<()> {
+    /// Moves the home to the archive, or deletes it. This can be repeated.
+    pub(crate) fn remove_home(&self, id: &Id, disposal: Disposal) -> Result<()> {
+        let purges = disposal == Disposal::Discard;
         match self {
             Self::Bubblewrap { homes, .. } if purges => store::remove_tree(&homes.join(id)),
             Self::Bubblewrap { homes, archive, .. } if homes.join(id).exists() => {
@@ -96,7 +94,22 @@ impl Isolator {
         }
     }
 
-    pub(crate) fn start(&self, id: &Id, mut launch: Launch) -> Result<Child> {
+    /// Starts a process for the workspace `id`. Unless `input` is all that it reads, the child takes more.
+    pub(crate) fn start(
+        &self,
+        id: &Id,
+        spec: Spec,
+        argv: Vec<String>,
+        input: Option<String>,
+    ) -> Result<Child> {
+        let home = layout::home(id);
+        let mut launch = Launch {
+            spec,
+            argv,
+            input,
+            real_home: home.clone(),
+            home,
+        };
         let mut command = match self {
             Self::Bubblewrap { program, homes, .. } => {
                 launch.real_home = homes.join(id);

@@ -1,17 +1,15 @@
 //! Files that a tenant gives to a session.
 
 use paddock_common::Result;
+use paddock_worker::{answers::Attachment, jobs};
 
 use super::{Entity, List, Session};
-use crate::{
-    http::{Json, Named, Raw},
-    worker::{Job, attachments::Attachment},
-};
+use crate::http::{Json, Named, Raw};
 
 impl Session {
     pub(crate) fn list_attachments(self, (): ()) -> Result<Json<List<Attachment>>> {
         Ok(Json(List {
-            items: self.worker(&self.enter()?).ask(Job::ListAttachments)?,
+            items: self.worker(&self.enter()?).ask(jobs::ListAttachments {})?,
         }))
     }
 }
@@ -21,13 +19,13 @@ impl Named<Session> {
         let Self(session, name) = self;
         let ((), bytes) = session
             .worker(&session.enter()?)
-            .exchange(Job::ReadAttachment(name), Vec::new())?;
+            .exchange(jobs::ReadAttachment { name }, Vec::new())?;
         Ok(Raw(bytes))
     }
 
     pub(crate) fn write_attachment(self, Raw(bytes): Raw) -> Result<Json<Attachment>> {
         let Self(session, name) = self;
-        let job = Job::WriteAttachment {
+        let job = jobs::WriteAttachment {
             name,
             size: bytes.len(),
             limit: session.app().options.max_attachments,
@@ -42,6 +40,6 @@ impl Named<Session> {
         let Self(session, name) = self;
         session
             .worker(&session.enter()?)
-            .ask(Job::RemoveAttachment(name))
+            .ask(jobs::RemoveAttachment { name })
     }
 }

@@ -2,6 +2,7 @@
 //! events, which its sockets follow.
 
 use paddock_common::{Error, Reason, Result};
+use paddock_worker::Id;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -10,7 +11,6 @@ use super::{Entity, List, Workspace, Worktree, now};
 use crate::{
     Provider,
     http::{Failure, Json, Query, for_tenants},
-    id::Id,
     store::Append,
 };
 

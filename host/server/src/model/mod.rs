@@ -18,6 +18,7 @@ use std::{
 };
 
 use paddock_common::{Reason, Result};
+use paddock_worker::{Id, jobs::Disposal, not_found};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
@@ -28,7 +29,6 @@ pub(crate) use worktree::Worktree;
 
 use crate::{
     app::App,
-    id::{Id, not_found},
     locks::{Lock, LockGuard, OnConflict},
 };
 
@@ -45,14 +45,6 @@ pub(crate) struct Force {
     /// Stop what is running, and save any work that exists nowhere else.
     #[serde(default)]
     force: bool,
-}
-
-/// What becomes of files that have no record.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Disposal {
-    Discard,
-    Save,
 }
 
 /// What the three have in common.

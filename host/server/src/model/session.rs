@@ -1,6 +1,11 @@
 use std::path::PathBuf;
 
 use paddock_common::{Reason, Result};
+use paddock_worker::{
+    Id,
+    answers::{Cloned, Saved},
+    jobs, layout,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,13 +14,8 @@ use crate::{
     Provider,
     app::App,
     http::{Json, Query},
-    id::Id,
-    isolation::layout,
     locks::{Lock, LockGuard, OnConflict},
-    worker::{
-        Job, Worker,
-        session::{Cloned, Saved},
-    },
+    worker::Worker,
 };
 
 /// One clone of a repository, and the work on it.
@@ -70,10 +70,11 @@ impl Workspace {
         let guard =
             session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
         let make = || {
-            self.worker(&guard)
-                .ask::<()>(Job::AddSession(session.id.clone()))?;
+            self.worker(&guard).ask(jobs::AddSession {
+                session: session.id.clone(),
+            })?;
             let allowed_hosts = options.allowed_hosts.clone();
-            let job = Job::Clone {
+            let job = jobs::CloneRepository {
                 url: request.repo_url,
                 branch: request.branch,
                 allowed_hosts,
@@ -167,7 +168,7 @@ impl Session {
 
     /// What cannot be inspected may be work.
     pub(super) fn unsaved_work(&self, guard: &LockGuard) -> Option<String> {
-        let found = self.worker(guard).ask(Job::FindSessionWork);
+        let found = self.worker(guard).ask(jobs::FindSessionWork {});
         found.unwrap_or_else(|error| Some(format!("what cannot be inspected ({})", error.reason())))
     }
 
@@ -221,13 +222,13 @@ impl Entity for Session {
     }
 
     fn tear_down(&self, disposal: Disposal, guard: &LockGuard) -> Result<()> {
-        let job = Job::RemoveSession {
+        let job = jobs::RemoveSession {
             session: self.id.clone(),
-            saves: disposal == Disposal::Save,
+            disposal,
         };
         self.workspace
             .worker(guard)
-            .ask::<()>(job)
+            .ask(job)
             .and_then(|()| self.forget())
     }
 }

@@ -6,6 +6,7 @@ use std::{
 };
 
 use paddock_common::{Cancel, Digest, IoContext, Reason, Result, store};
+use paddock_worker::{Id, jobs, layout};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -16,11 +17,9 @@ use crate::{
     app::App,
     auth::{self, bad_token},
     http::{Json, Query},
-    id::Id,
-    isolation::layout,
     locks::{Lock, LockGuard, OnConflict},
     providers::Settings,
-    worker::{Job, Worker},
+    worker::Worker,
 };
 
 /// A tenant.
@@ -93,9 +92,7 @@ impl Admin {
         let guard = workspace.begin()?;
         let make = || {
             workspace.app.isolator.create_home(&workspace.id)?;
-            workspace
-                .worker(&guard)
-                .ask::<()>(Job::WriteSecrets(files))?;
+            workspace.worker(&guard).ask(jobs::WriteSecrets { files })?;
             Ok(Record {
                 shown: Shown {
                     workspace_id: workspace.id.clone(),
@@ -160,7 +157,7 @@ impl Workspace {
         let (providers, files) = request.providers.check()?;
         let guard = self.enter()?;
         let _lock = self.lock().turn()?;
-        self.worker(&guard).ask::<()>(Job::WriteSecrets(files))?;
+        self.worker(&guard).ask(jobs::WriteSecrets { files })?;
         let mut record = self.record()?;
         record.shown.providers = providers;
         self.store(&record).map(|()| Json(record.shown))
@@ -244,9 +241,7 @@ impl Entity for Workspace {
         if disposal == Disposal::Save {
             self.export()?;
         }
-        self.app
-            .isolator
-            .remove_home(&self.id, disposal == Disposal::Discard)?;
+        self.app.isolator.remove_home(&self.id, disposal)?;
         // A session that was being deleted has a lock, and no record.
         let mut sessions = self.sessions()?.into_iter().chain(
             self.lock()

@@ -1,6 +1,11 @@
 use std::{collections::BTreeMap, path::PathBuf};
 
 use paddock_common::{Cancel, Reason, Result};
+use paddock_worker::{
+    Id,
+    answers::{Changes, Provisioned, Saved, ToolResult, Writable},
+    jobs, layout,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -13,13 +18,8 @@ use super::{
 use crate::{
     app::App,
     http::{Json, Named, Query, Raw},
-    id::Id,
-    isolation::layout,
     locks::{Lock, LockGuard, OnConflict},
-    worker::{
-        Job, Worker,
-        session::{Changes, Provisioned, Saved, Writable},
-    },
+    worker::Worker,
 };
 
 /// One branch of a session, checked out.
@@ -72,15 +72,6 @@ pub(crate) struct NewWorktree {
     metadata: BTreeMap<String, String>,
 }
 
-/// A tool's result, as MCP has it.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct ToolCall {
-    content: Vec<Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    structured_content: Option<Value>,
-}
-
 impl Session {
     pub(crate) fn create_worktree(
         self,
@@ -94,7 +85,7 @@ impl Session {
             "worktrees in this session",
         )?;
         let make = || {
-            let job = Job::AddWorktree {
+            let job = jobs::AddWorktree {
                 worktree: worktree.id.clone(),
                 revision,
                 metadata: metadata.clone(),
@@ -156,10 +147,9 @@ impl Session {
 
 impl Worktree {
     pub(crate) fn status(self, (): ()) -> Result<Json<Status>> {
-        let changes = self
-            .session
-            .worker(&self.enter()?)
-            .ask(Job::Status(self.id.clone()))?;
+        let changes = self.session.worker(&self.enter()?).ask(jobs::Status {
+            worktree: self.id.clone(),
+        })?;
         Ok(Json(Status {
             worktree: self.record()?.shown,
             changes,
@@ -168,10 +158,12 @@ impl Worktree {
     }
 
     pub(crate) fn diff(self, (): ()) -> Result<Raw> {
-        let ((), patch) = self
-            .session
-            .worker(&self.enter()?)
-            .exchange(Job::Diff(self.id.clone()), Vec::new())?;
+        let ((), patch) = self.session.worker(&self.enter()?).exchange(
+            jobs::Diff {
+                worktree: self.id.clone(),
+            },
+            Vec::new(),
+        )?;
         Ok(Raw(patch))
     }
 
@@ -186,7 +178,9 @@ impl Worktree {
             && let Some(work) = self
                 .session
                 .worker(&guard)
-                .ask::<Changes>(Job::Status(self.id.clone()))?
+                .ask(jobs::Status {
+                    worktree: self.id.clone(),
+                })?
                 .unsaved_work
         {
             return Err(Reason::AGENT_HAS_WORK.error(format!(
@@ -214,10 +208,10 @@ impl Worktree {
         name: &str,
         arguments: Value,
         cancel: &Cancel,
-    ) -> Result<ToolCall> {
+    ) -> Result<ToolResult> {
         let guard = self.enter()?;
         let action = Action::start(ActionKind::Tool, name)?;
-        let job = Job::CallTool {
+        let job = jobs::CallTool {
             worktree: self.id.clone(),
             name: name.to_owned(),
             arguments,
@@ -235,8 +229,16 @@ impl Worktree {
 
     /// If git fails or hangs, the files are still saved, and its branches stay in the repository.
     fn save_and_remove(&self, guard: &LockGuard) -> Result<Saved> {
-        let ask = |job: fn(Id) -> Job| self.session.worker(guard).ask(job(self.id.clone()));
-        let saved = ask(Job::RemoveWorktree).or_else(|_| ask(Job::SetWorktreeAside))?;
+        let worker = self.session.worker(guard);
+        let saved = worker
+            .ask(jobs::RemoveWorktree {
+                worktree: self.id.clone(),
+            })
+            .or_else(|_| {
+                worker.ask(jobs::SetWorktreeAside {
+                    worktree: self.id.clone(),
+                })
+            })?;
         self.forget().map(|()| saved)
     }
 
@@ -253,7 +255,7 @@ impl Named<Worktree> {
     pub(crate) fn call_tool(
         self,
         Json(arguments): Json<Map<String, Value>>,
-    ) -> Result<Json<ToolCall>> {
+    ) -> Result<Json<ToolResult>> {
         self.0
             .call_tool(&self.1, arguments.into(), &Cancel::default())
             .map(Json)

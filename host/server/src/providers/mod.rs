@@ -6,11 +6,10 @@ mod codex;
 use std::{collections::BTreeMap, fmt, path::Path, str::FromStr};
 
 use paddock_common::{Reason, Result};
+use paddock_worker::jobs::Secrets;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-
-use crate::worker::Secrets;
 
 /// A coding agent.
 #[derive(

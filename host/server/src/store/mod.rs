@@ -10,12 +10,12 @@ mod sqlite;
 use std::time::Duration;
 
 use paddock_common::{Error, Reason, Result};
+use paddock_worker::Id;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
     Options, Storage,
     data::{DataDir, require_private_place},
-    id::Id,
 };
 
 const VERSION: u64 = 1;

@@ -2,8 +2,8 @@
 
 use std::{collections::VecDeque, mem};
 
-use paddock_agents::Stream;
 use paddock_common::{Error, Reason, Result};
+use paddock_sandbox::Stream;
 
 use super::output::OutputBuffer;
 use crate::{

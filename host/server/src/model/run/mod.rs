@@ -6,6 +6,9 @@ mod output;
 use std::{path::PathBuf, thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
+use paddock_net::Network;
+use paddock_sandbox::{Access, Rule, Spec};
+use paddock_worker::{answers::Writable, layout};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -17,14 +20,9 @@ use super::{
 use crate::{
     Provider,
     http::Json,
-    isolation::{
-        launcher::{Launch, Mount},
-        layout,
-    },
     load::Use,
     locks::{Lock, LockGuard, OnConflict},
     providers::{FirstInput, PROVIDERS, Start, Turn},
-    worker::session::Writable,
 };
 use follow::Run;
 
@@ -49,6 +47,12 @@ pub(crate) struct NewMessage {
     /// Answer when the provider has finished, rather than when it has started.
     #[serde(default)]
     wait: bool,
+}
+
+struct Launch {
+    spec: Spec,
+    argv: Vec<String>,
+    input: Option<String>,
 }
 
 impl Worktree {
@@ -156,7 +160,9 @@ impl Worktree {
             conversation.iter().try_for_each(|(provider, turn)| {
                 self.add(&Message::new(&action, Role::User, *provider, &turn.text))
             })?;
-            self.app().isolator.start(workspace, launch)
+            self.app()
+                .isolator
+                .start(workspace, launch.spec, launch.argv, launch.input)
         };
         let child = start().inspect_err(|error| {
             _ = self.end_run(&guard, &action.clone().ended(None, Some(error)))
@@ -194,27 +200,32 @@ impl Worktree {
                 "this worktree's plan protects some of its paths, and on a server only the tools can keep to that",
             ));
         }
-        let mut launch = Launch::new(&self.session.workspace.id, self.path(), argv);
+        let mut spec = Spec::new(self.path());
         let [repository, worktree, attachments] = self.directories();
-        let may_write = record.shown.writable == Writable::All;
+        let access = if record.shown.writable == Writable::All {
+            Access::Write
+        } else {
+            Access::Read
+        };
         let playground = self
             .session
             .path()
             .join(layout::OWN)
             .join("playgrounds")
             .join(&self.id);
-        launch
-            .show(repository, may_write)
-            .show(worktree, may_write)
-            .show(attachments, true);
-        launch.mount(Mount::Own {
-            from: playground,
-            at: "/tmp".into(),
-            writable: true,
-        });
-        launch.env = record.env;
-        launch.has_network = self.app().options.network;
-        Ok(launch)
+        spec.grant(repository, access);
+        spec.grant(worktree, access);
+        spec.grant(attachments, Access::Write);
+        spec.grant_at("/tmp", playground, Access::Write);
+        for (name, value) in record.env {
+            spec.set_env(name, value);
+        }
+        spec.network = Network::shared_if(self.app().options.network);
+        Ok(Launch {
+            spec,
+            argv,
+            input: None,
+        })
     }
 
     fn launch_provider(&self, provider: Provider, arguments: Vec<String>) -> Result<Launch> {
@@ -226,23 +237,15 @@ impl Worktree {
         };
         let mut launch = self.launch([program.clone()].into_iter().chain(arguments).collect())?;
         if let Some(file) = lent {
-            launch.mount(Mount::Lent {
-                from: file.clone(),
-                at: program.into(),
-            });
+            launch.spec.grant_at(program, file, Access::Read);
         }
         let home = layout::home(&self.session.workspace.id);
-        launch
-            .mount(Mount::Scratch(home.clone()))
-            .env
-            .insert("HOME".to_owned(), home.display().to_string());
+        launch.spec.set_rule(&home, Rule::Scratch);
+        launch.spec.set_env("HOME", &home);
         for provider in PROVIDERS {
             let directory = home.join(provider.directory());
-            launch.env.insert(
-                provider.variable().to_owned(),
-                directory.display().to_string(),
-            );
-            launch.show(directory, true);
+            launch.spec.set_env(provider.variable(), &directory);
+            launch.spec.grant(directory, Access::Write);
         }
         Ok(launch)
     }

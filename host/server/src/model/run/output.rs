@@ -6,7 +6,7 @@ use std::{
 };
 
 use encoding_rs::{Decoder, UTF_8};
-use paddock_agents::Stream;
+use paddock_sandbox::Stream;
 
 const GATHER: Duration = Duration::from_millis(100);
 const PIECE: usize = 16 << 10;

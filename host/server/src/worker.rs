@@ -2,21 +2,17 @@
 
 use std::path::PathBuf;
 
-use paddock_agents::Stream;
 use paddock_common::{Cancel, Dirs, Reason, Result};
-use serde::{Deserialize, de::DeserializeOwned};
-
-use super::{Job, LARGEST_ANSWER};
-use crate::{
-    app::App,
-    id::Id,
-    isolation::{
-        Output,
-        launcher::{Launch, Mount},
-        layout,
-    },
-    locks::LockGuard,
+use paddock_net::Network;
+use paddock_sandbox::{Access, Rule, Spec, Stream};
+use paddock_worker::{
+    Id, LARGEST_ANSWER,
+    jobs::{Job, Request},
+    layout,
 };
+use serde::Deserialize;
+
+use crate::{app::App, isolation::Output, locks::LockGuard};
 
 const PROGRAM: &str = "/run/paddock-worker";
 
@@ -37,17 +33,18 @@ struct Failure {
 }
 
 impl Worker<'_> {
-    pub(crate) fn ask<T: DeserializeOwned>(&self, job: Job) -> Result<T> {
+    pub(crate) fn ask<J: Job>(&self, job: J) -> Result<J::Answer> {
         self.exchange(job, Vec::new()).map(|(answer, _)| answer)
     }
 
     /// Like [`Self::ask`], with raw bytes both ways.
-    pub(crate) fn exchange<T: DeserializeOwned>(
-        &self,
-        job: Job,
-        bytes: Vec<u8>,
-    ) -> Result<(T, Vec<u8>)> {
-        let mut child = self.app.isolator.start(self.workspace, self.launch(&job))?;
+    pub(crate) fn exchange<J: Job>(&self, job: J, bytes: Vec<u8>) -> Result<(J::Answer, Vec<u8>)> {
+        let job: Request = job.into();
+        let argv = [PROGRAM, "tenant", "work"].map(str::to_owned).into();
+        let mut child = self
+            .app
+            .isolator
+            .start(self.workspace, self.spec(&job), argv, None)?;
         child.send_line(&job);
         child.send(bytes);
 
@@ -75,7 +72,7 @@ impl Worker<'_> {
             .position(|&byte| byte == b'\n')
             .filter(|_| status == 0)
             .map_or(0, |end| end + 1);
-        match serde_json::from_slice::<Result<T, Failure>>(&answer[..line]) {
+        match serde_json::from_slice::<Result<J::Answer, Failure>>(&answer[..line]) {
             Ok(Ok(value)) => Ok((value, answer.split_off(line))),
             Ok(Err(Failure { reason, message })) => Err(Reason::from_code(reason).error(message)),
             Err(_) => Err(Reason::ISOLATION_FAILED.error(format!(
@@ -86,28 +83,20 @@ impl Worker<'_> {
         }
     }
 
-    fn launch(&self, job: &Job) -> Launch {
+    fn spec(&self, job: &Request) -> Spec {
         let options = &self.app.options;
-        let argv = [PROGRAM, "tenant", "work"].map(str::to_owned).into();
-        let mut launch = Launch::new(self.workspace, self.directory.clone(), argv);
-        launch
-            .show(self.directory.clone(), true)
-            .mount(Mount::Lent {
-                from: options.program.clone(),
-                at: PROGRAM.into(),
-            })
-            .mount(Mount::Lent {
-                from: self.app.data.plugins.clone(),
-                at: layout::PLUGINS.into(),
-            })
-            .mount(Mount::Scratch(Dirs::under(layout::PLUGINS).temporary()));
-        launch.has_network = match job {
+        let mut spec = Spec::new(&self.directory);
+        spec.grant(&self.directory, Access::Write);
+        spec.grant_at(PROGRAM, &options.program, Access::Read);
+        spec.grant_at(layout::PLUGINS, &self.app.data.plugins, Access::Read);
+        spec.set_rule(Dirs::under(layout::PLUGINS).temporary(), Rule::Scratch);
+        spec.network = match job {
             // Nothing of the tenant's is in the session yet.
-            Job::Clone { .. } => true,
+            Request::CloneRepository(_) => Network::Shared,
             // For a plan's set-up commands.
-            Job::AddWorktree { .. } => options.network,
-            _ => false,
+            Request::AddWorktree(_) => Network::shared_if(options.network),
+            _ => Network::None,
         };
-        launch
+        spec
     }
 }

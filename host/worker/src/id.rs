@@ -7,14 +7,16 @@ use serde::{Deserialize, Serialize};
 /// A letter and 24 hex digits, and so safe in a path, a key and a user's name.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
-pub(crate) struct Id(String);
+pub struct Id(String);
 
 impl Id {
-    pub(crate) fn random(letter: char) -> Result<Self> {
+    /// A new id. `letter` says what it is for, such as `w` for a workspace.
+    pub fn random(letter: char) -> Result<Self> {
         Ok(Self(format!("{letter}{}", store::random_hex(12)?)))
     }
 
-    pub(crate) fn as_str(&self) -> &str {
+    /// The id as text.
+    pub fn as_str(&self) -> &str {
         &self.0
     }
 }
@@ -51,6 +53,6 @@ impl AsRef<Path> for Id {
 }
 
 /// One answer for what is unknown and for what is somebody else's.
-pub(crate) fn not_found() -> Error {
+pub fn not_found() -> Error {
     Reason::NOT_FOUND.error("there is nothing here")
 }

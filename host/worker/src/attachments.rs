@@ -7,18 +7,8 @@ use std::{
 };
 
 use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store, text};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
-use crate::{id::not_found, isolation::layout};
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-pub(crate) struct Attachment {
-    name: String,
-    size: u64,
-    /// Where commands and tools find it.
-    path: String,
-}
+use crate::{answers::Attachment, layout, not_found};
 
 pub(super) fn list(session: &Path) -> Result<Vec<Attachment>> {
     let directory = session.join(layout::ATTACHMENTS);

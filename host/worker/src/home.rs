@@ -1,11 +1,18 @@
 //! Jobs on a whole home. They run no program, so nothing of the tenant's runs with that much in view.
 
-use std::{fs, os::unix::fs::symlink, path::Path};
+use std::{
+    fs::{self, Permissions},
+    os::unix::fs::{PermissionsExt, symlink},
+    path::Path,
+};
 
 use paddock_common::{Dirs, IoContext, Result, store};
 
-use super::Secrets;
-use crate::{data::set_mode, id::Id, isolation::layout};
+use crate::{
+    Id,
+    jobs::{Disposal, Secrets},
+    layout,
+};
 
 pub(super) fn write_secrets(home: &Path, files: Secrets) -> Result<()> {
     make(&home.join(layout::SESSIONS))?;
@@ -18,7 +25,8 @@ pub(super) fn write_secrets(home: &Path, files: Secrets) -> Result<()> {
         }
         if let Some(content) = content {
             store::write(&file, content.as_bytes())?;
-            set_mode(&file, 0o600)?;
+            fs::set_permissions(&file, Permissions::from_mode(0o600))
+                .cannot("set the mode of", &file)?;
         }
     }
     Ok(())
@@ -41,9 +49,9 @@ pub(super) fn add_session(home: &Path, id: &Id) -> Result<()> {
 }
 
 /// This can be repeated.
-pub(super) fn remove_session(home: &Path, id: &Id, saves: bool) -> Result<()> {
+pub(super) fn remove_session(home: &Path, id: &Id, disposal: Disposal) -> Result<()> {
     let session = home.join(layout::SESSIONS).join(id);
-    if !saves || !session.exists() {
+    if disposal == Disposal::Discard || !session.exists() {
         return store::remove_tree(&session);
     }
     make(&home.join(layout::SAVED))?;

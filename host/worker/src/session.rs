@@ -10,68 +10,21 @@ use std::{
 use paddock_agents::{Agents, CreateRequest, Mode};
 use paddock_common::{Cancel, Config, Dirs, IoContext, Reason, Result, store};
 use paddock_git::{Checkout, CloneOptions, Source, Transfer};
+use paddock_net::HostPattern;
 use paddock_repos::{Overrides, Protocol, Repos};
-use paddock_runtime::{HostPattern, Runtime, ToolOutput};
+use paddock_runtime::Runtime;
 use paddock_url::{Url, authority, encode_path};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{attachments, hosts};
-use crate::{id::Id, isolation::layout};
+use crate::{
+    Id,
+    answers::{Changes, Cloned, Provisioned, Saved, ToolResult, Writable},
+    attachments, hosts, layout,
+};
 
 pub(super) struct Session {
     path: PathBuf,
     runtime: Runtime,
-}
-
-/// A session's repository, as the forge plugins know it.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Cloned {
-    /// What was cloned, without any credentials.
-    repo_url: String,
-    server: String,
-    namespace: Vec<String>,
-    repo: String,
-}
-
-/// What the provision plugins made of a new worktree.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Provisioned {
-    pub(crate) branch: String,
-    pub(crate) base_commit: String,
-    pub(crate) writable: Writable,
-    pub(crate) env: BTreeMap<String, String>,
-}
-
-/// How much of a worktree its plan lets be changed.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Writable {
-    All,
-    Some,
-    None,
-}
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Changes {
-    /// Its own branch, unless a command has checked out another, or none.
-    checked_out: Option<String>,
-    /// Whether anything is changed, staged or untracked.
-    is_dirty: bool,
-    /// In words, the changes and commits that exist nowhere else.
-    pub(crate) unsaved_work: Option<String>,
-}
-
-/// Where a removed worktree's work went.
-#[derive(Default, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Saved {
-    pub(crate) saved_directory: Option<String>,
-    /// Branches of the session's repository.
-    pub(crate) saved_branches: Vec<String>,
 }
 
 impl Session {
@@ -254,19 +207,22 @@ impl Session {
         self.agents()?.diff(id.as_str(), output)
     }
 
-    pub(super) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolOutput> {
+    pub(super) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolResult> {
         let entered = self.agents()?.enter(id.as_str())?;
         let scope = entered
             .scope
             .clone()
             .read(self.repository())
             .write(self.path.join(layout::ATTACHMENTS));
-        self.runtime.toolbox()?.call(
-            name,
-            arguments,
-            &scope.open_ambient(self.runtime.config())?,
-            &Cancel::default(),
-        )
+        let scope = scope.open_ambient(self.runtime.config())?;
+        let output = self
+            .runtime
+            .toolbox()?
+            .call(name, arguments, &scope, &Cancel::default())?;
+        Ok(ToolResult {
+            content: output.content,
+            structured_content: output.structured_content,
+        })
     }
 
     /// Where the library has saved the files of the worktrees whose ids start with `start`.

@@ -3,8 +3,7 @@
 use std::net::{IpAddr, ToSocketAddrs};
 
 use paddock_common::{Reason, Result};
-use paddock_net::is_public;
-use paddock_runtime::HostPattern;
+use paddock_net::{HostPattern, is_public};
 
 /// The addresses of `host`, if it is allowed. git has to use these and no others, since the name
 /// could point somewhere else a moment later.

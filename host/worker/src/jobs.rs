@@ -1,0 +1,150 @@
+//! The jobs that a worker does, each with the type of its answer.
+//!
+//! A worker reads one [`Request`] as a line of JSON, and answers with one line. Raw bytes may follow
+//! either line.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use paddock_common::Result;
+use paddock_net::HostPattern;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+
+use crate::{
+    Id,
+    answers::{Attachment, Changes, Cloned, Provisioned, Saved, ToolResult},
+    attachments, home,
+    session::Session,
+};
+
+/// Something that a worker can be asked to do.
+pub trait Job: Into<Request> {
+    /// What it answers.
+    type Answer: Serialize + DeserializeOwned;
+}
+
+/// Files in a home, each with its content, or with `None` to have it removed.
+pub type Secrets = Vec<(PathBuf, Option<String>)>;
+
+/// What becomes of the files of something that is removed.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Disposal {
+    /// They are deleted.
+    Discard,
+    /// They are moved to where the operator finds them.
+    Save,
+}
+
+/// What a job is done with.
+pub(crate) struct Context<'a> {
+    /// The home or the session that the worker was started in.
+    pub(crate) here: &'a Path,
+    /// Takes the raw bytes that follow the answer.
+    pub(crate) output: &'a mut dyn Write,
+}
+
+impl Context<'_> {
+    fn session(&self) -> Result<Session> {
+        Session::open(self.here)
+    }
+}
+
+/// Declares each job once: its fields, its answer, and how the worker does it.
+macro_rules! jobs {
+    ($context:ident; $(
+        $(#[$doc:meta])*
+        $name:ident { $($field:ident: $type:ty),* } -> $answer:ty = $work:expr;
+    )*) => {
+        /// Any job, as it is sent.
+        #[derive(Serialize, Deserialize)]
+        pub enum Request {
+            $($(#[$doc])* $name($name),)*
+        }
+
+        impl Request {
+            pub(crate) fn perform(self, $context: Context) -> Result<Value> {
+                match self {
+                    $(Self::$name($name { $($field),* }) => {
+                        let answer: Result<$answer> = $work;
+                        Ok(json!(answer?))
+                    })*
+                }
+            }
+        }
+
+        $(
+            $(#[$doc])*
+            #[derive(Serialize, Deserialize)]
+            #[allow(missing_docs, reason = "each job's own comment covers its fields")]
+            pub struct $name { $(pub $field: $type),* }
+
+            impl Job for $name {
+                type Answer = $answer;
+            }
+
+            impl From<$name> for Request {
+                fn from(job: $name) -> Self {
+                    Self::$name(job)
+                }
+            }
+        )*
+    };
+}
+
+jobs! {
+    context;
+
+    /// In a home: replaces the providers' credentials.
+    WriteSecrets { files: Secrets } -> ()
+        = home::write_secrets(context.here, files);
+    /// In a home: makes a session's directories.
+    AddSession { session: Id } -> ()
+        = home::add_session(context.here, &session);
+    /// In a home: takes a session's files away. It can be repeated.
+    RemoveSession { session: Id, disposal: Disposal } -> ()
+        = home::remove_session(context.here, &session, disposal);
+
+    /// Clones the session's repository. This is the only job that needs the network.
+    CloneRepository { url: String, branch: Option<String>, allowed_hosts: Vec<HostPattern> } -> Cloned
+        = context.session()?.clone_repository(&url, branch, &allowed_hosts);
+    /// Says in words what would be lost with the session.
+    FindSessionWork {} -> Option<String>
+        = context.session()?.unsaved_work();
+
+    /// Makes a worktree, to the plan of the provision plugins.
+    AddWorktree { worktree: Id, revision: Option<String>, metadata: BTreeMap<String, String> } -> Provisioned
+        = context.session()?.add_worktree(&worktree, revision, metadata);
+    /// Removes a worktree, and saves any work in it. It can be repeated.
+    RemoveWorktree { worktree: Id } -> Saved
+        = context.session()?.remove_worktree(&worktree);
+    /// Saves a worktree's files without running git.
+    SetWorktreeAside { worktree: Id } -> Saved
+        = context.session()?.set_aside(&worktree);
+    /// Looks at a worktree's files.
+    Status { worktree: Id } -> Changes
+        = context.session()?.status(&worktree);
+    /// Follows its answer with a patch of a worktree's work.
+    Diff { worktree: Id } -> ()
+        = context.session()?.diff(&worktree, context.output);
+    /// Calls a tool on a worktree's scope.
+    CallTool { worktree: Id, name: String, arguments: Value } -> ToolResult
+        = context.session()?.call_tool(&worktree, &name, arguments);
+
+    /// Lists the session's attachments.
+    ListAttachments {} -> Vec<Attachment>
+        = attachments::list(context.here);
+    /// Follows its answer with an attachment's content.
+    ReadAttachment { name: String } -> ()
+        = attachments::read(context.here, &name, context.output);
+    /// Stores the `size` bytes that follow it, unless all attachments would then be over `limit`.
+    WriteAttachment { name: String, size: usize, limit: usize } -> Attachment
+        = attachments::write(context.here, name, io::stdin().take(size as u64), size, limit);
+    /// Deletes an attachment.
+    RemoveAttachment { name: String } -> ()
+        = attachments::remove(context.here, &name);
+}

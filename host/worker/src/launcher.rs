@@ -1,0 +1,89 @@
+//! The launcher: the one piece of a tenant's work that runs outside bubblewrap.
+
+use std::{
+    io::{self, BufRead, Write},
+    path::PathBuf,
+    process::Stdio,
+    sync::mpsc,
+    thread,
+    time::Duration,
+};
+
+use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
+use paddock_sandbox::{Rule, Spec};
+use serde::{Deserialize, Serialize};
+
+/// The first line of a launcher's input. It comes from the server, which has checked it.
+#[derive(Serialize, Deserialize)]
+pub struct Launch {
+    /// The process's rights. A grant in `home` stands for the same path in `real_home`.
+    pub spec: Spec,
+    /// The program and its arguments.
+    pub argv: Vec<String>,
+    /// All that the process reads. Without it, the rest of the launcher's input is passed on.
+    pub input: Option<String>,
+    /// Where the process sees the tenant's home.
+    pub home: PathBuf,
+    /// Where that home is.
+    pub real_home: PathBuf,
+}
+
+impl Launch {
+    /// A tenant may have put a link to another's home anywhere in its own. The sandbox refuses those.
+    fn spec_with_real_paths(&self) -> Result<Spec> {
+        let real_home = self
+            .real_home
+            .canonicalize()
+            .cannot("open", &self.real_home)?;
+        let mut spec = self.spec.clone();
+        for (path, rule) in &mut spec.rules {
+            if let Rule::Grant { source, .. } = rule
+                && let Ok(inner) = source.as_ref().unwrap_or(path).strip_prefix(&self.home)
+            {
+                *source = Some(real_home.join(inner));
+            }
+        }
+        Ok(spec)
+    }
+}
+
+/// Starts the process that a server describes on stdin, and returns its exit status. The end of
+/// stdin kills it.
+pub fn launch() -> Result<u8> {
+    let mut line = String::new();
+    io::stdin().read_line(&mut line).cannot("read", "stdin")?;
+    let launch: Launch = serde_json::from_str(&line)
+        .map_err(|_| Reason::USAGE.error("this command is for `paddock serve` alone"))?;
+    // With a home's set-group-ID bit, this makes every directory 02750.
+    rustix::process::umask(0o027.into());
+    let mut process = launch.spec_with_real_paths()?.spawn(
+        &launch.argv,
+        [Stdio::piped(), Stdio::inherit(), Stdio::inherit()],
+    )?;
+
+    // Two threads, so that the end of stdin is seen even if the process reads nothing.
+    let (sender, receiver) = mpsc::channel::<Vec<u8>>();
+    let cancel = Cancel::default();
+    if let Some(mut input) = process.take_stdin() {
+        thread::spawn(move || match launch.input {
+            Some(text) => input.write_all(text.as_bytes()),
+            None => receiver
+                .iter()
+                .try_for_each(|bytes| input.write_all(&bytes)),
+        });
+    }
+    let deadline = Deadline::after(Duration::MAX).or(&cancel);
+    thread::spawn(move || {
+        let mut stdin = io::stdin().lock();
+        while let Ok(bytes @ [_, ..]) = stdin.fill_buf() {
+            let length = bytes.len();
+            let _ = sender.send(bytes.to_vec());
+            stdin.consume(length);
+        }
+        cancel.cancel();
+    });
+    match process.finish(Some(&deadline), &mut |_, _| Ok(())) {
+        Err(error) if *error.reason() == Reason::CANCELLED => Ok(137),
+        ended => Ok(ended?.status as u8),
+    }
+}
