@@ -97,7 +97,7 @@ impl Lock {
                 while own.try_lock().is_err() {
                     if start.elapsed() >= limit {
                         return Err(Reason::AGENT_IN_USE
-                            .error("something is at work there; wait for it to end, or stop it"));
+                            .error("a command or another request is using it; wait for that to end, or POST …/stop on its worktree"));
                     }
                     thread::sleep(PAUSE);
                 }

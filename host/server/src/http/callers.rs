@@ -19,7 +19,7 @@ use super::blocking;
 use crate::{
     app::App,
     load::{Slot, Use},
-    model::{Admin, Anonymous, Session, Workspace, Worktree},
+    model::{Session, Workspace, Worktree},
 };
 
 /// What a request says before its body.
@@ -43,7 +43,13 @@ pub(super) trait Caller: Sized + Send + 'static {
 }
 
 /// A session's attachment, or a worktree's tool.
-pub(crate) struct Named<T>(pub(crate) T, pub(crate) String);
+pub(super) struct Named<T>(pub(super) T, pub(super) String);
+
+/// Somebody who has shown the admin's token.
+pub(super) struct Admin(pub(super) Arc<App>);
+
+/// Somebody who has shown nothing, and where from.
+pub(super) struct Anonymous(pub(super) Arc<App>, pub(super) IpAddr);
 
 impl Head {
     pub(super) async fn of(app: Arc<App>, parts: &mut Parts) -> Self {

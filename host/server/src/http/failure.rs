@@ -6,7 +6,9 @@ use axum::{
 };
 use paddock_common::{Error, Reason};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+
+use crate::model::{Failure, for_tenants};
 
 /// Any other reason is 403 if it is a refusal, and otherwise 422.
 const STATUSES: &[(u16, &[Reason])] = &[
@@ -52,35 +54,9 @@ const STATUSES: &[(u16, &[Reason])] = &[
     (504, &[Reason::TIMED_OUT]),
 ];
 
-#[derive(Clone, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct Failure {
-    /// A stable code.
-    reason: String,
-    /// The cause and the way out, for a person.
-    pub(super) message: String,
-}
-
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Body {
     error: Failure,
-}
-
-/// The details of the server's own troubles are for its operator.
-pub(crate) fn for_tenants(error: &Error) -> Failure {
-    let is_the_servers =
-        [Reason::ISOLATION_FAILED, Reason::STORAGE_UNAVAILABLE].contains(error.reason());
-    if is_the_servers || *error.reason() == Reason::IO_FAILED {
-        log::warn!("{error}");
-    }
-    let message = if is_the_servers {
-        "the server cannot do this now; its log says why"
-    } else {
-        error.message()
-    };
-    Failure {
-        reason: error.reason().to_string(),
-        message: message.to_owned(),
-    }
 }
 
 pub(super) fn response(error: Error) -> Response {

@@ -16,11 +16,14 @@ use serde_json::{Value, json};
 
 use super::{
     callers::Head,
-    for_tenants,
     route::{Route, counted},
     values::collect,
 };
-use crate::{app::App, load::Use, model::Worktree};
+use crate::{
+    app::App,
+    load::Use,
+    model::{Worktree, for_tenants},
+};
 
 pub(super) fn route(line: &str) -> Route {
     let mut route = Route::custom::<Worktree, _>(

@@ -2,6 +2,7 @@
 
 mod callers;
 mod failure;
+mod handlers;
 mod mcp;
 mod route;
 mod routes;
@@ -23,9 +24,7 @@ use tokio::{
     signal::unix::{SignalKind, signal},
 };
 
-pub(crate) use callers::Named;
-pub(crate) use failure::{Failure, for_tenants};
-pub(crate) use values::{Json, Query, Raw};
+use values::{Json, Query};
 
 use crate::{Options, app::App, model};
 
@@ -56,7 +55,7 @@ impl Server {
         let listener =
             TcpListener::bind(options.listen).cannot("listen on", options.listen.to_string())?;
         let app = Arc::new(App::open(options, config)?);
-        model::sweep(&app, false);
+        model::recover(&app);
         Ok(Self { app, listener })
     }
 
@@ -72,8 +71,11 @@ impl Server {
         let app = Arc::downgrade(&self.app);
         let pause = SWEEP_EVERY.min(self.app.options.idle_after / 2);
         thread::spawn(move || {
-            while let ((), Some(app)) = (thread::sleep(pause), app.upgrade()) {
-                model::sweep(&app, true);
+            loop {
+                thread::sleep(pause);
+                let Some(app) = app.upgrade() else { break };
+                model::recover(&app);
+                model::collect_idle_sessions(&app);
             }
         });
         let runtime = Builder::new_multi_thread()

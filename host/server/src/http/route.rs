@@ -41,10 +41,12 @@ impl Route {
         summary: &str,
         handler: fn(C, I) -> Result<O>,
     ) -> Self {
-        let kind = match () {
-            () if line.starts_with("DELETE") || line.ends_with("/stop") => Use::Ending,
-            () if I::IS_LARGE || O::IS_LARGE => Use::Transfer,
-            () => Use::Request,
+        let kind = if line.starts_with("DELETE") || line.ends_with("/stop") {
+            Use::Ending
+        } else if I::IS_LARGE || O::IS_LARGE {
+            Use::Transfer
+        } else {
+            Use::Request
         };
         let mut route =
             Self::custom::<C, _>(line, status, summary, move |app, request| async move {

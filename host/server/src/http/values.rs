@@ -16,9 +16,9 @@ use crate::Options;
 const BODY_TIME: Duration = Duration::from_secs(120);
 const BYTES: &str = "application/octet-stream";
 
-pub(crate) struct Json<T>(pub(crate) T);
-pub(crate) struct Query<T>(pub(crate) T);
-pub(crate) struct Raw(pub(crate) Vec<u8>);
+pub(super) struct Json<T>(pub(super) T);
+pub(super) struct Query<T>(pub(super) T);
+pub(super) struct Raw(pub(super) Vec<u8>);
 
 pub(super) trait Input: Sized + Send + 'static {
     const IS_LARGE: bool = false;

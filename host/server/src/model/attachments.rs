@@ -3,43 +3,32 @@
 use paddock_common::Result;
 use paddock_worker::{answers::Attachment, jobs};
 
-use super::{Entity, List, Session};
-use crate::http::{Json, Named, Raw};
+use super::{Entity, Session};
 
 impl Session {
-    pub(crate) fn list_attachments(self, (): ()) -> Result<Json<List<Attachment>>> {
-        Ok(Json(List {
-            items: self.worker(&self.enter()?).ask(jobs::ListAttachments {})?,
-        }))
+    pub(crate) fn attachments(&self) -> Result<Vec<Attachment>> {
+        self.worker(&self.enter()?).ask(jobs::ListAttachments {})
     }
-}
 
-impl Named<Session> {
-    pub(crate) fn read_attachment(self, (): ()) -> Result<Raw> {
-        let Self(session, name) = self;
-        let ((), bytes) = session
-            .worker(&session.enter()?)
+    pub(crate) fn read_attachment(&self, name: String) -> Result<Vec<u8>> {
+        let ((), bytes) = self
+            .worker(&self.enter()?)
             .exchange(jobs::ReadAttachment { name }, Vec::new())?;
-        Ok(Raw(bytes))
+        Ok(bytes)
     }
 
-    pub(crate) fn write_attachment(self, Raw(bytes): Raw) -> Result<Json<Attachment>> {
-        let Self(session, name) = self;
+    pub(crate) fn write_attachment(&self, name: String, bytes: Vec<u8>) -> Result<Attachment> {
         let job = jobs::WriteAttachment {
             name,
             size: bytes.len(),
-            limit: session.app().options.max_attachments,
+            limit: self.app().options.max_attachments,
         };
-        session
-            .worker(&session.enter()?)
-            .exchange(job, bytes)
-            .map(|(attachment, _)| Json(attachment))
+        let (attachment, _) = self.worker(&self.enter()?).exchange(job, bytes)?;
+        Ok(attachment)
     }
 
-    pub(crate) fn delete_attachment(self, (): ()) -> Result<()> {
-        let Self(session, name) = self;
-        session
-            .worker(&session.enter()?)
+    pub(crate) fn delete_attachment(&self, name: String) -> Result<()> {
+        self.worker(&self.enter()?)
             .ask(jobs::RemoveAttachment { name })
     }
 }

@@ -7,12 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Entity, List, Workspace, Worktree, now};
-use crate::{
-    Provider,
-    http::{Failure, Json, Query, for_tenants},
-    store::Append,
-};
+use super::{Entity, Failure, Workspace, Worktree, for_tenants, now};
+use crate::{Provider, store::Append};
 
 const PAGE: usize = 128;
 const LONGEST_MESSAGE: usize = 128 << 10;
@@ -95,12 +91,6 @@ pub(crate) struct Numbered<T> {
     entry: T,
 }
 
-#[derive(Deserialize, JsonSchema)]
-pub(crate) struct After {
-    /// Only entries with a higher `seq`.
-    pub(crate) after: Option<u64>,
-}
-
 impl Entry for Message {
     const TYPE: &str = "message";
     const KEPT: u32 = 10_000;
@@ -167,20 +157,13 @@ impl Action {
 }
 
 impl Worktree {
-    pub(crate) fn page<T: Entry>(
-        self,
-        Query(After { after }): Query<After>,
-    ) -> Result<Json<List<Numbered<T>>>> {
-        let entries = self
-            .app()
-            .records
-            .read(&self.name(T::TYPE), after.unwrap_or(0), PAGE)?;
-        Ok(Json(List {
-            items: entries
-                .into_iter()
-                .map(|(seq, entry)| Numbered { seq, entry })
-                .collect(),
-        }))
+    /// The entries that follow the one numbered `after`.
+    pub(crate) fn page<T: Entry>(&self, after: u64) -> Result<Vec<Numbered<T>>> {
+        let entries = self.app().records.read(&self.name(T::TYPE), after, PAGE)?;
+        Ok(entries
+            .into_iter()
+            .map(|(seq, entry)| Numbered { seq, entry })
+            .collect())
     }
 
     pub(super) fn add<T: Entry>(&self, entry: &T) -> Result<()> {

@@ -1,16 +1,17 @@
-//! Workspaces, sessions and worktrees. Their methods are the routes' handlers.
+//! Workspaces, sessions and worktrees. Nothing here knows HTTP.
 //!
 //! Each of the three exists exactly when its record does. Whoever makes or removes one first leaves
 //! a [`Disposal`] under its lock: what to do with the files if there turns out to be no record. So a
 //! failure, a deletion and the sweep after a crash all end in the same [`Entity::settle`].
 
 mod attachments;
+mod failure;
 pub(crate) mod journal;
 mod run;
-mod session;
+pub(crate) mod session;
 mod sweep;
-mod workspace;
-mod worktree;
+pub(crate) mod workspace;
+pub(crate) mod worktree;
 
 use std::{
     collections::HashSet,
@@ -19,12 +20,13 @@ use std::{
 
 use paddock_common::{Reason, Result};
 use paddock_worker::{Id, jobs::Disposal, not_found};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 
+pub(crate) use failure::{Failure, for_tenants};
+pub(crate) use run::{Conversation, Run};
 pub(crate) use session::Session;
-pub(crate) use sweep::sweep;
-pub(crate) use workspace::{Admin, Anonymous, Workspace};
+pub(crate) use sweep::{collect_idle_sessions, recover};
+pub(crate) use workspace::Workspace;
 pub(crate) use worktree::Worktree;
 
 use crate::{
@@ -35,16 +37,22 @@ use crate::{
 /// Long enough for a request that is merely passing through.
 const WAIT_BRIEFLY: OnConflict = OnConflict::Wait(Duration::from_secs(2));
 
-#[derive(Serialize, JsonSchema)]
-pub(crate) struct List<T> {
-    pub(crate) items: Vec<T>,
+/// How a deletion treats running commands and unsaved work.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Deletion {
+    /// It is refused if there are any.
+    Careful,
+    /// It stops the commands and saves the work.
+    Forced,
 }
 
-#[derive(Deserialize, JsonSchema)]
-pub(crate) struct Force {
-    /// Stop what is running, and save any work that exists nowhere else.
-    #[serde(default)]
-    force: bool,
+impl Deletion {
+    fn on_conflict(self) -> OnConflict {
+        match self {
+            Self::Careful => WAIT_BRIEFLY,
+            Self::Forced => OnConflict::Stop,
+        }
+    }
 }
 
 /// What the three have in common.

@@ -9,12 +9,11 @@ use paddock_worker::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Disposal, Entity, Force, List, WAIT_BRIEFLY, Workspace, now, require_argument};
+use super::{Deletion, Disposal, Entity, Workspace, now, require_argument};
 use crate::{
     Provider,
     app::App,
-    http::{Json, Query},
-    locks::{Lock, LockGuard, OnConflict},
+    locks::{Lock, LockGuard},
     worker::Worker,
 };
 
@@ -46,37 +45,22 @@ pub(crate) struct Shown {
     path: PathBuf,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) struct NewSession {
-    /// Anything that `paddock resolve` takes. Credentials in it are used for the clone, and not kept.
-    repo_url: String,
-    /// A branch or a tag, instead of the default branch.
-    branch: Option<String>,
-    /// Only here to be refused with a better message.
-    #[schemars(skip)]
-    providers: Option<serde::de::IgnoredAny>,
-}
-
 impl Workspace {
-    pub(crate) fn create_session(self, Json(request): Json<NewSession>) -> Result<Json<Shown>> {
-        if request.providers.is_some() {
-            return Err(Reason::REQUEST_INVALID
-                .error("a session has its workspace's providers, and none of its own"));
-        }
-        require_argument("branch", request.branch.as_deref().unwrap_or_default())?;
+    /// Clones `url` into a new session.
+    pub(crate) fn create_session(&self, url: String, branch: Option<String>) -> Result<Shown> {
+        require_argument("branch", branch.as_deref().unwrap_or_default())?;
         let options = &self.app.options;
         let session = self.session(Id::random('s')?);
         let guard =
-            session.begin_within(&self, options.max_sessions, "sessions in this workspace")?;
+            session.begin_within(self, options.max_sessions, "sessions in this workspace")?;
         let make = || {
             self.worker(&guard).ask(jobs::AddSession {
                 session: session.id.clone(),
             })?;
             let allowed_hosts = options.allowed_hosts.clone();
             let job = jobs::CloneRepository {
-                url: request.repo_url,
-                branch: request.branch,
+                url,
+                branch,
                 allowed_hosts,
             };
             Ok(Record {
@@ -86,21 +70,17 @@ impl Workspace {
             })
         };
         let providers = self.record()?.shown.providers;
-        Ok(Json(
-            self.describe(session.finish(&guard, make())?, providers),
-        ))
+        Ok(self.describe(session.finish(&guard, make())?, providers))
     }
 
-    pub(crate) fn list_sessions(self, (): ()) -> Result<Json<List<Shown>>> {
+    pub(crate) fn list_sessions(&self) -> Result<Vec<Shown>> {
         let mut records = self.app.records.list::<Record>(&self.name("sessions"))?;
         let providers = self.record()?.shown.providers;
         records.sort_by(|a, b| a.created_at.cmp(&b.created_at));
-        Ok(Json(List {
-            items: records
-                .into_iter()
-                .map(|record| self.describe(record, providers.clone()))
-                .collect(),
-        }))
+        Ok(records
+            .into_iter()
+            .map(|record| self.describe(record, providers.clone()))
+            .collect())
     }
 
     /// One of its sessions, which counts as used now.
@@ -139,26 +119,20 @@ impl Workspace {
 }
 
 impl Session {
-    pub(crate) fn show(self, (): ()) -> Result<Json<Shown>> {
-        Ok(Json(self.workspace.describe(
-            self.record()?,
-            self.workspace.record()?.shown.providers,
-        )))
+    pub(crate) fn show(&self) -> Result<Shown> {
+        let providers = self.workspace.record()?.shown.providers;
+        Ok(self.workspace.describe(self.record()?, providers))
     }
 
-    pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let guard = self.lock().take(if force {
-            OnConflict::Stop
-        } else {
-            WAIT_BRIEFLY
-        })?;
+    pub(crate) fn delete(&self, deletion: Deletion) -> Result<Saved> {
+        let guard = self.lock().take(deletion.on_conflict())?;
         self.record()?;
         match self.unsaved_work(&guard) {
-            None => self.end(&guard, Disposal::Discard).map(|()| Json(Saved::default())),
-            Some(_) if force => {
+            None => self.end(&guard, Disposal::Discard).map(|()| Saved::default()),
+            Some(_) if deletion == Deletion::Forced => {
                 self.end(&guard, Disposal::Save)?;
                 let place = layout::home(&self.workspace.id).join(layout::SAVED).join(&self.id);
-                Ok(Json(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() }))
+                Ok(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() })
             }
             Some(work) => Err(Reason::AGENT_HAS_WORK.error(format!(
                 "the session holds work that exists nowhere else: {work}; add ?force=true to have it saved for the operator"

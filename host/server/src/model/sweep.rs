@@ -13,20 +13,11 @@ use crate::{
 /// A tenant's git can be made to hang, and every other tenant's sweep would wait for it.
 const JOB_TIME: Duration = Duration::from_secs(20);
 
-/// Passes over whatever is in use, here or on another server.
-pub(crate) fn sweep(app: &Arc<App>, collects: bool) {
-    for id in Lock::new(app.data.join("locks")).children() {
-        let workspace = Workspace {
-            app: app.clone(),
-            id,
-        };
+/// Finishes what a crash or a failure left. It passes over whatever is in use, here or on another server.
+pub(crate) fn recover(app: &Arc<App>) {
+    for workspace in workspaces(app) {
         settle(&workspace);
-        for session in workspace
-            .lock()
-            .children()
-            .into_iter()
-            .map(|id| workspace.session(id))
-        {
+        for session in sessions(&workspace) {
             settle(&session);
             for worktree in session
                 .lock()
@@ -39,11 +30,35 @@ pub(crate) fn sweep(app: &Arc<App>, collects: bool) {
                     if_free(&worktree.run_lock(), |guard| worktree.settle_run(guard));
                 }
             }
-            if collects && session.lock().idle_for() > app.options.idle_after {
-                if_free(&session.lock(), |guard| collect(&session, guard));
-            }
         }
     }
+}
+
+/// Deletes the sessions that have long been unused, unless they hold work.
+pub(crate) fn collect_idle_sessions(app: &Arc<App>) {
+    for session in workspaces(app).flat_map(|workspace| sessions(&workspace)) {
+        if session.lock().idle_for() > app.options.idle_after {
+            if_free(&session.lock(), |guard| collect(&session, guard));
+        }
+    }
+}
+
+/// These go by the locks, which are there even for what has no record.
+fn workspaces(app: &Arc<App>) -> impl Iterator<Item = Workspace> {
+    let ids = Lock::new(app.data.join("locks")).children();
+    ids.into_iter().map(|id| Workspace {
+        app: app.clone(),
+        id,
+    })
+}
+
+fn sessions(workspace: &Workspace) -> Vec<Session> {
+    workspace
+        .lock()
+        .children()
+        .into_iter()
+        .map(|id| workspace.session(id))
+        .collect()
 }
 
 fn settle(thing: &impl Entity) {

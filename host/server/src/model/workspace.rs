@@ -16,7 +16,6 @@ use crate::{
     Provider,
     app::App,
     auth::{self, bad_token},
-    http::{Json, Query},
     locks::{Lock, LockGuard, OnConflict},
     providers::Settings,
     worker::Worker,
@@ -28,12 +27,6 @@ pub(crate) struct Workspace {
     pub(crate) app: Arc<App>,
     pub(crate) id: Id,
 }
-
-/// Somebody who has shown the admin's token.
-pub(crate) struct Admin(pub(crate) Arc<App>);
-
-/// Somebody who has shown nothing.
-pub(crate) struct Anonymous(pub(crate) Arc<App>, pub(crate) IpAddr);
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -52,13 +45,6 @@ pub(crate) struct Shown {
     created_at: String,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Providers {
-    #[serde(default)]
-    providers: Settings,
-}
-
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(crate) struct Login {
@@ -74,69 +60,52 @@ pub(crate) struct Token {
     expires_at: String,
 }
 
-#[derive(Deserialize, JsonSchema)]
-pub(crate) struct Purge {
-    /// Delete its data instead of archiving it.
-    #[serde(default)]
-    purge: bool,
-}
+const TABLE: &str = "workspaces";
 
-impl Admin {
-    pub(crate) fn create_workspace(self, Json(request): Json<Providers>) -> Result<Json<Login>> {
-        let (providers, files) = request.providers.check()?;
+impl Workspace {
+    /// Makes a workspace, and returns what its owner logs in with.
+    pub(crate) fn create(app: Arc<App>, settings: &Settings) -> Result<Login> {
+        let (providers, files) = settings.check()?;
         let (secret, secret_hash) = auth::new_secret()?;
-        let workspace = Workspace {
-            app: self.0,
+        let workspace = Self {
+            app,
             id: Id::random('w')?,
         };
         let guard = workspace.begin()?;
         let make = || {
             workspace.app.isolator.create_home(&workspace.id)?;
             workspace.worker(&guard).ask(jobs::WriteSecrets { files })?;
-            Ok(Record {
-                shown: Shown {
-                    workspace_id: workspace.id.clone(),
-                    providers,
-                    created_at: now(),
-                },
-                secret_hash,
-            })
+            let shown = Shown {
+                workspace_id: workspace.id.clone(),
+                providers,
+                created_at: now(),
+            };
+            Ok(Record { shown, secret_hash })
         };
         workspace.finish(&guard, make())?;
-        Ok(Json(Login {
+        Ok(Login {
             workspace_id: workspace.id.to_string(),
             workspace_secret: secret,
-        }))
+        })
     }
-}
 
-impl Anonymous {
-    pub(crate) fn log_in(self, Json(login): Json<Login>) -> Result<Json<Token>> {
-        let Self(app, from) = self;
+    /// Gives a token for the right secret. Failures are counted against the address `from`.
+    pub(crate) fn log_in(app: &App, from: IpAddr, login: Login) -> Result<Token> {
         let refusal = Reason::UNAUTHORIZED.error("the workspace's id or its secret is wrong");
-        let found = Id::try_from(login.workspace_id.clone())
-            .ok()
-            .map(|id| app.records.get(TABLE, id.as_str()));
-        let record: Option<Record> = found.transpose()?.flatten();
+        let record: Option<Record> = match Id::try_from(login.workspace_id.clone()) {
+            Ok(id) => app.records.get(TABLE, id.as_str())?,
+            Err(_) => None,
+        };
         let known = record.as_ref().map(|record| &record.secret_hash);
-        app.check_secret(
-            from,
-            &format!("workspace {}", login.workspace_id),
-            &login.workspace_secret,
-            known,
-            refusal,
-        )?;
+        let name = format!("workspace {}", login.workspace_id);
+        app.check_secret(from, &name, &login.workspace_secret, known, refusal)?;
         let (workspace_token, expires) = app.issue_token(&login.workspace_id.try_into()?)?;
-        Ok(Json(Token {
+        Ok(Token {
             workspace_token,
             expires_at: humantime::format_rfc3339_seconds(expires).to_string(),
-        }))
+        })
     }
-}
 
-const TABLE: &str = "workspaces";
-
-impl Workspace {
     /// The workspace whose token this is.
     pub(crate) fn of_token(app: Arc<App>, token: Option<&str>) -> Result<Self> {
         let workspace = Self {
@@ -149,31 +118,24 @@ impl Workspace {
         }
     }
 
-    pub(crate) fn show(self, (): ()) -> Result<Json<Shown>> {
-        Ok(Json(self.record()?.shown))
+    pub(crate) fn show(&self) -> Result<Shown> {
+        Ok(self.record()?.shown)
     }
 
-    pub(crate) fn set_providers(self, Json(request): Json<Providers>) -> Result<Json<Shown>> {
-        let (providers, files) = request.providers.check()?;
+    pub(crate) fn set_providers(&self, settings: &Settings) -> Result<Shown> {
+        let (providers, files) = settings.check()?;
         let guard = self.enter()?;
         let _lock = self.lock().turn()?;
         self.worker(&guard).ask(jobs::WriteSecrets { files })?;
         let mut record = self.record()?;
         record.shown.providers = providers;
-        self.store(&record).map(|()| Json(record.shown))
+        self.store(&record).map(|()| record.shown)
     }
 
-    pub(crate) fn delete(self, Query(Purge { purge }): Query<Purge>) -> Result<()> {
+    pub(crate) fn delete(&self, disposal: Disposal) -> Result<()> {
         let guard = self.lock().take(OnConflict::Stop)?;
         self.record()?;
-        self.end(
-            &guard,
-            if purge {
-                Disposal::Discard
-            } else {
-                Disposal::Save
-            },
-        )
+        self.end(&guard, disposal)
     }
 
     /// The name of a table or a stream of its own.

@@ -8,17 +8,16 @@ use paddock_worker::{
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::{
-    Disposal, Entity, Force, List, Session, WAIT_BRIEFLY,
+    Deletion, Disposal, Entity, Session,
     journal::{Action, ActionKind},
     now, require_argument,
 };
 use crate::{
     app::App,
-    http::{Json, Named, Query, Raw},
-    locks::{Lock, LockGuard, OnConflict},
+    locks::{Lock, LockGuard},
     worker::Worker,
 };
 
@@ -62,25 +61,16 @@ pub(crate) struct Status {
     is_running: bool,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct NewWorktree {
-    /// Where its branch starts. The default is the repository's `HEAD`.
-    revision: Option<String>,
-    /// Pairs for the provision plugins.
-    #[serde(default)]
-    metadata: BTreeMap<String, String>,
-}
-
 impl Session {
     pub(crate) fn create_worktree(
-        self,
-        Json(NewWorktree { revision, metadata }): Json<NewWorktree>,
-    ) -> Result<Json<Shown>> {
+        &self,
+        revision: Option<String>,
+        metadata: BTreeMap<String, String>,
+    ) -> Result<Shown> {
         require_argument("revision", revision.as_deref().unwrap_or_default())?;
         let worktree = self.worktree(Id::random('t')?);
         let guard = worktree.begin_within(
-            &self,
+            self,
             self.app().options.max_worktrees,
             "worktrees in this session",
         )?;
@@ -113,13 +103,13 @@ impl Session {
                 env,
             })
         };
-        Ok(Json(worktree.finish(&guard, make())?.shown))
+        Ok(worktree.finish(&guard, make())?.shown)
     }
 
-    pub(crate) fn list_worktrees(self, (): ()) -> Result<Json<List<Shown>>> {
+    pub(crate) fn list_worktrees(&self) -> Result<Vec<Shown>> {
         let mut items: Vec<Shown> = self.app().records.list(&self.name("worktrees"))?;
         items.sort_by(|a, b| a.created_at.cmp(&b.created_at));
-        Ok(Json(List { items }))
+        Ok(items)
     }
 
     pub(crate) fn find_worktree(&self, id: Id) -> Result<Worktree> {
@@ -146,35 +136,31 @@ impl Session {
 }
 
 impl Worktree {
-    pub(crate) fn status(self, (): ()) -> Result<Json<Status>> {
+    pub(crate) fn status(&self) -> Result<Status> {
         let changes = self.session.worker(&self.enter()?).ask(jobs::Status {
             worktree: self.id.clone(),
         })?;
-        Ok(Json(Status {
+        Ok(Status {
             worktree: self.record()?.shown,
             changes,
             is_running: self.run_lock().is_taken(),
-        }))
+        })
     }
 
-    pub(crate) fn diff(self, (): ()) -> Result<Raw> {
+    pub(crate) fn diff(&self) -> Result<Vec<u8>> {
         let ((), patch) = self.session.worker(&self.enter()?).exchange(
             jobs::Diff {
                 worktree: self.id.clone(),
             },
             Vec::new(),
         )?;
-        Ok(Raw(patch))
+        Ok(patch)
     }
 
-    pub(crate) fn delete(self, Query(Force { force }): Query<Force>) -> Result<Json<Saved>> {
-        let guard = self.lock().take(if force {
-            OnConflict::Stop
-        } else {
-            WAIT_BRIEFLY
-        })?;
+    pub(crate) fn delete(&self, deletion: Deletion) -> Result<Saved> {
+        let guard = self.lock().take(deletion.on_conflict())?;
         self.record()?;
-        if !force
+        if deletion == Deletion::Careful
             && let Some(work) = self
                 .session
                 .worker(&guard)
@@ -190,13 +176,7 @@ impl Worktree {
         // As `end`, but the answer says where the work went.
         self.delete_record(&guard, Disposal::Save)?;
         self.save_and_remove(&guard)
-            .and_then(|saved| guard.remove().map(|()| Json(saved)))
-    }
-
-    pub(crate) fn list_tools(self, (): ()) -> Result<Json<List<Value>>> {
-        Ok(Json(List {
-            items: self.tools(),
-        }))
+            .and_then(|saved| guard.remove().map(|()| saved))
     }
 
     pub(crate) fn tools(&self) -> Vec<Value> {
@@ -248,17 +228,6 @@ impl Worktree {
 
     pub(super) fn path(&self) -> PathBuf {
         self.session.path().join(layout::WORKTREES).join(&self.id)
-    }
-}
-
-impl Named<Worktree> {
-    pub(crate) fn call_tool(
-        self,
-        Json(arguments): Json<Map<String, Value>>,
-    ) -> Result<Json<ToolResult>> {
-        self.0
-            .call_tool(&self.1, arguments.into(), &Cancel::default())
-            .map(Json)
     }
 }
 

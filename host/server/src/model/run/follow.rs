@@ -23,7 +23,7 @@ const LONGEST_LINE: usize = 16 << 20;
 const MOST_UNSENT: usize = 256;
 const NO_SUCH_PROGRAM: i32 = 127;
 
-pub(super) struct Run {
+pub(crate) struct Run {
     worktree: Worktree,
     pub(super) action: Action,
     conversation: Option<(Provider, Turn)>,
@@ -64,7 +64,8 @@ impl Run {
         }
     }
 
-    pub(super) fn follow(mut self) -> Result<Action> {
+    /// Waits for it to end, and returns the action as it ended.
+    pub(crate) fn follow(mut self) -> Result<Action> {
         let outcome = self.read_to_end();
         let kept = self.flush();
         let Self {

@@ -9,8 +9,6 @@ use paddock_common::{IoContext, Reason, Result};
 use paddock_net::Network;
 use paddock_sandbox::{Access, Rule, Spec};
 use paddock_worker::{answers::Writable, layout};
-use schemars::JsonSchema;
-use serde::Deserialize;
 
 use super::{
     Entity, Worktree,
@@ -19,34 +17,17 @@ use super::{
 };
 use crate::{
     Provider,
-    http::Json,
     load::Use,
     locks::{Lock, LockGuard, OnConflict},
     providers::{FirstInput, PROVIDERS, Start, Turn},
 };
-use follow::Run;
+pub(crate) use follow::Run;
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct NewCommand {
-    /// The program and its arguments. No shell reads them.
-    command: Vec<String>,
-    /// Answer when it has ended, rather than when it has started.
-    #[serde(default)]
-    wait: bool,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) struct NewMessage {
-    provider: Provider,
-    text: String,
-    /// Start again, rather than continue the worktree's conversation with this provider.
-    #[serde(default)]
-    new_conversation: bool,
-    /// Answer when the provider has finished, rather than when it has started.
-    #[serde(default)]
-    wait: bool,
+/// Whether a message goes on from the worktree's earlier ones to that provider.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Conversation {
+    Continue,
+    New,
 }
 
 struct Launch {
@@ -56,10 +37,7 @@ struct Launch {
 }
 
 impl Worktree {
-    pub(crate) fn run_command(
-        self,
-        Json(NewCommand { command, wait }): Json<NewCommand>,
-    ) -> Result<Json<Action>> {
+    pub(crate) fn run_command(&self, command: Vec<String>) -> Result<Run> {
         let line = command.join(" ");
         require_argument("command", &line)?;
         if line.is_empty() {
@@ -67,20 +45,15 @@ impl Worktree {
         }
         let mut launch = self.launch(command)?;
         launch.input = Some(String::new());
-        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)?
-            .go(wait)
-            .map(Json)
+        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)
     }
 
     pub(crate) fn send_message(
-        self,
-        Json(NewMessage {
-            provider,
-            text,
-            new_conversation,
-            wait,
-        }): Json<NewMessage>,
-    ) -> Result<Json<Action>> {
+        &self,
+        provider: Provider,
+        text: String,
+        conversation: Conversation,
+    ) -> Result<Run> {
         if !self
             .session
             .workspace
@@ -98,7 +71,7 @@ impl Worktree {
                 .app()
                 .records
                 .get(&self.name("threads"), &provider.to_string())?
-                .filter(|_| !new_conversation),
+                .filter(|_| conversation == Conversation::Continue),
             directories: self
                 .directories()
                 .map(|directory| directory.display().to_string()),
@@ -115,10 +88,10 @@ impl Worktree {
         if let FirstInput::Request(first) = &input {
             run.child.send_line(first);
         }
-        run.go(wait).map(Json)
+        Ok(run)
     }
 
-    pub(crate) fn stop(self, (): ()) -> Result<()> {
+    pub(crate) fn stop(&self) -> Result<()> {
         self.run_lock().take(OnConflict::Stop).map(drop)
     }
 
@@ -252,11 +225,8 @@ impl Worktree {
 }
 
 impl Run {
-    /// The action as it has ended, or without `wait` as it has started.
-    fn go(self, wait: bool) -> Result<Action> {
-        if wait {
-            return self.follow();
-        }
+    /// Lets it go on in the background, and returns the action as it started.
+    pub(crate) fn detach(self) -> Result<Action> {
         let started = self.action.clone();
         let follow = move || self.follow().inspect_err(|error| log::warn!("{error}"));
         thread::Builder::new()
