@@ -17,7 +17,7 @@ macro_rules! suite {
     ($kinds:tt: $($test:ident),* $(,)?) => { $(suite!(@module $test $kinds);)* };
     (@module $test:ident [$($name:ident = $kind:ident),*]) => {
         mod $test {
-            $(suite!(@test $test $name $kind);)*
+            $(super::suite!(@test $test $name $kind);)*
         }
     };
     (@test $test:ident $name:ident LinuxUser) => {
