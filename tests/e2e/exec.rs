@@ -7,9 +7,10 @@ use std::{
     process::Stdio,
 };
 
+use paddock_sandbox::{Access, Rule, Spec};
 use serde_json::json;
 
-use crate::support::{Home, Mcp, Run, RunExt, wait_until};
+use crate::support::{Home, Mcp, Run, RunExt, assert_refused, wait_until, which_succeed};
 
 fn sh(home: &Home, flags: &[&str], script: &str) -> Run {
     home.run(
@@ -22,44 +23,30 @@ fn sh(home: &Home, flags: &[&str], script: &str) -> Run {
     )
 }
 
-/// A script that prints each of `attempts` that succeeds.
-fn which_succeed(attempts: &[&str]) -> String {
-    attempts
-        .iter()
-        .enumerate()
-        .map(|(index, attempt)| format!("if ({attempt}) >/dev/null 2>&1; then echo {index}; fi\n"))
-        .collect()
-}
-
 #[test]
 fn a_command_has_the_scope_and_the_system_and_nothing_else() {
-    let home = Home::with_project();
-    home.write("shared/data", "data");
-    home.link("app/out", "../outside");
-    assert_eq!(
-        sh(
-            &home,
-            &["--read", "shared"],
-            "pwd; cat ../shared/data; touch made /tmp/x ~/x"
-        )
-        .ok(),
-        format!("{}\ndata", home.abs("app"))
-    );
+    let prepare = || {
+        let home = Home::with_project();
+        home.write("shared/data", "data");
+        home.link("app/out", "../outside");
+        home
+    };
+    let confined = |home: &Home, script: &str| sh(home, &["--read", "shared"], script);
+    let home = prepare();
+    let shown = confined(&home, "pwd; cat ../shared/data; touch made /tmp/x ~/x").ok();
+    assert_eq!(shown, format!("{}\ndata", home.abs("app")));
     assert_eq!(home.names("app"), ["a.txt", "made", "out"]);
+
     let attempts = [
         "cat out/secret",
         "cat ../.gitconfig",
         "touch ../shared/x",
         "touch ../beside",
-        "touch /etc/x /usr/x",
-        "mkdir /x",
-        "grep . /etc/shadow",
-        "mount -o remount,rw /usr",
+        "findmnt -no VFS-OPTIONS -T /etc | grep ^rw",
+        "findmnt -no VFS-OPTIONS -T /usr | grep ^rw",
+        "grep 'CapEff.*[1-9a-f]$' /proc/self/status",
     ];
-    assert_eq!(
-        sh(&home, &["--read", "shared"], &which_succeed(&attempts)).ok(),
-        ""
-    );
+    assert_refused(prepare, "app", confined, &attempts);
     assert_eq!(
         sh(
             &home,
@@ -67,27 +54,96 @@ fn a_command_has_the_scope_and_the_system_and_nothing_else() {
             &which_succeed(&["touch x", "touch /tmp/x"])
         )
         .ok(),
-        "1"
+        "touch /tmp/x"
     );
 }
 
 #[test]
-fn allow_all_still_hides_credentials_and_protects_paddock() {
+#[ignore = "only root can read these files anyway"]
+fn the_systems_secrets_are_hidden_from_roots_commands_and_tools() {
     let home = Home::with_project();
-    home.write(".ssh/id", "key");
-    home.write(".netrc", "password");
+    let is_there = |secret: &&&str| std::path::Path::new(secret).is_file();
+    let secrets: Vec<_> = paddock_common::SYSTEM_SECRETS
+        .iter()
+        .filter(is_there)
+        .collect();
+    assert!(secrets.contains(&&"/etc/shadow"));
+    for secret in secrets {
+        let read = format!("grep -q . {secret}");
+        home.program("sh", &["-c", &read]).run().ok();
+        for flags in [&[][..], &["--allow-all"]] {
+            assert_eq!(sh(&home, flags, &which_succeed(&[&read])).ok(), "");
+        }
+        let tool = home.call(
+            "read_text_file",
+            json!({ "path": secret }),
+            &["--allow-all"],
+        );
+        assert_eq!(tool.status, 3);
+    }
+}
+
+#[test]
+fn allow_all_still_hides_credentials_and_protects_paddock() {
+    let prepare = || {
+        let home = Home::with_project();
+        home.write(".ssh/id", "key");
+        home.write(".netrc", "password");
+        home.mkdir(".config/paddock");
+        home.mkdir(".local/share/paddock");
+        home
+    };
+    let confined = |home: &Home, script: &str| sh(home, &["--allow-all"], script);
     let attempts = [
-        "touch ~/outside/x",
         "cat ~/.ssh/id",
         "grep . ~/.netrc",
         "touch ~/.config/paddock/plugins.toml",
         "mv ~/.config ~/old",
         "touch ~/.local/share/paddock/x",
     ];
-    assert_eq!(
-        sh(&home, &["--allow-all"], &which_succeed(&attempts)).ok(),
-        "0"
-    );
+    assert_refused(prepare, "app", confined, &attempts);
+    confined(&prepare(), "touch ../outside/x").ok();
+}
+
+#[test]
+fn nothing_runs_if_inherited_descriptors_cannot_be_closed() {
+    let home = Home::with_project();
+    let traced = |fault: &[&str]| {
+        let paddock = [
+            env!("CARGO_BIN_EXE_paddock"),
+            "exec",
+            "--json",
+            "--dir",
+            "app",
+            "touch",
+            "ran",
+        ];
+        let options = ["-f", "-o", "/dev/null", "-e", "trace=getdents64"];
+        home.program("strace", &[&options, fault, &paddock].concat())
+            .run()
+    };
+    traced(&["-e", "inject=getdents64:error=EIO"]).fails(1, "sandbox_unavailable");
+    assert!(!home.path("app/ran").exists());
+    traced(&[]).ok();
+    assert!(home.path("app/ran").exists());
+}
+
+/// bubblewrap before 0.12 would make a mount point wherever a link in a granted directory leads.
+#[test]
+fn a_link_in_a_grant_never_leads_a_mount_out_of_the_sandbox() {
+    let home = Home::with_project();
+    home.mkdir("app/real/inner");
+    home.link("app/link", &format!("/oldroot{}", home.abs("outside")));
+    let run = |inner: &str| {
+        let mut spec = Spec::new("/");
+        spec.grant(home.path("app"), Access::Read);
+        spec.set_rule(home.path(inner), Rule::Scratch);
+        spec.spawn(&["true"], [Stdio::null(), Stdio::null(), Stdio::null()])?
+            .wait()
+    };
+    assert!(run("app/link/inner").is_err());
+    assert_eq!(home.names("outside"), ["secret"]);
+    assert_eq!(run("app/real/inner"), Ok(0));
 }
 
 #[test]
@@ -239,12 +295,15 @@ fn the_environment_is_clean_but_for_settings_secrets_and_identity() {
 
 #[test]
 fn in_a_plain_project_git_works_and_its_hooks_and_settings_are_out_of_reach() {
-    let home = Home::with_repository();
-    home.commit("app/vendor/nested", &[]);
-    home.write("app/deploy/keys/k", "");
-    home.write("app/.husky/pre-push", "");
-    home.git("app", &["config", "core.hooksPath", ".husky"]);
-    home.configure("[scope]\nprotect = ['deploy/keys']");
+    let prepare = || {
+        let home = Home::with_repository();
+        home.commit("app/vendor/nested", &[]);
+        home.write("app/deploy/keys/k", "");
+        home.write("app/.husky/pre-push", "");
+        home.git("app", &["config", "core.hooksPath", ".husky"]);
+        home.configure("[scope]\nprotect = ['deploy/keys']");
+        home
+    };
     let attempts = [
         "git config core.fsmonitor x",
         "touch .git/hooks/pre-commit",
@@ -255,7 +314,14 @@ fn in_a_plain_project_git_works_and_its_hooks_and_settings_are_out_of_reach() {
         "touch deploy/keys/k",
         "mv deploy elsewhere",
     ];
-    assert_eq!(sh(&home, &[], &which_succeed(&attempts)).ok(), "");
+    assert_refused(
+        prepare,
+        "app",
+        |home, script| sh(home, &[], script),
+        &attempts,
+    );
+
+    let home = prepare();
     let run = sh(
         &home,
         &[],

@@ -39,8 +39,9 @@ impl Agents {
         }
     }
 
-    /// For a process that is itself in a sandbox with nothing but these agents' files. It runs git
-    /// and set-up commands directly, since one sandbox cannot be made inside another.
+    /// For a process that is itself in a sandbox with nothing but these agents' files, and so cannot
+    /// make another. It runs git directly. An agent whose plan has set-up commands is left incomplete,
+    /// for the caller to have them run and then to call [`Self::finish_setup`].
     #[must_use]
     pub fn already_confined(self) -> Self {
         Self {

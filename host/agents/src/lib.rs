@@ -46,4 +46,4 @@ pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use paddock_sandbox::{Ended, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
-pub use sandbox::{CommandOptions, Sandbox};
+pub use sandbox::{CommandOptions, Prepared, Sandbox};

@@ -4,7 +4,7 @@ use std::{path::PathBuf, process::Stdio, time::Duration};
 
 use paddock_agents::{Sandbox, Stream};
 use paddock_common::{Cancel, Config, Deadline, Reason, Result};
-use paddock_fs::{AuditLog, json_digest};
+use paddock_fs::json_digest;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -89,15 +89,12 @@ impl Tools for WithCommands {
             .transpose()
             .map_err(|error| wrong(&error))?;
         let allowed = asked.unwrap_or(Duration::MAX).min(limits.command_time());
-        // The command itself is not logged, since it may hold a secret.
         let request_hash = json_digest(json!({ "tool": NAME, "arguments": arguments }));
-        let event = json!({ "tool": NAME, "path": scope.project_root().to_string_lossy(), "request_hash": request_hash });
-        AuditLog::new(self.config.dirs()).append("command_run", event)?;
+        let prepared = self.sandbox.prepare(&scope, NAME, &request_hash)?;
 
         let mut stdout = HeadAndTail::new(limits.output());
         let mut stderr = HeadAndTail::new(limits.output());
-        let process = self.sandbox.spawn(
-            &scope,
+        let process = prepared.spawn(
             &["sh", "-c", &command],
             [Stdio::null(), Stdio::piped(), Stdio::piped()],
         )?;

@@ -90,13 +90,10 @@ impl Worker<'_> {
         spec.grant_at(PROGRAM, &options.program, Access::Read);
         spec.grant_at(layout::PLUGINS, &self.app.data.plugins, Access::Read);
         spec.set_rule(Dirs::under(layout::PLUGINS).temporary(), Rule::Scratch);
-        spec.network = match job {
-            // Nothing of the tenant's is in the session yet.
-            Request::CloneRepository(_) => Network::Shared,
-            // For a plan's set-up commands.
-            Request::AddWorktree(_) => Network::shared_if(options.network),
-            _ => Network::None,
-        };
+        // Nothing of the tenant's is in the session yet.
+        if matches!(job, Request::CloneRepository(_)) {
+            spec.network = Network::Shared;
+        }
         spec
     }
 }

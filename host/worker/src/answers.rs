@@ -28,6 +28,10 @@ pub struct Provisioned {
     pub writable: Writable,
     /// The plan's variables.
     pub env: BTreeMap<String, String>,
+    /// Whether the plan keeps the network from its commands.
+    pub deny_network: bool,
+    /// The commands that have to succeed before it is used.
+    pub setup: Vec<Vec<String>>,
 }
 
 /// How much of a worktree its plan lets be changed.

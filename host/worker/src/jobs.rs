@@ -9,8 +9,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::Result;
-use paddock_net::HostPattern;
+use paddock_common::{Digest, Result};
+use paddock_net::{HostPattern, Network};
+use paddock_sandbox::Spec;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
@@ -38,6 +39,17 @@ pub enum Disposal {
     Discard,
     /// They are moved to where the operator finds them.
     Save,
+}
+
+/// Why a process is started in a worktree.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Purpose {
+    /// A tenant asked for it.
+    Command,
+    /// It is a coding agent that a tenant sent a message to.
+    Provider,
+    /// The plan has it run in the new worktree.
+    Setup,
 }
 
 /// What a job is done with.
@@ -119,6 +131,12 @@ jobs! {
     /// Makes a worktree, to the plan of the provision plugins.
     AddWorktree { worktree: Id, revision: Option<String>, metadata: BTreeMap<String, String> } -> Provisioned
         = context.session()?.add_worktree(&worktree, revision, metadata);
+    /// Records that the plan's set-up commands have all succeeded.
+    FinishSetup { worktree: Id } -> ()
+        = context.session()?.finish_setup(&worktree);
+    /// Audits a process that is about to start in a worktree, and works out its rights.
+    PrepareCommand { worktree: Id, purpose: Purpose, network: Network, request_hash: Digest } -> Spec
+        = context.session()?.prepare_command(&worktree, purpose, &network, &request_hash);
     /// Removes a worktree, and saves any work in it. It can be repeated.
     RemoveWorktree { worktree: Id } -> Saved
         = context.session()?.remove_worktree(&worktree);

@@ -8,18 +8,21 @@ use std::{
 };
 
 use paddock_agents::{Agents, CreateRequest, Mode};
-use paddock_common::{Cancel, Config, Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Cancel, Config, Digest, Dirs, IoContext, Reason, Result, store};
 use paddock_git::{Checkout, CloneOptions, Source, Transfer};
-use paddock_net::HostPattern;
+use paddock_net::{HostPattern, Network};
 use paddock_repos::{Overrides, Protocol, Repos};
-use paddock_runtime::Runtime;
+use paddock_runtime::{Plan, Runtime};
+use paddock_sandbox::Spec;
 use paddock_url::{Url, authority, encode_path};
 use serde_json::Value;
 
 use crate::{
     Id,
     answers::{Changes, Cloned, Provisioned, Saved, ToolResult, Writable},
-    attachments, hosts, layout,
+    attachments, hosts,
+    jobs::Purpose,
+    layout,
 };
 
 pub(super) struct Session {
@@ -134,11 +137,8 @@ impl Session {
                 .error("the repository has no commit on its default branch; name a `revision`"));
         }
         let agent = agents.create(&request)?.agent;
-        // This makes its playground, which its commands get as `/tmp`.
-        agents.enter(id.as_str())?;
-        let (Some(branch), Some(base_commit), plan) =
-            (agent.branch(), agent.base_commit(), agent.plan())
-        else {
+        let plan = agent.plan();
+        let (Some(branch), Some(base_commit)) = (agent.branch(), agent.base_commit()) else {
             return Err(Reason::AGENT_REFUSED.error(format!(
                 "plugin {} gives this worktree no branch",
                 agent.plugin()
@@ -147,13 +147,44 @@ impl Session {
         Ok(Provisioned {
             branch: branch.to_owned(),
             base_commit: base_commit.to_owned(),
-            writable: match plan.writable.as_deref() {
-                None if plan.protect.is_empty() => Writable::All,
-                Some([]) => Writable::None,
-                _ => Writable::Some,
-            },
+            writable: writable(plan),
             env: plan.env.clone(),
+            deny_network: plan.deny_network,
+            setup: plan.setup.clone(),
         })
+    }
+
+    pub(super) fn finish_setup(&self, id: &Id) -> Result<()> {
+        self.agents()?.finish_setup(id.as_str())
+    }
+
+    pub(super) fn prepare_command(
+        &self,
+        id: &Id,
+        purpose: Purpose,
+        network: &Network,
+        request_hash: &Digest,
+    ) -> Result<Spec> {
+        let agents = self.agents()?;
+        let agent = agents.get(id.as_str())?;
+        let (scope, tool) = match purpose {
+            Purpose::Command => (agents.enter(id.as_str())?.scope, "command"),
+            Purpose::Provider => (agents.enter(id.as_str())?.scope, "provider"),
+            Purpose::Setup => (agents.scope_for_setup(&agent)?, "setup"),
+        };
+        let scope = scope.write(self.path.join(layout::ATTACHMENTS));
+        // Work is merged in the repository, which a plan that protects anything must not allow.
+        let scope = match writable(agent.plan()) {
+            Writable::All => scope.write(self.repository()),
+            Writable::Some | Writable::None => scope.read(self.repository()),
+        };
+        // The identity is in the repository's settings, where a tenant can change it.
+        let sandbox = agents
+            .sandbox_for(&agent, false)?
+            .explicit_env([])?
+            .network(*network == Network::Shared);
+        let scope = scope.open_ambient(self.runtime.config())?;
+        Ok(sandbox.prepare(&scope, tool, request_hash)?.into_spec())
     }
 
     /// Saves any work in it. This can be repeated.
@@ -252,6 +283,14 @@ impl Session {
 
     fn agents(&self) -> Result<Agents> {
         Ok(Agents::new(self.repos()?).already_confined())
+    }
+}
+
+fn writable(plan: &Plan) -> Writable {
+    match plan.writable.as_deref() {
+        None if plan.protect.is_empty() => Writable::All,
+        Some([]) => Writable::None,
+        _ => Writable::Some,
     }
 }
 

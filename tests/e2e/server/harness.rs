@@ -88,6 +88,17 @@ impl Site {
         }
     }
 
+    /// Commits `files` in `~/source`, and puts that on the git server.
+    pub(super) fn publish(&self, files: &[(&str, &str)]) {
+        self.home.commit("source", files);
+        self.home.git(
+            "source",
+            &["push", "--quiet", "../remotes/acme/app.git", "main"],
+        );
+        self.home
+            .git("remotes/acme/app.git", &["update-server-info"]);
+    }
+
     pub(super) fn repo_url(&self) -> String {
         format!("http://dev:s3cret@{}/acme/app.git", self.git.address)
     }

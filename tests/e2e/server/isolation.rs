@@ -161,8 +161,8 @@ fn no_process_reaches_another_tenants_files(site: Site) {
             .text,
         "looked\n"
     );
-    let (status, output) = intruder.sh(&ours, "cat secret");
-    assert!(status != 0 && output.contains("is a link"), "{output}");
+    let refusal = intruder.start(&ours, "cat secret");
+    assert!(matches!(refusal.status, 403 | 422), "{refusal:?}");
     intruder.delete(&format!("{own_session}?force=true")).ok();
     assert_eq!(fs::read_to_string(&real).unwrap(), "private\n");
 }

@@ -4,6 +4,7 @@ mod access;
 mod client;
 mod harness;
 mod isolation;
+mod one_policy;
 mod recovery;
 mod runs;
 mod sessions;

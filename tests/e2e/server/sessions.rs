@@ -8,7 +8,7 @@ use std::{
 use serde_json::json;
 
 use super::{Kind, Site, client::id_in, suite};
-use crate::support::{RunExt, repository, wait_until};
+use crate::support::{RunExt, repository, wait_until, which_succeed};
 
 suite!([sqlite = Sqlite, redis = Redis]:
     a_session_is_a_clone_from_an_allowed_host,
@@ -401,7 +401,8 @@ fn the_operators_plugins_and_roles_apply(site: Site) {
     site.home.configure(
         "[agents]\nsetup = true\n\
          [[plugins.roles.role]]\nmeta.job = 'review'\nread_only = true\nenv.JOB = 'review'\nsetup = [['touch', 'ready']]\n\
-         [[plugins.roles.role]]\nmeta.job = 'docs'\nprotect = ['src']\n",
+         [[plugins.roles.role]]\nmeta.job = 'docs'\nprotect = ['src']\n\
+         [[plugins.roles.role]]\nmeta.job = 'broken'\nsetup = [['touch', 'half'], ['false']]\n",
     );
     let server = site.serve(&[]);
     let tenant = server.tenant();
@@ -427,9 +428,23 @@ fn the_operators_plugins_and_roles_apply(site: Site) {
     );
     write(&docs, "new").ok();
     write(&docs, "src/new").fails(403, "workspace_path_protected");
+    let attempts = which_succeed(&[
+        "touch src/new",
+        "touch other",
+        "git add other",
+        "git commit -m other",
+    ]);
+    assert_eq!(
+        tenant.sh(&docs, &attempts).1,
+        "touch other\ngit add other\ngit commit -m other\n"
+    );
+
+    let broken = json!({ "metadata": { "job": "broken" } });
     tenant
-        .start(&docs, "true")
-        .fails(403, "workspace_path_protected");
+        .post(&format!("{session}/worktrees"), broken)
+        .fails(422, "agent_setup_failed");
+    assert_eq!(tenant.get(&format!("{session}/worktrees")).items().len(), 2);
+    assert_eq!(tenant.sh(&docs, "ls -A ../../attachments").1, "");
 
     tenant
         .tool(&docs, "grep", json!({ "pattern": "x" }))

@@ -1,6 +1,7 @@
 //! What the tests share.
 
 mod agents;
+mod attempts;
 mod crash;
 mod git;
 mod guests;
@@ -13,6 +14,7 @@ mod unprivileged;
 #[macro_use]
 mod run;
 
+pub(crate) use attempts::{assert_refused, which_succeed};
 pub(crate) use crash::kill_at_each_step;
 pub(crate) use guests::{guest, repository};
 pub(crate) use home::Home;

@@ -1,16 +1,16 @@
 use std::{
     fs::{self, File},
     io,
-    process::{Command, Stdio},
+    process::Stdio,
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_fs::AuditLog;
+use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_git::{Checkout, Source};
 use serde_json::json;
 
 use super::{CreateRequest, Proposed, copy::copy_files};
-use crate::{Agent, Agents, Mode, name::Name, plan::Ceiling};
+use crate::{Agent, Agents, Mode, name::Name, plan::Ceiling, sandbox::digest_of_command};
 
 /// The result of [`Agents::create`].
 pub type Created = Proposed;
@@ -129,6 +129,9 @@ impl Agents {
             _ => fs::create_dir_all(&agent.path).cannot("create", &agent.path)?,
         }
         agent.copied = copy_files(agent)?;
+        if self.is_confined && !agent.plan.setup.is_empty() {
+            return self.records.write(agent);
+        }
         self.run_setup(agent)?;
         agent.is_complete = true;
         self.records.write(agent)
@@ -141,33 +144,29 @@ impl Agents {
         }
         let scope = self.whole_workspace(agent)?.open_ambient(self.config())?;
         let sandbox = self.sandbox_for(agent, false)?;
-        agent.plan.setup.iter().try_for_each(|argv| {
-            let status = if self.is_confined {
-                let mut command = Command::new(&argv[0]);
-                command
-                    .args(&argv[1..])
-                    .envs(&agent.plan.env)
-                    .current_dir(&agent.path);
-                command
-                    .stdin(Stdio::null())
-                    .stdout(io::stderr())
-                    .status()
-                    .map_or(127, |exit| exit.code().unwrap_or(137))
-            } else {
-                sandbox
-                    .spawn(
-                        &scope,
-                        argv,
-                        [Stdio::null(), io::stderr().into(), io::stderr().into()],
-                    )?
-                    .wait()?
-            };
-            match status {
-                0 => Ok(()),
-                _ => Err(Reason::AGENT_SETUP_FAILED.error(format!(
-                    "the set-up command {argv:?} ended with status {status}"
-                ))),
+        for argv in &agent.plan.setup {
+            let prepared = sandbox.prepare(&scope, "setup", &digest_of_command(argv))?;
+            let streams = [Stdio::null(), io::stderr().into(), io::stderr().into()];
+            let status = prepared.spawn(argv, streams)?.wait()?;
+            if status != 0 {
+                let message = format!("the set-up command {argv:?} ended with status {status}");
+                return Err(Reason::AGENT_SETUP_FAILED.error(message));
             }
+        }
+        Ok(())
+    }
+
+    /// The scope of the set-up commands of an agent that [`Self::already_confined`] left incomplete.
+    pub fn scope_for_setup(&self, agent: &Agent) -> Result<ScopeBuilder> {
+        self.whole_workspace(agent)
+    }
+
+    /// Makes that agent complete, once the caller has run its set-up commands.
+    pub fn finish_setup(&self, name: &str) -> Result<()> {
+        let _lock = self.records.lock(&self.get(name)?.segment)?;
+        self.records.write(&Agent {
+            is_complete: true,
+            ..self.get(name)?
         })
     }
 

@@ -50,6 +50,23 @@ pub(super) fn add(
     let may_commit = scope.allows_writing_in(root);
     let dot_git = root.join(".git");
     if let Some((shared, own)) = linked_worktree(root, agent) {
+        // A server's session has a repository of its own, which its commands may change.
+        if agent.is_some()
+            && scope
+                .roots()
+                .iter()
+                .any(|root| Some(&*root.path) == shared.parent())
+        {
+            spec.grant(
+                shared,
+                if may_commit {
+                    Access::Write
+                } else {
+                    Access::Read
+                },
+            );
+            return Ok(cleanup);
+        }
         add_worktree(
             spec,
             &shared,

@@ -17,12 +17,13 @@ use std::{
     sync::OnceLock,
 };
 
-use paddock_common::{Config, IoContext, Reason, Result, text};
-use paddock_fs::Scope;
+use paddock_common::{Config, Digest, IoContext, Reason, Result, text};
+use paddock_fs::{AuditLog, Scope};
 use paddock_git::GitSettings;
 use paddock_net::Network;
 use paddock_repos::check_variable;
 use paddock_sandbox::{Process, Spec};
+use serde_json::json;
 
 use crate::Agent;
 pub(crate) use confined_git::ConfinedGit;
@@ -134,8 +135,24 @@ impl Sandbox {
         argv: &[impl AsRef<OsStr>],
         streams: [Stdio; 3],
     ) -> Result<Process> {
-        let (spec, cleanup) = self.spec(scope)?;
-        Ok(spec.spawn(argv, streams)?.keeping(cleanup))
+        self.prepare(scope, "exec", &digest_of_command(argv))?
+            .spawn(argv, streams)
+    }
+
+    /// Turns `scope` and this sandbox into a command's rights, and records the command in the audit
+    /// log. Every command starts here, whoever asks for it.
+    ///
+    /// The entry names `tool`, and has only the digest of the request, which may hold a secret.
+    pub fn prepare(&self, scope: &Scope, tool: &str, request_hash: &Digest) -> Result<Prepared> {
+        let event = json!({
+            "tool": tool,
+            "path": scope.project_root().to_string_lossy(),
+            "agent": self.agent.as_ref().map(Agent::name),
+            "network": self.network,
+            "request_hash": request_hash,
+        });
+        AuditLog::new(self.config.dirs()).append("command_run", event)?;
+        self.rights_on(scope)
     }
 
     /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
@@ -143,8 +160,7 @@ impl Sandbox {
         paddock_sandbox::check()
     }
 
-    /// The one place where a scope and a plan become a command's rights.
-    fn spec(&self, scope: &Scope) -> Result<(Spec, CleanupGuard)> {
+    fn rights_on(&self, scope: &Scope) -> Result<Prepared> {
         let git_settings = self.git_settings.get_or_init(|| {
             GitSettings::in_directory(&self.project)
                 .inspect_err(|error| log::debug!("{error}"))
@@ -167,8 +183,36 @@ impl Sandbox {
         for (name, value) in &self.env {
             spec.set_env(name, value);
         }
-        Ok((spec, cleanup))
+        Ok(Prepared { spec, cleanup })
     }
+}
+
+/// One command's rights, from [`Sandbox::prepare`].
+#[derive(Debug)]
+pub struct Prepared {
+    spec: Spec,
+    cleanup: CleanupGuard,
+}
+
+impl Prepared {
+    /// Starts `argv`, as [`Sandbox::spawn`] does.
+    pub fn spawn(self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
+        Ok(self.spec.spawn(argv, streams)?.keeping(self.cleanup))
+    }
+
+    /// The rights alone, for another process to carry out.
+    pub fn into_spec(self) -> Spec {
+        self.spec
+    }
+}
+
+/// The digest of the words, with a NUL byte between each two.
+pub(crate) fn digest_of_command(argv: &[impl AsRef<OsStr>]) -> Digest {
+    let words: Vec<&[u8]> = argv
+        .iter()
+        .map(|word| word.as_ref().as_encoded_bytes())
+        .collect();
+    Digest::of(words.join(&0))
 }
 
 /// The values may be secrets.

@@ -3,7 +3,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 use paddock_common::{Cancel, Reason, Result};
 use paddock_worker::{
     Id,
-    answers::{Changes, Provisioned, Saved, ToolResult, Writable},
+    answers::{Changes, Saved, ToolResult, Writable},
     jobs, layout,
 };
 use schemars::JsonSchema;
@@ -34,6 +34,9 @@ pub(super) struct Record {
     pub(super) shown: Shown,
     /// What its plan gives its commands.
     pub(super) env: BTreeMap<String, String>,
+    /// Whether its plan keeps the network from its commands.
+    #[serde(default)]
+    pub(super) deny_network: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -45,7 +48,7 @@ pub(crate) struct Shown {
     base_commit: String,
     /// As its commands and tools see it.
     path: PathBuf,
-    pub(super) writable: Writable,
+    writable: Writable,
     metadata: BTreeMap<String, String>,
     created_at: String,
 }
@@ -80,28 +83,31 @@ impl Session {
                 revision,
                 metadata: metadata.clone(),
             };
-            let Provisioned {
-                branch,
-                base_commit,
-                writable,
-                env,
-            } = self.worker(&guard).ask(job)?;
-            let worktree_id = worktree.id.clone();
-            let session_id = self.id.clone();
-            let path = worktree.path();
-            Ok(Record {
-                shown: Shown {
-                    worktree_id,
-                    session_id,
-                    branch,
-                    base_commit,
-                    path,
-                    writable,
-                    metadata,
-                    created_at: now(),
-                },
-                env,
-            })
+            let made = self.worker(&guard).ask(job)?;
+            let shown = Shown {
+                worktree_id: worktree.id.clone(),
+                session_id: self.id.clone(),
+                branch: made.branch,
+                base_commit: made.base_commit,
+                path: worktree.path(),
+                writable: made.writable,
+                metadata,
+                created_at: now(),
+            };
+            let record = Record {
+                shown,
+                env: made.env,
+                deny_network: made.deny_network,
+            };
+            for argv in &made.setup {
+                worktree.run_setup(&record, &guard, argv)?;
+            }
+            if !made.setup.is_empty() {
+                self.worker(&guard).ask(jobs::FinishSetup {
+                    worktree: worktree.id.clone(),
+                })?;
+            }
+            Ok(record)
         };
         Ok(worktree.finish(&guard, make())?.shown)
     }

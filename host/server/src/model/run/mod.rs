@@ -2,24 +2,25 @@
 
 mod follow;
 mod output;
+mod rights;
 
 use std::{path::PathBuf, thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_net::Network;
-use paddock_sandbox::{Access, Rule, Spec};
-use paddock_worker::{answers::Writable, layout};
+use paddock_worker::{jobs::Purpose, layout};
 
 use super::{
     Entity, Worktree,
     journal::{Action, ActionKind, ActionStatus, Message, Role},
     require_argument,
+    worktree::Record,
 };
 use crate::{
     Provider,
+    isolation::Output,
     load::Use,
     locks::{Lock, LockGuard, OnConflict},
-    providers::{FirstInput, PROVIDERS, Start, Turn},
+    providers::{FirstInput, Start, Turn},
 };
 pub(crate) use follow::Run;
 
@@ -30,9 +31,10 @@ pub(crate) enum Conversation {
     New,
 }
 
+/// What to start.
 struct Launch {
-    spec: Spec,
     argv: Vec<String>,
+    /// All that it reads. `None` leaves its input open.
     input: Option<String>,
 }
 
@@ -43,8 +45,10 @@ impl Worktree {
         if line.is_empty() {
             return Err(Reason::REQUEST_INVALID.error("command is empty"));
         }
-        let mut launch = self.launch(command)?;
-        launch.input = Some(String::new());
+        let launch = Launch {
+            argv: command,
+            input: Some(String::new()),
+        };
         self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)
     }
 
@@ -78,10 +82,13 @@ impl Worktree {
             has_network: self.app().options.network,
         };
         let Start { arguments, input } = provider.start(&turn);
-        let mut launch = self.launch_provider(provider, arguments)?;
-        if let FirstInput::Text(text) = &input {
-            launch.input = Some(text.clone());
-        }
+        let launch = Launch {
+            argv: [vec![self.provider_program(provider)], arguments].concat(),
+            input: match &input {
+                FirstInput::Text(text) => Some(text.clone()),
+                FirstInput::Request(_) => None,
+            },
+        };
 
         let action = Action::start(ActionKind::Provider, &provider.to_string())?;
         let run = self.begin_run(action, launch, Some((provider, turn)))?;
@@ -125,9 +132,19 @@ impl Worktree {
             .run_lock()
             .take(OnConflict::Wait(Duration::from_millis(200)))?
             .stoppable();
-        self.record()
-            .and_then(|_| self.settle_run(&guard))
-            .and_then(|()| guard.set_pending(&action))?;
+        let record = self.record()?;
+        self.settle_run(&guard)?;
+        let purpose = if conversation.is_some() {
+            Purpose::Provider
+        } else {
+            Purpose::Command
+        };
+        let mut spec = self.spec(&record, &guard, purpose, &launch.argv)?;
+        if let Some((provider, _)) = &conversation {
+            self.extend_for_provider(&mut spec, *provider, &record.env);
+        }
+
+        guard.set_pending(&action)?;
         let start = || {
             self.add(&action)?;
             conversation.iter().try_for_each(|(provider, turn)| {
@@ -135,7 +152,7 @@ impl Worktree {
             })?;
             self.app()
                 .isolator
-                .start(workspace, launch.spec, launch.argv, launch.input)
+                .start(workspace, spec, launch.argv, launch.input)
         };
         let child = start().inspect_err(|error| {
             _ = self.end_run(&guard, &action.clone().ended(None, Some(error)))
@@ -166,61 +183,29 @@ impl Worktree {
         ]
     }
 
-    fn launch(&self, argv: Vec<String>) -> Result<Launch> {
-        let record = self.record()?;
-        if record.shown.writable == Writable::Some {
-            return Err(Reason::PATH_PROTECTED.error(
-                "this worktree's plan protects some of its paths, and on a server only the tools can keep to that",
-            ));
+    /// Runs one of the plan's set-up commands to its end.
+    pub(super) fn run_setup(
+        &self,
+        record: &Record,
+        guard: &LockGuard,
+        argv: &[String],
+    ) -> Result<()> {
+        let spec = self.spec(record, guard, Purpose::Setup, argv)?;
+        let workspace = &self.session.workspace.id;
+        let mut child =
+            self.app()
+                .isolator
+                .start(workspace, spec, argv.to_vec(), Some(String::new()))?;
+        loop {
+            match child.next(self.app().options.run_time, || guard.is_asked_to_stop())? {
+                Output::Ended(0) => return Ok(()),
+                Output::Ended(status) => {
+                    let message = format!("the set-up command {argv:?} ended with status {status}");
+                    return Err(Reason::AGENT_SETUP_FAILED.error(message));
+                }
+                Output::Bytes(..) | Output::Quiet => {}
+            }
         }
-        let mut spec = Spec::new(self.path());
-        let [repository, worktree, attachments] = self.directories();
-        let access = if record.shown.writable == Writable::All {
-            Access::Write
-        } else {
-            Access::Read
-        };
-        let playground = self
-            .session
-            .path()
-            .join(layout::OWN)
-            .join("playgrounds")
-            .join(&self.id);
-        spec.grant(repository, access);
-        spec.grant(worktree, access);
-        spec.grant(attachments, Access::Write);
-        spec.grant_at("/tmp", playground, Access::Write);
-        for (name, value) in record.env {
-            spec.set_env(name, value);
-        }
-        spec.network = Network::shared_if(self.app().options.network);
-        Ok(Launch {
-            spec,
-            argv,
-            input: None,
-        })
-    }
-
-    fn launch_provider(&self, provider: Provider, arguments: Vec<String>) -> Result<Launch> {
-        let lent = self.app().options.providers.get(&provider);
-        let program = if lent.is_some() {
-            format!("/run/provider/{provider}")
-        } else {
-            provider.to_string()
-        };
-        let mut launch = self.launch([program.clone()].into_iter().chain(arguments).collect())?;
-        if let Some(file) = lent {
-            launch.spec.grant_at(program, file, Access::Read);
-        }
-        let home = layout::home(&self.session.workspace.id);
-        launch.spec.set_rule(&home, Rule::Scratch);
-        launch.spec.set_env("HOME", &home);
-        for provider in PROVIDERS {
-            let directory = home.join(provider.directory());
-            launch.spec.set_env(provider.variable(), &directory);
-            launch.spec.grant(directory, Access::Write);
-        }
-        Ok(launch)
     }
 }
 

@@ -1,0 +1,124 @@
+//! The rights of a process in a worktree.
+//!
+//! A worker makes them, with the function that the command line uses too. A tenant may have taken that
+//! worker over, so the server holds its answer to what the worker had itself.
+
+use std::{
+    collections::BTreeMap,
+    path::{Component, Path},
+};
+
+use paddock_common::{Digest, Reason, Result};
+use paddock_net::Network;
+use paddock_sandbox::{Access, Rule, Spec};
+use paddock_worker::{
+    jobs::{self, Purpose},
+    layout,
+};
+
+use crate::{
+    Provider,
+    locks::LockGuard,
+    model::{Entity, Worktree, worktree::Record},
+    providers::PROVIDERS,
+};
+
+impl Worktree {
+    pub(in crate::model) fn spec(
+        &self,
+        record: &Record,
+        guard: &LockGuard,
+        purpose: Purpose,
+        argv: &[String],
+    ) -> Result<Spec> {
+        let network = Network::shared_if(self.app().options.network && !record.deny_network);
+        let mut spec = self.session.worker(guard).ask(jobs::PrepareCommand {
+            worktree: self.id.clone(),
+            purpose,
+            network: network.clone(),
+            request_hash: Digest::of(argv.join("\0")),
+        })?;
+        require_within(&spec, &self.session.path())?;
+        spec.network = network;
+        Ok(spec)
+    }
+
+    /// The program to start for `provider`, as the sandbox has it.
+    pub(super) fn provider_program(&self, provider: Provider) -> String {
+        if self.app().options.providers.contains_key(&provider) {
+            format!("/run/provider/{provider}")
+        } else {
+            provider.to_string()
+        }
+    }
+
+    /// Adds a provider's program and the workspace's credentials.
+    pub(super) fn extend_for_provider(
+        &self,
+        spec: &mut Spec,
+        provider: Provider,
+        plan_env: &BTreeMap<String, String>,
+    ) {
+        // A repository's own variables could send the key to another host.
+        spec.env = Spec::new("/").env;
+        for (name, value) in plan_env {
+            spec.set_env(name, value);
+        }
+        if let Some(file) = self.app().options.providers.get(&provider) {
+            spec.grant_at(self.provider_program(provider), file, Access::Read);
+        }
+        let home = layout::home(&self.session.workspace.id);
+        spec.set_rule(&home, Rule::Scratch);
+        spec.set_env("HOME", &home);
+        for provider in PROVIDERS {
+            let directory = home.join(provider.directory());
+            spec.set_env(provider.variable(), &directory);
+            spec.grant(directory, Access::Write);
+        }
+    }
+}
+
+/// Refuses a spec that names anything outside `session`, but for the sandbox's own `/tmp`.
+fn require_within(spec: &Spec, session: &Path) -> Result<()> {
+    let is_inside = |path: &Path| {
+        path.starts_with(session) && !path.components().any(|part| part == Component::ParentDir)
+    };
+    let is_allowed = |(path, rule): (&std::path::PathBuf, &Rule)| match rule {
+        Rule::Grant {
+            source: Some(source),
+            ..
+        } => is_inside(source) && (is_inside(path) || path == "/tmp"),
+        Rule::Grant { source: None, .. } | Rule::Hide => is_inside(path),
+        _ => false,
+    };
+    if spec.rules.iter().all(is_allowed) {
+        Ok(())
+    } else {
+        Err(Reason::ISOLATION_FAILED.error(format!(
+            "a worker asked for more than its session {}",
+            session.display()
+        )))
+    }
+}
+
+#[test]
+fn a_workers_spec_reaches_no_further_than_its_session() {
+    let is_allowed = |path: &str, rule: Rule| {
+        let mut spec = Spec::new("/");
+        spec.set_rule(path, rule);
+        require_within(&spec, Path::new("/home/w/s")).is_ok()
+    };
+    let grant = |source: Option<&str>| Rule::Grant {
+        access: Access::Write,
+        source: source.map(Into::into),
+    };
+    assert!(is_allowed("/home/w/s/a", grant(None)));
+    assert!(is_allowed("/tmp", grant(Some("/home/w/s/a"))));
+
+    assert!(!is_allowed("/home/w/s2", grant(None)));
+    assert!(!is_allowed("/home/w/s/../other", grant(None)));
+    assert!(!is_allowed("/tmp", grant(None)));
+    assert!(!is_allowed("/home/w/s/a", grant(Some("/home/other"))));
+    assert!(!is_allowed("/usr", grant(Some("/home/w/s/a"))));
+    assert!(!is_allowed("/home/w/s/a", Rule::Link("/oldroot".into())));
+}
