@@ -3,6 +3,7 @@
 use std::fs;
 
 use paddock_common::Digest;
+use paddock_fs::Scope;
 use serde_json::{Value, json};
 
 use crate::support::{Home, Run};
@@ -150,4 +151,53 @@ fn the_policy_file_is_protected_inside_its_own_root() {
     );
     write(&home, "r1", "a.txt").ok();
     write(&home, "r1", "workspace/policy.json").fails(3, "workspace_path_protected");
+}
+
+#[test]
+fn every_event_of_a_run_carries_its_id() {
+    let home = Home::with_project();
+    write(&home, "r1", "made").ok();
+    write(&home, "r2", "../x").fails(3, "workspace_path_traversal");
+    home.write(POLICY, "{");
+    write(&home, "r3", "x").fails(3, "workspace_policy_invalid");
+
+    let runs = |event_type| -> Vec<Value> {
+        let events = home.events(event_type);
+        events.iter().map(|event| event["run_id"].clone()).collect()
+    };
+    assert_eq!(runs("workspace_policy_loaded"), ["r1", "r2"]);
+    assert_eq!(runs("file_written"), ["r1"]);
+    assert_eq!(runs("workspace_violation"), ["r2", "r3"]);
+}
+
+#[test]
+fn a_disabled_policy_makes_no_directory() {
+    let home = Home::with_project();
+    home.write(
+        POLICY,
+        policy(json!({ "workspace_root": "a/b", "enabled": false })),
+    );
+    write(&home, "r1", "x").fails(3, "workspace_disabled");
+    assert!(!home.path("app/a").exists());
+
+    home.write(POLICY, policy(json!({ "workspace_root": "a/b" })));
+    write(&home, "r1", "x").ok();
+    assert_eq!(home.read("app/a/b/runs/r1/x"), "new");
+}
+
+#[test]
+fn the_library_gives_the_logged_hash_and_both_forms_of_a_path() {
+    let home = Home::with_project();
+    let real = home.write("app/workspace/runs/r1/sub/x", "");
+    home.link("app/workspace/runs/r1/link", "sub");
+    let runtime = home.runtime();
+    let scope = Scope::builder_for_run(&home.path("app"), "r1", runtime.config())
+        .and_then(|builder| builder.open_ambient(runtime.config()))
+        .unwrap();
+
+    let loaded = &home.events("workspace_policy_loaded")[0];
+    assert_eq!(json!(scope.policy_hash().unwrap()), loaded["policy_hash"]);
+    let allowed = scope.resolve_for_write("./link/x").unwrap();
+    assert_eq!(allowed.path(), real);
+    assert_eq!(allowed.relative_path().unwrap(), "sub/x");
 }

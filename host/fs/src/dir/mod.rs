@@ -177,7 +177,7 @@ impl Dir {
         if let Some(audit) = &self.caller.audit {
             audit.log.note(
                 "workspace_violation",
-                audit.event(path, json!({ "reason": reason })),
+                audit.event(&self.scope, path, json!({ "reason": reason })),
             );
         }
     }
@@ -245,22 +245,27 @@ impl Dir {
             .as_ref()
             .ok_or_else(|| not_granted("write"))?;
         self.caller.deadline.check()?;
-        audit.log.append(event_type, audit.event(path, fields))?;
+        audit
+            .log
+            .append(event_type, audit.event(&self.scope, path, fields))?;
         make().inspect_err(|error| {
             audit.log.note(
                 "workspace_change_failed",
-                audit.event(path, json!({ "reason": error.reason() })),
+                audit.event(&self.scope, path, json!({ "reason": error.reason() })),
             )
         })
     }
 }
 
 impl Audit {
-    fn event(&self, path: &Path, mut fields: Value) -> Value {
+    fn event(&self, scope: &Scope, path: &Path, mut fields: Value) -> Value {
         fields["tool"] = json!(self.tool);
         fields["plugin"] = json!(self.plugin);
         fields["path"] = json!(path.to_string_lossy());
         fields["request_hash"] = json!(self.request_hash);
+        if let Some(run_id) = scope.run_id() {
+            fields["run_id"] = json!(run_id);
+        }
         fields
     }
 }

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::{
     Mount, Root, Rules, Scope, Source,
     paths::collapse,
+    policy::Run,
     protection::{Protection, credential_stores},
     temp::TempRoot,
 };
@@ -41,7 +42,7 @@ pub struct ScopeBuilder {
     aliases_tmp: bool,
     is_read_only: bool,
     allows_all: bool,
-    pub(super) is_strict: bool,
+    pub(super) run: Option<Run>,
 }
 
 impl Scope {
@@ -203,8 +204,8 @@ impl ScopeBuilder {
             hidden,
             playground: playground.as_ref().map(|mount| mount.path.clone()),
             aliases_tmp: self.aliases_tmp,
-            home: (!self.is_strict).then(|| dirs.home.clone()),
-            is_strict: self.is_strict,
+            home: self.run.is_none().then(|| dirs.home.clone()),
+            run: self.run,
         };
         mounts.extend(playground);
         Ok(Scope {

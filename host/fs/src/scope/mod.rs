@@ -19,6 +19,7 @@ use paddock_common::{IoContext, Reason, Result, store};
 
 use crate::{Kind, handle::Handle};
 pub use builder::ScopeBuilder;
+use policy::Run;
 use protection::Protection;
 pub(crate) use protection::is_git;
 pub use resolve::Resolved;
@@ -74,7 +75,7 @@ struct Rules {
     /// What `~` stands for.
     home: Option<PathBuf>,
     /// Under a per-run policy: no absolute path, no `..`, and no missing parent.
-    is_strict: bool,
+    run: Option<Run>,
 }
 
 static NO_RULES: Rules = Rules {
@@ -84,7 +85,7 @@ static NO_RULES: Rules = Rules {
     playground: None,
     aliases_tmp: false,
     home: None,
-    is_strict: false,
+    run: None,
 };
 
 impl Scope {
@@ -244,7 +245,7 @@ impl Scope {
                 path.display(),
                 hidden.display()
             )),
-            None if self.rules().is_strict => {
+            None if self.is_strict() => {
                 refuse("a per-run policy has to check every path".to_owned())
             }
             None => Ok(()),
@@ -252,7 +253,7 @@ impl Scope {
     }
 
     pub(crate) fn is_strict(&self) -> bool {
-        self.rules().is_strict
+        self.rules().run.is_some()
     }
 
     fn rules(&self) -> &Rules {

@@ -2,12 +2,12 @@
 
 use std::{fs, io, path::Path};
 
-use paddock_common::{Config, Error, Reason, Result, store, text};
+use paddock_common::{Config, Digest, Error, Reason, Result, store, text};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Final, Scope, ScopeBuilder, io_error};
-use crate::{AuditLog, json_digest};
+use crate::{AuditLog, Kind, json_digest};
 
 const FILE: &str = "workspace/policy.json";
 const SCHEMA: &str = "serverd.workspace_policy.v1";
@@ -22,6 +22,13 @@ struct Policy {
     per_run_dir: bool,
 }
 
+/// The run that a strict scope was made for.
+#[derive(Clone, Debug)]
+pub(super) struct Run {
+    id: String,
+    policy_hash: Digest,
+}
+
 impl Scope {
     /// The strict scope that the policy in `runtime` gives the run `run_id`. It makes the run's
     /// directory, and records the policy, or the refusal, in the audit log.
@@ -30,14 +37,40 @@ impl Scope {
         let file = std::path::absolute(runtime.join(FILE)).map_err(io_error)?;
         let start = || {
             let policy = Policy::read(&file, config)?;
-            log.append("workspace_policy_loaded", json!({ "policy_hash": json_digest(json!(policy)), "path": file.to_string_lossy(), "run_id": run_id }))?;
+            let policy_hash = json_digest(json!(policy));
+            let loaded = json!({
+                "policy_hash": policy_hash,
+                "path": file.to_string_lossy(),
+                "run_id": run_id,
+            });
+            log.append("workspace_policy_loaded", loaded)?;
             let mut builder = Self::builder(policy.make_root(runtime, run_id)?).protect(&file);
-            builder.is_strict = true;
+            builder.run = Some(Run {
+                id: run_id.to_owned(),
+                policy_hash,
+            });
             Ok(builder)
         };
         start().inspect_err(|error: &Error| {
-            log.note("workspace_violation", json!({ "tool": null, "reason": error.reason(), "path": file.to_string_lossy(), "request_hash": null }));
+            let refusal = json!({
+                "tool": null,
+                "reason": error.reason(),
+                "path": file.to_string_lossy(),
+                "request_hash": null,
+                "run_id": run_id,
+            });
+            log.note("workspace_violation", refusal);
         })
+    }
+
+    /// Under a per-run policy, the run's ID as it was given.
+    pub fn run_id(&self) -> Option<&str> {
+        Some(&self.rules().run.as_ref()?.id)
+    }
+
+    /// Under a per-run policy, its SHA-256 as compact JSON with sorted keys.
+    pub fn policy_hash(&self) -> Option<&Digest> {
+        Some(&self.rules().run.as_ref()?.policy_hash)
     }
 }
 
@@ -112,15 +145,13 @@ impl Policy {
 
         // Through a handle, so that no link left by an earlier run can lead out of the runtime directory.
         let top = Scope::open_ambient_read_only(runtime).map_err(|error| invalid(&error))?;
-        let make = |path: &Path| {
-            let found = top.resolve(path, Final::Follow)?;
-            found
-                .make_parents()?
-                .ensure_dir(&found.name)
-                .map_err(io_error)?;
-            Ok(found.into_path())
-        };
-        let root = make(root).map_err(|error: Error| invalid(&error))?;
+        let root = top
+            .resolve(root, Final::Follow)
+            .map_err(|error| invalid(&error))?;
+        if root.kind().is_some_and(|kind| kind != Kind::Directory) {
+            return Err(invalid(&"it is not a directory"));
+        }
+        let root = root.into_path();
         if root == top.project_root() && !self.allow_repo_root {
             return Err(Reason::REPO_ROOT_DISALLOWED.error(
                 "the policy's workspace_root is the runtime directory itself, and allow_repo_root is false",
@@ -132,14 +163,23 @@ impl Policy {
                 runtime.join(FILE).display()
             )));
         }
-        if !self.per_run_dir {
-            return Ok(root);
+
+        let directory = if self.per_run_dir {
+            root.join("runs").join(id)
+        } else {
+            root
+        };
+        let found = top
+            .resolve(&directory, Final::Follow)
+            .map_err(|error| invalid(&error))?;
+        if found.path() != directory {
+            return Err(invalid(&"the run's directory is a link to another place"));
         }
-        let run = root.join("runs").join(id);
-        match make(&run).map_err(|error| invalid(&error))? {
-            made if made == run => Ok(run),
-            _ => Err(invalid(&"the run's directory is a link to another place")),
-        }
+        found
+            .make_parents()
+            .and_then(|parent| parent.ensure_dir(&found.name).map_err(io_error))
+            .map_err(|error| invalid(&error))?;
+        Ok(directory)
     }
 }
 

@@ -5,6 +5,7 @@ use std::{
     io,
     ops::ControlFlow,
     path::{Component, Path, PathBuf},
+    sync::Arc,
 };
 
 use paddock_common::{Error, Reason, Result};
@@ -34,12 +35,18 @@ pub struct Resolved {
     pub(crate) name: OsString,
     pub(crate) metadata: Option<Metadata>,
     path: PathBuf,
+    project_root: Arc<Path>,
 }
 
 impl Resolved {
     /// The real path. It is for showing: opening it by name would be a second, unchecked, lookup.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The real path from the project root. `None` for a place in another root.
+    pub fn relative_path(&self) -> Option<&Path> {
+        self.path.strip_prefix(&self.project_root).ok()
     }
 
     /// What was there when the path was resolved.
@@ -173,7 +180,7 @@ impl Scope {
                 return Err(Reason::PATH_PROTECTED
                     .error("it is a store of credentials; only a grant of its own opens it"));
             }
-            match descend(mount, rest, last)? {
+            match descend(mount, rest, last, &self.base)? {
                 ControlFlow::Break(found) => return Ok(found),
                 ControlFlow::Continue(redirected) => {
                     (path, escape) = (redirected, Reason::SYMLINK_ESCAPE)
@@ -187,12 +194,12 @@ impl Scope {
     fn absolute(&self, typed: &Path) -> Result<PathBuf> {
         let rules = self.rules();
         let bytes = typed.as_os_str().as_encoded_bytes();
-        if rules.is_strict && typed.is_absolute() {
+        if self.is_strict() && typed.is_absolute() {
             return Err(Reason::PATH_ESCAPE.error(
                 "the run's policy allows no absolute path; give it relative to the workspace",
             ));
         }
-        if rules.is_strict && typed.iter().any(|name| name == "..") {
+        if self.is_strict() && typed.iter().any(|name| name == "..") {
             return Err(Reason::PATH_TRAVERSAL.error("the run's policy allows no `..` in a path"));
         }
         if bytes.len() > LONGEST_PATH || bytes.contains(&0) {
@@ -252,7 +259,12 @@ impl Scope {
 
 /// Goes down `rest` from `mount`, one handle at a time. At a symlink it stops, and gives the whole
 /// path to start again with: the link may lead into another root, or out of them all.
-fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolved, PathBuf>> {
+fn descend(
+    mount: &Mount,
+    rest: &Path,
+    last: Final,
+    project_root: &Arc<Path>,
+) -> Result<ControlFlow<Resolved, PathBuf>> {
     let mut parent = mount.handle().map_err(io_error)?;
     let mut at = mount.path.clone();
     let mut names = rest.components();
@@ -309,6 +321,7 @@ fn descend(mount: &Mount, rest: &Path, last: Final) -> Result<ControlFlow<Resolv
                     name,
                     metadata,
                     path: at,
+                    project_root: project_root.clone(),
                 }));
             }
         }
