@@ -35,4 +35,5 @@ mod status_and_adopt;
 mod templates;
 mod tool_plugins;
 mod tools_files;
+mod tools_paths;
 mod tools_search;

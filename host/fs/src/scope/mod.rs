@@ -6,6 +6,7 @@ mod paths;
 mod policy;
 mod protection;
 mod resolve;
+mod spelling;
 mod temp;
 
 use std::{
@@ -24,6 +25,7 @@ use protection::Protection;
 pub(crate) use protection::is_git;
 pub use resolve::Resolved;
 pub(crate) use resolve::{Final, io_error, require_file};
+pub(crate) use spelling::as_local_path;
 use temp::TempRoot;
 
 /// Open roots, and the rules within them. Cheap to clone.

@@ -10,7 +10,11 @@ use std::{
 
 use paddock_common::{Error, Reason, Result};
 
-use super::{Mount, Scope, paths::collapse};
+use super::{
+    Mount, Scope,
+    paths::{collapse, strip_alike},
+    spelling::{as_local_path, stored_form},
+};
 use crate::{Kind, Metadata, handle::Handle};
 
 /// The kernel's own limits.
@@ -22,6 +26,13 @@ const LONGEST_PATH: usize = 4096;
 pub(crate) enum Final {
     Follow,
     Keep,
+}
+
+/// Why a path has to be resolved and checked again, and what it has become.
+enum Detour {
+    Link(PathBuf),
+    /// One of its names is stored in another Unicode normal form.
+    StoredForm(PathBuf),
 }
 
 /// A place inside a scope, held by an open directory. Nothing has to exist there.
@@ -133,7 +144,7 @@ impl Scope {
     }
 
     fn check_write_by_name(&self, typed: &Path) -> Result<()> {
-        let named = collapse(&self.base.join(typed));
+        let named = collapse(&self.base.join(as_local_path(typed)?));
         if named.iter().any(super::is_git) {
             self.check_write(&named)
         } else {
@@ -142,6 +153,7 @@ impl Scope {
     }
 
     pub(crate) fn resolve(&self, typed: &Path, last: Final) -> Result<Resolved> {
+        let typed = &*as_local_path(typed)?;
         let goes_up =
             typed.is_relative() && !typed.starts_with("~") && typed.iter().any(|name| name == "..");
         let found = self.resolve_absolute(
@@ -182,9 +194,11 @@ impl Scope {
             }
             match descend(mount, rest, last, &self.base)? {
                 ControlFlow::Break(found) => return Ok(found),
-                ControlFlow::Continue(redirected) => {
-                    (path, escape) = (redirected, Reason::SYMLINK_ESCAPE)
+                ControlFlow::Continue(Detour::Link(target)) => {
+                    path = target;
+                    escape = Reason::SYMLINK_ESCAPE;
                 }
+                ControlFlow::Continue(Detour::StoredForm(stored)) => path = stored,
             }
         }
         Err(Reason::CANONICALIZE_FAILED.error("its symbolic links form a loop"))
@@ -233,9 +247,13 @@ impl Scope {
                 .flatten()
                 .map(move |start| (mount, start))
         });
-        spellings
-            .filter_map(|(mount, start)| Some((mount, path.strip_prefix(start).ok()?)))
-            .min_by_key(|(_, rest)| rest.as_os_str().len())
+        let closest = |strip: fn(&'a Path, &Path) -> Option<&'a Path>| {
+            spellings
+                .clone()
+                .filter_map(|(mount, start)| Some((mount, strip(path, start)?)))
+                .min_by_key(|(_, rest)| rest.as_os_str().len())
+        };
+        closest(|path, start| path.strip_prefix(start).ok()).or_else(|| closest(strip_alike))
     }
 
     fn outside(&self, reason: Reason, path: &Path) -> Error {
@@ -264,7 +282,7 @@ fn descend(
     rest: &Path,
     last: Final,
     project_root: &Arc<Path>,
-) -> Result<ControlFlow<Resolved, PathBuf>> {
+) -> Result<ControlFlow<Resolved, Detour>> {
     let mut parent = mount.handle().map_err(io_error)?;
     let mut at = mount.path.clone();
     let mut names = rest.components();
@@ -273,11 +291,8 @@ fn descend(
             Some(Component::Normal(name)) => name,
             // From a link's target. `at` has no links in it, so its parent is the one in its text.
             Some(Component::ParentDir) => {
-                return Ok(ControlFlow::Continue(join_real(
-                    at,
-                    Path::new(".."),
-                    names.as_path(),
-                )));
+                let above = join_real(at, Path::new(".."), names.as_path());
+                return Ok(ControlFlow::Continue(Detour::Link(above)));
             }
             _ => OsStr::new("."),
         };
@@ -290,10 +305,17 @@ fn descend(
         }
 
         let metadata = parent.metadata(name).map_err(io_error)?;
+        if metadata.is_none()
+            && let Some(stored) = stored_form(&parent, name)?
+        {
+            let stored = join_real(at, stored.as_ref(), below);
+            return Ok(ControlFlow::Continue(Detour::StoredForm(stored)));
+        }
         match metadata.as_ref().map(|found| found.kind) {
             Some(Kind::Symlink) if !is_last || last == Final::Follow => {
                 let target = parent.read_link(name).map_err(io_error)?;
-                return Ok(ControlFlow::Continue(join_real(at, &target, below)));
+                let target = join_real(at, &target, below);
+                return Ok(ControlFlow::Continue(Detour::Link(target)));
             }
             Some(Kind::Directory) if !is_last => {
                 return Err(
