@@ -42,7 +42,7 @@ pub use kinds::{
 };
 pub use kinds::{
     provision::Plan,
-    tool::{Tool, ToolOutput, Toolbox},
+    tool::{Tool, ToolOutput, Toolbox, mend_arguments},
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};
 pub use plugins::{Plugin, Proposal};

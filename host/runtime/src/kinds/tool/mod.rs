@@ -1,5 +1,6 @@
 //! Tool plugins: their tools' descriptions, and calls on a scope.
 
+mod arguments;
 mod instances;
 mod output;
 mod spec;
@@ -19,7 +20,7 @@ use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
 use instances::Instances;
 pub use output::ToolOutput;
 use spec::Spec;
-pub use spec::Tool;
+pub use spec::{Tool, mend_arguments};
 
 mod bindings {
     wasmtime::component::bindgen!({
@@ -108,15 +109,21 @@ impl Toolbox {
     }
 
     /// Calls a tool in a fresh instance, which gets `scope` cut down to its plugin's access.
+    ///
+    /// Where the tool's schema leaves no doubt, `null` stands for an argument that is not given, `2.0`
+    /// for `2`, and a string for the JSON in it.
     pub fn call(
         &self,
         name: &str,
-        arguments: Value,
+        mut arguments: Value,
         scope: &Scope,
         cancel: &Cancel,
     ) -> Result<ToolOutput> {
         let tool = self.find(name)?;
         let config = self.runtime.config();
+        // Of the call as it was sent, so that the caller can work it out too.
+        let request_hash = json_digest(json!({ "tool": name, "arguments": arguments }));
+        let admitted = tool.admit_arguments(&mut arguments);
         let request = arguments.to_string();
         let limit = config.limits().message();
         if request.len() > limit {
@@ -125,8 +132,7 @@ impl Toolbox {
                 limit >> 20
             )));
         }
-        tool.check_arguments(&arguments)?;
-        let request_hash = json_digest(json!({ "tool": name, "arguments": arguments }));
+        admitted?;
 
         let plugin = tool.plugin();
         let mut guest = self.instances.fresh(&self.runtime, plugin);

@@ -5,7 +5,7 @@ use paddock_common::{Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::wit;
+use super::{arguments, wit};
 use crate::Plugin;
 
 /// A tool's description, once it has been checked.
@@ -75,6 +75,14 @@ fn compile(schema: &Value) -> Result<Validator, String> {
         .with_pattern_options(jsonschema::PatternOptions::regex())
         .build(schema)
         .map_err(|error| error.to_string())
+}
+
+/// Mends `arguments` for a tool that is no plugin's, just as [`Toolbox::call`](crate::Toolbox::call)
+/// would. Nothing changes if `schema` is not a JSON Schema.
+pub fn mend_arguments(schema: &Value, arguments: &mut Value) {
+    if let Ok(validator) = compile(schema) {
+        arguments::mend(&validator, arguments);
+    }
 }
 
 /// A tool that a plugin offers.
@@ -149,7 +157,11 @@ impl Tool {
             .map(|(_, value)| value.as_str())
     }
 
-    pub(super) fn check_arguments(&self, arguments: &Value) -> Result<()> {
+    /// Mends `arguments` where that leaves no doubt, and checks them.
+    pub(super) fn admit_arguments(&self, arguments: &mut Value) -> Result<()> {
+        if let Ok(validator) = self.input.get_or_init(|| compile(&self.spec.input)) {
+            arguments::mend(validator, arguments);
+        }
         validate(&self.input, &self.spec.input, arguments).map_err(|why| {
             Reason::TOOL_ARGUMENTS_INVALID
                 .error(format!("wrong arguments for {}: {why}", self.name()))
