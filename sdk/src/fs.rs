@@ -162,7 +162,7 @@ impl Writer {
     }
 }
 
-/// A walk that has not started. A glob is matched against the whole path from the start of the
+/// A walk, whose options come first. A glob is matched against the whole path from the start of the
 /// walk: `*` stays within one name, and `**` does not.
 #[derive(Debug)]
 #[must_use]
@@ -185,10 +185,45 @@ impl Walk {
         Ok(self.0.only(globs).map(|()| self)?)
     }
 
-    /// Leaves out `.git`, and what git would ignore.
+    /// Leaves out `.git`, and what the ignore files in the scope name.
     pub fn respect_gitignore(self) -> Self {
         self.0.respect_gitignore();
         self
+    }
+
+    /// Leaves out `.git`, and just what git ignores. Unlike [`Self::respect_gitignore`], this knows
+    /// the rules outside the scope, and never leaves out a tracked file.
+    pub fn ignore_as_git_does(self) -> Self {
+        self.0.ignore_as_git_does();
+        self
+    }
+
+    /// Reports only what matches this glob or an earlier one. Unlike [`Self::only`], this takes all
+    /// that ripgrep or minimatch does, and follows a symlink that the glob names. A glob may be
+    /// absolute, or start with `~/` or `../`; what it finds outside the walk has an absolute path.
+    pub fn select(self, glob: &str) -> Result<Self> {
+        Ok(self.0.select(glob).map(|()| self)?)
+    }
+
+    /// Leaves out what matches, and all that is below it. The dialect is that of [`Self::select`].
+    pub fn omit(self, glob: &str) -> Result<Self> {
+        Ok(self.0.omit(glob).map(|()| self)?)
+    }
+
+    /// Like [`Self::entries`], and keeps the walk for [`Self::take_skipped`].
+    pub fn iter_entries(&self) -> impl Iterator<Item = Result<Entry>> {
+        unbatch(|| Ok(self.0.next()?))
+    }
+
+    /// Like [`Self::files`], and keeps the walk for [`Self::take_skipped`].
+    pub fn iter_files(&self) -> impl Iterator<Item = Result<Preview>> {
+        unbatch(|| Ok(self.0.next_files()?))
+    }
+
+    /// The paths where the walk so far could have found more, each with why it did not look there.
+    pub fn take_skipped(&self) -> Vec<(String, Failure)> {
+        let skipped = self.0.take_skipped().into_iter();
+        skipped.map(|(path, why)| (path, why.into())).collect()
     }
 
     /// Each file, directory and link.

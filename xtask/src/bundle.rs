@@ -107,6 +107,7 @@ fn record() -> Result<String> {
             "sdk/src",
             "sdk/Cargo.toml",
             "sdk/url/src",
+            "plugins/finding/src",
             "plugins/text/src",
         ]
         .into_iter()

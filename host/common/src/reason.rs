@@ -90,6 +90,7 @@ reasons! {
     POLICY_INVALID "workspace_policy_invalid" REFUSED "The policy file has bad JSON, fields or schema."
     REPO_ROOT_DISALLOWED "workspace_repo_root_disallowed" REFUSED "The policy's root is the runtime directory, and it does not allow that."
     DISABLED "workspace_disabled" REFUSED "The policy is not enabled."
+    PATH_IGNORED "workspace_path_ignored" FAILED "A walk passed over a path because git ignores it."
     GLOB_INVALID "glob_invalid" FAILED "A glob pattern is malformed."
     TOOL_NOT_FOUND "tool_not_found" FAILED "No enabled plugin has that tool."
     TOOL_NAME_CLASH "tool_name_clash" FAILED "Two plugins have a tool of that name."

@@ -24,11 +24,13 @@
 
 mod audit;
 mod dir;
+mod glob;
 mod handle;
+mod ignore;
 mod scope;
 
 pub use audit::json_digest;
 pub use audit::{AuditLog, Verified};
-pub use dir::{Caller, Dir, Entry, Preview, Reader, Version, Walker, Writer};
+pub use dir::{Caller, Dir, Entry, Preview, Reader, Skipped, Version, Walker, Writer};
 pub use handle::{Kind, Metadata};
 pub use scope::{Resolved, Root, Scope, ScopeBuilder};

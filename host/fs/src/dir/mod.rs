@@ -1,9 +1,9 @@
 //! One call's use of a scope.
 
 mod change;
-mod ignores;
 mod preview;
 mod reader;
+mod selection;
 mod staged;
 mod walker;
 mod writer;
@@ -23,7 +23,7 @@ use crate::{
 };
 pub use preview::Preview;
 pub use reader::{Reader, Version};
-pub use walker::{Entry, Walker};
+pub use walker::{Entry, Skipped, Walker};
 pub use writer::Writer;
 
 /// Who uses a scope for the length of one call, and what they may do with it.

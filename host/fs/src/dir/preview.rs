@@ -48,11 +48,14 @@ static READERS: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
 });
 
 impl Walker {
-    /// The next regular files. None at all ends the walk.
+    /// The next regular files. None at all ends the walk. A symlink that a glob spells out comes
+    /// too, unread, for the caller to open.
     pub fn next_files(&mut self) -> Result<Vec<Preview>> {
         while self.ahead.len() < BATCHES_AHEAD {
-            let unread = self.collect(FILES_PER_BATCH, |directory, entry| {
-                (entry.kind == Kind::File).then(|| (directory.clone(), entry.path))
+            let unread = self.collect(FILES_PER_BATCH, |found| {
+                let is_named_link = found.entry.kind == Kind::Symlink && found.is_spelt_out;
+                (found.entry.kind == Kind::File || is_named_link)
+                    .then(|| (found.directory.clone(), found.entry.path))
             })?;
             if unread.is_empty() {
                 break;

@@ -1,60 +1,91 @@
 use std::{
     ffi::{OsStr, OsString},
+    io, mem,
     path::{Path, PathBuf},
     sync::Arc,
     vec,
 };
 
-use globset::{GlobBuilder, GlobSet};
-use paddock_common::{Reason, Result};
+use paddock_common::{Error, Reason, Result};
+use rustix::io::Errno;
 
-use super::{Dir, ignores::Ignores, preview::ReadAhead};
+use super::{Dir, preview::ReadAhead, selection::Selection};
 use crate::{
     Kind,
+    glob::{Progress, Step},
     handle::Handle,
+    ignore::{Ignores, Sources},
     scope::{Final, io_error},
 };
 
 /// A walker can hold a descriptor for each level and several batches of file content.
 const MOST_WALKERS: usize = 8;
 const BATCH: usize = 1024;
-/// Compiling globs is the host's work, and cannot be interrupted.
-const MOST_GLOB_BYTES: usize = 16 << 10;
+const MOST_SKIPPED: usize = 1000;
 
 /// Something that a walk found.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry {
-    /// Relative to the start of the walk.
+    /// Relative to the start of the walk, unless a glob led outside it.
     pub path: PathBuf,
     /// What it is. A symlink is not followed.
     pub kind: Kind,
 }
 
-/// A depth-first walk, sorted by name. It follows no symlink, and does not enter a directory that
-/// it may not read.
+/// A place where a walk could have found more.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Skipped {
+    /// As in an [`Entry`].
+    pub path: PathBuf,
+    /// Why the walk did not look there.
+    pub why: Error,
+}
+
+/// A depth-first walk, sorted by name. It follows no symlink unless a glob names it, and does not
+/// enter a directory that it may not read.
 #[derive(Debug)]
 pub struct Walker {
-    dir: Dir,
+    pub(super) dir: Dir,
     typed: PathBuf,
-    start: PathBuf,
+    pub(super) start: PathBuf,
     /// The top directory, until the first batch is asked for and the options are known.
     top: Option<Handle>,
     levels: Vec<Level>,
+    /// Where globs lead outside `start`, the next one last.
+    other_starts: Vec<PathBuf>,
     max_depth: usize,
-    exclude: Option<GlobSet>,
-    only: Option<GlobSet>,
-    respects_gitignore: bool,
+    pub(super) selection: Selection,
+    skipped: Vec<Skipped>,
     pub(super) ahead: ReadAhead,
     _counted: Arc<()>,
 }
 
+/// A directory that the walk is in.
 #[derive(Debug)]
 struct Level {
     directory: Handle,
-    relative: PathBuf,
+    place: Place,
     entries: vec::IntoIter<(OsString, Kind)>,
-    ignores: Ignores,
+}
+
+/// Where a directory is, and how the globs and the ignore rules stand there.
+#[derive(Debug)]
+struct Place {
+    shown: PathBuf,
+    real: PathBuf,
+    selected: Progress,
+    omitted: Progress,
+    ignores: Option<Ignores>,
+}
+
+/// An entry that is to be reported.
+pub(super) struct Found<'a> {
+    pub(super) entry: Entry,
+    pub(super) directory: &'a Handle,
+    /// A glob leads to it without a wildcard.
+    pub(super) is_spelt_out: bool,
 }
 
 impl Dir {
@@ -73,10 +104,10 @@ impl Dir {
                 top: Some(found.open_dir()?),
                 start: found.into_path(),
                 levels: Vec::new(),
+                other_starts: Vec::new(),
                 max_depth: usize::MAX,
-                exclude: None,
-                only: None,
-                respects_gitignore: false,
+                selection: Selection::default(),
+                skipped: Vec::new(),
                 ahead: ReadAhead::default(),
                 _counted: self.caller.walkers.clone(),
             })
@@ -100,155 +131,220 @@ impl Walker {
         self.max_depth = depth;
     }
 
-    /// Leaves out what matches, and all that is below it.
-    pub fn exclude(&mut self, globs: &[impl AsRef<str>]) -> Result<()> {
-        self.exclude = Some(compile(globs)?);
-        Ok(())
-    }
-
-    /// Reports only what matches, but still looks below the rest.
-    pub fn only(&mut self, globs: &[impl AsRef<str>]) -> Result<()> {
-        self.only = Some(compile(globs)?);
-        Ok(())
-    }
-
-    /// Leaves out `.git`, and what git would ignore by the rules inside the scope.
-    pub fn respect_gitignore(&mut self) {
-        self.respects_gitignore = true;
-    }
-
     /// The next entries. None at all ends the walk.
     pub fn next_batch(&mut self) -> Result<Vec<Entry>> {
-        self.collect(BATCH, |_, entry| Some(entry))
+        self.collect(BATCH, |found| Some(found.entry))
     }
 
-    /// Up to `count` of what `keep` makes of the next entries, each with the directory that holds it.
+    /// Up to a thousand of the places that were skipped since the last call: a directory that cannot
+    /// be read, a link that cannot be followed, and what a glob spells out but git ignores.
+    pub fn take_skipped(&mut self) -> Vec<Skipped> {
+        mem::take(&mut self.skipped)
+    }
+
+    pub(super) fn has_begun(&self) -> bool {
+        self.top.is_none()
+    }
+
+    /// Up to `count` of what `keep` makes of the next entries.
     pub(super) fn collect<T>(
         &mut self,
         count: usize,
-        keep: impl Fn(&Handle, Entry) -> Option<T>,
+        keep: impl Fn(Found) -> Option<T>,
     ) -> Result<Vec<T>> {
         let dir = self.dir.clone();
         let typed = self.typed.clone();
         dir.reading("list", &typed, || {
             if let Some(top) = self.top.take().filter(|_| self.max_depth > 0) {
-                let outer = if self.respects_gitignore {
-                    Ignores::above(&dir.scope, &self.start)
-                } else {
-                    Ignores::default()
-                };
-                self.levels
-                    .push(self.level(top, PathBuf::new(), &outer).map_err(io_error)?);
+                self.begin(top)?;
             }
             let mut found = Vec::new();
-            while found.len() < count
-                && let Some(level) = self.levels.last_mut()
-            {
-                match level.entries.next() {
-                    Some((name, kind)) => found.extend(self.step(&name, kind, &keep)?),
-                    None => drop(self.levels.pop()),
+            while found.len() < count {
+                if let Some(level) = self.levels.last_mut() {
+                    match level.entries.next() {
+                        Some((name, kind)) => found.extend(self.visit(&name, kind, &keep)?),
+                        None => drop(self.levels.pop()),
+                    }
+                } else if let Some(start) = self.other_starts.pop() {
+                    self.begin_elsewhere(start)?;
+                } else {
+                    break;
                 }
             }
             Ok(found)
         })
     }
 
-    fn step<T>(
+    fn begin(&mut self, top: Handle) -> Result<()> {
+        let selected = self.selection.selected.iter();
+        let mut starts: Vec<_> = selected
+            .flat_map(|globs| globs.other_starts())
+            .cloned()
+            .collect();
+        starts.sort();
+        starts.dedup_by(|inner, outer| inner.starts_with(outer));
+        starts.reverse();
+        self.other_starts = starts;
+
+        let place = self.starting_place(PathBuf::new(), self.start.clone());
+        self.enter(top, place).map_err(io_error)
+    }
+
+    fn begin_elsewhere(&mut self, start: PathBuf) -> Result<()> {
+        let found = self.dir.scope.resolve_real_path(&start, Final::Follow)?;
+        let place = self.starting_place(start, found.path().to_owned());
+        self.enter(found.open_dir()?, place).map_err(io_error)
+    }
+
+    fn starting_place(&self, shown: PathBuf, real: PathBuf) -> Place {
+        let selected = self.selection.selected.as_ref();
+        Place {
+            selected: selected
+                .map(|globs| globs.progress_in(&real))
+                .unwrap_or_default(),
+            omitted: self.selection.omitted.progress_in(&real),
+            ignores: self.ignores_above(&real),
+            shown,
+            real,
+        }
+    }
+
+    fn ignores_above(&self, directory: &Path) -> Option<Ignores> {
+        let sources = self.selection.ignored?;
+        Some(Ignores::above(&self.dir.scope, directory, sources))
+    }
+
+    /// Decides on one entry of the innermost level, and goes down into it if there is more to find.
+    fn visit<T>(
         &mut self,
         name: &OsStr,
         kind: Kind,
-        keep: impl Fn(&Handle, Entry) -> Option<T>,
+        keep: impl Fn(Found) -> Option<T>,
     ) -> Result<Option<T>> {
         self.dir.caller.deadline.check()?;
         let depth = self.levels.len();
-        let is_dir = kind == Kind::Directory;
-        let level = &self.levels[depth - 1];
-        let path = level.relative.join(name);
-        let scope = &self.dir.scope;
-        let is_left_out = self
-            .exclude
-            .as_ref()
-            .is_some_and(|globs| globs.is_match(&path))
-            || (self.respects_gitignore
-                && (name == ".git" || level.ignores.matches(&self.start.join(&path), is_dir)))
-            || (!scope.hidden_paths().is_empty() && scope.is_hidden(&self.start.join(&path)));
-        if is_left_out {
+        let selection = &self.selection;
+        let Level {
+            directory, place, ..
+        } = &self.levels[depth - 1];
+        let selected = match &selection.selected {
+            Some(globs) => globs.step(&place.selected, name, kind),
+            None => Step {
+                is_match: true,
+                ..Step::default()
+            },
+        };
+        let leads_on = match &selection.selected {
+            Some(_) => !selected.below.is_over(),
+            None => kind == Kind::Directory,
+        };
+        if !selected.is_match && !leads_on {
             return Ok(None);
         }
 
-        let mut below = None;
-        if is_dir && depth < self.max_depth {
-            self.dir.check_depth(depth + 1)?;
-            below = match level
-                .directory
-                .open_dir(name)
-                .and_then(|inner| self.level(inner, path.clone(), &level.ignores))
-            {
-                // Running out of descriptors must not pass for an empty directory.
-                Err(error)
-                    if error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) =>
-                {
-                    return Err(io_error(error));
-                }
-                entered => entered.ok(),
-            };
+        let shown = place.shown.join(name);
+        let real = place.real.join(name);
+        let omitted = selection.omitted.step(&place.omitted, name, kind);
+        let is_excluded = selection
+            .exclude
+            .as_ref()
+            .is_some_and(|globs| globs.is_match(&shown));
+        if omitted.is_match || is_excluded || self.dir.scope.is_hidden(&real) {
+            return Ok(None);
         }
-        let is_wanted = self.only.as_ref().is_none_or(|globs| globs.is_match(&path));
-        let kept = is_wanted
-            .then(|| keep(&level.directory, Entry { path, kind }))
-            .flatten();
-        self.levels.extend(below);
+        if let Some(ignores) = &place.ignores
+            && (name == ".git" || ignores.leaves_out(&real, kind))
+        {
+            if selected.is_spelt_out && selection.ignored == Some(Sources::All) {
+                self.skip(shown, Reason::PATH_IGNORED.error("git ignores it"));
+            }
+            return Ok(None);
+        }
+
+        // A start above the first one comes by it again.
+        let was_walked = kind == Kind::Directory && shown.is_absolute() && real == self.start;
+        let below = (leads_on && depth < self.max_depth && !was_walked).then(|| Place {
+            shown: shown.clone(),
+            real,
+            selected: selected.below,
+            omitted: omitted.below,
+            ignores: place.ignores.clone(),
+        });
+        let is_wanted = selected.is_match
+            && selection
+                .only
+                .as_ref()
+                .is_none_or(|globs| globs.is_match(&shown));
+        let found = Found {
+            entry: Entry { path: shown, kind },
+            directory,
+            is_spelt_out: selected.is_spelt_out,
+        };
+        let kept = if is_wanted { keep(found) } else { None };
+
+        if let Some(below) = below {
+            self.dir.check_depth(depth + 1)?;
+            match kind {
+                Kind::Symlink => self.follow(below, selected.is_spelt_out)?,
+                _ => self.descend(directory.open_dir(name), below)?,
+            }
+        }
         Ok(kept)
     }
 
-    fn level(
-        &self,
-        directory: Handle,
-        relative: PathBuf,
-        outer: &Ignores,
-    ) -> std::io::Result<Level> {
-        let entries = directory.entries()?;
-        let kind = |wanted: &str| {
-            entries
-                .binary_search_by(|(name, _)| name.as_os_str().cmp(wanted.as_ref()))
-                .ok()
-                .map(|index| entries[index].1)
-        };
-        let ignores = if self.respects_gitignore {
-            outer.enter(&directory, &self.start.join(&relative), kind)
-        } else {
-            Ignores::default()
-        };
-        Ok(Level {
-            directory,
-            relative,
-            entries: entries.into_iter(),
-            ignores,
-        })
+    /// Goes down through a symlink. One that leads out of the scope fails the walk if the glob can
+    /// mean nothing else, and is skipped if a wildcard came upon it.
+    fn follow(&mut self, mut link: Place, is_spelt_out: bool) -> Result<()> {
+        match self.dir.scope.resolve_real_path(&link.real, Final::Follow) {
+            Ok(target) if target.kind() == Some(Kind::Directory) => {
+                let directory = target.parent.open_dir(&target.name);
+                link.real = target.into_path();
+                link.ignores = self.ignores_above(&link.real);
+                self.descend(directory, link)
+            }
+            Ok(_) => Ok(()),
+            Err(error) if is_spelt_out => Err(error.context(link.shown.display())),
+            Err(error) => {
+                self.skip(link.shown, error);
+                Ok(())
+            }
+        }
     }
-}
 
-fn compile(globs: &[impl AsRef<str>]) -> Result<GlobSet> {
-    if globs
-        .iter()
-        .map(|glob| glob.as_ref().len() + 1)
-        .sum::<usize>()
-        > MOST_GLOB_BYTES
-    {
-        return Err(
-            Reason::GLOB_INVALID.error(format!("the globs are over {MOST_GLOB_BYTES} bytes long"))
-        );
+    fn descend(&mut self, directory: io::Result<Handle>, place: Place) -> Result<()> {
+        let shown = place.shown.clone();
+        match directory.and_then(|directory| self.enter(directory, place)) {
+            // Running out of descriptors must not pass for an empty directory.
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::MFILE) => {
+                return Err(io_error(error));
+            }
+            Err(error) => self.skip(shown, io_error(error)),
+            Ok(()) => {}
+        }
+        Ok(())
     }
-    let mut set = GlobSet::builder();
-    let invalid = |error: globset::Error| Reason::GLOB_INVALID.error(error.to_string());
-    for glob in globs {
-        let glob = glob.as_ref();
-        set.add(
-            GlobBuilder::new(glob.strip_prefix("./").unwrap_or(glob))
-                .literal_separator(true)
-                .build()
-                .map_err(invalid)?,
-        );
+
+    /// Makes `directory` the innermost level. `place` comes with the rules of the level above.
+    fn enter(&mut self, directory: Handle, mut place: Place) -> io::Result<()> {
+        let entries = directory.entries()?;
+        let kind_of = |wanted: &OsStr| {
+            let position = entries.binary_search_by(|(name, _)| name.as_os_str().cmp(wanted));
+            Some(entries[position.ok()?].1)
+        };
+        if let Some(ignores) = &mut place.ignores {
+            *ignores = ignores.enter(&self.dir.scope, &directory, &place.real, kind_of);
+        }
+        self.levels.push(Level {
+            directory,
+            place,
+            entries: entries.into_iter(),
+        });
+        Ok(())
     }
-    set.build().map_err(invalid)
+
+    fn skip(&mut self, path: PathBuf, why: Error) {
+        if self.skipped.len() < MOST_SKIPPED {
+            self.skipped.push(Skipped { path, why });
+        }
+    }
 }

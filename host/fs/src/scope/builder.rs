@@ -13,7 +13,7 @@ use super::{
     protection::{Protection, credential_stores},
     temp::TempRoot,
 };
-use crate::handle::Handle;
+use crate::{handle::Handle, ignore::UserFiles};
 
 /// Granting one of these as the project root is a mistake, such as starting in the wrong directory.
 const TOO_WIDE: &[&str] = &[
@@ -205,6 +205,7 @@ impl ScopeBuilder {
             playground: playground.as_ref().map(|mount| mount.path.clone()),
             aliases_tmp: self.aliases_tmp,
             home: self.run.is_none().then(|| dirs.home.clone()),
+            user_files: Some(UserFiles::new(dirs)),
             run: self.run,
         };
         mounts.extend(playground);

@@ -18,7 +18,7 @@ use std::{
 
 use paddock_common::{IoContext, Reason, Result, store};
 
-use crate::{Kind, handle::Handle};
+use crate::{Kind, handle::Handle, ignore::UserFiles};
 pub use builder::ScopeBuilder;
 use policy::Run;
 use protection::Protection;
@@ -76,6 +76,7 @@ struct Rules {
     aliases_tmp: bool,
     /// What `~` stands for.
     home: Option<PathBuf>,
+    user_files: Option<UserFiles>,
     /// Under a per-run policy: no absolute path, no `..`, and no missing parent.
     run: Option<Run>,
 }
@@ -87,6 +88,7 @@ static NO_RULES: Rules = Rules {
     playground: None,
     aliases_tmp: false,
     home: None,
+    user_files: None,
     run: None,
 };
 
@@ -256,6 +258,10 @@ impl Scope {
 
     pub(crate) fn is_strict(&self) -> bool {
         self.rules().run.is_some()
+    }
+
+    pub(crate) fn user_files(&self) -> Option<&UserFiles> {
+        self.rules().user_files.as_ref()
     }
 
     fn rules(&self) -> &Rules {

@@ -172,6 +172,12 @@ impl Scope {
         Ok(found)
     }
 
+    /// Resolves an absolute path that the host itself arrived at, so that the rules for what a
+    /// caller may type do not apply.
+    pub(crate) fn resolve_real_path(&self, path: &Path, last: Final) -> Result<Resolved> {
+        self.resolve_absolute(collapse(path), Reason::PATH_ESCAPE, last)
+    }
+
     /// `escape` is the reason to give if `path` itself is outside.
     pub(super) fn resolve_absolute(
         &self,

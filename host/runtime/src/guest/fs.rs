@@ -182,6 +182,28 @@ impl fs::HostWalker for State {
         Ok(())
     }
 
+    fn ignore_as_git_does(&mut self, walker: Resource<Walker>) -> Result<()> {
+        self.table.get_mut(&walker)?.ignore_as_git_does();
+        Ok(())
+    }
+
+    fn select(&mut self, walker: Resource<Walker>, glob: String) -> Answer<()> {
+        let outcome = self.table.get_mut(&walker)?.select(&glob);
+        self.answer(outcome)
+    }
+
+    fn omit(&mut self, walker: Resource<Walker>, glob: String) -> Answer<()> {
+        let outcome = self.table.get_mut(&walker)?.omit(&glob);
+        self.answer(outcome)
+    }
+
+    fn take_skipped(&mut self, walker: Resource<Walker>) -> Result<Vec<(String, Failure)>> {
+        let skipped = self.table.get_mut(&walker)?.take_skipped().into_iter();
+        Ok(skipped
+            .map(|place| (text(place.path), place.why.into()))
+            .collect())
+    }
+
     fn next(&mut self, walker: Resource<Walker>) -> Answer<Vec<fs::Entry>> {
         let batch = self.table.get_mut(&walker)?.next_batch();
         let entry = |entry: paddock_fs::Entry| fs::Entry {
