@@ -2,26 +2,6 @@
 
 use crate::prelude::*;
 
-/// Writes a file as UTF-8, in one step, and makes any missing parent directories. An existing file
-/// is replaced and keeps its permissions. To change part of a file, use edit_file.
-#[derive(Deserialize, JsonSchema)]
-pub(crate) struct WriteFile {
-    path: String,
-    /// The whole new content.
-    content: String,
-}
-
-impl Tool for WriteFile {
-    const NAME: &str = "write_file";
-    const EFFECT: Effect = Effect::Overwrites;
-    const MIRROR: Mirror = Mirror::Text;
-
-    fn run(self, dir: Dir) -> Result<Output> {
-        dir.write(&self.path, self.content)?;
-        Ok(format!("Successfully wrote to {}", self.path).into())
-    }
-}
-
 /// Makes a directory and any missing parents. It is no error if the directory is already there.
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct CreateDirectory {

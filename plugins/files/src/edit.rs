@@ -2,6 +2,7 @@ use similar::TextDiff;
 use text::Encoding;
 
 use crate::{
+    guessed::WAY_OUT,
     prelude::*,
     splice::{Refusal, splice},
 };
@@ -77,8 +78,8 @@ impl EditFile {
         // Before the commit, so that a change that has been made is never reported as a failure.
         let diff = diff(
             &dir.locate(&self.path)?,
-            &encoding.decode(before),
-            &encoding.decode(&after),
+            &encoding.show(before),
+            &encoding.show(&after),
         );
         if let Some(mut writer) = writer.filter(|_| after != before) {
             writer.if_unchanged(&file);
@@ -100,9 +101,11 @@ impl EditFile {
                 "edit_ambiguous",
                 format!("its oldText has {count} matches; add some of the text around it"),
             ),
-            Refusal::Unencodable(c) => (
+            Refusal::Unencodable(word) => (
                 "edit_unencodable",
-                format!("the file is in an 8-bit encoding that has no {c:?}"),
+                format!(
+                    "the file is in an 8-bit encoding that it does not name, so the bytes for {word:?} would be a guess; {WAY_OUT}"
+                ),
             ),
         };
         Failure::new(

@@ -3,6 +3,7 @@
 
 mod change;
 mod edit;
+mod guessed;
 mod info;
 mod lines;
 mod list;
@@ -10,12 +11,12 @@ mod media;
 mod read;
 mod splice;
 mod tree;
+mod write;
 
 paddock_sdk::tools!(
     change::CreateDirectory,
     change::DeletePath,
     change::MoveFile,
-    change::WriteFile,
     edit::EditFile,
     info::GetFileInfo,
     info::ListAllowedDirectories,
@@ -27,6 +28,7 @@ paddock_sdk::tools!(
     read::ReadTextFile,
     tree::DirectoryTree,
     tree::SearchFiles,
+    write::WriteFile,
 );
 
 /// What every tool's module needs.

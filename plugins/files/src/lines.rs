@@ -109,7 +109,7 @@ impl<'a> TextFile<'a> {
                 "read fewer lines, with head, tail or start_line and end_line",
             ));
         }
-        let decode = |bytes: &[u8]| self.encoding.refine(bytes).decode(bytes);
+        let decode = |bytes: &[u8]| self.encoding.show(bytes);
         Ok(match usize::try_from(range.end) {
             Ok(end) if end <= self.sample.len() => decode(&self.sample[range.start as usize..end]),
             _ => decode(

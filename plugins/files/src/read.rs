@@ -1,5 +1,3 @@
-use std::num::NonZeroU64;
-
 use crate::{lines::TextFile, prelude::*};
 
 /// Reads a text file, whole or by lines. UTF-8, UTF-16 and 8-bit files are all understood. Give at
@@ -12,9 +10,9 @@ pub(crate) struct ReadTextFile {
     /// Only this many lines from the end.
     tail: Option<u64>,
     /// The first line to read, counting from 1.
-    start_line: Option<NonZeroU64>,
+    start_line: Option<u64>,
     /// The last line to read.
-    end_line: Option<NonZeroU64>,
+    end_line: Option<u64>,
 }
 
 impl Tool for ReadTextFile {
@@ -26,18 +24,20 @@ impl Tool for ReadTextFile {
         let file = TextFile::open(dir, &self.path)?;
         let wrong = |why| Err(Failure::new("tool_arguments_invalid", why));
         // Callers that must fill in every argument send 0 for "not this one".
-        let head = self.head.filter(|&count| count > 0);
-        let tail = self.tail.filter(|&count| count > 0);
-        match (head, tail, self.start_line, self.end_line) {
+        let given = |number: Option<u64>| number.filter(|&number| number > 0);
+        match (
+            given(self.head),
+            given(self.tail),
+            given(self.start_line),
+            given(self.end_line),
+        ) {
             (None, None, None, None) => file.whole(),
             (Some(count), None, None, None) => file.lines(1, count),
             (None, Some(count), None, None) => file.tail(count),
             (None, None, Some(first), Some(last)) if last < first => {
                 wrong("end_line is before start_line")
             }
-            (None, None, first, last) => {
-                file.lines(first.map_or(1, u64::from), last.map_or(u64::MAX, u64::from))
-            }
+            (None, None, first, last) => file.lines(first.unwrap_or(1), last.unwrap_or(u64::MAX)),
             _ => wrong("give only one of head, tail and a range of lines"),
         }
         .map(Into::into)

@@ -6,20 +6,37 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 use text::Encoding;
 
+use crate::guessed::GuessedWords;
+
 #[derive(Debug, PartialEq)]
 pub(crate) enum Refusal {
     Empty,
     /// Any number but one.
     Matches(usize),
-    Unencodable(char),
+    /// The bytes for this word would be a guess.
+    Unencodable(String),
 }
 
+/// A line of an 8-bit file may have been shown in the other encoding than most of the file has, so
+/// that one is tried second.
 pub(crate) fn splice(
     bytes: &mut Vec<u8>,
     encoding: Encoding,
     old: &str,
     new: &str,
 ) -> Result<(), Refusal> {
+    match (splice_in(bytes, encoding, old, new), encoding) {
+        (Err(Refusal::Matches(0)), Encoding::Legacy) => splice_in(bytes, Encoding::Utf8, old, new),
+        (Err(Refusal::Matches(0)), Encoding::Utf8)
+            if GuessedWords::of(bytes).first_known(old).is_some() =>
+        {
+            splice_in(bytes, Encoding::Legacy, old, new)
+        }
+        (outcome, _) => outcome,
+    }
+}
+
+fn splice_in(bytes: &mut Vec<u8>, encoding: Encoding, old: &str, new: &str) -> Result<(), Refusal> {
     if old.is_empty() {
         return Err(Refusal::Empty);
     }
@@ -34,9 +51,15 @@ pub(crate) fn splice(
         (Some(found), 0) => found,
         (first, more) => return Err(Refusal::Matches(first.map_or(0, |_| more + 1))),
     };
+    if encoding == Encoding::Legacy
+        && !new.is_ascii()
+        && let Some(word) = GuessedWords::of(bytes).first_new(new)
+    {
+        return Err(Refusal::Unencodable(word.to_owned()));
+    }
     let replacement = encoding
         .encode(&file.with_endings_of(&found, new))
-        .map_err(Refusal::Unencodable)?;
+        .map_err(|c| Refusal::Unencodable(c.into()))?;
     bytes.splice(found, replacement);
     Ok(())
 }
@@ -197,7 +220,7 @@ mod tests {
         );
         assert_eq!(
             edit(Encoding::Legacy, "a", "a", "日"),
-            Err(Refusal::Unencodable('日'))
+            Err(Refusal::Unencodable("日".into()))
         );
         // The bytes of `a` lie across these two characters.
         assert_eq!(
@@ -210,7 +233,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, cases: 2000, ..Default::default() })]
 
         #[test]
-        fn every_other_byte_stays(encoding in select(ENCODINGS), before in vec(any::<[u8; 2]>(), 0..40), after in vec(any::<u8>(), 0..80), new in "[a-zé$ ]{0,9}") {
+        fn every_other_byte_stays(encoding in select(ENCODINGS), before in vec(any::<[u8; 2]>(), 0..40), after in vec(any::<u8>(), 0..80), new in "[a-z$ ]{0,9}") {
             let around = |middle: &str| [before.concat(), encoding.encode(middle).unwrap(), after.clone()].concat();
             let mut bytes = around("<the\r\nold\ntext>");
             splice(&mut bytes, encoding, "<the\nold\ntext>", &new).unwrap();

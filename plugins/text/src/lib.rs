@@ -86,6 +86,21 @@ impl Encoding {
         }
     }
 
+    /// The text as every tool shows it. In an 8-bit file each line is [refined](Self::refine) alone,
+    /// so a line looks the same whichever others are read with it.
+    pub fn show(self, bytes: &[u8]) -> String {
+        if self.width() > 1 {
+            return self.decode(bytes);
+        }
+        if let Ok(text) = str::from_utf8(bytes) {
+            return text.to_owned();
+        }
+        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+        lines
+            .map(|line| Self::Utf8.refine(line).decode(line))
+            .collect()
+    }
+
     /// The error is a character that the encoding lacks.
     pub fn encode(self, text: &str) -> Result<Vec<u8>, char> {
         match self {
@@ -146,6 +161,14 @@ mod tests {
             Ok(all)
         );
         assert_eq!(Encoding::Legacy.decode(b"\x80 \x93caf\xe9\x94"), "€ “café”");
+    }
+
+    #[test]
+    fn each_line_of_a_mixed_file_is_shown_in_its_own_encoding() {
+        assert_eq!(
+            Encoding::Utf8.show(b"th\xc3\xa9 \xc3\xa0\ncaf\xe9"),
+            "thé à\ncafé"
+        );
     }
 
     #[test]
