@@ -1,5 +1,6 @@
 //! The tools that walk a whole tree.
 
+use finding::{NO_MATCHES, Skipped};
 use serde::Serialize;
 
 use crate::prelude::*;
@@ -29,19 +30,22 @@ impl Tool for DirectoryTree {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let globs: Vec<_> = self
-            .exclude_patterns
-            .into_iter()
-            .map(|glob| {
-                if glob.contains('*') {
-                    glob
-                } else {
-                    format!("**/{glob}")
-                }
-            })
-            .collect();
+        let at_any_depth = |glob: &str| {
+            let is_placed = ["/", "./", "../", "~/"]
+                .iter()
+                .any(|start| glob.starts_with(start));
+            if is_placed || glob.contains('*') || glob.is_empty() {
+                glob.to_owned()
+            } else {
+                format!("**/{glob}")
+            }
+        };
+        let mut walk = dir.walk(&self.path)?;
+        for glob in &self.exclude_patterns {
+            walk = finding::exclude(walk, glob, at_any_depth)?;
+        }
         let mut top = Vec::new();
-        for entry in dir.walk(&self.path)?.exclude(&globs)?.entries() {
+        for entry in walk.entries() {
             let entry = entry?;
             let mut names = entry.path.rsplit('/');
             let name = names.next().unwrap_or_default().to_owned();
@@ -88,20 +92,19 @@ impl Tool for SearchFiles {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let walk = dir
-            .walk(&self.path)?
-            .exclude(&self.exclude_patterns)?
-            .only(&[self.pattern])?;
+        let mut walk = finding::filter(dir.walk(&self.path)?, &self.pattern, str::to_owned)?;
+        for glob in &self.exclude_patterns {
+            walk = finding::exclude(walk, glob, str::to_owned)?;
+        }
         let top = dir.locate(&self.path)?;
-        let mut found = String::new();
-        for entry in walk.entries() {
-            found.extend([top.trim_end_matches('/'), "/", &entry?.path, "\n"]);
+        let absolute = |found: &str| finding::path_from(&top, found);
+        let paths = walk.iter_entries().map(|entry| Ok(absolute(&entry?.path)));
+        let mut text = paths.collect::<Result<Vec<_>>>()?.join("\n");
+        if text.is_empty() {
+            text += NO_MATCHES;
         }
-        Ok(if found.pop().is_some() {
-            found
-        } else {
-            "No matches found".to_owned()
-        }
-        .into())
+        let mut skipped = Skipped::default();
+        skipped.add_from(&walk, absolute);
+        Ok((text + &skipped.into_notes()).into())
     }
 }

@@ -11,15 +11,18 @@ use crate::report::Report;
 /// Finds files by name, sorted, one a line. Dotfiles are included; .git and what git ignores are not.
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Glob {
-    /// A glob relative to path, such as `src/**/*.{rs,toml}`. `*.rs` matches at the top only.
+    /// A glob such as `src/**/*.{rs,toml}`, absolute or relative to path. `*.rs` matches at the top
+    /// only.
     pattern: String,
     /// The directory to search. The default is the project root.
     path: Option<String>,
-    /// Also search what .gitignore files name.
+    /// Also search what git ignores.
     #[serde(default)]
     include_gitignored: bool,
     /// Where the output is cut. The default is 50000.
-    max_bytes: Option<usize>,
+    max_bytes: Option<u64>,
+    /// How many lines of output to skip, to go on where it was cut.
+    offset: Option<u64>,
 }
 
 impl Tool for Glob {
@@ -29,21 +32,20 @@ impl Tool for Glob {
 
     fn run(self, dir: Dir) -> Result<Output> {
         let path = self.path.as_deref().unwrap_or(".");
-        let mut walk = crate::walk(dir, path, self.include_gitignored)?;
-        if !self.pattern.contains("**") {
-            walk = walk.max_depth(self.pattern.split('/').count() as u32);
-        }
-        let prefix = crate::prefix(path);
-        let mut report = Report::new(self.max_bytes);
-        for entry in walk.only(&[self.pattern])?.entries() {
+        let walk = crate::walk(dir, path, self.include_gitignored)?;
+        let walk = finding::filter(walk, &self.pattern, crate::with_contents)?;
+        let spell = |found: &str| finding::path_from(path, found);
+        let mut report = Report::new(self.max_bytes, self.offset);
+        for entry in walk.iter_entries() {
             let entry = entry?;
             if entry.kind != Kind::Directory {
-                report.add(&[&prefix, &entry.path]);
+                report.add(&[&spell(&entry.path)]);
             }
             if report.is_cut() {
                 break;
             }
         }
+        report.skipped.add_from(&walk, spell);
         Ok(report.finish().into())
     }
 }

@@ -1,10 +1,14 @@
 //! The bundled search tools. They are apart from `files` because the regex engine is large, and
 //! only a search should pay for loading it.
 
+mod decoded;
+mod excerpt;
 mod glob;
 mod grep;
+mod pattern;
 mod prefilter;
 mod report;
+mod search;
 
 use paddock_sdk::{
     Result,
@@ -17,16 +21,17 @@ paddock_sdk::tools!(glob::Glob, grep::Grep);
 fn walk(dir: Dir, path: &str, include_gitignored: bool) -> Result<Walk> {
     let walk = dir.walk(path)?;
     if include_gitignored {
-        walk.exclude(&["**/.git".to_owned()])
+        walk.omit("**/.git")
     } else {
-        Ok(walk.respect_gitignore())
+        Ok(walk.ignore_as_git_does())
     }
 }
 
-/// What goes in front of a found path, so that it can be passed to another tool as it stands.
-fn prefix(path: &str) -> String {
-    match path.strip_prefix("./").unwrap_or(path) {
-        "" | "." => String::new(),
-        path => format!("{}/", path.trim_end_matches('/')),
+/// Both searches find only files, so a glob that ends in a slash stands for all in that directory.
+fn with_contents(glob: &str) -> String {
+    if glob.ends_with('/') {
+        format!("{glob}**")
+    } else {
+        glob.to_owned()
     }
 }

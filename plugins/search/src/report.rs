@@ -1,33 +1,53 @@
 //! A search's result, which says so whenever it is not complete.
 
-const DEFAULT_BYTES: usize = 50_000;
-const MOST_BYTES: usize = 15 << 20;
-const SKIPPED_SHOWN: usize = 10;
+use finding::{NO_MATCHES, Skipped};
 
+const DEFAULT_BYTES: u64 = 50_000;
+const MOST_BYTES: u64 = 15 << 20;
+
+/// One page of a result.
 pub(crate) struct Report {
     text: String,
     limit: usize,
+    /// The lines that earlier pages had.
+    offset: u64,
+    /// The lines so far, with those of earlier pages.
+    lines: u64,
     is_cut: bool,
-    skipped: Vec<String>,
+    pub(crate) skipped: Skipped,
 }
 
 impl Report {
-    pub(crate) fn new(max_bytes: Option<usize>) -> Self {
+    pub(crate) fn new(max_bytes: Option<u64>, offset: Option<u64>) -> Self {
+        let limit = max_bytes
+            .filter(|&bytes| bytes > 0)
+            .unwrap_or(DEFAULT_BYTES);
         Self {
             text: String::new(),
-            limit: max_bytes.unwrap_or(DEFAULT_BYTES).min(MOST_BYTES),
+            limit: limit.min(MOST_BYTES) as usize,
+            offset: offset.unwrap_or(0),
+            lines: 0,
             is_cut: false,
-            skipped: Vec::new(),
+            skipped: Skipped::default(),
         }
     }
 
-    /// Adds a line made of `parts`, if there is room.
+    /// Adds a line made of `parts`, if it is on this page.
     pub(crate) fn add(&mut self, parts: &[&str]) {
-        self.is_cut |=
-            self.text.len() + parts.iter().map(|part| part.len()).sum::<usize>() > self.limit;
-        if !self.is_cut {
+        if self.lines >= self.offset {
+            let length: usize = parts.iter().map(|part| part.len()).sum();
+            self.is_cut |= self.text.len() + length > self.limit;
+            if self.is_cut {
+                return;
+            }
             self.text.extend(parts.iter().copied().chain(["\n"]));
         }
+        self.lines += 1;
+    }
+
+    /// Whether nothing has been found, on this page or before it.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.lines == 0 && !self.is_cut
     }
 
     /// Once this is true, searching on is wasted.
@@ -35,26 +55,24 @@ impl Report {
         self.is_cut
     }
 
-    pub(crate) fn skip(&mut self, path: &str, why: &dyn std::fmt::Display) {
-        self.skipped
-            .push(format!("[not searched to its end: {path}: {why}]\n"));
-    }
-
-    pub(crate) fn finish(mut self) -> String {
-        if self.is_cut {
-            self.text += &format!(
-                "[output cut at {} bytes; narrow the search, or raise max_bytes]\n",
-                self.limit
-            );
-        } else if self.text.is_empty() {
-            self.text += "No matches found\n";
+    pub(crate) fn finish(self) -> String {
+        let Self {
+            mut text,
+            limit,
+            lines,
+            ..
+        } = self;
+        match (self.is_cut, text.is_empty()) {
+            (true, true) => text = format!("[output cut at {limit} bytes; raise max_bytes]"),
+            (true, false) => {
+                text += &format!(
+                    "[output cut at {limit} bytes; go on with offset {lines}, or narrow the search]"
+                );
+            }
+            (false, true) if lines == 0 => text += NO_MATCHES,
+            (false, true) => text = format!("[the output ends at offset {lines}]"),
+            (false, false) => drop(text.pop()),
         }
-        self.text
-            .extend(self.skipped.iter().take(SKIPPED_SHOWN).map(String::as_str));
-        if self.skipped.len() > SKIPPED_SHOWN {
-            self.text += &format!("[and {} more]\n", self.skipped.len() - SKIPPED_SHOWN);
-        }
-        self.text.pop();
-        self.text
+        text + &self.skipped.into_notes()
     }
 }
