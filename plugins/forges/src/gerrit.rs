@@ -5,7 +5,10 @@ use paddock_sdk::{
     forge::{Location, Url, authority, encode_path},
 };
 
-use crate::common::{before, https_url, verbatim};
+use crate::{
+    common::{before, https_url, verbatim},
+    generic::gitweb_project,
+};
 
 const SSH_PORT: u16 = 29418;
 
@@ -29,7 +32,10 @@ pub(crate) fn self_hosted(url: &Url) -> Result<Location> {
 }
 
 fn project(url: &Url, server: &str, has_reviews: bool) -> Result<Location> {
-    let path = url.path();
+    if let Some(project) = gitweb_project(url) {
+        return verbatim(url, server, &project);
+    }
+    let path = route_in_fragment(url).unwrap_or_else(|| url.path());
     let path = before(&path, |name| name.starts_with('+'));
     match path {
         _ if !url.is_web() => verbatim(url, server, path),
@@ -39,11 +45,20 @@ fn project(url: &Url, server: &str, has_reviews: bool) -> Result<Location> {
         }
         ["c", project @ ..]
         | ["plugins", "gitiles", project @ ..]
-        | ["admin", "repos", project @ ..]
+        | ["admin", "repos" | "projects", project @ ..]
             if has_reviews =>
         {
             verbatim(url, server, project)
         }
         _ => verbatim(url, server, path),
     }
+}
+
+/// The older interface keeps its pages after `#`, as in `#/admin/projects/tools/grain,branches`. A
+/// change that is given by its number alone names no project.
+fn route_in_fragment(url: &Url) -> Option<Vec<&str>> {
+    let route = url.fragment.as_deref()?.strip_prefix('/')?;
+    let names_project = route.starts_with("admin/projects/") || route.contains("/+/");
+    let route = route.split(',').next()?.trim_end_matches('/');
+    (url.segments.is_empty() && names_project).then(|| route.split('/').collect())
 }

@@ -85,6 +85,9 @@ fn self_hosted(url: &Url, forge: Forge) -> Result<Location> {
 fn by_host(url: &Url) -> Result<Location> {
     match url.host.as_str() {
         "github.com" | "www.github.com" | "ssh.github.com" => github::repository(url, "github.com"),
+        "raw.github.com" | "raw.githubusercontent.com" | "codeload.github.com" => {
+            github::repository(url, "github.com")
+        }
         "gist.github.com" => github::gist(url),
         "gitlab.com" | "www.gitlab.com" | "altssh.gitlab.com" => gitlab::project(url, "gitlab.com"),
         "bitbucket.org" | "www.bitbucket.org" | "altssh.bitbucket.org" => {

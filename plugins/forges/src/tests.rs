@@ -23,6 +23,9 @@ github.com Mill grain
   ssh://git@ssh.github.com:443/Mill/grain.git
   git@github.com:Mill/grain
   https://github.com/Mill/grain/blob/main/-/x.git?plain=1#L4
+  https://raw.github.com/Mill/grain/main/README
+  https://raw.githubusercontent.com/Mill/grain/main/README
+  https://codeload.github.com/Mill/grain/zip/main
 gist.github.com  0a1b2c
   https://gist.github.com/miller/0a1b2c/revisions
   https://gist.github.com/0a1b2c/raw
@@ -31,6 +34,18 @@ gitlab.com mill/tools/sifting grain
   https://gitlab.com/mill/tools/sifting/grain/-/merge_requests/4
   https://gitlab.com/mill/tools/sifting/grain/tree/main/raw
   ssh://git@altssh.gitlab.com:443/mill/tools/sifting/grain.git
+  https://gitlab.com/mill/tools/sifting/grain/issues/12
+  https://gitlab.com/mill/tools/sifting/grain/merge_requests
+  https://gitlab.com/mill/tools/sifting/grain/commit/0a1b2c3d.patch
+  https://gitlab.com/mill/tools/sifting/grain/commits/main
+  https://gitlab.com/mill/tools/sifting/grain/compare/v1...fix/it
+  https://gitlab.com/mill/tools/sifting/grain/wikis/home
+  https://gitlab.com/mill/tools/sifting/grain/repository/v1/archive.zip
+gitlab.com mill/tools issues
+  https://gitlab.com/mill/tools/issues
+gitlab.com mill/tools/jobs 2024
+  https://gitlab.com/mill/tools/jobs/2024/-/tree/main
+  git@gitlab.com:mill/tools/jobs/2024
 gitlab.com mill tree
   https://gitlab.com/mill/tree
 code.mill.test mill/tree grain
@@ -49,6 +64,8 @@ stash.mill.test ~miller grain
   https://stash.mill.test/scm/~miller/grain.git
 mirror.mill.test pub/scm/tools grain
   https://mirror.mill.test/pub/scm/tools/grain.git
+  https://mirror.mill.test/pub/scm/tools/grain.git/tree/src?h=next
+  https://mirror.mill.test/gitweb/?p=pub/scm/tools/grain.git;a=summary
 dev.azure.com mill/Old Barn grain
   https://dev.azure.com/mill/Old%20Barn/_git/grain/commit/abc
   https://dev.azure.com/mill/Old%20Barn/Night%20Shift/_git/grain
@@ -72,6 +89,8 @@ mill.googlesource.com tools grain
   https://mill.googlesource.com/a/tools/grain
   https://mill.googlesource.com/tools/grain.git/+log/main
   https://mill-review.googlesource.com/c/tools/grain/+/812
+  https://mill-review.googlesource.com/#/c/tools/grain/+/812/
+  https://mill-review.googlesource.com/#/admin/projects/tools/grain,branches
 git.launchpad.net ~miller grain
   https://git.launchpad.net/~miller/grain/commit/?id=1
   git+ssh://miller@git.launchpad.net/~miller/grain
@@ -80,6 +99,10 @@ git.launchpad.net ~miller/grain/+git fork
 huggingface.co datasets/mill grain
   https://huggingface.co/datasets/mill/grain/viewer
   git@hf.co:datasets/mill/grain
+huggingface.co  grain
+  https://huggingface.co/grain/blob/main/config.json
+huggingface.co mill tree
+  https://huggingface.co/mill/tree/tree/main
 fe80::2  grain.git
   ssh://[fe80::2]/grain.git.git
 ";

@@ -9,10 +9,20 @@ fn detect(dir: Dir, segments: &[String]) -> Result<Verdict> {
     if dir.kind_of(".git")?.is_some() {
         return Ok(Verdict::Repository("git".into()));
     }
+    let name = segments.last().map_or("", String::as_str);
+    Ok(if is_bare(dir, name)? {
+        Verdict::Repository("git-bare".into())
+    } else {
+        Verdict::Pass
+    })
+}
+
+fn is_bare(dir: Dir, name: &str) -> Result<bool> {
+    let has = |entry| dir.kind_of(entry).map(|kind| kind.is_some());
     // `ghq get --bare` makes these.
-    if segments.last().is_some_and(|name| name.ends_with(".git")) && dir.kind_of("HEAD")?.is_some()
-    {
-        return Ok(Verdict::Repository("git-bare".into()));
+    if name.ends_with(".git") {
+        return has("HEAD");
     }
-    Ok(Verdict::Pass)
+    // A hidden one, such as `.bare`, only serves the worktrees beside it.
+    Ok(!name.starts_with('.') && has("HEAD")? && has("objects")? && has("refs")?)
 }
