@@ -7,6 +7,7 @@ mod support;
 mod agent_create;
 mod agent_remove;
 mod audit;
+mod checkout_layouts;
 mod clone;
 mod clone_credentials;
 mod clone_workspace;

@@ -18,15 +18,19 @@
 mod checkout;
 mod command;
 mod inspect;
+mod modules;
 mod origin;
 mod source;
 mod status;
 mod transfer;
+mod update;
 
 pub use checkout::{Checkout, Directories};
 pub use command::version;
 pub use inspect::{AlreadyConfined, Confine, Inspection};
+pub use modules::GitLink;
 pub use origin::{Origin, Origins};
 pub use source::{GitSettings, Source};
 pub use status::Status;
 pub use transfer::{CloneOptions, Transfer};
+pub use update::Update;

@@ -17,13 +17,15 @@ use crate::{Checkout, command::Git};
 /// Far more than any real configuration.
 const LARGEST_FILE: usize = 16 << 20;
 
-/// A repository's `origin`. Either form may hold credentials.
+/// The remote that a repository came from. Either form of its URL may hold credentials.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Origin {
+    /// The remote's name, which need not be `origin`.
+    pub name: String,
     /// As it is in the configuration.
     pub stored: String,
-    /// After `insteadOf`: what `git remote get-url origin` prints.
+    /// After `insteadOf`: what `git remote get-url` prints.
     pub effective: String,
 }
 
@@ -63,8 +65,9 @@ impl Origins {
         Ok(origins)
     }
 
-    /// The origin of `checkout`, if it has one.
-    pub fn of(&self, checkout: &Checkout) -> Result<Option<Origin>> {
+    /// The remotes that `checkout` may have come from, the likeliest first. That is `origin` alone if
+    /// there is one, and otherwise each remote, with the one that the current branch follows first.
+    pub fn of(&self, checkout: &Checkout) -> Result<Vec<Origin>> {
         let directories = checkout.directories()?;
         let read = |path: PathBuf| {
             store::read(&path, LARGEST_FILE, Reason::IO_FAILED)?
@@ -89,10 +92,11 @@ impl Origins {
             .as_ref()
             .filter(|_| local.iter().all(is_plain))
         {
-            return Ok(local.iter().find_map(|file| origin(file, rules)));
+            return Ok(candidates(&local, rules, &directories.own));
         }
         let whole = self.combine(local, Some(&directories.own))?;
-        Ok(origin(&whole, &rules(&whole)))
+        let rules = rules(&whole);
+        Ok(candidates(&[whole], &rules, &directories.own))
     }
 
     /// Everything that git would read in `git_dir`, in its order.
@@ -108,17 +112,8 @@ impl Origins {
             whole.append(file).map_err(unreadable)?;
         }
 
-        let head = git_dir.and_then(|git_dir| {
-            store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()?
-        });
-        let branch_name = head.as_deref().and_then(|head| {
-            str::from_utf8(head)
-                .ok()?
-                .trim()
-                .strip_prefix("ref: ")?
-                .try_into()
-                .ok()
-        });
+        let head = git_dir.and_then(current_branch);
+        let branch_name = head.as_deref().and_then(|name| name.try_into().ok());
         let paths = gix_config::path::interpolate::Context {
             home_dir: Some(&self.home),
             ..Default::default()
@@ -204,9 +199,44 @@ fn rules(file: &File) -> Vec<Rule> {
     rules
 }
 
+/// The full name of the branch that is checked out.
+fn current_branch(git_dir: &Path) -> Option<String> {
+    let head = store::read(&git_dir.join("HEAD"), 4096, Reason::IO_FAILED).ok()??;
+    let name = str::from_utf8(&head).ok()?.trim().strip_prefix("ref: ")?;
+    Some(name.to_owned())
+}
+
+fn candidates(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
+    let named = |name: &str| files.iter().find_map(|file| remote(file, name, rules));
+    if let Some(origin) = named("origin") {
+        return vec![origin];
+    }
+    let followed = current_branch(git_dir).and_then(|branch| {
+        let key = format!("branch.{}.remote", branch.strip_prefix("refs/heads/")?);
+        files
+            .iter()
+            .rev()
+            .find_map(|file| file.string(key.as_str()))
+    });
+    let sections = files
+        .iter()
+        .filter_map(|file| file.sections_by_name("remote"))
+        .flatten();
+    let names =
+        sections.filter_map(|section| Some(section.header().subsection_name()?.to_string()));
+    let mut remotes: Vec<Origin> = Vec::new();
+    for name in followed.iter().map(ToString::to_string).chain(names) {
+        if remotes.iter().all(|known| known.name != name) {
+            remotes.extend(named(&name));
+        }
+    }
+    remotes
+}
+
 /// The first URL counts, and the first of the longest rules that fit it.
-fn origin(file: &File, rules: &[Rule]) -> Option<Origin> {
-    let stored = file.strings("remote.origin.url")?.first()?.to_string();
+fn remote(file: &File, name: &str, rules: &[Rule]) -> Option<Origin> {
+    let key = format!("remote.{name}.url");
+    let stored = file.strings(key.as_str())?.first()?.to_string();
     let rule = rules
         .iter()
         .rev()
@@ -216,5 +246,9 @@ fn origin(file: &File, rules: &[Rule]) -> Option<Origin> {
         || stored.clone(),
         |(prefix, base)| [base, &stored[prefix.len()..]].concat(),
     );
-    Some(Origin { stored, effective })
+    Some(Origin {
+        name: name.to_owned(),
+        stored,
+        effective,
+    })
 }

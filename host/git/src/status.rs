@@ -1,4 +1,6 @@
-use paddock_common::Result;
+use std::path::PathBuf;
+
+use paddock_common::{Result, store};
 
 use crate::Checkout;
 
@@ -12,6 +14,8 @@ pub struct Status {
     pub is_dirty: bool,
     /// Commits ahead of and behind the upstream, as of the last fetch. `None` without an upstream.
     pub ahead_behind: Option<(u64, u64)>,
+    /// Whether it is a bare repository, which has no working tree but its linked worktrees.
+    pub is_bare: bool,
 }
 
 impl Checkout {
@@ -30,7 +34,16 @@ impl Checkout {
                 "--untracked-files=normal",
                 "--ignore-submodules=dirty",
             ])
-            .run()?;
+            .run();
+        let report = match report {
+            Err(_) if self.is_bare() => {
+                return Ok(Status {
+                    is_bare: true,
+                    ..Status::default()
+                });
+            }
+            report => report?,
+        };
         let header = |name| report.lines().find_map(|line| line.strip_prefix(name));
         let counts = header("# branch.ab +").and_then(|counts| counts.split_once(" -"));
         Ok(Status {
@@ -40,6 +53,25 @@ impl Checkout {
             is_dirty: report.lines().any(|line| !line.starts_with('#')),
             ahead_behind: counts
                 .and_then(|(ahead, behind)| Some((ahead.parse().ok()?, behind.parse().ok()?))),
+            is_bare: false,
         })
+    }
+
+    /// The working trees in this folder: itself, or for a bare repository the worktrees inside it.
+    pub fn working_trees(&self) -> Result<Vec<Self>> {
+        if !self.is_bare() {
+            return Ok(vec![self.clone()]);
+        }
+        let top = store::real_path(self.path());
+        let inside =
+            |worktree: &PathBuf| Self::at(&self.path().join(worktree.strip_prefix(&top).ok()?));
+        let mut worktrees = self.linked_worktrees()?;
+        worktrees.sort();
+        Ok(worktrees.iter().filter_map(inside).collect())
+    }
+
+    fn is_bare(&self) -> bool {
+        let answer = self.git().args(["rev-parse", "--is-bare-repository"]).run();
+        answer.is_ok_and(|answer| answer == "true")
     }
 }

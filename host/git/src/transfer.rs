@@ -84,27 +84,24 @@ impl<'a> Transfer<'a> {
         })
     }
 
-    /// Brings the current branch up to date, if that is a fast-forward. With no upstream to follow,
-    /// as on a tag, it only fetches.
-    pub fn update(self, checkout: &Checkout, options: &CloneOptions) -> Result<()> {
-        let start = || checkout.git();
-        self.run(&start, &|git| {
-            git.args(["fetch", "--progress", "--", "origin"])
-        })?;
-        if let Ok(Some(_)) = start()
-            .args(["rev-parse", "--verify", "--quiet", "@{upstream}"])
-            .query()
-        {
-            start()
-                .args(["merge", "--ff-only", "--no-autostash", "@{upstream}"])
-                .stream(self.progress)?;
+    /// Runs a git command in `checkout` that may reach its remotes.
+    pub(crate) fn run_in(self, checkout: &Checkout, arguments: &[&str]) -> Result<()> {
+        self.run(&|| checkout.git(), &|git| git.args(arguments))
+    }
+
+    /// Checks out the submodules at the commits that `checkout` records.
+    pub(crate) fn update_submodules(
+        self,
+        checkout: &Checkout,
+        options: &CloneOptions,
+    ) -> Result<()> {
+        if options.skip_submodules || !checkout.path().join(".gitmodules").exists() {
+            return Ok(());
         }
-        if !options.skip_submodules && checkout.path().join(".gitmodules").exists() {
-            self.run(&start, &|git| {
-                git.args(["submodule", "update", "--init", "--recursive", "--progress"])
-            })?;
-        }
-        Ok(())
+        self.run_in(
+            checkout,
+            &["submodule", "update", "--init", "--recursive", "--progress"],
+        )
     }
 
     fn restrict(self, git: Git) -> Git {

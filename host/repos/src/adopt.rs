@@ -4,11 +4,11 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_git::Checkout;
+use paddock_git::{Checkout, GitLink};
 
 use crate::{
     Repos,
-    clone::{occupied, refuse_links},
+    clone::{in_any_letter_case, occupied, refuse_links},
 };
 
 /// A move of a checkout to its canonical path, checked but not yet made.
@@ -23,6 +23,8 @@ pub struct Adoption {
     pub worktrees: Vec<PathBuf>,
     /// Whether there is anything to move.
     pub is_misplaced: bool,
+    /// As they are before the move.
+    links: Vec<GitLink>,
 }
 
 impl Repos {
@@ -37,24 +39,24 @@ impl Repos {
         let unfit = |why| Reason::NOT_A_REPOSITORY.error(why);
         let checkout =
             Checkout::at(&from).ok_or_else(|| unfit("it is not the top of a git checkout"))?;
-        if !from.join(".git").is_dir() {
+        let directories = checkout.directories()?;
+        if directories.own != directories.common || !directories.own.starts_with(&from) {
             return Err(unfit(
                 "it is a linked worktree or a submodule; adopt its main checkout",
             ));
         }
-        let origin = self
-            .origin(&checkout)?
-            .ok_or_else(|| unfit("it has no origin to say where it belongs"))?;
-        let repository = self.resolver()?.resolve_origin(&origin)?;
-        if from
-            .strip_prefix(store::real_path(self.layout.base()))
-            .is_ok_and(|below| repository.is_at(below))
-        {
+        let base = store::real_path(self.layout.base());
+        let below = from.strip_prefix(base).unwrap_or(Path::new(""));
+        let repository = self
+            .resolver()?
+            .identify(&self.origins(&checkout)?, below)?;
+        if repository.is_at(below) {
             return Ok(Adoption {
                 path: from.clone(),
                 from,
                 worktrees: Vec::new(),
                 is_misplaced: false,
+                links: Vec::new(),
             });
         }
 
@@ -69,16 +71,13 @@ impl Repos {
         if fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
             return Err(occupied(&path, "already taken"));
         }
-        let after_move = |worktree: PathBuf| {
-            worktree
-                .strip_prefix(&from)
-                .map(|inside| path.join(inside))
-                .unwrap_or(worktree)
-        };
+        if let Some(twin) = in_any_letter_case(self, &repository).next() {
+            return Err(occupied(twin.checkout.path(), "already a checkout of it"));
+        }
         let worktrees = checkout
             .linked_worktrees()?
-            .into_iter()
-            .map(after_move)
+            .iter()
+            .map(|worktree| after_move(worktree, &from, &path))
             .collect();
         if self
             .links
@@ -96,12 +95,13 @@ impl Repos {
             path,
             worktrees,
             is_misplaced: true,
+            links: checkout.git_links()?,
         })
     }
 }
 
 impl Adoption {
-    /// Moves the checkout in one step, and reconnects its linked worktrees.
+    /// Moves the checkout in one step, and reconnects its linked worktrees and its submodules.
     pub fn carry_out(&self) -> Result<()> {
         if !self.is_misplaced {
             return Ok(());
@@ -123,11 +123,23 @@ impl Adoption {
             }
             moved => moved.cannot("move", &self.from)?,
         }
+        let real = store::real_path(&self.path);
+        for link in &self.links {
+            link.reconnect(|path| after_move(path, &self.from, &real))?;
+        }
         match Checkout::at(&self.path) {
             Some(checkout) if !self.worktrees.is_empty() => {
                 checkout.repair_worktrees(&self.worktrees)
             }
             _ => Ok(()),
         }
+    }
+}
+
+/// Where `path` is once the directory `from` has become `to`.
+fn after_move(path: &Path, from: &Path, to: &Path) -> PathBuf {
+    match path.strip_prefix(from) {
+        Ok(inside) => to.iter().chain(inside).collect(),
+        Err(_) => path.to_owned(),
     }
 }

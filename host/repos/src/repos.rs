@@ -57,8 +57,9 @@ impl Repos {
         &self.layout
     }
 
-    /// Reads the user's git configuration the first time.
-    pub(crate) fn origin(&self, checkout: &Checkout) -> Result<Option<Origin>> {
+    /// The remotes that `checkout` may have come from, the likeliest first. This reads the user's git
+    /// configuration the first time.
+    pub(crate) fn origins(&self, checkout: &Checkout) -> Result<Vec<Origin>> {
         self.origins
             .get_or_init(|| Origins::new(&self.config().dirs().home))
             .as_ref()

@@ -36,7 +36,7 @@ impl Args {
             if out.is_json() {
                 out.json(&json!({
                     "path": found.path.to_string_lossy(), "branch": status.branch, "dirty": status.is_dirty, "ahead": ahead, "behind": behind,
-                    "misplaced": belongs_at.is_some(), "belongs_at": belongs_at,
+                    "misplaced": belongs_at.is_some(), "belongs_at": belongs_at, "bare": status.is_bare,
                 }))?;
                 continue;
             }
@@ -50,10 +50,20 @@ impl Args {
                 count.map_or_else(|| "-".to_owned(), |count| count.to_string())
             };
             any_misplaced |= belongs_at.is_some();
+            let branch = match status.branch {
+                _ if status.is_bare => "(bare)".to_owned(),
+                Some(branch) => branch,
+                None => "(detached)".to_owned(),
+            };
+            let state = match (status.is_bare, status.is_dirty) {
+                (true, _) => "-",
+                (_, true) => "dirty",
+                (_, false) => "clean",
+            };
             rows.push([
                 short(&found.path),
-                status.branch.unwrap_or_else(|| "(detached)".to_owned()),
-                if status.is_dirty { "dirty" } else { "clean" }.to_owned(),
+                branch,
+                state.to_owned(),
                 count(ahead),
                 count(behind),
                 belongs_at

@@ -6,27 +6,27 @@ use std::{
 };
 
 use paddock_common::{Error, Reason, Result};
-use paddock_git::Checkout;
+use paddock_git::{Checkout, Origin};
 
 use crate::{Repos, Repository};
 
+/// A checkout of the repository that was asked for.
+pub(crate) struct Existing {
+    pub(crate) checkout: Checkout,
+    /// The name of the remote that leads to that repository.
+    pub(super) remote: String,
+}
+
 /// The checkout of `repository`, or `None` if its path is free. Anything else there is an error.
-pub(super) fn find(repos: &Repos, repository: &Repository) -> Result<Option<Checkout>> {
+pub(crate) fn find(repos: &Repos, repository: &Repository) -> Result<Option<Existing>> {
     let path = repository.path();
     refuse_links(repos, path)?;
     if let Some(checkout) = Checkout::at(path) {
-        return match difference(repos, repository, &checkout) {
-            None => Ok(Some(checkout)),
-            Some(what) => Err(occupied(path, &what)),
-        };
+        let existing = recognize(repos, repository, checkout);
+        return existing.map(Some).map_err(|what| occupied(path, &what));
     }
-    let mut elsewhere = other_spellings(repos, repository)
-        .into_iter()
-        .filter_map(|path| Checkout::at(&path));
-    if let Some(checkout) =
-        elsewhere.find(|checkout| difference(repos, repository, checkout).is_none())
-    {
-        return Ok(Some(checkout));
+    if let Some(existing) = in_any_letter_case(repos, repository).next() {
+        return Ok(Some(existing));
     }
     let has_content = fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_some());
     if has_content && !repository.is_workspace_git() {
@@ -51,17 +51,41 @@ pub(crate) fn refuse_links(repos: &Repos, path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// What `checkout` is, if it is not `repository`.
-fn difference(repos: &Repos, repository: &Repository, checkout: &Checkout) -> Option<String> {
-    let origin = match repos.origin(checkout) {
-        Ok(Some(origin)) => origin,
-        Ok(None) => return Some("a repository with no origin".to_owned()),
-        Err(error) => return Some(format!("a repository that cannot be read ({error})")),
+/// The checkouts of `repository` at a path that its forge would take for its own.
+pub(crate) fn in_any_letter_case(
+    repos: &Repos,
+    repository: &Repository,
+) -> impl Iterator<Item = Existing> {
+    other_spellings(repos, repository)
+        .into_iter()
+        .filter_map(|path| recognize(repos, repository, Checkout::at(&path)?).ok())
+}
+
+/// The error says what `checkout` is, if it is not `repository`.
+fn recognize(
+    repos: &Repos,
+    repository: &Repository,
+    checkout: Checkout,
+) -> Result<Existing, String> {
+    let origins = repos
+        .origins(&checkout)
+        .map_err(|error| format!("a repository that cannot be read ({error})"))?;
+    let leads_there = |origin: &&Origin| {
+        let resolved = || repos.resolver()?.resolve_origin(origin);
+        origin.stored == repository.clone_url()
+            || resolved().is_ok_and(|found| repository.is_same(&found))
     };
-    let resolved = || repos.resolver()?.resolve_origin(&origin);
-    let is_same = origin.stored == repository.clone_url()
-        || resolved().is_ok_and(|found| repository.is_same(&found));
-    (!is_same).then(|| format!("a checkout of {}", paddock_url::redact(&origin.stored)))
+    match (origins.iter().find(leads_there), origins.first()) {
+        (Some(origin), _) => Ok(Existing {
+            checkout,
+            remote: origin.name.clone(),
+        }),
+        (None, Some(other)) => Err(format!(
+            "a checkout of {}",
+            paddock_url::redact(&other.stored)
+        )),
+        (None, None) => Err("a repository with no origin, nor any other remote".to_owned()),
+    }
 }
 
 /// The directories that the forge would take for the repository's path.

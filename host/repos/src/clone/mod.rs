@@ -13,7 +13,8 @@ use paddock_url::Url;
 use serde::Serialize;
 
 use crate::{Repos, Repository};
-pub(crate) use existing::{occupied, refuse_links};
+use existing::Existing;
+pub(crate) use existing::{in_any_letter_case, occupied, refuse_links};
 pub(crate) use staging::PREFIX as STAGING_PREFIX;
 use staging::Staging;
 
@@ -46,10 +47,12 @@ pub struct Cloned {
 pub enum Outcome {
     /// A new checkout.
     Cloned,
-    /// It was already there.
+    /// It was already there, and nothing has changed.
     Reused,
-    /// It was already there, and has been brought up to date.
+    /// It was already there, and its branch or a submodule has moved on.
     Updated,
+    /// It was already there. Something new was fetched, but what is checked out has not changed.
+    Fetched,
 }
 
 impl Repos {
@@ -78,23 +81,10 @@ impl Repos {
         transfer: Transfer,
     ) -> Result<Cloned> {
         let turn = staging::Turn::wait(self, repository);
-        if let Some(checkout) = existing::find(self, repository)? {
-            if request.update {
-                transfer.update(&checkout, &request.options)?;
-            } else if request.options.branch.is_some() {
-                log::warn!(
-                    "{} is already there, and stays on its current branch",
-                    checkout.path().display()
-                );
-            }
-            let outcome = if request.update {
-                Outcome::Updated
-            } else {
-                Outcome::Reused
-            };
+        if let Some(existing) = existing::find(self, repository)? {
             return Ok(Cloned {
-                path: checkout.path().to_owned(),
-                outcome,
+                outcome: reuse(&existing, request, transfer)?,
+                path: existing.checkout.path().to_owned(),
             });
         }
 
@@ -114,4 +104,25 @@ impl Repos {
             outcome: Outcome::Cloned,
         })
     }
+}
+
+fn reuse(existing: &Existing, request: &CloneRequest, transfer: Transfer) -> Result<Outcome> {
+    let path = existing.checkout.path().display();
+    if request.options.branch.is_some() {
+        log::warn!("{path} is already there, and stays on its current branch");
+    }
+    if !request.update {
+        return Ok(Outcome::Reused);
+    }
+    let update = transfer.update(&existing.checkout, &existing.remote, &request.options)?;
+    for branch in &update.without_upstream {
+        log::warn!("the branch {branch} of {path} has no upstream, and stays where it is");
+    }
+    Ok(if update.has_moved {
+        Outcome::Updated
+    } else if update.has_fetched {
+        Outcome::Fetched
+    } else {
+        Outcome::Reused
+    })
 }

@@ -30,7 +30,8 @@ pub struct Found {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Details {
-    /// What `git remote get-url origin` would print, less credentials.
+    /// What `git remote get-url` would print, less credentials. That is for `origin`, or without it for
+    /// the remote that the current branch follows, or else for the first.
     pub remote_url: Option<String>,
     /// From the discovery plugins, sorted.
     pub labels: Vec<String>,

@@ -209,22 +209,24 @@ impl<'a> Visitor<'a> {
     /// At an organisation's level: is this a repository without a namespace, like
     /// `go.googlesource.com/go`?
     fn is_its_own_repository(&mut self, place: &Place) -> bool {
-        let Some(Ok(Some(origin))) =
-            Checkout::at(place.path()).map(|checkout| self.repos.origin(&checkout))
+        let Some(Ok(origins)) =
+            Checkout::at(place.path()).map(|checkout| self.repos.origins(&checkout))
         else {
             return false;
         };
+        if origins.is_empty() {
+            return false;
+        }
         if self.resolver.is_none() {
             self.resolver = self.repos.resolver().ok();
         }
+        let below: PathBuf = place.segments.iter().collect();
         let repository = self
             .resolver
             .as_mut()
-            .and_then(|resolver| resolver.resolve_origin(&origin).ok());
-        repository.is_some_and(|repository| {
-            !repository.is_workspace_git()
-                && repository.is_at(&place.segments.iter().collect::<PathBuf>())
-        })
+            .and_then(|resolver| resolver.identify(&origins, &below).ok());
+        repository
+            .is_some_and(|repository| !repository.is_workspace_git() && repository.is_at(&below))
     }
 
     /// The cheaper conditions come first, so that what they rule out is not read.
@@ -289,9 +291,11 @@ impl<'a> Visitor<'a> {
     fn remote_url(&self, place: &Place) -> Option<String> {
         let origin = self
             .repos
-            .origin(&Checkout::at(place.path())?)
+            .origins(&Checkout::at(place.path())?)
             .inspect_err(|error| log::warn!("{error}"))
-            .ok()??;
+            .ok()?
+            .into_iter()
+            .next()?;
         Some(match origin.effective {
             url if !url.contains(['@', '?', '#']) || !url.contains(':') => url,
             url => Url::parse(&url).map_or_else(|_| paddock_url::redact(&url), |clean| clean.text),

@@ -4,7 +4,7 @@ mod input;
 mod remote;
 mod repository;
 
-use std::{cmp::Reverse, slice};
+use std::{cmp::Reverse, path::Path, slice};
 
 use paddock_common::{
     Error, Reason, Result,
@@ -119,13 +119,29 @@ impl Resolver<'_> {
         self.resolve_all(&[text]).swap_remove(0).result
     }
 
+    /// The repository that a checkout is: the one whose place it has, if one of its `origins` names
+    /// that, and otherwise the first that any of them names. `below` is its path from the base.
+    pub(crate) fn identify(&mut self, origins: &[Origin], below: &Path) -> Result<Repository> {
+        let resolved = origins.iter().map(|origin| self.resolve_origin(origin));
+        let rank = |found: &Result<Repository>| match found {
+            Ok(repository) if repository.is_at(below) => 0,
+            Ok(_) => 1,
+            Err(_) => 2,
+        };
+        resolved.min_by_key(rank).unwrap_or_else(|| {
+            Err(Reason::NOT_A_REPOSITORY
+                .error("it has no origin, nor any other remote to say where it belongs"))
+        })
+    }
+
     /// The repository that a checkout's origin names: as it is stored, or else, if that is a short
     /// form of the user's own, after `insteadOf`.
     pub(crate) fn resolve_origin(&mut self, origin: &Origin) -> Result<Repository> {
         // To git, an origin without a colon is a local path, not a shorthand.
         let local = || {
             Reason::URL_INVALID.error(format!(
-                "its origin {} is a local path",
+                "its remote {} is the local path {}",
+                origin.name,
                 paddock_url::redact(&origin.stored)
             ))
         };

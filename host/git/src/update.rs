@@ -1,0 +1,131 @@
+//! Bringing a checkout up to date.
+
+use std::collections::BTreeSet;
+
+use paddock_common::Result;
+
+use crate::{Checkout, CloneOptions, Transfer};
+
+/// What an update did.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Update {
+    /// Some branch or submodule is at another commit now.
+    pub has_moved: bool,
+    /// Some ref has changed.
+    pub has_fetched: bool,
+    /// The branches that are checked out, but have no upstream to move to.
+    pub without_upstream: Vec<String>,
+}
+
+/// What a branch follows.
+struct Upstream {
+    /// A remote's name, a URL, or `.` for the repository itself.
+    remote: String,
+    merge: String,
+}
+
+impl Transfer<'_> {
+    /// Fetches `remote` and whatever the current branch follows, and then moves the branch, if that
+    /// is a fast-forward. In a bare repository it does so for each worktree in the folder.
+    pub fn update(
+        self,
+        checkout: &Checkout,
+        remote: &str,
+        options: &CloneOptions,
+    ) -> Result<Update> {
+        let refs = || checkout.git().arg("for-each-ref").bytes();
+        let refs_before = refs()?;
+        let mut fetched = BTreeSet::from([".".to_owned()]);
+        let mut fetch = |remote: &str| -> Result<()> {
+            if fetched.insert(remote.to_owned()) {
+                self.run_in(checkout, &["fetch", "--progress", "--", remote])?;
+            }
+            Ok(())
+        };
+        fetch(remote)?;
+
+        let mut update = Update::default();
+        for tree in checkout.working_trees()? {
+            let before = tree.commits_checked_out()?;
+            if let Some(branch) = tree.branch()? {
+                let upstream = tree.upstream_of(&branch)?;
+                if let Some(upstream) = &upstream {
+                    fetch(&upstream.remote)?;
+                }
+                match upstream.and_then(|upstream| self.tip_of(&tree, &upstream)) {
+                    Some(tip) => {
+                        self.run_in(&tree, &["merge", "--ff-only", "--no-autostash", tip])?
+                    }
+                    None => update.without_upstream.push(branch),
+                }
+            }
+            self.update_submodules(&tree, options)?;
+            update.has_moved |= tree.commits_checked_out()? != before;
+        }
+        update.has_fetched = refs()? != refs_before;
+        Ok(update)
+    }
+
+    /// A name for the upstream's newest commit, unless the remote has no such branch.
+    fn tip_of(
+        self,
+        tree: &Checkout,
+        Upstream { remote, merge }: &Upstream,
+    ) -> Option<&'static str> {
+        if let Ok(Some(_)) = tree.commit_named("@{upstream}") {
+            return Some("@{upstream}");
+        }
+        // A bare clone keeps no copy of the remote's branches, and a shallow one only of the first.
+        let fetch = ["fetch", "--progress", "--", remote, merge];
+        self.run_in(tree, &fetch).is_ok().then_some("FETCH_HEAD")
+    }
+}
+
+impl Checkout {
+    pub(crate) fn commit_named(&self, name: &str) -> Result<Option<String>> {
+        let verify = ["rev-parse", "--verify", "--quiet", "--end-of-options"];
+        self.git()
+            .args(verify)
+            .arg(format!("{name}^{{commit}}"))
+            .query()
+    }
+
+    /// `None` on a detached HEAD.
+    fn branch(&self) -> Result<Option<String>> {
+        let name = self
+            .git()
+            .args(["symbolic-ref", "--quiet", "HEAD"])
+            .query()?;
+        Ok(name.and_then(|name| Some(name.strip_prefix("refs/heads/")?.to_owned())))
+    }
+
+    fn upstream_of(&self, branch: &str) -> Result<Option<Upstream>> {
+        let setting = |key| {
+            let key = format!("branch.{branch}.{key}");
+            self.git().args(["config", "--get", &key]).query()
+        };
+        let both = setting("remote")?.zip(setting("merge")?);
+        Ok(both.map(|(remote, merge)| Upstream { remote, merge }))
+    }
+
+    /// Its own commit and those of its submodules, in a form that is only for comparing.
+    fn commits_checked_out(&self) -> Result<Vec<String>> {
+        let mut commits = Vec::from_iter(self.commit_named("HEAD")?);
+        if self.path().join(".gitmodules").exists() {
+            let status = self
+                .git()
+                .args(["submodule", "status", "--recursive"])
+                .run();
+            // Each line ends with a description that a fetched tag can change.
+            let without_description = |line: &str| line.split(" (").next().map(str::to_owned);
+            commits.extend(
+                status
+                    .unwrap_or_default()
+                    .lines()
+                    .filter_map(without_description),
+            );
+        }
+        Ok(commits)
+    }
+}
