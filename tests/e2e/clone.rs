@@ -215,3 +215,88 @@ fn progress_shows_on_a_terminal() {
         home.abs(GRAIN)
     );
 }
+
+#[test]
+fn a_ref_is_no_part_of_the_name() {
+    let home = home();
+    for (url, place, reference) in [
+        ("mill/grain@fix/it", "github.com/mill/grain", Some("fix/it")),
+        (
+            "forge.test/@mill/grain@v1",
+            "forge.test/@mill/grain",
+            Some("v1"),
+        ),
+        (
+            "git@forge.test:grain.git@v1",
+            "forge.test/grain",
+            Some("v1"),
+        ),
+        (
+            "git+https://me@forge.test/a/b.git@v1#egg=b",
+            "forge.test/a/b",
+            Some("v1"),
+        ),
+        ("https://forge.test/a/b@c", "forge.test/a/b@c", None),
+        (
+            "github.com/mill/grain/blob/main/a@2x.png",
+            "github.com/mill/grain",
+            None,
+        ),
+    ] {
+        let row = home.run(&["resolve", "--json", url]).json();
+        assert_eq!(row["path"], home.abs(&format!("root/dev/{place}")), "{url}");
+        assert_eq!(row["ref"].as_str(), reference, "{url}");
+    }
+    for url in [
+        "mill/grain@",
+        "mill/grain@--upload-pack=id",
+        "mill/grain@a:b",
+    ] {
+        home.run(&["resolve", "--json", url])
+            .fails(1, "url_invalid");
+    }
+}
+
+#[test]
+fn a_branch_a_tag_or_a_commit_after_the_name_is_checked_out() {
+    let home = home();
+    let first = home.git(REMOTE, &["rev-parse", "HEAD"]);
+    for name in ["refs/heads/fix/it", "refs/tags/v1", "refs/pull/1/head"] {
+        home.git(REMOTE, &["update-ref", name, &first]);
+    }
+    home.commit(REMOTE, &[("README", "two")]);
+    for (reference, flags) in [
+        ("fix/it", &[][..]),
+        ("v1", &[]),
+        ("refs/pull/1/head", &[]),
+        (&first[..8], &[]),
+        (&first, &["--depth=1"]),
+    ] {
+        home.run(&[&["clone", &format!("mill/grain@{reference}")], flags].concat())
+            .ok();
+        assert_eq!(
+            home.git(GRAIN, &["rev-parse", "HEAD"]),
+            first,
+            "{reference}"
+        );
+        fs::remove_dir_all(home.path(GRAIN)).unwrap();
+    }
+    home.run(&["clone", "--json", "mill/grain@0000000"])
+        .fails(1, "git_failed");
+    home.run(&["clone", "--json", "--branch=main", "mill/grain@v1"])
+        .fails(2, "usage");
+    assert!(!home.path(GRAIN).exists());
+}
+
+#[test]
+fn a_filter_leaves_old_content_on_the_remote() {
+    let home = home();
+    home.git(REMOTE, &["config", "uploadpack.allowFilter", "true"]);
+    let old = home.git(REMOTE, &["rev-parse", "HEAD:README"]);
+    home.commit(REMOTE, &[("README", "two")]);
+    home.run(&["clone", "--filter=blob:none", "mill/grain"])
+        .ok();
+    assert_eq!(home.read(format!("{GRAIN}/README")), "two");
+    let objects = home.git(GRAIN, &["rev-list", "--objects", "--missing=print", "HEAD"]);
+    assert_has!(objects, format!("?{old}"));
+}

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, num::NonZeroU32, path::Path};
 
-use paddock_common::Result;
+use paddock_common::{Reason, Result};
 use paddock_url::{Credentials, Url, authority};
 
 use crate::{Checkout, command::Git};
@@ -18,6 +18,8 @@ pub struct CloneOptions {
     pub depth: Option<NonZeroU32>,
     /// This branch or tag instead of the default branch.
     pub branch: Option<String>,
+    /// A partial clone, by a filter such as `blob:none`.
+    pub filter: Option<String>,
     /// Leave submodules out.
     pub skip_submodules: bool,
     /// Keys and values for the new repository's own configuration.
@@ -63,6 +65,7 @@ impl<'a> Transfer<'a> {
 
     /// Clones `url` into the new directory `target`.
     pub fn clone_into(self, url: &str, target: &Path, options: &CloneOptions) -> Result<()> {
+        let filters_submodules = options.filter.is_some() && !options.skip_submodules;
         self.run(&Git::new, &|git| {
             git.args(["clone", "--progress", "--origin=origin"])
                 .args(options.depth.map(|depth| format!("--depth={depth}")))
@@ -79,9 +82,55 @@ impl<'a> Transfer<'a> {
                         .map(|(key, value)| format!("--config={key}={value}")),
                 )
                 .args((!options.skip_submodules).then_some("--recurse-submodules"))
+                .args(
+                    options
+                        .filter
+                        .iter()
+                        .map(|filter| format!("--filter={filter}")),
+                )
+                .args(filters_submodules.then_some("--also-filter-submodules"))
                 .args(["--", url])
                 .arg(target)
         })
+    }
+
+    /// Like [`Self::clone_into`], at `reference`: a branch, a tag, a commit, or a full name such as
+    /// `refs/pull/1/head`.
+    pub fn clone_at(
+        self,
+        url: &str,
+        reference: &str,
+        target: &Path,
+        options: &CloneOptions,
+    ) -> Result<()> {
+        let mut cloning = options.clone();
+        let name = reference.strip_prefix("refs/heads/").unwrap_or(reference);
+        let may_be_commit = name.len() >= 7 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+        if !may_be_commit && !name.starts_with("refs/") && name != "HEAD" {
+            cloning.branch = Some(name.to_owned());
+            return self.clone_into(url, target, &cloning);
+        }
+
+        cloning.skip_submodules = true;
+        self.clone_into(url, target, &cloning)?;
+        let checkout =
+            Checkout::at(target).ok_or_else(|| Reason::GIT_FAILED.error("git made no checkout"))?;
+        let is_here = |name: &str| {
+            checkout
+                .commit_named(name)
+                .is_ok_and(|commit| commit.is_some())
+        };
+        let mut revision = name;
+        if !is_here(name) && !is_here(&format!("origin/{name}")) {
+            let depth = options.depth.map(|depth| format!("--depth={depth}"));
+            let mut fetch = vec!["fetch", "--progress"];
+            fetch.extend(depth.as_deref());
+            fetch.extend(["--", "origin", name]);
+            self.run_in(&checkout, &fetch)?;
+            revision = "FETCH_HEAD";
+        }
+        self.run_in(&checkout, &["checkout", "--quiet", revision, "--"])?;
+        self.update_submodules(&checkout, options)
     }
 
     /// Runs a git command in `checkout` that may reach its remotes.

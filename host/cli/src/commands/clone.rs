@@ -23,6 +23,9 @@ pub(crate) struct Args {
     /// Fetch only this many commits
     #[arg(long, value_name = "N")]
     depth: Option<NonZeroU32>,
+    /// Make a partial clone, with a filter such as blob:none or tree:0
+    #[arg(long, value_name = "SPEC")]
+    filter: Option<String>,
     /// Check out this branch or tag instead of the default branch
     #[arg(long, short)]
     branch: Option<String>,
@@ -83,6 +86,7 @@ impl Args {
         request.force = self.force;
         request.options.depth = self.depth;
         request.options.branch.clone_from(&self.branch);
+        request.options.filter.clone_from(&self.filter);
         request.options.skip_submodules = self.no_submodules;
         request
     }

@@ -9,7 +9,7 @@ use crate::{lines::Lines, output::Outcome};
 
 #[derive(clap::Args)]
 pub(super) struct UrlArgs {
-    /// A clone URL, a page's URL, OWNER/REPO or HOST/OWNER/REPO; `-` reads one a line from stdin
+    /// A clone URL, a page's URL, OWNER/REPO or HOST/OWNER/REPO, with @REF if you like; `-` reads one a line from stdin
     #[arg(value_name = "URL", required = true)]
     urls: Vec<String>,
     /// Use the SSH clone URL, whatever was typed

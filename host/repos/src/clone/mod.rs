@@ -7,7 +7,7 @@ mod staging;
 
 use std::path::PathBuf;
 
-use paddock_common::Result;
+use paddock_common::{Reason, Result};
 use paddock_git::{CloneOptions, Transfer};
 use paddock_url::Url;
 use serde::Serialize;
@@ -80,8 +80,22 @@ impl Repos {
         request: &CloneRequest,
         transfer: Transfer,
     ) -> Result<Cloned> {
+        let options = &request.options;
+        if let (Some(reference), Some(branch)) = (repository.reference(), &options.branch)
+            && reference != branch
+        {
+            return Err(Reason::USAGE.error(format!(
+                "both @{reference} and the branch {branch} are asked for; leave one out"
+            )));
+        }
         let turn = staging::Turn::wait(self, repository);
         if let Some(existing) = existing::find(self, repository)? {
+            if let Some(wanted) = repository.reference().or(options.branch.as_deref()) {
+                log::warn!(
+                    "{} is already there, and is not switched to {wanted}",
+                    existing.checkout.path().display()
+                );
+            }
             return Ok(Cloned {
                 outcome: reuse(&existing, request, transfer)?,
                 path: existing.checkout.path().to_owned(),
@@ -89,11 +103,11 @@ impl Repos {
         }
 
         let staging = Staging::create(self, repository, &turn)?;
-        transfer.clone_into(
-            repository.clone_url(),
-            &staging.checkout(),
-            &request.options,
-        )?;
+        let url = repository.clone_url();
+        match repository.reference() {
+            Some(reference) => transfer.clone_at(url, reference, &staging.checkout(), options)?,
+            None => transfer.clone_into(url, &staging.checkout(), options)?,
+        }
         if repository.is_workspace_git() {
             merge::into_directory(&staging.checkout(), repository.path(), request.force)?;
         } else {
@@ -108,9 +122,6 @@ impl Repos {
 
 fn reuse(existing: &Existing, request: &CloneRequest, transfer: Transfer) -> Result<Outcome> {
     let path = existing.checkout.path().display();
-    if request.options.branch.is_some() {
-        log::warn!("{path} is already there, and stays on its current branch");
-    }
     if !request.update {
         return Ok(Outcome::Reused);
     }

@@ -11,6 +11,8 @@ pub(super) struct Input {
     /// For git: the URL as typed, less its secret, query and fragment. A shorthand has none.
     pub(super) typed: Option<String>,
     pub(super) credentials: Option<Credentials>,
+    /// What followed `@` after the repository's name.
+    pub(super) reference: Option<String>,
 }
 
 impl Input {
@@ -25,7 +27,7 @@ impl Input {
             return Err(Reason::URL_INVALID
                 .error("it was in an encoding other than UTF-8; save the list as UTF-8"));
         }
-        let text = text.trim();
+        let (text, reference) = split_reference(text.trim())?;
         let spelt_out = spell_out(text, repos)?;
         let (mut url, credentials) =
             Url::parse_with_credentials(spelt_out.as_deref().unwrap_or(text))
@@ -46,8 +48,46 @@ impl Input {
             url,
             typed,
             credentials,
+            reference: reference.map(str::to_owned),
         })
     }
+}
+
+/// Parts `owner/repo@REF` or `…/repo.git@REF` into the repository and the ref. Anywhere else an `@`
+/// belongs to a login or to a name.
+fn split_reference(text: &str) -> Result<(&str, Option<&str>)> {
+    if !text.contains('@') {
+        return Ok((text, None));
+    }
+    let address = text.split(['?', '#']).next().unwrap_or(text);
+    let Some(at) = position_of_reference(address) else {
+        return Ok((text, None));
+    };
+    let reference = &address[at + 1..];
+    let is_forbidden = |c: char| c.is_control() || r" ~^:*[\".contains(c);
+    if reference.is_empty() || reference.starts_with(['-', '+']) || reference.contains(is_forbidden)
+    {
+        return Err(Reason::URL_INVALID.error("what follows its `@` is no branch, tag or commit"));
+    }
+    Ok((&address[..at], Some(reference)))
+}
+
+fn position_of_reference(address: &str) -> Option<usize> {
+    let first = address.split('/').next()?;
+    let path_start = match (address.find("://"), first.find(':')) {
+        (Some(scheme), _) => scheme + 3 + address[scheme + 3..].find('/')?,
+        (None, Some(colon)) if first[..colon].contains('@') => colon,
+        // Up to its first slash, `me:token.git@host/repo` is a login.
+        (None, _) => first.len(),
+    };
+    let is_shorthand = !first.contains(':');
+    let mut marks = address[path_start..]
+        .match_indices('@')
+        .map(|(at, _)| path_start + at);
+    marks.find(|&at| {
+        let before = &address[..at];
+        before.ends_with(".git") || (is_shorthand && !before.ends_with('/'))
+    })
 }
 
 /// The HTTPS URL for `owner/repo` or `host/owner/repo`, and `None` for any other form.

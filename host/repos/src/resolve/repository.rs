@@ -23,6 +23,8 @@ pub struct Repository {
     clone_url: String,
     is_workspace_git: bool,
     plugin: String,
+    #[serde(rename = "ref", skip_serializing_if = "Option::is_none")]
+    reference: Option<String>,
     #[serde(skip)]
     ignores_case: bool,
     #[serde(skip)]
@@ -50,6 +52,12 @@ impl Repository {
             .and_then(|()| Remotes::check(&location, plugin.manifest()))
             .map_err(|error| plugin.name_in(error))?;
 
+        // In a page's address, as in `…/blob/main/logo@2x.png`, an `@` starts no ref.
+        let ends_in_name = input
+            .url
+            .segments
+            .last()
+            .is_some_and(|last| last.strip_suffix(".git").unwrap_or(last) == location.repo);
         let mut repository = Self {
             server,
             namespace,
@@ -58,6 +66,7 @@ impl Repository {
             clone_url: remotes.choose(input, forced, repos.default_protocol)?,
             is_workspace_git: false,
             plugin: plugin.name().to_owned(),
+            reference: input.reference.clone().filter(|_| ends_in_name),
             ignores_case: location.ignores_case,
             credentials: input.credentials.clone(),
         };
@@ -114,6 +123,11 @@ impl Repository {
     /// Whether this is its organisation's workspace repository, whose path is the organisation's.
     pub fn is_workspace_git(&self) -> bool {
         self.is_workspace_git
+    }
+
+    /// The branch, tag or commit that was given after `@`.
+    pub fn reference(&self) -> Option<&str> {
+        self.reference.as_deref()
     }
 
     /// The name of the plugin that answered.
