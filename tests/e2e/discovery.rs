@@ -246,3 +246,50 @@ fn a_directory_that_may_not_be_read_is_passed_over_in_silence() {
         (vec!["a.test/open/x".into()], "")
     );
 }
+
+#[test]
+fn a_url_as_the_query_finds_just_its_repository() {
+    let home = Home::new();
+    let grain = home.checkout("github.com/Mill/grain", "");
+    home.checkout("github.com/Mill/grain-old", "");
+    for url in [
+        "https://github.com/mill/grain/pull/1",
+        "git@github.com:mill/grain.git",
+    ] {
+        assert_eq!(home.run(&["list", url]).ok(), home.abs(&grain));
+    }
+    assert_eq!(home.run(&["list", "https://github.com/mill/gra"]).ok(), "");
+    home.run(&["list", "--json", "https://github.com/mill"])
+        .fails(1, "url_invalid");
+}
+
+#[test]
+fn a_directory_that_cannot_be_read_costs_a_warning_unless_it_is_forbidden() {
+    let home = Home::new();
+    let grain = home.checkout("github.com/mill/grain", "");
+    home.checkout("github.com/barn/hay", "");
+    let barn = home.abs("root/dev/github.com/barn");
+    let list_with = |error: &str| {
+        let inject = format!("--inject=getdents64:error={error}");
+        let paddock = env!("CARGO_BIN_EXE_paddock");
+        let run = home
+            .program(
+                "strace",
+                &[
+                    "-f",
+                    "-o",
+                    "/dev/null",
+                    "-P",
+                    &barn,
+                    &inject,
+                    paddock,
+                    "list",
+                ],
+            )
+            .run();
+        assert_eq!(run.ok(), home.abs(&grain));
+        run.stderr
+    };
+    assert_has!(list_with("EIO"), "warning: cannot read", barn);
+    assert_eq!(list_with("EACCES"), "");
+}

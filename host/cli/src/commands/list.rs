@@ -8,7 +8,7 @@ use crate::output::{Outcome, Output};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Only paths that contain this; letter case counts only if it has a capital
+    /// Only paths that contain this, or the path of this URL; letter case counts only if it has a capital
     query: Option<String>,
     /// Only repositories with this label, such as rust; may be repeated
     #[arg(long, value_name = "L")]

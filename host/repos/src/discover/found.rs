@@ -1,6 +1,9 @@
 use std::path::{Path, PathBuf};
 
+use paddock_common::Result;
 use serde::{Serialize, Serializer};
+
+use crate::{Repos, Repository};
 
 /// A repository under the root. It serialises as the output of `paddock list --json`.
 #[derive(Clone, Debug, Serialize)]
@@ -41,7 +44,8 @@ pub struct Details {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Filter {
-    /// Text in the path below the base. Letter case counts only if this has a capital.
+    /// Text in the path below the base. Letter case counts only if this has a capital. A URL
+    /// stands for its repository's path.
     pub query: Option<String>,
     /// Labels, all of which it must have.
     pub labels: Vec<String>,
@@ -49,16 +53,35 @@ pub struct Filter {
     pub profile: Option<String>,
 }
 
-impl Filter {
-    pub(super) fn admits_path(&self, segments: &[String]) -> bool {
-        self.query.as_ref().is_none_or(|query| {
-            let path = segments.join("/");
-            if query.contains(char::is_uppercase) {
-                path.contains(query)
-            } else {
-                path.to_lowercase().contains(query)
+/// What a [`Filter::query`] asks of a path.
+pub(super) enum Query<'a> {
+    Text(&'a str),
+    Repository(Box<Repository>),
+}
+
+impl<'a> Query<'a> {
+    pub(super) fn new(text: &'a str, repos: &Repos) -> Result<Self> {
+        if !text.contains(':') {
+            return Ok(Self::Text(text));
+        }
+        match repos.resolver()?.resolve(text) {
+            Ok(repository) => Ok(Self::Repository(repository.into())),
+            Err(error) if text.contains("://") => Err(error),
+            // A mere colon may also be part of some path.
+            Err(_) => Ok(Self::Text(text)),
+        }
+    }
+
+    pub(super) fn admits(&self, segments: &[String]) -> bool {
+        let path = segments.join("/");
+        match self {
+            Self::Text(text) if text.contains(char::is_uppercase) => path.contains(text),
+            Self::Text(text) => path.to_lowercase().contains(text),
+            // A bare clone keeps its `.git`.
+            Self::Repository(repository) => {
+                repository.is_at(path.strip_suffix(".git").unwrap_or(&path).as_ref())
             }
-        })
+        }
     }
 }
 

@@ -5,12 +5,13 @@ mod hooks;
 
 use std::{
     ffi::{OsStr, OsString},
+    io,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
 use paddock_common::{
-    Result,
+    Error, Result,
     parallel::{self, PerThread},
 };
 use paddock_fs::Scope;
@@ -19,6 +20,7 @@ use paddock_runtime::Verdict;
 use paddock_url::Url;
 
 use crate::{Repos, Resolver, clone::STAGING_PREFIX};
+use found::Query;
 pub use found::{Details, Filter, Found};
 pub(crate) use hooks::HookSet;
 use hooks::Hooks;
@@ -56,6 +58,7 @@ impl Repos {
     /// The repositories that pass `filter`, sorted by path. There is no index: each call walks the
     /// tree. [`Found::details`] costs some more reading, and is filled in only `with_details`.
     pub fn list(&self, filter: &Filter, with_details: bool) -> Result<Vec<Found>> {
+        let query = Query::new(filter.query.as_deref().unwrap_or_default(), self)?;
         let Some(top) = Place::top(self)? else {
             return Ok(Vec::new());
         };
@@ -68,6 +71,7 @@ impl Repos {
             threads: PerThread::new(&pool, || (Visitor::new(self, &hook_set), Vec::new())),
             real_base: &real_base,
             filter,
+            query,
             with_details,
         };
         pool.scope(|tasks| walk.spawn_all(tasks, batches));
@@ -97,12 +101,25 @@ fn batches(place: Place) -> Result<Vec<Batch>> {
     Ok(names.chunks(NAMES_PER_TASK).map(batch).collect())
 }
 
+/// Another user's directory is no surprise in a shared tree, and nor is one that has just gone.
+fn warn_if_unexpected(directory: &Path, error: &Error) {
+    let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref());
+    match cause.map(io::Error::kind) {
+        Some(io::ErrorKind::PermissionDenied | io::ErrorKind::NotFound) => {}
+        _ => log::warn!(
+            "cannot read {}, so checkouts in it are left out: {error}",
+            directory.display()
+        ),
+    }
+}
+
 /// One walk of the tree.
 struct Walk<'a> {
     /// Each thread's plugin instances, and what it has found.
     threads: PerThread<(Visitor<'a>, Vec<Found>)>,
     real_base: &'a Path,
     filter: &'a Filter,
+    query: Query<'a>,
     with_details: bool,
 }
 
@@ -119,13 +136,7 @@ impl Walk<'_> {
             let Some((place, role)) = visitor.enter(&batch.parent, &name) else {
                 continue;
             };
-            found.extend(visitor.report(
-                &place,
-                &role,
-                self.real_base,
-                self.filter,
-                self.with_details,
-            ));
+            found.extend(visitor.report(&place, &role, self));
             // A group's name never starts with a dot, so nothing below such a directory is ours.
             if matches!(role, Role::Group | Role::Workspace)
                 && !name.as_encoded_bytes().starts_with(b".")
@@ -134,7 +145,9 @@ impl Walk<'_> {
                 if !batch.names.is_empty() {
                     self.spawn_all(tasks, vec![batch]);
                 }
-                return self.spawn_all(tasks, batches(place).unwrap_or_default());
+                let path = place.path().to_owned();
+                let below = batches(place).inspect_err(|error| warn_if_unexpected(&path, error));
+                return self.spawn_all(tasks, below.unwrap_or_default());
             }
         }
     }
@@ -187,8 +200,11 @@ impl<'a> Visitor<'a> {
             .cloned()
             .chain([text.into_owned()])
             .collect();
+        let opened = parent.scope.read_only_child(name);
         let place = Place {
-            scope: parent.scope.read_only_child(name).ok()?,
+            scope: opened
+                .inspect_err(|error| warn_if_unexpected(&parent.path().join(name), error))
+                .ok()?,
             segments,
         };
         let role = match self.hooks.detect(&place.scope, &place.segments) {
@@ -230,14 +246,13 @@ impl<'a> Visitor<'a> {
     }
 
     /// The cheaper conditions come first, so that what they rule out is not read.
-    fn report(
-        &mut self,
-        place: &Place,
-        role: &Role,
-        real_base: &Path,
-        filter: &Filter,
-        with_details: bool,
-    ) -> Option<Found> {
+    fn report(&mut self, place: &Place, role: &Role, walk: &Walk) -> Option<Found> {
+        let Walk {
+            real_base,
+            filter,
+            with_details,
+            ..
+        } = *walk;
         let segments = &place.segments[..];
         let layout = &self.repos.layout;
         let (vcs, server, namespace, repo) = match (role, segments) {
@@ -251,7 +266,7 @@ impl<'a> Visitor<'a> {
             _ => return None,
         };
         let linked_profile = self.repos.links.profile_of(place.path());
-        if !filter.admits_path(segments)
+        if !walk.query.admits(segments)
             || filter
                 .profile
                 .as_deref()
