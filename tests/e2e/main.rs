@@ -26,6 +26,7 @@ mod mcp;
 mod plugin_develop;
 mod plugin_install;
 mod policy;
+mod remove;
 mod resolve;
 mod resolve_properties;
 mod scope;

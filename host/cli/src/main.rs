@@ -43,6 +43,8 @@ enum Command {
     Status(commands::status::Args),
     /// Move a checkout to its canonical path
     Adopt(commands::adopt::Args),
+    /// Delete a checkout, unless it holds work that exists nowhere else
+    Remove(commands::remove::Args),
     /// Show the settings that apply in a directory, and where each comes from
     Config(commands::settings::ConfigArgs),
     /// Print a directory's environment variables, for a shell to evaluate
@@ -96,6 +98,7 @@ fn main() -> ExitCode {
         Command::List(args) => args.run(&mut out),
         Command::Status(args) => args.run(&mut out),
         Command::Adopt(args) => args.run(&mut out),
+        Command::Remove(args) => args.run(&mut out),
         Command::Config(args) => args.run(&mut out),
         Command::Env(args) => args.run(&mut out),
         Command::Link(args) => args.run(&mut out),

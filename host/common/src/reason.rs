@@ -39,6 +39,7 @@ reasons! {
     ROOT_UNWRITABLE "root_unwritable" FAILED "The checkout's directory cannot be made under the root."
     PATH_OCCUPIED "path_occupied" REFUSED "Something else is at the path, and would be overwritten."
     NOT_A_REPOSITORY "not_a_repository" FAILED "The path is not the kind of repository that the command needs."
+    CHECKOUT_HAS_WORK "checkout_has_work" REFUSED "The checkout holds work that exists nowhere else."
     LINK_NOT_FOUND "link_not_found" FAILED "The path is not linked to a profile."
     ENV_NAME_INVALID "env_name_invalid" REFUSED "A variable's name or value cannot be put in an environment."
     GIT_MISSING "git_missing" FAILED "The git program cannot be started."

@@ -23,6 +23,7 @@ mod origin;
 mod source;
 mod status;
 mod transfer;
+mod unsaved;
 mod update;
 
 pub use checkout::{Checkout, Directories};

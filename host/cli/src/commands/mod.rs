@@ -13,6 +13,7 @@ pub(crate) mod list;
 pub(crate) mod manual;
 pub(crate) mod mcp;
 pub(crate) mod plugin;
+pub(crate) mod remove;
 pub(crate) mod resolve;
 mod scope;
 pub(crate) mod serve;

@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use crate::{Repos, Repository};
 use existing::Existing;
-pub(crate) use existing::{in_any_letter_case, occupied, refuse_links};
+pub(crate) use existing::{find as find_existing, in_any_letter_case, occupied, refuse_links};
 pub(crate) use staging::PREFIX as STAGING_PREFIX;
 use staging::Staging;
 
