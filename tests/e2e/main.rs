@@ -33,6 +33,7 @@ mod scope;
 mod scope_model;
 mod scope_race;
 mod server;
+mod shells;
 mod status_and_adopt;
 mod templates;
 mod tool_plugins;

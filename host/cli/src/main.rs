@@ -80,6 +80,14 @@ enum Command {
     Doctor(commands::doctor::Args),
     /// Print a completion script for a shell
     Completions(commands::completions::Args),
+    /// Print the names that may come next on a command line, for that script
+    #[command(hide = true)]
+    CompleteNames(commands::completions::names::Args),
+    /// Print a shell function that jumps to a checkout or an agent by a few letters
+    ShellInit(commands::shell::InitArgs),
+    /// Print the directory that a few letters fit best, for that function
+    #[command(hide = true)]
+    Jump(commands::shell::JumpArgs),
     /// Write the man pages, for packaging
     #[command(hide = true)]
     ManPages(commands::manual::Args),
@@ -113,6 +121,9 @@ fn main() -> ExitCode {
         Command::Doctor(args) => args.run(&mut out),
         Command::Audit(command) => command.run(&mut out),
         Command::Plugin(command) => command.run(&mut out),
+        Command::CompleteNames(args) => args.run(&mut out),
+        Command::ShellInit(args) => args.run(&mut out),
+        Command::Jump(args) => args.run(&mut out),
         Command::ManPages(args) => args.run(),
         Command::Completions(args) => args.run(&mut out),
     };

@@ -17,6 +17,7 @@
 
 mod checkout;
 mod command;
+mod ghq;
 mod inspect;
 mod modules;
 mod origin;
@@ -28,6 +29,7 @@ mod update;
 
 pub use checkout::{Checkout, Directories};
 pub use command::version;
+pub use ghq::ghq_root;
 pub use inspect::{AlreadyConfined, Confine, Inspection};
 pub use modules::GitLink;
 pub use origin::{Origin, Origins};

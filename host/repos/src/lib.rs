@@ -42,4 +42,4 @@ pub use remove::Removal;
 pub use repos::Repos;
 pub use resolve::{Answer, Asked, Protocol, Repository, Resolution, Resolver};
 pub use status::CheckoutStatus;
-pub use workspaces::init;
+pub use workspaces::{init, root_to_offer};

@@ -121,3 +121,16 @@ pub fn init(config: &Config, overrides: &Overrides) -> Result<Layout> {
         Ok(layout)
     })
 }
+
+/// The root of the user's ghq tree, for [`init`] to be offered if no root has been chosen anywhere.
+pub fn root_to_offer(config: &Config, overrides: &Overrides) -> Result<Option<PathBuf>> {
+    let is_chosen = overrides.root.is_some()
+        || overrides.environment_root.is_some()
+        || Workspaces::read(config)?.settings.root.is_some();
+    if is_chosen {
+        return Ok(None);
+    }
+    // `init` works without git, and then there is nothing to offer.
+    let root = paddock_git::ghq_root().unwrap_or_default();
+    Ok(root.filter(|root| root.is_absolute()))
+}

@@ -1,5 +1,6 @@
-use std::env;
+use std::{env, path::Path};
 
+use paddock_common::text;
 use serde_json::json;
 
 use super::RootArg;
@@ -23,6 +24,12 @@ impl Args {
         let config = super::config()?;
         let mut overrides = self.root.overrides();
         overrides.user = self.user;
+        if let Some(root) = paddock_repos::root_to_offer(&config, &overrides)?
+            && offer(&root)
+        {
+            overrides.root = Some(root);
+            overrides.user.get_or_insert_default();
+        }
         let layout = paddock_repos::init(&config, &overrides)?;
         let file = &config.dirs().workspaces_file;
         terminal::say(&format!("Checkouts go under {}.", layout.base().display()));
@@ -38,4 +45,16 @@ impl Args {
             file.display(),
         )
     }
+}
+
+/// Asks whether to keep ghq's tree. With nobody to ask, it says how to.
+fn offer(ghq_root: &Path) -> bool {
+    let root = ghq_root.to_string_lossy();
+    let root = text::printable(&root);
+    let question = format!("ghq keeps your checkouts in {root}. Use that tree?");
+    terminal::confirm(&question).unwrap_or_else(|| {
+        let quoted = root.replace('\'', r"'\''");
+        terminal::say(&format!("ghq keeps your checkouts in {root}. To use that tree, run: paddock init --root '{quoted}' --user ''"));
+        false
+    })
 }

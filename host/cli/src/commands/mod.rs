@@ -18,6 +18,7 @@ pub(crate) mod resolve;
 mod scope;
 pub(crate) mod serve;
 pub(crate) mod settings;
+pub(crate) mod shell;
 pub(crate) mod status;
 pub(crate) mod tool;
 mod urls;
