@@ -10,6 +10,9 @@ fn the_official_client_works_in_both_revisions_and_its_roots_only_narrow() {
     for revision in ["2025-11-25", "2026-07-28"] {
         let home = Home::with_project();
         home.write("app/sub/inner", "inner");
+        // A result holds its text twice.
+        home.write("app/large.log", "x".repeat(6_000_000));
+        home.write("app/fitting.log", "x".repeat(5_000_000));
         let script = repository().join("tests/node/mcp-client.js");
         let report = home
             .program(
@@ -27,6 +30,7 @@ fn the_official_client_works_in_both_revisions_and_its_roots_only_narrow() {
             "tools": 17,
             "schemaKeyword": false,
             "read": { "content": "one\ntwo" },
+            "large": ["answer_too_large", 5_000_000],
             "narrowed": [format!("Allowed directories:\n{}", home.abs("app/sub")), "inner", "workspace_path_traversal", "workspace_path_escape"],
             "widened": [format!("Allowed directories:\n{}", home.abs("app")), "workspace_path_escape"],
         });
@@ -147,4 +151,33 @@ fn further_directories_are_writable_and_the_playground_lasts_for_the_process() {
     kill_process(Pid::from_child(&mcp.child), Signal::TERM).unwrap();
     wait_until(|| mcp.child.try_wait().unwrap().is_some());
     assert!(umbrellas().is_empty());
+}
+
+#[test]
+fn a_request_that_cannot_be_read_is_answered_under_its_id() {
+    let home = Home::with_project();
+    home.configure("[limits]\nmessage_mib = 1");
+    let mut mcp = Mcp::start(&home, &["app"]);
+    let mut write = |content: &[u8]| {
+        // The official client puts the id last.
+        let start = br#"{"method":"tools/call","params":{"name":"write_file","arguments":{"path":"f","content":""#;
+        mcp.send_line(&[start, content, br#""}},"jsonrpc":"2.0","id":"mine"}"#].concat());
+        let answer = mcp.receive();
+        assert_eq!(answer["id"], "mine");
+        answer["error"]["code"].as_i64()
+    };
+    assert_eq!(write(br"half \ud83d"), Some(-32700));
+    assert_eq!(write(b"caf\xe9"), Some(-32700));
+    assert_eq!(write(&vec![b'x'; 3 << 20]), Some(-32600));
+    assert!(!home.path("app/f").exists());
+    assert_eq!(write(br"\ud83d\ude00"), None);
+    assert_eq!(home.read("app/f"), "😀");
+
+    mcp.send_line(br#"{"jsonrpc":"2.0","method":"notifications/x","params":{"a":"\ud83d"}}"#);
+    mcp.send_line(b"no JSON");
+    assert_eq!(mcp.receive()["error"]["code"], -32700);
+    assert_has!(
+        mcp.call("read_text_file", json!({ "path": "a.txt" })),
+        "one"
+    );
 }

@@ -36,6 +36,7 @@ const report = {
   schemaKeyword: JSON.stringify(tools).includes("$schema"),
   read: (await client.callTool({ name: "read_text_file", arguments: { path: "a.txt", head: 2 } })).structuredContent,
 };
+report.large = [await read("large.log"), (await read("fitting.log")).length];
 await setRoots("app/sub", "outside");
 report.narrowed = [
   await call("list_allowed_directories", {}),

@@ -16,10 +16,13 @@ use crate::{
     Tools,
     main_thread::{Job, MainThread},
     roots::{Asked, Roots},
+    size,
 };
 
 /// Each call may take as much memory as a plugin's limit, so the rest wait for a permit.
 pub(crate) const CALLS_AT_ONCE: u32 = 16;
+
+const LONGEST_MESSAGE: usize = 256 << 10;
 
 /// An rmcp server for one client.
 pub struct Handler {
@@ -126,8 +129,11 @@ impl ServerHandler for Handler {
         let guard = CancelOnDrop(Cancel::default());
         let cancel = guard.0.clone();
         let arguments = Value::Object(call.arguments.unwrap_or_default());
-        let work = self
-            .blocking(move |tools| tools.call(&call.name, arguments, roots.as_deref(), &cancel));
+        let work = self.blocking(move |tools| {
+            tools
+                .call(&call.name, arguments, roots.as_deref(), &cancel)
+                .and_then(size::bounded)
+        });
         let outcome = context
             .ct
             .run_until_cancelled(work)
@@ -194,6 +200,12 @@ impl Drop for CancelOnDrop {
 
 /// A tool's failure is a result, so that the model can read it and try something else.
 fn failure(error: &Error) -> Value {
+    // A message may quote an argument of any length.
+    let message = error.message();
+    let error = error
+        .reason()
+        .clone()
+        .error(&message[..message.floor_char_boundary(LONGEST_MESSAGE)]);
     json!({
         "content": [{ "type": "text", "text": format!("{}: {error}", error.reason()) }],
         "isError": true,

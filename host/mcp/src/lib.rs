@@ -24,10 +24,13 @@
 mod commands;
 mod handler;
 mod main_thread;
+mod outline;
 mod pipes;
 mod roots;
+mod size;
 mod stdio;
 mod tools;
+mod transport;
 
 pub use commands::WithCommands;
 pub use handler::Handler;

@@ -12,8 +12,8 @@ use tokio::{
     net::unix::pipe::{Receiver, Sender},
 };
 
-type Input = Box<dyn AsyncRead + Send + Unpin>;
-type Output = Box<dyn AsyncWrite + Send + Unpin>;
+pub(crate) type Input = Box<dyn AsyncRead + Send + Unpin>;
+pub(crate) type Output = Box<dyn AsyncWrite + Send + Unpin>;
 
 /// Puts the streams' flags back, since they are shared with whoever started this process.
 pub(crate) struct Restore(Vec<(OwnedFd, OFlags)>);

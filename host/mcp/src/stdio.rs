@@ -1,13 +1,13 @@
 use std::{sync::Arc, time::Duration};
 
 use paddock_common::{IoContext, Limits, Reason, Result};
-use rmcp::{ServiceExt, service::ServerInitializeError, transport::async_rw::AsyncRwTransport};
+use rmcp::{ServiceExt, service::ServerInitializeError};
 use tokio::{
     signal::unix::{SignalKind, signal},
     sync::watch,
 };
 
-use crate::{Handler, Tools, handler::CALLS_AT_ONCE, main_thread, pipes};
+use crate::{Handler, Tools, handler::CALLS_AT_ONCE, main_thread, pipes, transport::LineTransport};
 
 const REFRESH_EVERY: Duration = Duration::from_millis(500);
 /// Room for the request around the arguments, so that their own limit is the one that is reported.
@@ -53,8 +53,7 @@ pub fn serve_stdio(tools: impl Tools, limits: &Limits) -> Result<()> {
 
 async fn serve(handler: Handler, limits: &Limits) -> Result<()> {
     let (input, output, _restore) = pipes::open();
-    let transport = AsyncRwTransport::new_server(input, output)
-        .with_max_line_length(limits.message() + ENVELOPE);
+    let transport = LineTransport::new(input, output, limits.message() + ENVELOPE);
     let failed = |error: &dyn std::fmt::Display| {
         Reason::IO_FAILED.error(format!("the MCP session failed: {error}"))
     };

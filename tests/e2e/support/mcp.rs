@@ -35,12 +35,12 @@ impl Mcp {
 
     pub(crate) fn send(&mut self, mut message: Value) {
         message["jsonrpc"] = json!("2.0");
-        self.child
-            .stdin
-            .as_mut()
-            .unwrap()
-            .write_all(format!("{message}\n").as_bytes())
-            .unwrap();
+        self.send_line(message.to_string().as_bytes());
+    }
+
+    pub(crate) fn send_line(&mut self, line: &[u8]) {
+        let stdin = self.child.stdin.as_mut().unwrap();
+        stdin.write_all(&[line, b"\n"].concat()).unwrap();
     }
 
     /// Sends a request, and returns its id without waiting.
