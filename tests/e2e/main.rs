@@ -23,6 +23,7 @@ mod hard_conditions;
 mod layers;
 mod manual;
 mod mcp;
+mod mcp_roots;
 mod plugin_develop;
 mod plugin_install;
 mod policy;

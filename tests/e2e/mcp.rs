@@ -181,3 +181,29 @@ fn a_request_that_cannot_be_read_is_answered_under_its_id() {
         "one"
     );
 }
+
+#[test]
+fn a_command_sends_its_last_line_as_progress_until_it_ends() {
+    let home = Home::with_project();
+    let mut mcp = Mcp::start(&home, &["app", "--allow-exec"]);
+    let command = "echo first; echo compiling; until [ -e go ]; do sleep 0.05; done";
+    let call = json!({
+        "name": "run_command",
+        "arguments": { "command": command, "timeout_seconds": "0" },
+        "_meta": { "progressToken": "t" },
+    });
+    mcp.request("tools/call", call);
+    let mut last = 0.0;
+    loop {
+        let message = mcp.receive();
+        let Some(progress) = message["params"]["progress"].as_f64() else {
+            assert_eq!(message["result"]["structuredContent"]["exit_code"], 0);
+            break;
+        };
+        assert!(progress > last && message["params"]["progressToken"] == "t");
+        last = progress;
+        if message["params"]["message"] == "compiling" {
+            home.write("app/go", "");
+        }
+    }
+}

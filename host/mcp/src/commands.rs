@@ -1,23 +1,27 @@
 //! `run_command`: a native command, confined to the same scope as the tools.
 
-use std::{path::PathBuf, process::Stdio, time::Duration};
+use std::{path::PathBuf, process::Stdio, sync::Arc, time::Duration};
 
 use paddock_agents::{Sandbox, Stream};
-use paddock_common::{Cancel, Config, Deadline, Reason, Result};
-use paddock_fs::json_digest;
+use paddock_common::{Cancel, Config, Deadline, Reason, Result, text};
+use paddock_fs::{Scope, json_digest};
+use paddock_runtime::mend_arguments;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::{ScopedTools, Tools};
 
 const NAME: &str = "run_command";
+const LONGEST_PROGRESS: usize = 200;
 
 /// The tool plugins, and `run_command`.
 pub struct WithCommands {
     tools: ScopedTools,
-    sandbox: Sandbox,
+    sandbox_for: SandboxFor,
     config: Config,
 }
+
+type SandboxFor = Box<dyn Fn(&Scope) -> Result<Arc<Sandbox>> + Send + Sync>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,32 +33,31 @@ struct Arguments {
 impl ScopedTools {
     /// Adds `run_command`, which runs in `sandbox`.
     pub fn with_commands(self, sandbox: Sandbox) -> WithCommands {
-        WithCommands {
-            config: self.config().clone(),
-            tools: self,
-            sandbox,
-        }
+        let sandbox = Arc::new(sandbox);
+        WithCommands::new(self, Box::new(move |_| Ok(sandbox.clone())))
+    }
+
+    /// Like [`Self::with_commands`], for a scope that is known only when a call comes.
+    pub fn with_commands_by_scope(
+        self,
+        sandbox_for: impl Fn(&Scope) -> Result<Sandbox> + Send + Sync + 'static,
+    ) -> WithCommands {
+        WithCommands::new(
+            self,
+            Box::new(move |scope| sandbox_for(scope).map(Arc::new)),
+        )
     }
 }
 
 impl Tools for WithCommands {
     fn list(&self) -> Result<Vec<Value>> {
-        let longest = self.config.limits().command_time().as_secs_f64();
         let mut tools = self.tools.list()?;
         tools.retain(|tool| tool["name"] != NAME);
         tools.push(json!({
             "name": NAME,
             "description": "Runs a shell command in the project root, in a sandbox that has only the allowed directories and \
                 the system's programs. /tmp is the same as for the other tools. Nothing keeps running after the command ends.",
-            "inputSchema": {
-                "type": "object",
-                "properties": {
-                    "command": { "type": "string", "description": "Run by `sh -c`, with no input." },
-                    "timeout_seconds": { "type": "number", "description": format!("When to kill it. The default, and the most, is {longest}.") },
-                },
-                "required": ["command"],
-                "additionalProperties": false,
-            },
+            "inputSchema": self.input_schema(),
             "annotations": { "readOnlyHint": false, "destructiveHint": true },
         }));
         Ok(tools)
@@ -67,9 +70,77 @@ impl Tools for WithCommands {
         roots: Option<&[PathBuf]>,
         cancel: &Cancel,
     ) -> Result<Value> {
-        if name != NAME {
-            return self.tools.call(name, arguments, roots, cancel);
+        self.call_with_progress(name, arguments, roots, cancel, &|_| {})
+    }
+
+    fn call_with_progress(
+        &self,
+        name: &str,
+        arguments: Value,
+        roots: Option<&[PathBuf]>,
+        cancel: &Cancel,
+        progress: &dyn Fn(&str),
+    ) -> Result<Value> {
+        if name == NAME {
+            self.run(
+                arguments,
+                &self.tools.scope_within(roots)?,
+                cancel,
+                progress,
+            )
+        } else {
+            self.tools.call(name, arguments, roots, cancel)
         }
+    }
+
+    fn uses_roots(&self) -> bool {
+        self.tools.uses_roots()
+    }
+
+    fn instructions(&self) -> Option<String> {
+        self.tools.instructions()
+    }
+
+    fn prepare(&self) {
+        self.tools.prepare();
+    }
+
+    fn refresh(&self) -> bool {
+        self.tools.refresh()
+    }
+}
+
+impl WithCommands {
+    fn new(tools: ScopedTools, sandbox_for: SandboxFor) -> Self {
+        Self {
+            config: tools.config().clone(),
+            tools,
+            sandbox_for,
+        }
+    }
+
+    fn input_schema(&self) -> Value {
+        let longest = self.config.limits().command_time().as_secs_f64();
+        json!({
+            "type": "object",
+            "properties": {
+                "command": { "type": "string", "description": "Run by `sh -c`, with no input." },
+                "timeout_seconds": { "type": "number", "description": format!("When to kill it. The default, and the most, is {longest}.") },
+            },
+            "required": ["command"],
+            "additionalProperties": false,
+        })
+    }
+
+    fn run(
+        &self,
+        mut arguments: Value,
+        scope: &Scope,
+        cancel: &Cancel,
+        progress: &dyn Fn(&str),
+    ) -> Result<Value> {
+        let request_hash = json_digest(json!({ "tool": NAME, "arguments": arguments }));
+        mend_arguments(&self.input_schema(), &mut arguments);
         let wrong = |why: &dyn std::fmt::Display| {
             Reason::TOOL_ARGUMENTS_INVALID.error(format!("wrong arguments for {NAME}: {why}"))
         };
@@ -83,14 +154,14 @@ impl Tools for WithCommands {
             ));
         }
         let limits = self.config.limits();
-        let scope = self.tools.scope_within(roots);
         let asked = timeout_seconds
+            .filter(|&seconds| seconds != 0.0)
             .map(Duration::try_from_secs_f64)
             .transpose()
             .map_err(|error| wrong(&error))?;
         let allowed = asked.unwrap_or(Duration::MAX).min(limits.command_time());
-        let request_hash = json_digest(json!({ "tool": NAME, "arguments": arguments }));
-        let prepared = self.sandbox.prepare(&scope, NAME, &request_hash)?;
+        let sandbox = (self.sandbox_for)(scope)?;
+        let prepared = sandbox.prepare(scope, NAME, &request_hash)?;
 
         let mut stdout = HeadAndTail::new(limits.output());
         let mut stderr = HeadAndTail::new(limits.output());
@@ -98,6 +169,7 @@ impl Tools for WithCommands {
             &["sh", "-c", &command],
             [Stdio::null(), Stdio::piped(), Stdio::piped()],
         )?;
+        progress("started");
         let ended = process.finish(
             Some(&Deadline::after(allowed).or(cancel)),
             &mut |stream, bytes| {
@@ -107,6 +179,9 @@ impl Tools for WithCommands {
                     &mut stderr
                 }
                 .add(bytes);
+                if let Some(line) = last_line(bytes) {
+                    progress(&line);
+                }
                 Ok(())
             },
         )?;
@@ -126,14 +201,16 @@ impl Tools for WithCommands {
             "isError": ended.status != 0,
         }))
     }
+}
 
-    fn prepare(&self) {
-        self.tools.prepare();
-    }
-
-    fn refresh(&self) -> bool {
-        self.tools.refresh()
-    }
+/// The start of the last line of `output` that is not blank. A progress bar's lines end in CR.
+fn last_line(output: &[u8]) -> Option<String> {
+    let mut lines = output
+        .rsplit(|byte| b"\r\n".contains(byte))
+        .map(<[u8]>::trim_ascii);
+    let line = lines.find(|line| !line.is_empty())?;
+    let start = String::from_utf8_lossy(&line[..line.len().min(LONGEST_PROGRESS)]);
+    Some(text::printable(&start).into_owned())
 }
 
 /// The start and the end of a stream, which is where a build says what it does and why it failed.

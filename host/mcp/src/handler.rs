@@ -15,6 +15,7 @@ use tokio::sync::{Semaphore, oneshot, watch};
 use crate::{
     Tools,
     main_thread::{Job, MainThread},
+    progress,
     roots::{Asked, Roots},
     size,
 };
@@ -87,7 +88,7 @@ impl Handler {
 impl ServerHandler for Handler {
     fn get_info(&self) -> ServerConfig {
         let tools = ServerCapabilities::builder().enable_tools();
-        ServerConfig::new(
+        let mut config = ServerConfig::new(
             if self.roots.is_some() {
                 tools.enable_tool_list_changed()
             } else {
@@ -95,7 +96,9 @@ impl ServerHandler for Handler {
             }
             .build(),
         )
-        .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")))
+        .with_server_info(Implementation::new("paddock", env!("CARGO_PKG_VERSION")));
+        config.instructions = self.tools.instructions();
+        config
     }
 
     async fn list_tools(
@@ -118,8 +121,8 @@ impl ServerHandler for Handler {
         context: RequestContext<RoleServer>,
     ) -> Result<CallToolResponse, ErrorData> {
         let asked = match &self.roots {
-            Some(roots) => roots.for_call(&call, &context).await?,
-            None => Asked::Known(None),
+            Some(roots) if self.tools.uses_roots() => roots.for_call(&call, &context).await?,
+            _ => Asked::Known(None),
         };
         let roots = match asked {
             Asked::Known(roots) => roots,
@@ -129,16 +132,18 @@ impl ServerHandler for Handler {
         let guard = CancelOnDrop(Cancel::default());
         let cancel = guard.0.clone();
         let arguments = Value::Object(call.arguments.unwrap_or_default());
+        let (reporter, news) = watch::channel(String::new());
         let work = self.blocking(move |tools| {
+            let progress = |line: &str| drop(reporter.send_replace(line.to_owned()));
             tools
-                .call(&call.name, arguments, roots.as_deref(), &cancel)
+                .call_with_progress(&call.name, arguments, roots.as_deref(), &cancel, &progress)
                 .and_then(size::bounded)
         });
-        let outcome = context
-            .ct
-            .run_until_cancelled(work)
-            .await
-            .ok_or_else(|| internal("cancelled"))??;
+        let outcome = tokio::select! {
+            outcome = work => outcome?,
+            () = context.ct.cancelled() => return Err(internal("cancelled")),
+            never = progress::relay(news, &context) => match never {},
+        };
         let result = match outcome {
             Err(error) if *error.reason() == Reason::TOOL_NOT_FOUND => {
                 return Err(ErrorData::invalid_params(

@@ -3,7 +3,8 @@
 //! [`ScopedTools`] offers the tool plugins on one scope. [`serve_stdio`] serves them to a client on stdin
 //! and stdout, and [`Handler`] to any other transport of rmcp's.
 //!
-//! This crate only translates. Nothing that a client sends can grant access or install a plugin.
+//! This crate only translates. Nothing that a client sends can install a plugin, or grant access
+//! unless the server was made to [serve its roots](ScopedTools::serving_client_roots).
 //!
 //! ```
 //! use paddock_common::{Config, Dirs};
@@ -23,10 +24,13 @@
 
 mod commands;
 mod handler;
+mod instructions;
 mod main_thread;
 mod outline;
 mod pipes;
+mod progress;
 mod roots;
+mod scopes;
 mod size;
 mod stdio;
 mod tools;
@@ -34,5 +38,6 @@ mod transport;
 
 pub use commands::WithCommands;
 pub use handler::Handler;
+pub use scopes::ClientRoots;
 pub use stdio::serve_stdio;
 pub use tools::{ScopedTools, Tools};

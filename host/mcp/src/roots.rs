@@ -19,7 +19,7 @@ use rmcp::{
 use tokio::sync::Mutex;
 
 const KEY: &str = "roots";
-const TAKE_OVER_AFTER: Duration = Duration::from_secs(10);
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 /// `None` if the client sets no bounds of its own.
 pub(crate) type Bounds = Option<Arc<[PathBuf]>>;
@@ -72,7 +72,7 @@ impl Roots {
         let mut known = self.0.lock().await;
         let bounds = match &*known {
             Some(bounds) => bounds.clone(),
-            None => match tokio::time::timeout(TAKE_OVER_AFTER, context.peer.list_roots()).await {
+            None => match tokio::time::timeout(LONGEST_WAIT, context.peer.list_roots()).await {
                 Ok(Ok(answer)) => bounds(&answer),
                 // Some clients announce roots and do not have them.
                 Ok(Err(ServiceError::McpError(error)))
@@ -112,6 +112,7 @@ fn bounds(answer: &ListRootsResult) -> Bounds {
             .roots
             .iter()
             .filter_map(|root| path(&root.uri))
+            .filter(|path: &PathBuf| path.is_absolute())
             .collect()
     })
 }

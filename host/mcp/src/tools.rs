@@ -1,12 +1,14 @@
 use std::{
-    path::PathBuf,
+    path::{Path, PathBuf},
     sync::{Arc, PoisonError, RwLock},
 };
 
 use paddock_common::{Cancel, Config, Digest, Result};
-use paddock_fs::Scope;
+use paddock_fs::{Scope, ScopeBuilder};
 use paddock_runtime::{Kind, Runtime, Toolbox};
 use serde_json::{Value, json};
+
+use crate::scopes::{ClientRoots, Scopes};
 
 /// What a server offers. Its methods block, and are called from several threads at once.
 pub trait Tools: Send + Sync + 'static {
@@ -22,6 +24,28 @@ pub trait Tools: Send + Sync + 'static {
         cancel: &Cancel,
     ) -> Result<Value>;
 
+    /// Like [`Self::call`]. A call that takes long hands `progress` a line now and then.
+    fn call_with_progress(
+        &self,
+        name: &str,
+        arguments: Value,
+        roots: Option<&[PathBuf]>,
+        cancel: &Cancel,
+        _progress: &dyn Fn(&str),
+    ) -> Result<Value> {
+        self.call(name, arguments, roots, cancel)
+    }
+
+    /// Whether the client is asked for its roots.
+    fn uses_roots(&self) -> bool {
+        true
+    }
+
+    /// What the model should know before its first call. This one must not block.
+    fn instructions(&self) -> Option<String> {
+        None
+    }
+
     /// Called once an answer has gone out, to get ready for the next call.
     fn prepare(&self) {}
 
@@ -34,7 +58,7 @@ pub trait Tools: Send + Sync + 'static {
 /// The enabled tool plugins, on one scope.
 pub struct ScopedTools {
     runtime: Runtime,
-    scope: Scope,
+    scopes: Scopes,
     /// The toolbox, and the plugins that it was made from.
     current: RwLock<(Arc<Toolbox>, Vec<Digest>)>,
 }
@@ -42,17 +66,37 @@ pub struct ScopedTools {
 impl ScopedTools {
     /// Loads no plugin until one of its tools is called.
     pub fn new(runtime: Runtime, scope: Scope) -> Result<Self> {
+        Self::over(runtime, Scopes::Granted(scope, ClientRoots::default()))
+    }
+
+    /// Like [`Self::new`], and says what a client's roots do to `scope`.
+    pub fn with_client_roots(runtime: Runtime, scope: Scope, roots: ClientRoots) -> Result<Self> {
+        Self::over(runtime, Scopes::Granted(scope, roots))
+    }
+
+    /// Lets the client choose the directories. Its first root is the project root, for which `grant`
+    /// describes the scope, and the others are writable. One that is unfit for a project root is not
+    /// served.
+    pub fn serving_client_roots(
+        runtime: Runtime,
+        grant: impl Fn(&Path) -> ScopeBuilder + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let scopes = Scopes::served(Box::new(grant), runtime.config())?;
+        Self::over(runtime, scopes)
+    }
+
+    fn over(runtime: Runtime, scopes: Scopes) -> Result<Self> {
         let digests = enabled(&runtime)?;
         Ok(Self {
             current: RwLock::new((Arc::new(runtime.toolbox()?), digests)),
             runtime,
-            scope,
+            scopes,
         })
     }
 
-    /// The scope, narrowed to a client's `roots` if it has any.
-    pub(crate) fn scope_within(&self, roots: Option<&[PathBuf]>) -> Scope {
-        roots.map_or_else(|| self.scope.clone(), |roots| self.scope.narrowed_to(roots))
+    /// The scope for a call from a client that has `roots`.
+    pub(crate) fn scope_within(&self, roots: Option<&[PathBuf]>) -> Result<Scope> {
+        self.scopes.for_call(roots, self.config())
     }
 
     pub(crate) fn config(&self) -> &Config {
@@ -99,9 +143,17 @@ impl Tools for ScopedTools {
         Ok(json!(self.toolbox().call(
             name,
             arguments,
-            &self.scope_within(roots),
+            &self.scope_within(roots)?,
             cancel
         )?))
+    }
+
+    fn uses_roots(&self) -> bool {
+        self.scopes.uses_roots()
+    }
+
+    fn instructions(&self) -> Option<String> {
+        Some(self.scopes.instructions())
     }
 
     fn prepare(&self) {

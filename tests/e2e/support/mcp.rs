@@ -12,10 +12,32 @@ pub(crate) struct Mcp {
     pub(crate) child: Child,
     stdout: BufReader<ChildStdout>,
     next_id: u64,
+    /// What the server told the model at the start.
+    pub(crate) instructions: String,
+    roots: Vec<String>,
 }
 
 impl Mcp {
     pub(crate) fn start(home: &Home, args: &[&str]) -> Self {
+        Self::start_with(home, args, json!({}))
+    }
+
+    /// As a client that offers `roots`, which are paths in the home.
+    pub(crate) fn start_with_roots(home: &Home, args: &[&str], roots: &[&str]) -> Self {
+        let mut mcp = Self::start_with(home, args, json!({ "roots": { "listChanged": true } }));
+        mcp.set_roots(home, roots);
+        mcp
+    }
+
+    pub(crate) fn set_roots(&mut self, home: &Home, roots: &[&str]) {
+        self.roots = roots
+            .iter()
+            .map(|root| format!("file://{}", home.abs(root)))
+            .collect();
+        self.send(json!({ "method": "notifications/roots/list_changed" }));
+    }
+
+    fn start_with(home: &Home, args: &[&str], capabilities: Value) -> Self {
         let mut child = home
             .command(&[&["mcp"], args].concat())
             .stdin(Stdio::piped())
@@ -26,9 +48,13 @@ impl Mcp {
             stdout: BufReader::new(child.stdout.take().unwrap()),
             child,
             next_id: 0,
+            instructions: String::new(),
+            roots: Vec::new(),
         };
-        mcp.request("initialize", json!({ "protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": { "name": "test", "version": "1" } }));
-        assert_eq!(mcp.receive()["result"]["protocolVersion"], "2025-11-25");
+        mcp.request("initialize", json!({ "protocolVersion": "2025-11-25", "capabilities": capabilities, "clientInfo": { "name": "test", "version": "1" } }));
+        let result = mcp.receive()["result"].take();
+        assert_eq!(result["protocolVersion"], "2025-11-25");
+        mcp.instructions = result["instructions"].as_str().unwrap().to_owned();
         mcp.send(json!({ "method": "notifications/initialized" }));
         mcp
     }
@@ -66,7 +92,12 @@ impl Mcp {
     /// The whole answer to a call.
     pub(crate) fn ask(&mut self, tool: &str, arguments: Value) -> Value {
         let id = self.begin(tool, arguments);
-        let answer = self.receive();
+        let mut answer = self.receive();
+        if answer["method"] == "roots/list" {
+            let roots: Vec<_> = self.roots.iter().map(|uri| json!({ "uri": uri })).collect();
+            self.send(json!({ "id": answer["id"], "result": { "roots": roots } }));
+            answer = self.receive();
+        }
         assert_eq!(answer["id"], id);
         answer
     }

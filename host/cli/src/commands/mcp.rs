@@ -1,10 +1,20 @@
-use std::{os::unix::process::CommandExt, path::PathBuf, process::Command};
+use std::{
+    mem,
+    os::unix::process::CommandExt,
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 use paddock_agents::Sandbox;
-use paddock_common::Reason;
-use paddock_mcp::{ScopedTools, serve_stdio};
+use paddock_common::{Dirs, Reason, Result};
+use paddock_fs::Scope;
+use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
+use paddock_runtime::Runtime;
 
-use super::{exec::SandboxArgs, scope::ScopeArgs};
+use super::{
+    exec::SandboxArgs,
+    scope::{Granted, ScopeArgs},
+};
 use crate::output::Outcome;
 
 #[derive(clap::Args)]
@@ -12,6 +22,9 @@ pub(crate) struct Args {
     /// The project root, and then further writable directories [default: the current directory]
     #[arg(value_name = "DIR", conflicts_with_all = ["dir", "runtime", "agent"])]
     directories: Vec<PathBuf>,
+    /// What to do with the roots that the client offers
+    #[arg(long, value_name = "HOW", default_value = "narrow")]
+    roots: Roots,
     /// Add the tool run_command, confined like `paddock exec`; implies --alias-tmp
     #[arg(long)]
     allow_exec: bool,
@@ -21,6 +34,16 @@ pub(crate) struct Args {
     sandbox: SandboxArgs,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Roots {
+    /// Allow only what is both granted and under one of them
+    Narrow,
+    /// Allow all that is granted
+    Ignore,
+    /// Take them in place of a directory
+    Serve,
+}
+
 impl Args {
     pub(crate) fn run(mut self) -> Outcome {
         if !self.allow_exec && self.sandbox != SandboxArgs::default() {
@@ -28,26 +51,80 @@ impl Args {
                 .error("--network, --env and --secret are for commands; add --allow-exec")
                 .into());
         }
-        let mut directories = self.directories.into_iter();
+        let mut directories = mem::take(&mut self.directories).into_iter();
         self.scope.dir = self.scope.dir.or(directories.next());
         self.scope.write.extend(directories);
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
+        let dirs = runtime.config().dirs();
+        self.scope
+            .write
+            .retain(|directory| is_present(directory, dirs));
+        if self.allow_exec {
+            Sandbox::check()?;
+        }
+        match self.roots {
+            Roots::Serve => self.serve_client_roots(runtime)?,
+            Roots::Ignore => self.serve_granted(runtime, ClientRoots::Ignore)?,
+            Roots::Narrow if self.scope.agent.is_some() => {
+                self.serve_granted(runtime, ClientRoots::NarrowProject)?
+            }
+            Roots::Narrow => self.serve_granted(runtime, ClientRoots::Narrow)?,
+        }
+        Ok(())
+    }
+
+    fn serve_granted(self, runtime: Runtime, roots: ClientRoots) -> Result<()> {
         let granted = self.scope.open(runtime.config())?;
         let limits = *runtime.config().limits();
-        if let Err(error) = runtime.compile_tools_in_background(&mut compiler()) {
-            log::debug!("{error}");
-        }
-        let tools = ScopedTools::new(runtime, granted.scope.clone())?;
+        start_compiling(&runtime);
+        let tools = ScopedTools::with_client_roots(runtime, granted.scope.clone(), roots)?;
         if !self.allow_exec {
-            return Ok(serve_stdio(tools, &limits)?);
+            return serve_stdio(tools, &limits);
         }
-        Sandbox::check()?;
-        Ok(serve_stdio(
-            tools.with_commands(self.sandbox.sandbox(&super::agents()?, &granted)?),
-            &limits,
-        )?)
+        let sandbox = self.sandbox.sandbox(&super::agents()?, &granted)?;
+        serve_stdio(tools.with_commands(sandbox), &limits)
+    }
+
+    fn serve_client_roots(self, runtime: Runtime) -> Result<()> {
+        let Self { scope, sandbox, .. } = self;
+        if scope.dir.is_some() || scope.agent.is_some() || scope.runtime.is_some() {
+            return Err(Reason::USAGE.error(
+                "`--roots serve` takes the project root from the client; leave out DIR, --dir, --agent and --runtime, and add other directories with --read or --write",
+            ));
+        }
+        let limits = *runtime.config().limits();
+        start_compiling(&runtime);
+        let grant = move |project: &Path| scope.add_grants(Scope::builder(project));
+        let tools = ScopedTools::serving_client_roots(runtime, grant)?;
+        if !self.allow_exec {
+            return serve_stdio(tools, &limits);
+        }
+        let agents = super::agents()?;
+        let sandbox_for = move |scope: &Scope| {
+            let granted = Granted {
+                scope: scope.clone(),
+                session: None,
+            };
+            sandbox.sandbox(&agents, &granted)
+        };
+        serve_stdio(tools.with_commands_by_scope(sandbox_for), &limits)
+    }
+}
+
+/// A client's settings outlast a disk that is unplugged, and the client would show no error.
+fn is_present(directory: &Path, dirs: &Dirs) -> bool {
+    let is_missing = matches!(dirs.expand(directory).try_exists(), Ok(false));
+    if is_missing {
+        log::warn!("{} does not exist, and is not served", directory.display());
+    }
+    !is_missing
+}
+
+fn start_compiling(runtime: &Runtime) {
+    if let Err(error) = runtime.compile_tools_in_background(&mut compiler()) {
+        log::debug!("{error}");
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use paddock_agents::Session;
 use paddock_common::{Config, Result};
-use paddock_fs::Scope;
+use paddock_fs::{Scope, ScopeBuilder};
 
 /// The grants that a per-run policy leaves no room for.
 const GRANTS: [&str; 6] = ["dir", "read", "write", "temp", "alias_tmp", "allow_all"];
@@ -35,10 +35,10 @@ pub(super) struct ScopeArgs {
     allow_all: bool,
     /// Use this agent's workspace, under its plan
     #[arg(long, value_name = "NAME", conflicts_with_all = ["dir", "runtime", "allow_all"])]
-    agent: Option<String>,
+    pub(super) agent: Option<String>,
     /// Take the scope from DIR/workspace/policy.json
     #[arg(long, value_name = "DIR", requires = "run_id", conflicts_with_all = GRANTS)]
-    runtime: Option<PathBuf>,
+    pub(super) runtime: Option<PathBuf>,
     /// The run whose directory is the project root
     #[arg(long, value_name = "ID", requires = "runtime")]
     run_id: Option<String>,
@@ -57,11 +57,17 @@ impl ScopeArgs {
             .as_ref()
             .map(|name| super::agents()?.enter(name))
             .transpose()?;
-        let mut builder = match (&session, &self.runtime, &self.run_id) {
+        let builder = match (&session, &self.runtime, &self.run_id) {
             (Some(session), ..) => session.scope.clone(),
             (_, Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
             _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
         };
+        let scope = self.add_grants(builder).open_ambient(config)?;
+        Ok(Granted { scope, session })
+    }
+
+    /// Adds all that does not choose the project root.
+    pub(super) fn add_grants(&self, mut builder: ScopeBuilder) -> ScopeBuilder {
         builder = self
             .read
             .iter()
@@ -75,7 +81,5 @@ impl ScopeArgs {
             .temp(self.temp)
             .alias_tmp(self.alias_tmp)
             .allow_all(self.allow_all)
-            .open_ambient(config)
-            .map(|scope| Granted { scope, session })
     }
 }

@@ -167,6 +167,11 @@ impl Scope {
         self.rules().playground.as_deref()
     }
 
+    /// Whether `/tmp/…` means the playground.
+    pub fn aliases_tmp(&self) -> bool {
+        self.rules().aliases_tmp
+    }
+
     /// Whether anything in the directory `path` may be written.
     pub fn allows_writing_in(&self, path: &Path) -> bool {
         self.is_writable(path)

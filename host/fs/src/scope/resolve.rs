@@ -265,11 +265,11 @@ impl Scope {
     fn outside(&self, reason: Reason, path: &Path) -> Error {
         let workspace = self.base.display();
         let message = match path.parent() {
+            _ if self.mount_for(path).is_some() => {
+                "it is granted, but outside the roots that the MCP client offers; start `paddock mcp` with `--roots ignore` to serve all that is granted".to_owned()
+            }
             _ if reason == Reason::SYMLINK_ESCAPE => {
                 format!("a symbolic link in it leads out of the workspace ({workspace})")
-            }
-            _ if self.mount_for(path).is_some() => {
-                "it is outside the roots that the client has chosen".to_owned()
             }
             Some(parent) => format!(
                 "it is outside the workspace ({workspace}); grant it with --read or --write {}",
