@@ -40,6 +40,11 @@ fn init_offers_ghqs_root_and_takes_it_only_on_a_yes() {
 #[test]
 fn the_function_jumps_in_every_shell_and_stays_put_when_in_doubt() {
     let home = Home::with_repository();
+    // Under root, fish sets USER itself.
+    home.write(
+        ".config/pds/workspaces.toml",
+        "[settings]\nroot = '~/root'\nuser = 'dev'\n",
+    );
     let grain = home.abs(&home.checkout("github.com/mill/grain $HOME", ""));
     home.checkout("github.com/mill/granite", "");
     let workspace = home.create("fix-1", &[]);

@@ -26,7 +26,11 @@ impl Args {
         let script = match self.shell {
             Shell::Bash => with_hook(include_str!("names.bash")),
             Shell::Zsh => with_hook(include_str!("names.zsh")),
-            Shell::Fish => [&script, include_str!("names.fish")].concat(),
+            Shell::Fish => {
+                // For the value of an option, fish asks only that option's own line.
+                let with_agents = " -l agent -f -a '(__fish_paddock_agents)' ";
+                script.replace(" -l agent ", with_agents) + include_str!("names.fish")
+            }
             _ => script.into_owned(),
         };
         out.bytes(script.as_bytes())
