@@ -183,6 +183,26 @@ fn a_request_that_cannot_be_read_is_answered_under_its_id() {
 }
 
 #[test]
+fn an_error_that_quotes_a_long_request_is_cut() {
+    let home = Home::with_project();
+    let mut mcp = Mcp::start(&home, &["app"]);
+    let long = "x".repeat(1 << 20);
+    for (method, params) in [
+        (&*long, json!({})),
+        ("tools/call", json!({ "name": long })),
+        (
+            "tools/call",
+            json!({ "name": "read_text_file", "arguments": { "path": long } }),
+        ),
+    ] {
+        let id = mcp.request(method, params);
+        let answer = mcp.receive();
+        assert_eq!(answer["id"], id);
+        assert!(answer.to_string().len() < long.len());
+    }
+}
+
+#[test]
 fn a_command_sends_its_last_line_as_progress_until_it_ends() {
     let home = Home::with_project();
     let mut mcp = Mcp::start(&home, &["app", "--allow-exec"]);

@@ -42,10 +42,7 @@ fn under_an_agent_only_roots_in_its_workspace_narrow() {
     home.write(format!("{workspace}/sub/inner"), "inner");
     let mut mcp = Mcp::start_with_roots(&home, &["--agent", "a"], &["app"]);
     assert_eq!(read(&mut mcp, "a.txt"), "one");
-    assert_has!(
-        read(&mut mcp, &home.abs("app/a.txt")),
-        "workspace_path_escape"
-    );
+    assert_has!(read(&mut mcp, "~/app/a.txt"), "workspace_path_escape");
 
     mcp.set_roots(&home, &["app", &format!("{workspace}/sub")]);
     assert_eq!(read(&mut mcp, "inner"), "inner");
@@ -105,6 +102,22 @@ fn only_a_further_directory_may_be_missing() {
     );
     home.run(&["mcp", "--json", "unplugged", "app"])
         .fails(3, "workspace_root_invalid");
+}
+
+#[test]
+fn a_read_only_directory_may_be_missing_unless_it_would_become_writable() {
+    let home = Home::with_project();
+    let run = home.run(&["mcp", "app", "--read", "unplugged"]);
+    assert_eq!(run.ok(), "");
+    assert_has!(run.stderr, "warning: unplugged does not exist");
+    for args in [
+        &["app", "--read", "app/vendor"][..],
+        &["app", "--read", "unplugged", "--allow-all"],
+        &["--roots=serve", "--read", "unplugged"],
+    ] {
+        home.run(&[&["mcp", "--json"], args].concat())
+            .fails(3, "workspace_root_invalid");
+    }
 }
 
 #[test]

@@ -160,6 +160,8 @@ impl WithCommands {
             .transpose()
             .map_err(|error| wrong(&error))?;
         let allowed = asked.unwrap_or(Duration::MAX).min(limits.command_time());
+        // The client's roots may have left no directory to start in.
+        scope.resolve_for_read(".")?;
         let sandbox = (self.sandbox_for)(scope)?;
         let prepared = sandbox.prepare(scope, NAME, &request_hash)?;
 

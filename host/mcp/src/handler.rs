@@ -23,8 +23,6 @@ use crate::{
 /// Each call may take as much memory as a plugin's limit, so the rest wait for a permit.
 pub(crate) const CALLS_AT_ONCE: u32 = 16;
 
-const LONGEST_MESSAGE: usize = 256 << 10;
-
 /// An rmcp server for one client.
 pub struct Handler {
     tools: Arc<dyn Tools>,
@@ -205,12 +203,8 @@ impl Drop for CancelOnDrop {
 
 /// A tool's failure is a result, so that the model can read it and try something else.
 fn failure(error: &Error) -> Value {
-    // A message may quote an argument of any length.
-    let message = error.message();
-    let error = error
-        .reason()
-        .clone()
-        .error(&message[..message.floor_char_boundary(LONGEST_MESSAGE)]);
+    let message = size::shortened(error.message());
+    let error = error.reason().clone().error(message);
     json!({
         "content": [{ "type": "text", "text": format!("{}: {error}", error.reason()) }],
         "isError": true,

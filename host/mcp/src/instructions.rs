@@ -10,9 +10,7 @@ pub(crate) fn for_scope(scope: &Scope) -> String {
     let mut lines = vec![format!(
         "Relative paths start at {project}. These tools reach only these directories:"
     )];
-    lines.extend(
-        roots_of(scope).map(|root| format!("- {} ({})", shown(&root.path), access(scope, &root))),
-    );
+    lines.extend(roots_of(scope).map(|root| listed(scope, &root)));
     lines.extend(general_rules(scope));
     lines.join("\n")
 }
@@ -21,12 +19,13 @@ pub(crate) fn for_scope(scope: &Scope) -> String {
 pub(crate) fn for_client_roots(template: &Scope) -> String {
     let mut lines = vec!["Relative paths start at the client's first root. These tools reach only these directories:".to_owned()];
     lines.extend(roots_of(template).map(|root| {
-        let place = if root.path == template.project_root() {
-            "the client's roots".to_owned()
+        if root.path != template.project_root() {
+            listed(template, &root)
+        } else if root.writable {
+            "- the client's roots (writable)".to_owned()
         } else {
-            shown(&root.path)
-        };
-        format!("- {place} ({})", access(template, &root))
+            "- the client's roots (read-only)".to_owned()
+        }
     }));
     lines.extend(general_rules(template));
     lines.join("\n")
@@ -37,14 +36,15 @@ fn roots_of(scope: &Scope) -> impl Iterator<Item = Root> {
     roots.filter(|root| scope.playground() != Some(&root.path))
 }
 
-fn access(scope: &Scope, root: &Root) -> &'static str {
-    if root.writable {
+fn listed(scope: &Scope, root: &Root) -> String {
+    let access = if root.writable {
         "writable"
     } else if scope.allows_writing_in(&root.path) {
         "read-only, but for some paths in it"
     } else {
         "read-only"
-    }
+    };
+    format!("- {} ({access})", shown(&root.path))
 }
 
 fn general_rules(scope: &Scope) -> Vec<String> {

@@ -16,6 +16,7 @@ use tokio::{
 use crate::{
     outline::{Outline, Shape},
     pipes::{Input, Output},
+    size,
 };
 
 pub(crate) struct LineTransport {
@@ -133,8 +134,11 @@ impl Transport<RoleServer> for LineTransport {
 
     fn send(
         &mut self,
-        message: ServerJsonRpcMessage,
+        mut message: ServerJsonRpcMessage,
     ) -> impl Future<Output = io::Result<()>> + Send + 'static {
+        if let JsonRpcMessage::Error(answer) = &mut message {
+            size::shorten(&mut answer.error);
+        }
         self.output.send(message)
     }
 

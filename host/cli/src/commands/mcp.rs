@@ -1,12 +1,12 @@
 use std::{
     mem,
     os::unix::process::CommandExt,
-    path::{Path, PathBuf},
+    path::{self, Path, PathBuf},
     process::Command,
 };
 
 use paddock_agents::Sandbox;
-use paddock_common::{Dirs, Reason, Result};
+use paddock_common::{Dirs, IoContext, Reason, Result, store};
 use paddock_fs::Scope;
 use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
 use paddock_runtime::Runtime;
@@ -57,10 +57,9 @@ impl Args {
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
-        let dirs = runtime.config().dirs();
-        self.scope
-            .write
-            .retain(|directory| is_present(directory, dirs));
+        take_missing(&mut self.scope.write, runtime.config().dirs())
+            .iter()
+            .for_each(|directory| warn_of_missing(directory));
         if self.allow_exec {
             Sandbox::check()?;
         }
@@ -75,8 +74,14 @@ impl Args {
         Ok(())
     }
 
-    fn serve_granted(self, runtime: Runtime, roots: ClientRoots) -> Result<()> {
+    fn serve_granted(mut self, runtime: Runtime, roots: ClientRoots) -> Result<()> {
+        let dirs = runtime.config().dirs();
+        let missing = take_missing(&mut self.scope.read, dirs);
         let granted = self.scope.open(runtime.config())?;
+        for directory in &missing {
+            refuse_if_writable(directory, &granted.scope, dirs)?;
+            warn_of_missing(directory);
+        }
         let limits = *runtime.config().limits();
         start_compiling(&runtime);
         let tools = ScopedTools::with_client_roots(runtime, granted.scope.clone(), roots)?;
@@ -113,13 +118,27 @@ impl Args {
     }
 }
 
-/// A client's settings outlast a disk that is unplugged, and the client would show no error.
-fn is_present(directory: &Path, dirs: &Dirs) -> bool {
-    let is_missing = matches!(dirs.expand(directory).try_exists(), Ok(false));
-    if is_missing {
-        log::warn!("{} does not exist, and is not served", directory.display());
+/// Takes out the directories that do not exist. A client's settings outlast a disk that is unplugged,
+/// and if the server did not start, the client would not show why.
+fn take_missing(directories: &mut Vec<PathBuf>, dirs: &Dirs) -> Vec<PathBuf> {
+    let is_missing = |path: &mut PathBuf| matches!(dirs.expand(path).try_exists(), Ok(false));
+    directories.extract_if(.., is_missing).collect()
+}
+
+fn warn_of_missing(directory: &Path) {
+    log::warn!("{} does not exist, and is not served", directory.display());
+}
+
+/// Inside a writable directory, `--read` takes a right away, and so it cannot be passed over.
+fn refuse_if_writable(missing: &Path, scope: &Scope, dirs: &Dirs) -> Result<()> {
+    let absolute = path::absolute(dirs.expand(missing)).cannot("find", missing)?;
+    if !scope.allows_writing_in(&store::real_path(&absolute)) {
+        return Ok(());
     }
-    !is_missing
+    Err(Reason::ROOT_INVALID.error(format!(
+        "{} does not exist, and lies in a writable directory, so it cannot be kept read-only; make it, or leave out its --read",
+        missing.display()
+    )))
 }
 
 fn start_compiling(runtime: &Runtime) {

@@ -17,7 +17,7 @@ pub(super) struct ScopeArgs {
     pub(super) dir: Option<PathBuf>,
     /// Also allow reading this directory
     #[arg(long, value_name = "DIR")]
-    read: Vec<PathBuf>,
+    pub(super) read: Vec<PathBuf>,
     /// Also allow reading and writing this directory
     #[arg(long, value_name = "DIR")]
     pub(super) write: Vec<PathBuf>,
