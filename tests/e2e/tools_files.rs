@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::{Value, json};
 
-use crate::support::{Home, RunExt, on_terminal};
+use crate::support::{Home, Mcp, RunExt, on_terminal};
 
 fn utf16(text: &str) -> Vec<u8> {
     text.encode_utf16().flat_map(u16::to_le_bytes).collect()
@@ -186,7 +186,7 @@ fn an_edit_changes_only_the_bytes_that_it_names() {
             b"\xef\xbb\xbfa\r\nold\r\ntext\n\xff".to_vec(),
             b"\xef\xbb\xbfa\r\n$1\r\n\xc3\xa9\n\xff".to_vec(),
         ),
-        (b"caf\xe9 old\ntext".to_vec(), b"caf\xe9 $1\n\xe9".to_vec()),
+        (b"\xe9 old\ntext".to_vec(), b"\xe9 $1\n\xe9".to_vec()),
         (
             utf16("\u{feff}日本 old\r\ntext"),
             utf16("\u{feff}日本 $1\r\né"),
@@ -358,4 +358,80 @@ fn a_pipe_gets_the_text_itself_and_a_terminal_gets_no_commands() {
         on_terminal(home.command(&args), "").stdout,
         "a\tb\\u{1b}[2J\r\n"
     );
+}
+
+#[test]
+fn writing_back_what_was_read_keeps_the_encoding_and_the_mark() {
+    let home = Home::with_project();
+    let mut mcp = Mcp::start(&home, &["app"]);
+    for (before, after) in [
+        (
+            b"\xef\xbb\xbfold \xc3\xa9".to_vec(),
+            b"\xef\xbb\xbfnew \xc3\xa9".to_vec(),
+        ),
+        (utf16("\u{feff}old 日本\r\n"), utf16("\u{feff}new 日本\r\n")),
+        (utf16("old text"), utf16("new text")),
+        (
+            b"old \xcf\xf0\xe8\xe2\xe5\xf2".to_vec(),
+            b"new \xcf\xf0\xe8\xe2\xe5\xf2".to_vec(),
+        ),
+        (
+            b"old\n\xc3\xa9\xc3\xa9 \xff\n\xe9".to_vec(),
+            b"new\n\xc3\xa9\xc3\xa9 \xff\n\xe9".to_vec(),
+        ),
+    ] {
+        let file = home.write("app/f", before);
+        let text = mcp
+            .call("read_text_file", json!({ "path": "f" }))
+            .replace("old", "new");
+        mcp.call("write_file", json!({ "path": "f", "content": text }));
+        assert_eq!(fs::read(file).unwrap(), after);
+    }
+}
+
+#[test]
+fn no_letter_is_added_in_a_code_page_that_was_only_guessed() {
+    let home = Home::with_project();
+    let file = home.write("app/f", b"caf\xe9 noir\n");
+    let write = |content| {
+        home.call(
+            "write_file",
+            json!({ "path": "f", "content": content }),
+            &[],
+        )
+    };
+    let edit = |new| home.call("edit_file", edits("f", &[("noir", new)]), &[]);
+    assert_has!(edit("glacé").fails(1, "edit_unencodable"), "glacé", "UTF-8");
+    write("café noir\nthé\n").fails(1, "edit_unencodable");
+    assert_eq!(fs::read(&file).unwrap(), b"caf\xe9 noir\n");
+
+    edit("ou café").ok();
+    assert_eq!(fs::read(&file).unwrap(), b"caf\xe9 ou caf\xe9\n");
+    // Nothing of the old text is left, and so nothing has to be guessed.
+    write("thé").ok();
+    assert_eq!(home.read("app/f"), "thé");
+}
+
+#[test]
+fn arguments_are_taken_as_models_send_them() {
+    let home = Home::with_project();
+    let mut mcp = Mcp::start(&home, &["app"]);
+    for arguments in [
+        json!({ "path": "a.txt", "head": 2.0, "tail": null }),
+        json!({ "path": "a.txt", "head": "2", "tail": 0, "start_line": 0, "end_line": 0 }),
+    ] {
+        assert_eq!(mcp.call("read_text_file", arguments), "one\ntwo");
+    }
+    let search = json!({ "pattern": "two", "path": null, "output_mode": null, "max_bytes": 0, "context": 0 });
+    assert_eq!(mcp.call("grep", search), "a.txt:2:two");
+    let edit = json!({ "path": "a.txt", "dryRun": "true", "edits": r#"[{"oldText":"one","newText":"[1]"}]"# });
+    assert_has!(mcp.call("edit_file", edit), "+[1]");
+    assert_eq!(home.read("app/a.txt"), "one\ntwo\nthree\n");
+
+    for wrong in [
+        json!({ "path": null }),
+        json!({ "path": "a.txt", "head": "two" }),
+    ] {
+        assert_has!(mcp.call("read_text_file", wrong), "tool_arguments_invalid");
+    }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Home, RunExt};
+use crate::support::{Home, Mcp, RunExt};
 
 fn home() -> Home {
     let home = Home::with_project();
@@ -128,4 +128,113 @@ fn a_walk_has_a_limit_on_its_depth() {
     home.mkdir(format!("app/{}", "d/".repeat(256)));
     home.call("glob", json!({ "pattern": "**" }), &[])
         .fails(3, "workspace_walk_too_deep");
+}
+
+#[test]
+fn grep_finds_each_line_as_a_read_shows_it() {
+    let home = Home::with_project();
+    let filler = "filler\n".repeat(40_000);
+    home.write("app/late", [filler.as_bytes(), b"na\xefve\n"].concat());
+    home.write(
+        "app/mixed",
+        b"\xef\xbb\xbfna\xefve\nna\xc3\xafve\n\xe9\xe9\n",
+    );
+    let expected = "late:40001:naïve | mixed:1:naïve | mixed:2:naïve";
+    for pattern in ["naïve", "^na.ve$", r"na\wve", r"na\xefve", "^na"] {
+        assert_eq!(
+            lines(&home, "grep", json!({ "pattern": pattern })),
+            expected,
+            "{pattern}"
+        );
+    }
+    assert_eq!(
+        lines(&home, "read_text_file", json!({ "path": "mixed" })),
+        "naïve | naïve | éé | "
+    );
+}
+
+#[test]
+fn grep_takes_the_patterns_of_ripgrep() {
+    let home = Home::with_project();
+    home.write("app/f", b"dos\r\nunix\n\xce\xbb \xff\n");
+    for (pattern, expected) in [
+        (r"\r$", "f:1"),
+        (r"s\x0d$", "f:1"),
+        (r"^(dos|unix)\r?$", "f:2"),
+        (r"\p{Greek}", "f:1"),
+        (r"(?-u:\xff)", "f:1"),
+        (r"(?x) \< [[:alpha:]]{4} \>", "f:1"),
+    ] {
+        let arguments = json!({ "pattern": pattern, "path": "f", "output_mode": "count" });
+        assert_eq!(lines(&home, "grep", arguments), expected, "{pattern}");
+    }
+}
+
+#[test]
+fn a_long_line_is_cut_around_its_match() {
+    let home = Home::with_project();
+    home.write("app/min.js", format!("{0}findMe(){0}", "é".repeat(5000)));
+    let line = lines(&home, "grep", json!({ "pattern": "findMe" }));
+    assert_has!(line, "min.js:1:[line cut] é", "éfindMe()é", "é [line cut]");
+    assert!(line.len() < 2100);
+}
+
+#[test]
+fn grep_says_what_it_could_not_search() {
+    let home = Home::with_own_cache();
+    home.write("app/log", "hit\n\0\0\0\n");
+    let grep = |arguments: &str| {
+        home.unprivileged(&["tool", "call", "grep", arguments, "--dir=app"])
+            .run()
+            .ok()
+    };
+    assert_has!(
+        grep(r#"{"pattern":"hit"}"#),
+        "[not searched: log: it is binary"
+    );
+    assert_eq!(grep(r#"{"pattern":"hit","path":"log"}"#), "log:1:hit");
+
+    home.write("app/shut/a", "hit");
+    home.write("app/private", "hit");
+    let set_mode = |mode| {
+        home.program("chmod", &[mode, "app/shut", "app/private"])
+            .run()
+            .ok()
+    };
+    set_mode("000");
+    let text = grep(r#"{"pattern":"hit"}"#);
+    set_mode("700");
+    assert_has!(text, "[not searched: private: ", "[not searched: shut: ");
+    assert_eq!(grep(r#"{"pattern":"hit"}"#), "private:1:hit\nshut/a:1:hit");
+}
+
+#[test]
+fn pages_add_up_to_the_whole_result_with_its_context() {
+    let home = Home::with_project();
+    home.write("app/b", "1\nhit\n3\n4\n5\nhit\nhit\n");
+    home.write("app/c", "hit\n");
+    let mut mcp = Mcp::start(&home, &["app"]);
+    let whole = "b-1-1\nb:2:hit\nb-3-3\n--\nb-5-5\nb:6:hit\nb:7:hit\n--\nc:1:hit";
+    assert_eq!(
+        mcp.call("grep", json!({ "pattern": "hit", "context": 1 })),
+        whole
+    );
+
+    let mut page_at = |offset: &str| {
+        mcp.call(
+            "grep",
+            json!({ "pattern": "hit", "context": 1, "max_bytes": 16, "offset": offset }),
+        )
+    };
+    let mut joined = page_at("0");
+    while let Some((lines, note)) = joined.split_once("[output cut at 16 bytes; go on with offset ")
+    {
+        joined = lines.to_owned() + &page_at(note.split(',').next().unwrap());
+    }
+    assert_eq!(joined, whole);
+    assert_eq!(page_at("20"), "[the output ends at offset 9]");
+    assert_eq!(
+        mcp.call("glob", json!({ "pattern": "*", "offset": 2 })),
+        "c"
+    );
 }
