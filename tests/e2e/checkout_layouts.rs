@@ -102,6 +102,31 @@ github.com/mill/grain/main  main    dirty  -      -";
 }
 
 #[test]
+fn a_folder_that_is_itself_bare_is_known_by_its_worktrees() {
+    let home = home();
+    home.git(".", &["clone", "--bare", URL, GRAIN]);
+    home.git(GRAIN, &["worktree", "add", "main", "main"]);
+    let main = format!("{GRAIN}/main");
+    assert_eq!(
+        home.run(&["status", "--json"]).json()["path"],
+        home.abs(&main)
+    );
+    assert_has!(
+        home.run(&["list", "--json"]).json()["remote_url"],
+        "mill/grain.git"
+    );
+    assert_eq!(home.run(&["clone", URL]).ok(), home.abs(GRAIN));
+
+    home.git(GRAIN, &["config", "branch.main.remote", "origin"]);
+    home.git(GRAIN, &["config", "branch.main.merge", "refs/heads/main"]);
+    home.commit(REMOTE, &[("README", "two")]);
+    assert_eq!(update(&home), "updated");
+    assert_eq!(home.read(format!("{main}/README")), "two");
+    home.run(&["remove", "--json", "--force", URL])
+        .fails(1, "not_a_repository");
+}
+
+#[test]
 fn adopt_makes_no_second_checkout_in_another_letter_case() {
     let home = home();
     home.git(".", &["clone", URL, "old"]);

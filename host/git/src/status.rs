@@ -1,8 +1,8 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use paddock_common::{Result, store};
 
-use crate::Checkout;
+use crate::{Checkout, modules::subdirectories};
 
 /// The state of a working tree.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -68,6 +68,22 @@ impl Checkout {
         let mut worktrees = self.linked_worktrees()?;
         worktrees.sort();
         Ok(worktrees.iter().filter_map(inside).collect())
+    }
+
+    /// The checkout at `path`. If that folder is itself a bare repository, and so has no `.git`, then
+    /// the worktrees inside it.
+    pub fn all_at(path: &Path) -> Vec<Self> {
+        if let Some(checkout) = Self::at(path) {
+            return vec![checkout];
+        }
+        let top = store::real_path(path);
+        let inside = |registration: &PathBuf| {
+            let folder = Self::of_registration(registration)?;
+            let worktree = Self::at(&path.join(folder.strip_prefix(&top).ok()?))?;
+            (worktree.directories().ok()?.common == top).then_some(worktree)
+        };
+        let registrations = subdirectories(&path.join("worktrees")).unwrap_or_default();
+        registrations.iter().filter_map(inside).collect()
     }
 
     fn is_bare(&self) -> bool {

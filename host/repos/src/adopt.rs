@@ -72,7 +72,7 @@ impl Repos {
             return Err(occupied(&path, "already taken"));
         }
         if let Some(twin) = in_any_letter_case(self, &repository).next() {
-            return Err(occupied(twin.checkout.path(), "already a checkout of it"));
+            return Err(occupied(&twin.path, "already a checkout of it"));
         }
         let worktrees = checkout
             .linked_worktrees()?

@@ -83,7 +83,7 @@ impl Repos {
             return Ok(path.to_owned());
         }
         match find_existing(self, &repository)? {
-            Some(existing) => Ok(existing.checkout.path().to_owned()),
+            Some(existing) => Ok(existing.path),
             None => Err(Reason::NOT_A_REPOSITORY.error(format!(
                 "there is no checkout at {}; to give a path, start it with ./",
                 path.display()

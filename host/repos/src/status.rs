@@ -21,11 +21,11 @@ impl Repos {
     /// Asks git about each checkout that passes `filter`, several at once. Nothing is fetched. A bare
     /// repository is followed by the worktrees in its folder.
     pub fn status(&self, filter: &Filter) -> Result<Vec<CheckoutStatus>> {
-        let checkouts: Vec<_> = self
-            .list(filter, false)?
-            .into_iter()
-            .filter_map(|found| Some((Checkout::at(&found.path)?, found)))
-            .collect();
+        let mut checkouts = Vec::new();
+        for found in self.list(filter, false)? {
+            let inside = Checkout::all_at(&found.path).into_iter();
+            checkouts.extend(inside.map(|checkout| (checkout, found.clone())));
+        }
         let mut resolver = self.resolver()?;
         let mut all = Vec::new();
         let ask =

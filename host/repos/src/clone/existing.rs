@@ -12,7 +12,9 @@ use crate::{Repos, Repository};
 
 /// A checkout of the repository that was asked for.
 pub(crate) struct Existing {
-    pub(crate) checkout: Checkout,
+    pub(crate) path: PathBuf,
+    /// One, or the worktrees of a folder that is itself a bare repository.
+    pub(super) checkouts: Vec<Checkout>,
     /// The name of the remote that leads to that repository.
     pub(super) remote: String,
 }
@@ -21,9 +23,9 @@ pub(crate) struct Existing {
 pub(crate) fn find(repos: &Repos, repository: &Repository) -> Result<Option<Existing>> {
     let path = repository.path();
     refuse_links(repos, path)?;
-    if let Some(checkout) = Checkout::at(path) {
-        let existing = recognize(repos, repository, checkout);
-        return existing.map(Some).map_err(|what| occupied(path, &what));
+    let here = recognize(repos, repository, path).map_err(|what| occupied(path, &what))?;
+    if here.is_some() {
+        return Ok(here);
     }
     if let Some(existing) = in_any_letter_case(repos, repository).next() {
         return Ok(Some(existing));
@@ -58,17 +60,21 @@ pub(crate) fn in_any_letter_case(
 ) -> impl Iterator<Item = Existing> {
     other_spellings(repos, repository)
         .into_iter()
-        .filter_map(|path| recognize(repos, repository, Checkout::at(&path)?).ok())
+        .filter_map(|path| recognize(repos, repository, &path).ok()?)
 }
 
-/// The error says what `checkout` is, if it is not `repository`.
+/// `None` if no checkout is at `path`. The error says what is there, if it is not `repository`.
 fn recognize(
     repos: &Repos,
     repository: &Repository,
-    checkout: Checkout,
-) -> Result<Existing, String> {
+    path: &Path,
+) -> Result<Option<Existing>, String> {
+    let checkouts = Checkout::all_at(path);
+    let Some(checkout) = checkouts.first() else {
+        return Ok(None);
+    };
     let origins = repos
-        .origins(&checkout)
+        .origins(checkout)
         .map_err(|error| format!("a repository that cannot be read ({error})"))?;
     let leads_there = |origin: &&Origin| {
         let resolved = || repos.resolver()?.resolve_origin(origin);
@@ -76,10 +82,11 @@ fn recognize(
             || resolved().is_ok_and(|found| repository.is_same(&found))
     };
     match (origins.iter().find(leads_there), origins.first()) {
-        (Some(origin), _) => Ok(Existing {
-            checkout,
+        (Some(origin), _) => Ok(Some(Existing {
+            path: path.to_owned(),
+            checkouts,
             remote: origin.name.clone(),
-        }),
+        })),
         (None, Some(other)) => Err(format!(
             "a checkout of {}",
             paddock_url::redact(&other.stored)

@@ -93,12 +93,12 @@ impl Repos {
             if let Some(wanted) = repository.reference().or(options.branch.as_deref()) {
                 log::warn!(
                     "{} is already there, and is not switched to {wanted}",
-                    existing.checkout.path().display()
+                    existing.path.display()
                 );
             }
             return Ok(Cloned {
                 outcome: reuse(&existing, request, transfer)?,
-                path: existing.checkout.path().to_owned(),
+                path: existing.path,
             });
         }
 
@@ -121,17 +121,21 @@ impl Repos {
 }
 
 fn reuse(existing: &Existing, request: &CloneRequest, transfer: Transfer) -> Result<Outcome> {
-    let path = existing.checkout.path().display();
     if !request.update {
         return Ok(Outcome::Reused);
     }
-    let update = transfer.update(&existing.checkout, &existing.remote, &request.options)?;
-    for branch in &update.without_upstream {
-        log::warn!("the branch {branch} of {path} has no upstream, and stays where it is");
+    let mut updates = Vec::new();
+    for checkout in &existing.checkouts {
+        let update = transfer.update(checkout, &existing.remote, &request.options)?;
+        for branch in &update.without_upstream {
+            let path = checkout.path().display();
+            log::warn!("the branch {branch} of {path} has no upstream, and stays where it is");
+        }
+        updates.push(update);
     }
-    Ok(if update.has_moved {
+    Ok(if updates.iter().any(|update| update.has_moved) {
         Outcome::Updated
-    } else if update.has_fetched {
+    } else if updates.iter().any(|update| update.has_fetched) {
         Outcome::Fetched
     } else {
         Outcome::Reused

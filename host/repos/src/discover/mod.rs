@@ -306,7 +306,7 @@ impl<'a> Visitor<'a> {
     fn remote_url(&self, place: &Place) -> Option<String> {
         let origin = self
             .repos
-            .origins(&Checkout::at(place.path())?)
+            .origins(Checkout::all_at(place.path()).first()?)
             .inspect_err(|error| log::warn!("{error}"))
             .ok()?
             .into_iter()
