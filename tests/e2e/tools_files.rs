@@ -428,6 +428,11 @@ fn arguments_are_taken_as_models_send_them() {
     assert_has!(mcp.call("edit_file", edit), "+[1]");
     assert_eq!(home.read("app/a.txt"), "one\ntwo\nthree\n");
 
+    assert_has!(
+        mcp.call("list_allowed_directories", Value::Null),
+        home.abs("app")
+    );
+
     for wrong in [
         json!({ "path": null }),
         json!({ "path": "a.txt", "head": "two" }),

@@ -44,6 +44,8 @@ impl Outline {
                 _ => {}
             }
             let kept = match (depth_before, self.depth) {
+                // Whatever strays before or after the message is no part of it.
+                (0, 0) => continue,
                 (1, 2) => b'0',
                 (..=1, ..=1) => byte,
                 _ => continue,
@@ -92,6 +94,10 @@ fn the_id_is_found_wherever_it_is_and_whatever_is_broken_further_in() {
         (br#"{"method":"m","params":{"id":7}}"#, Shape::Notification),
         (br#"{"result":{"a":NaN},"id":7}"#, Shape::Response(seven())),
         (br#"{"method":"m","id":7.5}"#, Shape::Request(None)),
+        (
+            b"\xff{\"id\":7,\"method\":\"m\"}\xff",
+            Shape::Request(seven()),
+        ),
         (b"hello", Shape::Request(None)),
     ] {
         let mut outline = Outline::default();

@@ -5,9 +5,10 @@ use std::{io, mem};
 
 use rmcp::{
     ErrorData, RoleServer,
-    model::{ClientJsonRpcMessage, JsonRpcMessage, ServerJsonRpcMessage},
+    model::{ClientJsonRpcMessage, ClientRequest, JsonRpcMessage, ServerJsonRpcMessage},
     transport::{Transport, async_rw::AsyncRwTransport},
 };
+use serde_json::Value;
 use tokio::{
     io::{AsyncBufReadExt, BufReader, Empty},
     task::JoinHandle,
@@ -114,7 +115,7 @@ impl Line {
             {
                 ErrorData::invalid_request("an id has to be a string or an integer", None)
             }
-            Ok(message) => return Ok(message),
+            Ok(message) => return Ok(without_null_arguments(&message).unwrap_or(message)),
             Err(error) if error.is_data() => {
                 ErrorData::invalid_request("the message is none that MCP knows", None)
             }
@@ -127,6 +128,22 @@ impl Line {
         };
         Err(unusable(Outline::of(bytes), error))
     }
+}
+
+/// A call whose `arguments` are `null`, as a call without any. rmcp knows no such call, and so has
+/// taken it for a request of another kind.
+fn without_null_arguments(message: &ClientJsonRpcMessage) -> Option<ClientJsonRpcMessage> {
+    let JsonRpcMessage::Request(request) = message else {
+        return None;
+    };
+    if !matches!(&request.request, ClientRequest::CustomRequest(call) if call.method == "tools/call")
+    {
+        return None;
+    }
+    let mut call = serde_json::to_value(message).ok()?;
+    let parameters = call.get_mut("params")?.as_object_mut()?;
+    parameters.remove("arguments").filter(Value::is_null)?;
+    serde_json::from_value(call).ok()
 }
 
 impl Transport<RoleServer> for LineTransport {
