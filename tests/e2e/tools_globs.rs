@@ -50,6 +50,7 @@ fn the_three_tools_read_a_glob_alike() {
         ("{../beside,src}/?.ts", "src/a.ts ~/beside/d.ts"),
         ("link/**/b.ts", "link/deep/b.ts"),
         ("**/again/**/b.ts", "src/again/deep/b.ts"),
+        ("src/?.ts ", "src/a.ts"),
         ("src/*.rs", "No matches found"),
     ] {
         for (tool, arguments) in [

@@ -209,6 +209,39 @@ fn grep_says_what_it_could_not_search() {
 }
 
 #[test]
+fn grep_names_a_link_that_it_passed_over_unless_it_searched_the_target() {
+    let home = Home::with_project();
+    home.mkdir("app/sub");
+    home.link("app/sub/link.md", "../a.txt");
+    home.link("app/sub/out.md", "../../outside/secret");
+    let mut mcp = Mcp::start(&home, &["app"]);
+    let noted =
+        "No matches found\n[not searched: sub/link.md: it is a symbolic link; give it as the path]";
+    for (arguments, expected) in [
+        (json!({ "pattern": "two" }), "a.txt:2:two"),
+        (json!({ "pattern": "two", "path": "sub" }), noted),
+        (json!({ "pattern": "two", "glob": "*.md" }), noted),
+        (
+            json!({ "pattern": "two", "path": "sub/link.md" }),
+            "sub/link.md:2:two",
+        ),
+    ] {
+        assert_eq!(mcp.call("grep", arguments), expected);
+    }
+}
+
+#[test]
+fn a_search_from_a_uri_gives_paths_that_can_be_opened() {
+    let home = Home::with_project();
+    let file = home.write("app/a b/100%25", "filler\n".repeat(40_000) + "hit");
+    let uri = format!("file://{}/a%20b", home.abs("app"));
+    assert_eq!(
+        lines(&home, "grep", json!({ "pattern": "hit", "path": uri })),
+        format!("{}:40001:hit", file.display())
+    );
+}
+
+#[test]
 fn pages_add_up_to_the_whole_result_with_its_context() {
     let home = Home::with_project();
     home.write("app/b", "1\nhit\n3\n4\n5\nhit\nhit\n");

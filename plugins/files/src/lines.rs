@@ -84,7 +84,7 @@ impl<'a> TextFile<'a> {
                 return Ok(breaks[count as usize - 1]);
             }
             from = to;
-            count = count - breaks.len() as u64;
+            count -= breaks.len() as u64;
         }
         Ok(from)
     }

@@ -121,7 +121,7 @@ proptest::proptest! {
 
     #[test]
     fn writing_back_what_was_shown_changes_no_byte(
-        mark in proptest::sample::select(&[&b""[..], b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"][..]),
+        mark in proptest::sample::select(vec![&b""[..], b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"]),
         body in proptest::collection::vec(proptest::sample::select(&b"ab \r\n\xc3\xa9\xe9\xd8"[..]), 0..24),
     ) {
         let old = [mark, &body].concat();

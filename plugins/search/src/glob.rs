@@ -31,7 +31,7 @@ impl Tool for Glob {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let path = self.path.as_deref().unwrap_or(".");
+        let path = &crate::start(dir, self.path)?;
         let walk = crate::walk(dir, path, self.include_gitignored)?;
         let walk = finding::filter(walk, &self.pattern, crate::with_contents)?;
         let spell = |found: &str| finding::path_from(path, found);

@@ -54,7 +54,7 @@ impl Tool for Grep {
     const MIRROR: Mirror = Mirror::Text;
 
     fn run(self, dir: Dir) -> Result<Output> {
-        let path = self.path.as_deref().unwrap_or(".");
+        let path = &crate::start(dir, self.path)?;
         let pattern = Pattern::new(&self.pattern, self.case_insensitive)?;
         let context = self.context.unwrap_or(0).min(MOST_CONTEXT) as usize;
         let report = Report::new(self.max_bytes, self.offset);

@@ -17,6 +17,16 @@ use paddock_sdk::{
 
 paddock_sdk::tools!(glob::Glob, grep::Grep);
 
+/// Where a search starts, in the form that its results start with. A `file:` URI becomes a path,
+/// since a name that is added to a URI would have to be escaped.
+fn start(dir: Dir, path: Option<String>) -> Result<String> {
+    match path {
+        Some(uri) if uri.to_ascii_lowercase().starts_with("file:/") => dir.locate(&uri),
+        Some(path) => Ok(path),
+        None => Ok(".".to_owned()),
+    }
+}
+
 /// Both searches include dotfiles, never enter `.git`, and prune what git ignores unless told not to.
 fn walk(dir: Dir, path: &str, include_gitignored: bool) -> Result<Walk> {
     let walk = dir.walk(path)?;

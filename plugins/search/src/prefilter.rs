@@ -58,7 +58,7 @@ impl Prefiltered {
             {
                 return Some(start + found);
             }
-            start = start + size;
+            start += size;
             size = LARGEST_WINDOW.min(4 * size);
         }
         None

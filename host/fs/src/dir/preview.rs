@@ -52,11 +52,16 @@ impl Walker {
     /// too, unread, for the caller to open.
     pub fn next_files(&mut self) -> Result<Vec<Preview>> {
         while self.ahead.len() < BATCHES_AHEAD {
-            let unread = self.collect(FILES_PER_BATCH, |found| {
-                let is_named_link = found.entry.kind == Kind::Symlink && found.is_spelt_out;
-                (found.entry.kind == Kind::File || is_named_link)
-                    .then(|| (found.directory.clone(), found.entry.path))
+            let mut links = Vec::new();
+            let unread = self.collect(FILES_PER_BATCH, |found| match found.entry.kind {
+                Kind::Symlink if !found.is_spelt_out => {
+                    links.push(found.entry.path);
+                    None
+                }
+                Kind::File | Kind::Symlink => Some((found.directory.clone(), found.entry.path)),
+                _ => None,
             })?;
+            links.into_iter().for_each(|link| self.skip_link(link));
             if unread.is_empty() {
                 break;
             }

@@ -137,7 +137,7 @@ impl Walker {
     }
 
     /// Up to a thousand of the places that were skipped since the last call: a directory that cannot
-    /// be read, a link that cannot be followed, and what a glob spells out but git ignores.
+    /// be read, a link that was not followed, and what a glob spells out but git ignores.
     pub fn take_skipped(&mut self) -> Vec<Skipped> {
         mem::take(&mut self.skipped)
     }
@@ -150,7 +150,7 @@ impl Walker {
     pub(super) fn collect<T>(
         &mut self,
         count: usize,
-        keep: impl Fn(Found) -> Option<T>,
+        mut keep: impl FnMut(Found) -> Option<T>,
     ) -> Result<Vec<T>> {
         let dir = self.dir.clone();
         let typed = self.typed.clone();
@@ -162,7 +162,7 @@ impl Walker {
             while found.len() < count {
                 if let Some(level) = self.levels.last_mut() {
                     match level.entries.next() {
-                        Some((name, kind)) => found.extend(self.visit(&name, kind, &keep)?),
+                        Some((name, kind)) => found.extend(self.visit(&name, kind, &mut keep)?),
                         None => drop(self.levels.pop()),
                     }
                 } else if let Some(start) = self.other_starts.pop() {
@@ -219,7 +219,7 @@ impl Walker {
         &mut self,
         name: &OsStr,
         kind: Kind,
-        keep: impl Fn(Found) -> Option<T>,
+        keep: impl FnOnce(Found) -> Option<T>,
     ) -> Result<Option<T>> {
         self.dir.caller.deadline.check()?;
         let depth = self.levels.len();
@@ -340,6 +340,20 @@ impl Walker {
             entries: entries.into_iter(),
         });
         Ok(())
+    }
+
+    /// Notes a symlink that a search of files passed over, if it leads to a file in the scope that
+    /// the walk may not come to by another way.
+    pub(super) fn skip_link(&mut self, shown: PathBuf) {
+        let link = self.start.join(&shown);
+        let Ok(target) = self.dir.scope.resolve_real_path(&link, Final::Follow) else {
+            return;
+        };
+        let is_walked = self.selection.selected.is_none() && target.path().starts_with(&self.start);
+        if target.kind() == Some(Kind::File) && !is_walked {
+            let why = Reason::WRONG_KIND.error("it is a symbolic link; give it as the path");
+            self.skip(shown, why);
+        }
     }
 
     fn skip(&mut self, path: PathBuf, why: Error) {

@@ -46,7 +46,12 @@ impl Globs {
         }
         let glob = as_local_path(glob.as_ref())?;
         let glob: String = glob.to_string_lossy().nfc().collect();
-        let expanded = braces::expand(&glob)?;
+        let mut expanded = braces::expand(&glob)?;
+        // ripgrep drops blanks at the end, and minimatch takes them for part of the name.
+        let trimmed = glob.trim_end();
+        if trimmed != glob && !trimmed.ends_with('\\') {
+            expanded.extend(braces::expand(trimmed)?);
+        }
         self.bytes += braces::size_of_all(&expanded);
         if self.bytes > braces::MOST_EXPANDED_BYTES {
             return Err(braces::too_many());
