@@ -49,10 +49,19 @@ fn all_other_bytes_stay() {
     );
 
     let outcome = seeded(400).run(&cases, |(encode, before, ending, new, after)| {
-        let file = home.write("app/file", encode(&format!("{before}<ö{ending}>{after}")));
+        let old = encode(&format!("{before}<ö{ending}>{after}"));
+        let file = home.write("app/file", &old);
         let arguments =
             json!({ "path": "file", "edits": [{ "oldText": "<ö\n>", "newText": new }] });
-        tools.call("edit_file", arguments, &scope, &Cancel::default())?;
+        let edited = tools.call("edit_file", arguments, &scope, &Cancel::default());
+        // A file does not name its code page, so the byte for a letter that it lacks would be a guess.
+        let is_code_page = encode("ü").len() == 1;
+        if is_code_page && new.contains('ü') {
+            prop_assert_eq!(edited.unwrap_err().reason().to_string(), "edit_unencodable");
+            prop_assert_eq!(std::fs::read(file)?, old);
+            return Ok(());
+        }
+        edited?;
         prop_assert_eq!(
             std::fs::read(file)?,
             encode(&format!("{before}{}{after}", new.replace('\n', ending)))

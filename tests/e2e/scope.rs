@@ -13,7 +13,7 @@ fn read(home: &Home, path: &str, scope: &[&str]) -> Run {
     home.call("read_text_file", json!({ "path": path }), scope)
 }
 
-fn write(home: &Home, path: &str, scope: &[&str]) -> Run {
+pub(crate) fn write(home: &Home, path: &str, scope: &[&str]) -> Run {
     home.call(
         "write_file",
         json!({ "path": path, "content": "new" }),

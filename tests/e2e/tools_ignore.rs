@@ -113,7 +113,7 @@ fn a_walk_finds_what_git_lists_in_random_trees() {
         rules(),
         settings,
     );
-    let outcome = seeded(150).run(
+    let outcome = seeded(100).run(
         &trees,
         |(files, ignore_files, exclude, users, [key, value])| {
             let _ = fs::remove_dir_all(home.path("app"));

@@ -1,19 +1,9 @@
 //! Paths as people and models write them.
 
-use serde_json::json;
-
-use crate::support::{Home, Run};
+use crate::{scope::write, support::Home};
 
 const COMPOSED: &str = "caf\u{e9}";
 const DECOMPOSED: &str = "cafe\u{301}";
-
-fn write(home: &Home, path: &str, scope: &[&str]) -> Run {
-    home.call(
-        "write_file",
-        json!({ "path": path, "content": "new" }),
-        scope,
-    )
-}
 
 #[test]
 fn a_file_uri_is_a_path_under_the_same_rules() {
