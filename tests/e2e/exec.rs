@@ -93,7 +93,9 @@ fn allow_all_still_hides_credentials_and_protects_paddock() {
         home.mkdir(".local/share/paddock");
         home
     };
-    let confined = |home: &Home, script: &str| sh(home, &["--allow-all"], script);
+    // The tests' homes are under `/tmp`, where the playground would cover them.
+    let confined =
+        |home: &Home, script: &str| sh(home, &["--allow-all", "--write", "/tmp"], script);
     let attempts = [
         "cat ~/.ssh/id",
         "grep . ~/.netrc",
@@ -102,7 +104,7 @@ fn allow_all_still_hides_credentials_and_protects_paddock() {
         "touch ~/.local/share/paddock/x",
     ];
     assert_refused(prepare, "app", confined, &attempts);
-    confined(&prepare(), "touch ../outside/x").ok();
+    confined(&prepare(), "cat ~/.gitconfig; touch ~/outside/x").ok();
 }
 
 #[test]

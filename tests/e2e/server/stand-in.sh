@@ -3,7 +3,9 @@
 # and what it can see, and answers as they do.
 printf '%s\n' "$@" >given-arguments
 cat "$CODEX_HOME/auth.json" "$CLAUDE_CONFIG_DIR/settings.json" >given-keys 2>/dev/null
-awk '$5 ~ "^/home/[^/]*/" { print $5 }' /proc/self/mountinfo | sort >given-mounts
+# The outermost mounts in the home, apart from the worktree's own data under .paddock.
+awk '$5 ~ "^/home/[^/]*/" && $5 !~ "/.paddock/" { print $5 }' /proc/self/mountinfo | LC_ALL=C sort |
+  awk '!outer || index($0, outer "/") != 1 { print; outer = $0 }' >given-mounts
 
 if [ "$1" != app-server ]; then
   cat >given-input
