@@ -1,0 +1,136 @@
+//! An outer git directory and the inner one that stands in for it.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use paddock_common::{Error, store};
+use paddock_git::{ObjectFormat, RefFiles, Settings, Source, Subject};
+
+use super::lfs;
+
+/// git follows no longer chain of borrowed stores.
+const DEEPEST_BORROWING: usize = 5;
+
+/// What the outer directory of a link is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// A linked worktree's, whose refs and objects are the user's.
+    Worktree,
+    /// A clone's, all of which belongs to the agent.
+    Clone,
+    /// A submodule's, in either of those.
+    Submodule,
+}
+
+/// All paths are real ones.
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub(crate) role: Role,
+    /// Where both directories are below the workspace's own, such as `modules/lib`.
+    pub(crate) key: String,
+    pub(crate) inner: PathBuf,
+    pub(crate) outer: PathBuf,
+    /// Where the outer directory's objects and refs are.
+    pub(crate) common: PathBuf,
+    /// `None` if its files are not there.
+    pub(crate) work_tree: Option<PathBuf>,
+}
+
+impl Link {
+    pub(crate) fn outside(&self) -> Source<'_> {
+        match self.role {
+            Role::Worktree | Role::Clone => Source::new(&self.outer),
+            // Its whole history comes from inside, and not only the agent's commits.
+            Role::Submodule => Source::new(&self.outer).forgiving_old_mistakes(),
+        }
+    }
+
+    pub(crate) fn inside(&self) -> RefFiles<'_> {
+        RefFiles(&self.inner)
+    }
+
+    /// The commit that is checked out inside.
+    pub(crate) fn head_commit(&self) -> Option<String> {
+        let (refs, _) = self.inside().read().ok()?;
+        self.inside().head()?.commit(&refs).cloned()
+    }
+
+    /// The stores that the inner directory borrows from.
+    pub(crate) fn stores(&self) -> Vec<PathBuf> {
+        object_stores(&self.common)
+    }
+
+    pub(crate) fn inner_lfs(&self) -> PathBuf {
+        self.inner.join(lfs::OBJECTS)
+    }
+
+    /// `settings` are those of the user's repository.
+    pub(crate) fn outer_lfs(&self, settings: &Settings) -> PathBuf {
+        match self.role {
+            Role::Worktree => lfs::store_of(&self.common, settings),
+            Role::Clone | Role::Submodule => lfs::store_of(&self.common, &settings.of_user_alone()),
+        }
+    }
+
+    /// The agent's side, for an inspection.
+    pub(crate) fn subject(&self) -> Subject {
+        Subject {
+            work_tree: self.work_tree.clone(),
+            git_dir: Some(self.inner.clone()),
+            rules_from: Some(self.common.clone()),
+            stores: [vec![self.inner.join("objects")], self.stores()].concat(),
+            readable: vec![self.outer.join("modules")],
+            head: self.head_commit(),
+            format: self.format(),
+        }
+    }
+
+    pub(super) fn format(&self) -> ObjectFormat {
+        ObjectFormat::of_repository(&self.common)
+    }
+
+    /// The outer files of which one changes when git is used in the work tree from outside.
+    pub(super) fn telltales(&self) -> [PathBuf; 3] {
+        ["index", "HEAD", "logs/HEAD"].map(|name| self.outer.join(name))
+    }
+
+    /// A submodule's name.
+    pub(crate) fn name(&self) -> &str {
+        self.key.strip_prefix("modules/").unwrap_or(&self.key)
+    }
+
+    /// Adds to `error` which submodule it is about, if any.
+    pub(super) fn describe(&self, error: Error) -> Error {
+        match self.role {
+            Role::Submodule => error.context(format_args!("in the submodule {}", self.name())),
+            Role::Worktree | Role::Clone => error,
+        }
+    }
+}
+
+/// The real paths of the object store in `git_dir`, and of those that it borrows from.
+pub(crate) fn object_stores(git_dir: &Path) -> Vec<PathBuf> {
+    let mut stores = vec![store::real_path(&git_dir.join("objects"))];
+    let mut read = 0;
+    for _ in 0..DEEPEST_BORROWING {
+        let unread = stores[read..].to_vec();
+        read = stores.len();
+        for borrower in unread {
+            let listed = fs::read_to_string(borrower.join("info/alternates")).unwrap_or_default();
+            for lender in listed
+                .lines()
+                .filter_map(|line| borrower.join(line).canonicalize().ok())
+            {
+                if lender.ends_with("objects")
+                    && lender.join("pack").is_dir()
+                    && !stores.contains(&lender)
+                {
+                    stores.push(lender);
+                }
+            }
+        }
+    }
+    stores
+}
