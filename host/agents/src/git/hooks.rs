@@ -1,0 +1,139 @@
+//! The repository's hooks: they run inside, and the agent's versions of them never run outside.
+
+use std::{
+    fs, io,
+    os::unix::fs::MetadataExt,
+    path::{Component, Path, PathBuf},
+};
+
+use paddock_common::{IoContext, Result, nofollow, store};
+use paddock_git::{Level, Setting, Settings, Source, set_in_file};
+
+use super::{AgentGit, State, furnish::Files};
+use crate::{Agent, Mode, agent::Origin};
+
+const KEY: &str = "core.hookspath";
+
+/// Where a repository keeps its hooks.
+pub(super) enum Hooks {
+    /// Among its files, at this relative path. The workspace has its own.
+    InTree(PathBuf),
+    /// At this real path. The inner git directory gets copies.
+    Elsewhere(PathBuf),
+}
+
+impl Hooks {
+    pub(super) fn of(origin: &Origin, settings: &Settings, home: &Path) -> Self {
+        let usual = || Self::Elsewhere(store::real_path(&origin.git_dir.join("hooks")));
+        let Some(path) = settings.path(KEY, home) else {
+            return usual();
+        };
+        let goes_down = |part| {
+            matches!(part, Component::CurDir)
+                || matches!(part, Component::Normal(name) if name != ".git")
+        };
+        if path.components().all(goes_down) {
+            return Self::InTree(path);
+        }
+        let real = store::real_path(&origin.path.join(path));
+        match real.strip_prefix(&origin.path) {
+            Ok(inside) if !real.starts_with(&origin.git_dir) => {
+                Self::InTree(Path::new(".").join(inside))
+            }
+            _ if settings.get_at(Level::Repository, KEY).is_some() => Self::Elsewhere(real),
+            // The user's hooks for all repositories are personal, and count on the user's home.
+            _ => usual(),
+        }
+    }
+
+    /// What belongs in the inner git directory. A link is copied as what it leads to.
+    pub(super) fn files(&self) -> Files {
+        let Self::Elsewhere(directory) = self else {
+            return Files::new();
+        };
+        let read = |name: &PathBuf| {
+            let path = directory.join(name);
+            let found = path.metadata().ok().filter(|found| found.is_file())?;
+            Some((
+                format!("hooks/{}", name.to_str()?),
+                (fs::read(path).ok()?, found.mode() & 0o777),
+            ))
+        };
+        let names = nofollow::files_below(directory).unwrap_or_default();
+        names
+            .iter()
+            .filter(|name| {
+                name.extension()
+                    .is_none_or(|extension| extension != "sample")
+            })
+            .filter_map(read)
+            .collect()
+    }
+}
+
+impl AgentGit {
+    /// Copies the hooks that a tool such as husky has generated. git ignores them, so no checkout has them.
+    pub(super) fn copy_generated_hooks(&self, settings: &Settings) -> Result<()> {
+        let Hooks::InTree(directory) =
+            Hooks::of(&self.origin, settings, &self.inspector.config.dirs().home)
+        else {
+            return Ok(());
+        };
+        let directory: PathBuf = directory
+            .components()
+            .filter(|part| *part != Component::CurDir)
+            .collect();
+        let Some(repository) = self
+            .origin
+            .repository()
+            .filter(|_| directory.file_name().is_some())
+        else {
+            return Ok(());
+        };
+        let is_missing = |path: &Path| nofollow::metadata(&self.agent.path.join(path)).is_none();
+        let names = nofollow::files_below(&repository.path().join(&directory)).unwrap_or_default();
+        if !names.iter().any(|name| is_missing(&directory.join(name))) {
+            return Ok(());
+        }
+        for path in repository.ignored_files_in(&directory)? {
+            let mut original = nofollow::open_file(&repository.path().join(&path))?;
+            let mode = original.metadata().cannot("read", &path)?.mode() & 0o777;
+            if let Some(mut copy) = nofollow::create_file(&self.agent.path.join(&path), mode)? {
+                io::copy(&mut original, &mut copy).cannot("copy", &path)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A relative `core.hooksPath` would have git outside run the workspace's files, even for `git status`.
+/// So the workspace is given the path of the user's own. Returns that path, if one is needed.
+pub(crate) fn pin_hooks(agent: &Agent, settings: &Settings, home: &Path) -> Result<Option<String>> {
+    let (Some(origin), Some(outer)) = (&agent.origin, &agent.git_dir) else {
+        return Ok(None);
+    };
+    let Some(path) = path_to_pin(origin, settings, home) else {
+        return Ok(None);
+    };
+    if agent.mode == Mode::Clone {
+        set_in_file(&outer.join("config"), KEY, std::slice::from_ref(&path))?;
+    } else {
+        let _repository = store::lock(&origin.git_dir)?;
+        Source::new(&origin.git_dir).set_for_worktree(outer, &[Setting::new(KEY, &path)])?;
+    }
+    Ok(Some(path))
+}
+
+/// The user may install such hooks at any time.
+pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State) -> Result<()> {
+    let home = &git.inspector.config.dirs().home;
+    if path_to_pin(&git.origin, settings, home) != state.pinned_hooks {
+        state.pinned_hooks = pin_hooks(&git.agent, settings, home)?;
+    }
+    Ok(())
+}
+
+fn path_to_pin(origin: &Origin, settings: &Settings, home: &Path) -> Option<String> {
+    let relative = settings.path(KEY, home).filter(|path| path.is_relative())?;
+    Some(origin.path.join(relative).to_string_lossy().into_owned())
+}
