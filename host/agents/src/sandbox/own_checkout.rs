@@ -1,0 +1,136 @@
+//! git in the user's own checkout. Its data is a part of the grant, but for what git runs or obeys.
+
+use std::{ffi::OsStr, fs, path::Path};
+
+use paddock_common::{Result, nofollow, store};
+use paddock_fs::Scope;
+use paddock_git::{Checkout, Directories, Repository, Settings, Source};
+use paddock_sandbox::{Access, Spec};
+
+use super::{PinnedPaths, access_to_git};
+use crate::git::{lfs, object_stores};
+
+/// In a git directory, what makes git run something, and what belongs to other checkouts.
+const FIXED_DIRECTORIES: [&str; 3] = ["hooks", "modules", "worktrees"];
+/// These say where git finds its settings and its worktree.
+const POINTERS: [&str; 3] = ["commondir", "config.worktree", "gitdir"];
+/// A command that could write this would be granted any repository's objects the next time.
+const ALTERNATES: &str = "objects/info/alternates";
+
+/// Lets git work in the scope's project root. `settings` are the ones that apply there.
+pub(super) fn grant(
+    spec: &mut Spec,
+    scope: &Scope,
+    settings: &Settings,
+    pinned: &mut PinnedPaths,
+) -> Result<()> {
+    let root = scope.project_root();
+    let Some(Directories { own, common, .. }) = git_directories(root, settings) else {
+        if root.join(".git").symlink_metadata().is_err() {
+            pinned.protect(spec, &root.join(".git").join(ALTERNATES));
+        }
+        return Ok(());
+    };
+    for lender in &object_stores(&common)[1..] {
+        for store in [lender.clone(), lender.with_file_name(lfs::OBJECTS)] {
+            if spec.access_to(&store).is_none()
+                && nofollow::metadata(&store).is_some_and(|found| found.is_dir())
+            {
+                spec.grant(store, Access::Read);
+            }
+        }
+    }
+    // The key is not in the sandbox.
+    let overrides: Vec<_> = settings
+        .repository_signing()
+        .map(|key| format!("'{key}=false'"))
+        .collect();
+    if !overrides.is_empty() {
+        spec.set_env("GIT_CONFIG_PARAMETERS", overrides.join(" "));
+    }
+
+    // An agent's worktree is changed through the agent's own git directory.
+    let is_an_agents = fs::read_to_string(own.join("locked"))
+        .is_ok_and(|why| why.trim_end() == Source::LOCK_REASON);
+    if access_to_git(scope) == Access::Read || is_an_agents {
+        spec.grant(&common, Access::Read);
+        return Ok(());
+    }
+    spec.grant(&common, Access::Write);
+    for path in FIXED_DIRECTORIES.map(|name| common.join(name)) {
+        if !path.is_symlink() {
+            nofollow::create_dir(&path)?;
+        }
+        pinned.protect(spec, &path);
+    }
+    for path in ["config", ALTERNATES].map(|name| common.join(name)) {
+        // An empty one does no harm, and only what exists can be made read-only.
+        if store::real_path(&path) == path {
+            nofollow::create_file(&path, 0o666)?;
+        }
+        pinned.protect(spec, &path);
+    }
+    spec.grant(&own, Access::Write);
+    for git_dir in [&common, &own] {
+        for name in POINTERS.into_iter().chain(["modules"]) {
+            pinned.protect(spec, &git_dir.join(name));
+        }
+    }
+    Ok(())
+}
+
+/// The git directories of the checkout at `root`. A command may have written a `.git` file or link, so
+/// that counts only if it stays inside, or if the repository names this checkout in return.
+fn git_directories(root: &Path, settings: &Settings) -> Option<Directories> {
+    let mut found = Checkout::at(root)?.directories().ok()?;
+    found.own = found.own.canonicalize().ok()?;
+    found.common = found.common.canonicalize().ok()?;
+    let Directories { own, common, .. } = &found;
+    let is_inside = own.starts_with(root) && common.starts_with(root) && common != root;
+    let is_worktree = own.parent() == Some(&common.join("worktrees"))
+        && Checkout::of_registration(own).as_deref() == Some(root);
+    let named = settings.get_in_file("core.worktree", &own.join("config"));
+    let is_submodule =
+        own == common && named.is_some_and(|path| store::real_path(&own.join(path)) == root);
+    (own.is_dir() && (is_inside || is_worktree || is_submodule)).then_some(found)
+}
+
+/// Protects all that git would run or obey in the repository that `directory` is in.
+pub(super) fn protect_what_git_trusts(
+    spec: &mut Spec,
+    directory: &Path,
+    settings: &Settings,
+    home: &Path,
+    pinned: &mut PinnedPaths,
+) {
+    let Some(repository) = Repository::around(directory) else {
+        return;
+    };
+    let git_dir = repository
+        .directories()
+        .map_or_else(|_| repository.path().join(".git"), |found| found.common);
+    for path in settings.trusted_paths(repository.path(), &git_dir, home) {
+        pinned.protect(spec, &path);
+    }
+}
+
+/// git's own error would only say that there is no repository.
+pub(super) fn warn_if_out_of_sight(spec: &Spec, argv: &[impl AsRef<OsStr>]) {
+    let is_git = |word: &str| word == "git" || word.ends_with("/git");
+    let runs_git = argv.iter().any(|argument| {
+        argument
+            .as_ref()
+            .to_string_lossy()
+            .split([' ', '\t', '\n', ';', '&', '|', '('])
+            .any(is_git)
+    });
+    if runs_git
+        && let Some(checkout) = Checkout::around(&spec.start_in)
+        && spec.access_to(checkout.path()).is_none()
+    {
+        log::warn!(
+            "git cannot see its repository from here; to grant the whole checkout, add --dir {}",
+            checkout.path().display()
+        );
+    }
+}
