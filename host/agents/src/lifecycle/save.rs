@@ -1,0 +1,217 @@
+//! Saving an agent's work before it is removed.
+
+use std::{
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use paddock_common::{IoContext, Result, nofollow, store};
+use paddock_git::set_in_file;
+use serde::Serialize;
+use serde_json::json;
+
+use super::unsaved::Unsaved;
+use crate::{
+    Agent, Agents, Mode,
+    agent::now,
+    git::{AgentGit, git_dirs_in, inner_of},
+    sandbox::set_aside,
+};
+
+/// Where a removed agent's work went. All of it is empty if it had none.
+#[derive(Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Saved {
+    /// The workspace's files, ignored ones too. For a clone, it is still the whole repository.
+    pub directory: Option<PathBuf>,
+    /// Branches of the repository that hold a worktree's commits and stashes, and what it had staged.
+    pub branches: Vec<String>,
+    /// Tags of the repository that hold a worktree's annotated tags.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<String>,
+    /// Git directories among the saved files: those of submodules, and the agent's own if some of its
+    /// work could not be taken out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub git_directories: Vec<PathBuf>,
+}
+
+impl Saved {
+    /// Says where the work is, one place a line.
+    pub fn describe(&self) -> Vec<String> {
+        let mut lines = Vec::from_iter(
+            self.directory
+                .iter()
+                .map(|path| format!("Its files are saved in {}", path.display())),
+        );
+        lines.extend(
+            self.branches
+                .iter()
+                .map(|branch| format!("Its work is saved on the branch {branch}")),
+        );
+        lines.extend(
+            self.tags
+                .iter()
+                .map(|tag| format!("A tag of its is saved as {tag}")),
+        );
+        lines.extend(self.git_directories.iter().map(|path| {
+            format!(
+                "Further commits are saved in the git directory {}",
+                path.display()
+            )
+        }));
+        lines
+    }
+
+    pub(super) fn warn(&self) {
+        for line in self.describe() {
+            log::warn!("an earlier workspace of this name held work. {line}");
+        }
+    }
+}
+
+impl Agents {
+    /// The files are moved, not read, so that saving them depends on nothing that the agent could break.
+    pub(super) fn save_and_tear_down(
+        &self,
+        agent: &Agent,
+        unsaved: &Unsaved,
+        lock: &File,
+    ) -> Result<Saved> {
+        let label = format!("{}-{}-{}", agent.segment, now(), store::random_hex(2)?);
+        let directory = agent.path.with_file_name(".saved").join(&label);
+        let git = self.git_of(agent);
+        let worktree = git
+            .as_ref()
+            .filter(|git| agent.mode == Mode::GitWorktree && git.origin.git_dir.is_dir());
+        let mut saved = Saved {
+            directory: agent.path.is_dir().then(|| directory.clone()),
+            ..Saved::default()
+        };
+        if let Some(git) = worktree {
+            save_refs(git, unsaved, &label, &mut saved)?;
+        }
+        let inner = inner_of(&self.records.private(&agent.segment));
+        let modules = worktree
+            .map(|git| git.top.outer.join("modules"))
+            .filter(|_| !unsaved.submodules.is_empty() || !unsaved.stuck.is_empty());
+        let saved_inner = directory.join(format!("{label}.git"));
+        let saved_modules = directory.join(format!("{label}.modules"));
+        let saves_inner = inner.is_dir() && (git.is_none() || !unsaved.stuck.is_empty());
+        let names = modules.iter().flat_map(|modules| git_dirs_in(modules));
+        saved.git_directories = names
+            .map(|name| saved_modules.join(name))
+            .chain(saves_inner.then(|| saved_inner.clone()))
+            .collect();
+        self.log().append(
+            "agent_removed",
+            json!({ "agent": agent.name, "path": agent.path.to_string_lossy(), "saved": saved }),
+        )?;
+
+        if saved.directory.is_some() {
+            move_tree(&agent.path, &directory)?;
+            if agent.mode == Mode::GitWorktree {
+                // It would point to a git directory that is about to go.
+                let _ = fs::remove_file(directory.join(".git"));
+            }
+        }
+        if let Some(modules) = modules.filter(|modules| modules.is_dir()) {
+            move_tree(&modules, &saved_modules)?;
+            for name in git_dirs_in(&saved_modules) {
+                set_in_file(
+                    &saved_modules.join(name).join("config"),
+                    "core.worktree",
+                    &[],
+                )?;
+            }
+        }
+        if saves_inner {
+            disarm(&inner)?;
+            if agent.mode == Mode::Clone {
+                nofollow::replace(
+                    &inner.join("objects/info/alternates"),
+                    0o666,
+                    &b"../../.git/objects\n"[..],
+                )?;
+            }
+            move_tree(&inner, &saved_inner)?;
+        }
+        self.tear_down(agent, &unsaved.tips, lock).map(|()| saved)
+    }
+}
+
+fn save_refs(git: &AgentGit, unsaved: &Unsaved, label: &str, saved: &mut Saved) -> Result<()> {
+    let source = git.source();
+    let mut branches = Vec::new();
+    for (tip, number) in unsaved.tips.iter().zip(1..) {
+        if source.commit(&tip.id)?.as_ref() == Some(&tip.id) {
+            let kind = if tip.is_stash() { "stash" } else { "commits" };
+            branches.push((format!("{kind}-{number}"), tip.id.clone()));
+        } else {
+            let tag = format!("paddock-saved/{label}/tag-{number}");
+            source.create_ref(&format!("refs/tags/{tag}"), &tip.id)?;
+            saved.tags.push(tag);
+        }
+    }
+    if git.top.outer.join("index").exists() {
+        match git
+            .top
+            .outside()
+            .commit_staged("What was staged when the agent was removed")
+        {
+            Ok(commit) => branches.extend(commit.map(|commit| ("staged".to_owned(), commit))),
+            Err(error) => log::warn!("its index is not saved: {error}"),
+        }
+    }
+    for (part, commit) in branches {
+        let branch = format!("paddock-saved/{label}/{part}");
+        source.create_ref(&format!("refs/heads/{branch}"), &commit)?;
+        saved.branches.push(branch);
+    }
+    Ok(())
+}
+
+/// Renames what git would run or obey in an agent's own git directory, and in its submodules'.
+fn disarm(inner: &Path) -> Result<()> {
+    let mut git_dirs = vec![inner.to_owned()];
+    while let Some(git_dir) = git_dirs.pop() {
+        for path in [
+            "commondir",
+            "config",
+            "config.worktree",
+            "hooks",
+            "worktrees",
+        ]
+        .map(|name| git_dir.join(name))
+        {
+            if nofollow::metadata(&path).is_some() {
+                set_aside(&path)?;
+            }
+        }
+        let modules = git_dir.join("modules");
+        git_dirs.extend(git_dirs_in(&modules).iter().map(|name| modules.join(name)));
+    }
+    Ok(())
+}
+
+fn move_tree(from: &Path, to: &Path) -> Result<()> {
+    store::create_private_dir(to.parent().unwrap_or(to))?;
+    match fs::rename(from, to) {
+        // `mv` copies all of it before it deletes any.
+        Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
+            let status = Command::new("mv")
+                .arg("--")
+                .arg(from)
+                .arg(to)
+                .status()
+                .cannot("move", from)?;
+            if status.success() {
+                Ok(())
+            } else {
+                Err(error).cannot("move", from)
+            }
+        }
+        moved => moved.cannot("move", from),
+    }
+}

@@ -1,0 +1,153 @@
+//! An agent's workspace, brought up to date and ready to be looked into.
+
+use std::path::{Path, PathBuf};
+
+use paddock_common::{Digest, Result, nofollow};
+use paddock_git::{Changes, Head, Inspection, Settings, Subject};
+use paddock_sandbox::Access;
+
+use crate::{
+    Agent, Agents,
+    git::{AgentGit, Inspector, Role, Synced, object_stores},
+};
+
+pub(crate) struct Workspace<'a> {
+    pub(crate) agent: &'a Agent,
+    pub(crate) inspector: Inspector,
+    /// `None` for a plain directory.
+    pub(crate) git: Option<(AgentGit, Synced)>,
+}
+
+/// The user's branch that an agent's work is meant for.
+pub(crate) struct Target {
+    pub(crate) branch: String,
+    pub(crate) commit: String,
+}
+
+impl Agents {
+    pub(crate) fn open<'a>(&self, agent: &'a Agent) -> Result<Workspace<'a>> {
+        let git = self
+            .git_of(agent)
+            .map(|git| git.sync().map(|synced| (git, synced)));
+        Ok(Workspace {
+            agent,
+            inspector: self.inspector(agent),
+            git: git.transpose()?,
+        })
+    }
+}
+
+impl Workspace<'_> {
+    pub(crate) fn inspect(&self) -> Result<Inspection> {
+        self.inspect_with(self.subject(), Access::Read)
+    }
+
+    pub(crate) fn inspect_with(&self, subject: Subject, access: Access) -> Result<Inspection> {
+        match &self.git {
+            Some((_, synced)) => self.inspector.inspect(&subject, &synced.settings, access),
+            None => self
+                .inspector
+                .inspect(&subject, &Settings::of_user()?, access),
+        }
+    }
+
+    /// The workspace, with the objects of the user's repository at hand.
+    pub(crate) fn subject(&self) -> Subject {
+        let Some((git, _)) = &self.git else {
+            return Subject {
+                work_tree: Some(self.agent.path.clone()),
+                ..Subject::default()
+            };
+        };
+        let mut subject = git.top.subject();
+        if git.top.role == Role::Clone && git.origin.git_dir.is_dir() {
+            subject.stores.extend(object_stores(&git.origin.git_dir));
+            subject.rules_from = Some(git.origin.git_dir.clone());
+        }
+        subject
+    }
+
+    /// The commit that is checked out.
+    pub(crate) fn head(&self) -> Option<String> {
+        self.git.as_ref().and_then(|(git, _)| git.top.head_commit())
+    }
+
+    /// `changes`, less the files that were copied in and are still as they were.
+    pub(crate) fn own(&self, mut changes: Changes) -> Changes {
+        changes
+            .untracked
+            .retain(|path| !self.agent.is_unchanged_copy(path));
+        changes
+    }
+}
+
+impl AgentGit {
+    /// The branch that the agent started from, if that is still there.
+    pub(crate) fn target(&self) -> Option<Target> {
+        let branch = match &self.agent.start {
+            Some(start) => start.branch.clone()?,
+            // Release 0.1.0 did not record it.
+            None => match self.source().head().ok()? {
+                Head::Branch(name) => name.strip_prefix("refs/heads/")?.to_owned(),
+                Head::Detached(_) => return None,
+            },
+        };
+        self.target_named(&branch)
+    }
+
+    pub(crate) fn target_named(&self, branch: &str) -> Option<Target> {
+        let commit = self
+            .source()
+            .commit(&format!("refs/heads/{branch}"))
+            .ok()??;
+        Some(Target {
+            branch: branch.to_owned(),
+            commit,
+        })
+    }
+
+    /// The commit that the agent started from, unless it has since been dropped and cleared away.
+    pub(crate) fn base(&self) -> Option<String> {
+        self.top.outside().commit(self.agent.base_commit()?).ok()?
+    }
+}
+
+impl Agent {
+    /// Whether the plan copied this file in, and it has not changed since.
+    pub(crate) fn is_unchanged_copy(&self, path: &Path) -> bool {
+        self.copied
+            .get(path)
+            .is_some_and(|copied| digest_of_file(&self.path.join(path)).as_ref() == Some(copied))
+    }
+
+    /// The copied files that have changed. Most are ones that git ignores, but a change to them is work.
+    pub(crate) fn changed_copies(&self) -> Vec<PathBuf> {
+        let has_changed = |path: &&PathBuf| {
+            nofollow::metadata(&self.path.join(path)).is_some() && !self.is_unchanged_copy(path)
+        };
+        self.copied.keys().filter(has_changed).cloned().collect()
+    }
+}
+
+/// Of a file's content, or of where a link points.
+pub(crate) fn digest_of_file(path: &Path) -> Option<Digest> {
+    match path.read_link() {
+        Ok(target) => Some(Digest::of(
+            [b"link to ", target.as_os_str().as_encoded_bytes()].concat(),
+        )),
+        Err(_) => Digest::of_reader(nofollow::open_file(path).ok()?).ok(),
+    }
+}
+
+/// The first few of `paths`, for a message.
+pub(crate) fn list_some(paths: &[PathBuf], most: usize) -> String {
+    let names: Vec<_> = paths
+        .iter()
+        .take(most)
+        .map(|path| path.to_string_lossy())
+        .collect();
+    match paths.len().saturating_sub(most) {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names.join(", ")),
+    }
+}
