@@ -6,9 +6,8 @@ use paddock_agents::{Agents, CreateRequest};
 use paddock_repos::{Overrides, Repos};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Home, Mcp, RunExt, kill_at_each_step, wait_until};
+use crate::support::{GIT_MODES, Home, Mcp, RunExt, kill_at_each_step, wait_until};
 
-const GIT_MODES: [&str; 2] = ["git-worktree", "clone"];
 const ALL_KINDS_OF_WORK: &str = "echo committed > c; git add c; git commit -qm work; echo staged > s; git add s; echo unstaged >> a.txt; echo untracked > u";
 
 #[test]
@@ -74,15 +73,14 @@ fn each_kind_of_work_holds_an_agent_back() {
         "git checkout -q --detach; git commit -q --allow-empty -m detached",
         "git update-index --assume-unchanged a.txt; echo x >> a.txt",
         "echo x >> env.local",
-    ];
-    let in_a_clone = [
         "echo x >> a.txt; git stash -q",
         "git switch -qc side; git commit -q --allow-empty -m x; git switch -q -",
+        "git tag --annotate --message=notes v2",
+        "git init -q inner",
     ];
     let cases = GIT_MODES
         .iter()
-        .flat_map(|mode| everywhere.map(|script| (*mode, script)))
-        .chain(in_a_clone.map(|script| ("clone", script)));
+        .flat_map(|mode| everywhere.map(|script| (*mode, script)));
     for (number, (mode, script)) in cases
         .chain([("directory", "mkdir d; touch d/f")])
         .enumerate()
@@ -330,4 +328,149 @@ fn a_forced_remove_that_is_killed_at_any_step_loses_no_work() {
         });
         assert!(kills >= 7, "{kills}");
     }
+}
+
+#[test]
+fn work_that_the_users_branch_took_in_any_way_counts_as_saved() {
+    let ways = [
+        "git merge -q --squash $branch; git commit -qm squashed",
+        "git merge -q --squash $branch; git commit -qm squashed; echo later > b; git commit -qam later",
+        "git cherry-pick $branch~ $branch",
+    ];
+    for (mode, way) in GIT_MODES
+        .iter()
+        .flat_map(|mode| ways.map(|way| (mode, way)))
+    {
+        let home = Home::with_repository();
+        home.create("a", &["--mode", mode]);
+        home.as_agent(
+            "a",
+            "for name in b c; do echo $name > $name; git add .; git commit -qm $name; done",
+        )
+        .ok();
+        home.commit("app", &[("other", "")]);
+        // The branch that the fetch has made would keep the commits by itself.
+        let forget = if *mode == "clone" {
+            "git branch -qD $branch"
+        } else {
+            ""
+        };
+        home.shell(
+            "app",
+            &format!("branch=$(paddock agent fetch a); git cherry-pick $branch~; {forget}"),
+        )
+        .ok();
+        home.run(&["agent", "remove", "--json", "a"])
+            .fails(3, "agent_has_work");
+
+        home.shell(
+            "app",
+            &format!("git reset -q --hard HEAD~; branch=$(paddock agent fetch a); {way}; {forget}"),
+        )
+        .ok();
+        home.run(&["agent", "remove", "a"]).ok();
+    }
+}
+
+#[test]
+fn a_base_that_only_another_agent_held_is_work_and_one_that_the_user_dropped_is_not() {
+    let home = Home::with_repository();
+    home.create("author", &[]);
+    home.as_agent("author", "touch b; git add b; git commit -qm b")
+        .ok();
+    home.create("review", &["--rev", "paddock/author/work"]);
+    home.run(&["agent", "remove", "author"]).ok();
+    home.run(&["agent", "remove", "--json", "review"])
+        .fails(3, "agent_has_work");
+
+    home.commit("app", &[("draft", "")]);
+    home.create("idle", &[]);
+    home.git("app", &["reset", "--quiet", "--hard", "HEAD~"]);
+    home.run(&["agent", "remove", "idle"]).ok();
+}
+
+#[test]
+fn a_branch_that_the_user_has_taken_up_is_never_moved_or_deleted() {
+    let home = Home::with_repository();
+    let path = home.create("a", &[]);
+    home.as_agent("a", "git branch side").ok();
+    home.git("app", &["switch", "--quiet", "paddock/a/side"]);
+    let side = home.git("app", &["rev-parse", "HEAD"]);
+    home.as_agent(
+        "a",
+        "git switch -q side; git commit -q --allow-empty -m moved; git switch -q -",
+    )
+    .ok();
+    assert_eq!(home.git("app", &["rev-parse", "HEAD"]), side);
+    assert_eq!(
+        home.git("app", &["log", "-1", "--format=%s", "paddock/a/side-2"]),
+        "moved"
+    );
+
+    home.commit(&path, &[("by-the-user", "")]);
+    home.run(&["agent", "remove", "--force", "a"]).ok();
+    assert_eq!(
+        home.git(
+            "app",
+            &["branch", "--list", "--format=%(refname:short)", "paddock/*"]
+        ),
+        "paddock/a/side\npaddock/a/work"
+    );
+
+    assert_eq!(
+        home.try_create("a", &[]).json()["branch"],
+        "paddock/a/work-2"
+    );
+    home.as_agent("a", "git branch -qD paddock/a/work").ok();
+    home.run(&["agent", "remove", "a"]).ok();
+    home.git("app", &["cat-file", "-e", "paddock/a/work:by-the-user"]);
+}
+
+#[test]
+fn fetch_brings_all_that_holds_a_clone_back() {
+    let home = Home::with_repository();
+    home.create("a", &["--mode", "clone"]);
+    let script = "git switch -qc side; touch b; git add b; git commit -qm b; git tag -am notes v1; git switch -q -; touch c; git stash -qu";
+    home.as_agent("a", script).ok();
+    home.run(&["agent", "remove", "--json", "a"])
+        .fails(3, "agent_has_work");
+    assert_eq!(home.run(&["agent", "fetch", "a"]).ok(), "paddock/a/work");
+    home.run(&["agent", "remove", "a"]).ok();
+    assert_has!(
+        home.refs(),
+        "heads/paddock/a/side",
+        "heads/paddock/a/stash-",
+        "tags/paddock/a/v1"
+    );
+}
+
+#[test]
+fn a_killed_ephemeral_agent_goes_with_the_next_command_unless_it_holds_work() {
+    let home = Home::with_repository();
+    for (name, work) in [("busy", "touch work"), ("idle", "true")] {
+        let script = format!("{work}; touch /tmp/started; exec sleep 600");
+        let mut child = home
+            .command(&[
+                "agent",
+                "run",
+                name,
+                "--repo",
+                "app",
+                "--ephemeral",
+                "--",
+                "sh",
+                "-c",
+                &script,
+            ])
+            .spawn()
+            .unwrap();
+        wait_until(|| {
+            home.path(format!(".local/share/paddock/playgrounds/{name}/started"))
+                .exists()
+        });
+        assert!(home.agents("name").contains(&name.into()));
+        child.kill().unwrap();
+        child.wait().unwrap();
+    }
+    assert_eq!(home.agents("name"), ["busy"]);
 }

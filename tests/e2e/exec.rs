@@ -357,8 +357,8 @@ fn an_agent_commits_and_cannot_touch_the_source_or_another_agent() {
             &format!("git --git-dir {source}/.git update-ref refs/heads/main HEAD"),
             &format!("git --git-dir {source}/.git update-ref -d refs/heads/paddock/other/work"),
             &format!("touch {source}/.git/worktrees/other/HEAD"),
-            &format!("touch {source}/.git/worktrees/git-worktree/commondir"),
-            "git config core.fsmonitor x",
+            &format!("touch {source}/.git/objects/new"),
+            &format!("cat {source}/.git/config | grep logallrefupdates"),
             "mv .git old",
         ];
         assert_eq!(home.as_agent(mode, &which_succeed(&attempts)).ok(), "");
@@ -373,7 +373,7 @@ fn a_worktrees_branch_survives_packing_from_either_side() {
     home.commit("app", &[("fix", "")]);
     home.create("a", &["--rev", "main"]);
     let script = "git commit -qm one --allow-empty; touch /tmp/waiting; until [ -e /tmp/packed ]; do sleep 0.01; done
-        git cherry-pick fix; if git rev-parse -q --verify CHERRY_PICK_HEAD; then exit 9; fi; if git pack-refs --all; then exit 9; fi";
+        git cherry-pick fix; if git rev-parse -q --verify CHERRY_PICK_HEAD; then exit 9; fi; git pack-refs --all";
     let mut child = home
         .command(&["exec", "--agent", "a", "sh", "-ec", script])
         .stdout(Stdio::null())

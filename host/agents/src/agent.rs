@@ -1,10 +1,11 @@
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     path::{Path, PathBuf},
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use paddock_common::Digest;
+use paddock_common::{Digest, Error, Reason, Result};
+use paddock_git::{Checkout, Repository, Settings};
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +32,18 @@ pub struct Agent {
     pub(crate) metadata: BTreeMap<String, String>,
     /// What was copied in. Such a file is no work of the agent's until it changes.
     pub(crate) copied: BTreeMap<PathBuf, Digest>,
+    /// `None` in a record of release 0.1.0.
+    #[serde(default)]
+    pub(crate) start: Option<Start>,
+}
+
+/// What the repository was like when the agent was made.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Start {
+    /// The branch that the agent started from, if it started from one.
+    pub(crate) branch: Option<String>,
+    /// The refs that were already in the agent's directories of refs. They stay the user's.
+    pub(crate) inherited: BTreeSet<String>,
 }
 
 /// The repository that a workspace was made from.
@@ -56,6 +69,8 @@ pub enum State {
     Incomplete,
     /// Its directory has gone.
     Missing,
+    /// Its repository has been moved or deleted.
+    Broken,
 }
 
 impl Agent {
@@ -133,10 +148,100 @@ impl Agent {
             .map(|origin| &*origin.git_dir)
     }
 
-    /// Each agent has a directory of branches to itself. git changes a ref through a lock file beside
-    /// it, so only a whole directory can be made writable for one agent alone.
+    /// Where the agent's branches are in the user's repository.
     pub(crate) fn branch_directory(&self) -> String {
         format!("refs/heads/paddock/{}/", self.segment)
+    }
+
+    /// Where its other refs are, such as its tags and the entries of its stash.
+    pub(crate) fn ref_directory(&self) -> String {
+        format!("refs/paddock/{}/", self.segment)
+    }
+
+    /// Whether the ref `name` of the user's repository was made for this agent.
+    pub(crate) fn owns(&self, name: &str) -> bool {
+        let is_inherited = self
+            .start
+            .as_ref()
+            .is_some_and(|start| start.inherited.contains(name));
+        !is_inherited
+            && (name.starts_with(&self.branch_directory())
+                || name.starts_with(&self.ref_directory()))
+    }
+
+    /// Whether its repository is no longer where the record has it.
+    pub(crate) fn is_broken(&self) -> bool {
+        let (Some(origin), Some(git_dir)) = (&self.origin, &self.git_dir) else {
+            return false;
+        };
+        !origin.git_dir.is_dir() || (self.path.is_dir() && !git_dir.join("HEAD").exists())
+    }
+
+    pub(crate) fn broken(&self) -> Error {
+        Reason::AGENT_BROKEN.error(format!(
+            "the agent {:?} has lost its repository {}; if that was moved, run `paddock agent create NAME --repo NEW_PLACE`, \
+             and otherwise save its files with `paddock agent remove --force NAME`",
+            self.name,
+            self.repository().unwrap_or(&self.path).display()
+        ))
+    }
+
+    /// Finds a moved repository again, if `git worktree repair` has told the workspace where it is.
+    pub(crate) fn follow_repair(&mut self) {
+        if self.mode != Mode::GitWorktree || !self.is_broken() {
+            return;
+        }
+        let Some(Ok(found)) = Checkout::at(&self.path).map(|checkout| checkout.directories())
+        else {
+            return;
+        };
+        if Checkout::of_registration(&found.own).as_ref() == Some(&self.path)
+            && !found.common.starts_with(&self.path)
+        {
+            let top = found
+                .common
+                .parent()
+                .filter(|_| found.common.ends_with(".git"));
+            self.origin = Some(Origin {
+                path: top.unwrap_or(&found.common).to_owned(),
+                git_dir: found.common.clone(),
+            });
+            self.git_dir = Some(found.own);
+        }
+    }
+}
+
+impl Origin {
+    /// The checkout that the agent was made from. If that has gone, the repository's main one.
+    pub(crate) fn repository(&self) -> Option<Repository> {
+        let is_this_one = |repository: &Repository| {
+            let common = repository
+                .directories()
+                .ok()
+                .and_then(|found| found.common.canonicalize().ok());
+            common.as_ref() == Some(&self.git_dir)
+        };
+        let places = [
+            Some(self.path.as_path()),
+            self.git_dir.parent(),
+            Some(self.git_dir.as_path()),
+        ];
+        places
+            .into_iter()
+            .flatten()
+            .filter_map(Repository::at)
+            .find(is_this_one)
+    }
+
+    /// git's settings there. It fails if git would not trust them.
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        match self.repository() {
+            Some(repository) => {
+                repository.check_owner()?;
+                Settings::in_directory(repository.path())
+            }
+            None => Settings::of_user(),
+        }
     }
 }
 

@@ -8,14 +8,20 @@ use paddock_common::{Config, Reason, Result, store, text};
 use paddock_fs::{Scope, ScopeBuilder};
 use paddock_repos::{Adoption, Repos};
 
-use crate::{Agent, Sandbox, State, name::Name, plan::Ceiling, records::Records};
+use crate::{
+    Agent, Sandbox, State,
+    git::{AgentGit, Confinement, Inspector},
+    name::Name,
+    plan::Ceiling,
+    records::Records,
+};
 
 /// One user's agents. Cheap to clone.
 #[derive(Clone)]
 pub struct Agents {
     pub(crate) repos: Arc<Repos>,
     pub(crate) records: Arc<Records>,
-    pub(crate) is_confined: bool,
+    pub(crate) confinement: Confinement,
 }
 
 /// An agent that is in use, and so cannot be removed while this lives.
@@ -35,7 +41,7 @@ impl Agents {
         Self {
             records: Arc::new(Records::new(repos.config().dirs())),
             repos: Arc::new(repos),
-            is_confined: false,
+            confinement: Confinement::None,
         }
     }
 
@@ -45,7 +51,7 @@ impl Agents {
     #[must_use]
     pub fn already_confined(self) -> Self {
         Self {
-            is_confined: true,
+            confinement: Confinement::Already,
             ..self
         }
     }
@@ -90,6 +96,8 @@ impl Agents {
             State::InUse
         } else if !agent.path.is_dir() {
             State::Missing
+        } else if agent.is_broken() {
+            State::Broken
         } else if agent.is_expired() {
             State::Expired
         } else {
@@ -101,6 +109,29 @@ impl Agents {
     pub fn enter(&self, name: &str) -> Result<Session> {
         // Asked first, so that a mistyped name leaves no lock behind.
         let _lock = self.records.lock(&self.get(name)?.segment)?;
+        self.enter_locked(name)
+    }
+
+    /// Like [`Self::enter`], for work that nobody may be in the middle of, or begin meanwhile. That
+    /// holds for as long as the returned lock does.
+    pub(crate) fn enter_alone(&self, name: &str) -> Result<(Session, File)> {
+        let agent = self.get(name)?;
+        let lock = self.records.lock(&agent.segment)?;
+        self.require_idle(&agent)?;
+        Ok((self.enter_locked(name)?, lock))
+    }
+
+    pub(crate) fn require_idle(&self, agent: &Agent) -> Result<()> {
+        if !self.records.is_in_use(&agent.segment) {
+            return Ok(());
+        }
+        Err(Reason::AGENT_IN_USE.error(format!(
+            "the agent {:?} is in use; stop its commands and its MCP server first",
+            agent.name
+        )))
+    }
+
+    fn enter_locked(&self, name: &str) -> Result<Session> {
         let agent = self.get(name)?;
         if !agent.is_complete || !agent.path.is_dir() {
             return Err(Reason::AGENT_NOT_FOUND.error(format!(
@@ -151,7 +182,7 @@ impl Agents {
                     .unwrap_or(&agent.path),
             )?
             .network(has_network);
-        sandbox.agent = Some(agent.clone());
+        sandbox.agent = Some((agent.clone(), self.inspector(agent)));
         agent
             .plan
             .env
@@ -195,6 +226,14 @@ impl Agents {
         Ok(Scope::builder(&agent.path)
             .playground(playground)
             .alias_tmp(true))
+    }
+
+    pub(crate) fn inspector(&self, agent: &Agent) -> Inspector {
+        Inspector::new(self.config(), agent, self.confinement)
+    }
+
+    pub(crate) fn git_of(&self, agent: &Agent) -> Option<AgentGit> {
+        AgentGit::of(agent, self.inspector(agent))
     }
 
     pub(crate) fn playground(&self, agent: &Agent) -> PathBuf {

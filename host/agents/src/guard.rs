@@ -1,8 +1,8 @@
-use std::ops::Deref;
+use std::{fs::File, ops::Deref};
 
 use paddock_common::Result;
 
-use crate::{Agent, Agents, CreateRequest};
+use crate::{Agent, Agents, CreateRequest, Created};
 
 /// An agent that is removed when this is dropped, unless it is in use or holds work that exists
 /// nowhere else. An agent that was there before the guard is never removed by it.
@@ -10,17 +10,23 @@ use crate::{Agent, Agents, CreateRequest};
 pub struct Guard {
     agents: Agents,
     agent: Agent,
-    removes: bool,
+    /// Held only by a guard that is to remove its agent.
+    mark: Option<File>,
 }
 
 impl Agents {
-    /// Like [`Self::create`], for as long as the guard lives.
+    /// Like [`Self::create`], for as long as the guard lives. If this process is killed, the agent is
+    /// left to [`Self::recover`].
     pub fn create_guarded(&self, request: &CreateRequest) -> Result<Guard> {
-        let created = self.create(request)?;
+        self.recover();
+        let Created { agent, is_new } = self.create(request)?;
+        let mark = is_new
+            .then(|| self.records.mark_ephemeral(&agent.segment))
+            .transpose()?;
         Ok(Guard {
             agents: self.clone(),
-            agent: created.agent,
-            removes: created.is_new,
+            agent,
+            mark,
         })
     }
 }
@@ -28,7 +34,10 @@ impl Agents {
 impl Guard {
     /// Leaves the agent in place.
     pub fn keep(mut self) -> Agent {
-        self.removes = false;
+        if self.mark.is_some() {
+            self.agents.records.unmark_ephemeral(&self.agent.segment);
+        }
+        self.mark = None;
         self.agent.clone()
     }
 }
@@ -43,10 +52,10 @@ impl Deref for Guard {
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        if self.removes
-            && let Err(error) = self.agents.remove(&self.agent.name)
-        {
-            log::warn!("kept {}: {error}", self.agent.path.display());
+        if let Some(mark) = self.mark.take() {
+            // Closing it would not be enough, while another thread is starting a process.
+            let _ = mark.unlock();
+            self.agents.remove_ephemeral(&self.agent.segment);
         }
     }
 }

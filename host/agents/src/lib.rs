@@ -1,7 +1,7 @@
 //! A workspace for each agent, and processes that are confined to a scope.
 //!
 //! Provision plugins propose a plan; this crate checks it against the operator's ceiling and carries
-//! it out. Once an agent has had a workspace, git runs there only inside the sandbox. Nothing here
+//! it out. An agent has a git directory of its own, and git reads what it wrote only in a sandbox. Nothing here
 //! deletes work that exists nowhere else.
 //!
 //! ```
@@ -32,13 +32,15 @@
 mod agent;
 mod agents;
 pub mod doctor;
+mod git;
 mod guard;
-mod inspect;
 mod lifecycle;
 mod name;
 mod plan;
 mod records;
+mod review;
 mod sandbox;
+mod workspace;
 
 pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
@@ -46,4 +48,5 @@ pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use paddock_sandbox::{Ended, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
+pub use review::{MergeRequest, Merged, Summary};
 pub use sandbox::{CommandOptions, Prepared, Sandbox};

@@ -1,19 +1,20 @@
-//! Agents' records, `agents/SEGMENT/record.json`, and the locks on them.
+//! Each agent's private directory, `agents/SEGMENT`, with its `record.json`, and the locks on them.
 
 use std::{
     fs::{self, File},
-    path::PathBuf,
+    path::{Path, PathBuf},
     thread,
     time::Duration,
 };
 
 use paddock_common::{Digest, Dirs, IoContext, Reason, Result, store};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::Agent;
 
 const VERSION: u64 = 1;
-const LARGEST: usize = 64 << 20;
+const LARGEST: usize = 256 << 20;
+const EPHEMERAL: &str = "ephemeral";
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {
@@ -29,7 +30,7 @@ pub(crate) struct Records {
 impl Records {
     pub(crate) fn new(dirs: &Dirs) -> Self {
         Self {
-            directory: dirs.data.join("agents"),
+            directory: store::real_path(&dirs.data.join("agents")),
         }
     }
 
@@ -46,50 +47,62 @@ impl Records {
     }
 
     pub(crate) fn read(&self, segment: &str) -> Result<Option<Agent>> {
-        let file = self.file(segment);
-        let Some(bytes) = store::read(&file, LARGEST, Reason::AGENT_RECORD_DAMAGED)? else {
-            return Ok(None);
-        };
-        let damaged = |error| {
-            Reason::AGENT_RECORD_DAMAGED.error(format!(
-                "{} is damaged ({error}); delete it, and create the agent again to save its work",
-                file.display()
-            ))
-        };
-        let Versioned { version, content } =
-            serde_json::from_slice::<Versioned<serde_json::Value>>(&bytes).map_err(damaged)?;
-        if version > VERSION {
-            return Err(Reason::FORMAT_NEWER.error(format!(
-                "{} was written by a newer paddock; upgrade paddock",
-                file.display()
-            )));
-        }
-        serde_json::from_value(content).map(Some).map_err(damaged)
+        let advice = "delete it, and create the agent again to save its work";
+        let mut agent: Option<Agent> = read_versioned(&self.file(segment), advice)?;
+        agent.iter_mut().for_each(Agent::follow_repair);
+        Ok(agent)
     }
 
     pub(crate) fn write(&self, agent: &Agent) -> Result<()> {
-        let file = self.file(&agent.segment);
-        let bytes = serde_json::to_vec_pretty(&Versioned {
-            version: VERSION,
-            content: agent,
-        })
-        .map_err(std::io::Error::from)
-        .cannot("write", &file)?;
-        store::write(&file, &bytes)
+        write_versioned(&self.file(&agent.segment), agent)
+    }
+
+    /// The real path of the directory that has the agent's record, and all else that Paddock keeps for it.
+    pub(crate) fn private(&self, segment: &str) -> PathBuf {
+        self.directory.join(segment)
     }
 
     pub(crate) fn delete(&self, segment: &str) -> Result<()> {
-        store::remove_tree(&self.directory.join(segment))
+        // One rename, so that no part of it is ever found without the record.
+        discard(
+            &self.private(segment),
+            &self
+                .directory
+                .join(".locks")
+                .join(format!("removing-{segment}")),
+        )
     }
 
     /// The right to make or remove one agent. Names share 256 locks, so that none is ever deleted.
     pub(crate) fn lock(&self, segment: &str) -> Result<File> {
-        store::lock(
-            &self
-                .directory
-                .join(".locks")
-                .join(&Digest::of(segment).hex()[..2]),
-        )
+        store::lock(&self.lock_directory(segment))
+    }
+
+    /// Like [`Self::lock`], with `None` where that would wait.
+    pub(crate) fn try_lock(&self, segment: &str) -> Option<File> {
+        let held = File::open(self.lock_directory(segment)).ok()?;
+        held.try_lock().is_ok().then_some(held)
+    }
+
+    /// Held from the search for an agent's unsaved work until it has gone. Otherwise two agents that
+    /// are removed at once could each count on the other to keep a commit.
+    pub(crate) fn lock_removals(&self) -> Result<File> {
+        store::lock(&self.directory.join(".locks/removals"))
+    }
+
+    /// Marks the agent as one to be removed by the process that holds the returned file.
+    pub(crate) fn mark_ephemeral(&self, segment: &str) -> Result<File> {
+        store::lock(&self.private(segment).join(EPHEMERAL))
+    }
+
+    pub(crate) fn unmark_ephemeral(&self, segment: &str) {
+        let _ = fs::remove_dir(self.private(segment).join(EPHEMERAL));
+    }
+
+    /// Whether the process that was to remove the agent has died.
+    pub(crate) fn is_abandoned(&self, segment: &str) -> bool {
+        File::open(self.private(segment).join(EPHEMERAL))
+            .is_ok_and(|mark| mark.try_lock_shared().is_ok())
     }
 
     /// Held while agents are counted and one is added.
@@ -116,7 +129,53 @@ impl Records {
             })
     }
 
+    fn lock_directory(&self, segment: &str) -> PathBuf {
+        self.directory
+            .join(".locks")
+            .join(&Digest::of(segment).hex()[..2])
+    }
+
     fn file(&self, segment: &str) -> PathBuf {
         self.directory.join(segment).join("record.json")
     }
+}
+
+/// `None` if there is no such file. `advice` says what to do about one that is damaged.
+pub(crate) fn read_versioned<T: DeserializeOwned>(file: &Path, advice: &str) -> Result<Option<T>> {
+    let Some(bytes) = store::read(file, LARGEST, Reason::AGENT_RECORD_DAMAGED)? else {
+        return Ok(None);
+    };
+    let damaged = |error| {
+        Reason::AGENT_RECORD_DAMAGED
+            .error(format!("{} is damaged ({error}); {advice}", file.display()))
+    };
+    let Versioned { version, content } =
+        serde_json::from_slice::<Versioned<serde_json::Value>>(&bytes).map_err(damaged)?;
+    if version > VERSION {
+        return Err(Reason::FORMAT_NEWER.error(format!(
+            "{} was written by a newer paddock; upgrade paddock",
+            file.display()
+        )));
+    }
+    serde_json::from_value(content).map(Some).map_err(damaged)
+}
+
+pub(crate) fn write_versioned(file: &Path, content: &impl Serialize) -> Result<()> {
+    let bytes = serde_json::to_vec_pretty(&Versioned {
+        version: VERSION,
+        content,
+    });
+    store::write(
+        file,
+        &bytes.map_err(std::io::Error::from).cannot("write", file)?,
+    )
+}
+
+/// Deletes the tree at `path` by way of `trash`, so that it is never found half deleted.
+pub(crate) fn discard(path: &Path, trash: &Path) -> Result<()> {
+    store::remove_tree(trash)?;
+    if path.symlink_metadata().is_ok() {
+        fs::rename(path, trash).cannot("move", path)?;
+    }
+    store::remove_tree(trash)
 }

@@ -3,6 +3,7 @@
 mod commands;
 mod lines;
 mod output;
+mod pager;
 mod signals;
 mod terminal;
 

@@ -73,15 +73,9 @@ impl Output {
     /// control characters escaped. Either way it ends with a line break.
     pub(crate) fn verbatim(&mut self, bytes: &[u8]) -> Outcome {
         if self.stdout.get_ref().is_terminal() {
-            let printable = |line: &str| {
-                line.split('\t')
-                    .map(text::printable)
-                    .collect::<Vec<_>>()
-                    .join("\t")
-            };
-            return String::from_utf8_lossy(bytes)
-                .lines()
-                .try_for_each(|line| self.line(printable(line)));
+            return printable_lines(bytes)
+                .iter()
+                .try_for_each(|line| self.line(line));
         }
         self.bytes(bytes)?;
         self.bytes(if bytes.last().is_none_or(|&last| last == b'\n') {
@@ -169,6 +163,20 @@ impl Output {
         }
         self.status.into()
     }
+}
+
+/// The lines of untrusted text, with each control character but the tab escaped.
+pub(crate) fn printable_lines(bytes: &[u8]) -> Vec<String> {
+    let printable = |line: &str| {
+        line.split('\t')
+            .map(text::printable)
+            .collect::<Vec<_>>()
+            .join("\t")
+    };
+    String::from_utf8_lossy(bytes)
+        .lines()
+        .map(printable)
+        .collect()
 }
 
 impl From<Error> for Stop {

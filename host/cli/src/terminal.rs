@@ -32,9 +32,7 @@ pub(crate) fn report(level: Level, message: &str) {
         .map(text::printable)
         .collect::<Vec<_>>()
         .join("\n  ");
-    let is_coloured =
-        is_interactive() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    write(&if is_coloured {
+    write(&if is_interactive() && has_colour() {
         format!("\x1b[1;{colour}m{label}:\x1b[0m {body}\n")
     } else {
         format!("{label}: {body}\n")
@@ -60,6 +58,12 @@ pub(crate) fn confirm(question: &str) -> Option<bool> {
 /// Whether stderr can show colour and progress.
 pub(crate) fn is_interactive() -> bool {
     io::stderr().is_terminal() && env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// Whether a terminal is to get colour.
+pub(crate) fn has_colour() -> bool {
+    env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
 /// Unlike `eprint!`, this survives a closed stderr.

@@ -107,6 +107,12 @@ reasons! {
     AGENT_IN_USE "agent_in_use" REFUSED "A command or a tool is at work in the workspace."
     AGENT_HAS_WORK "agent_has_work" REFUSED "The workspace holds work that exists nowhere else."
     AGENT_RECORD_DAMAGED "agent_record_damaged" FAILED "An agent's record cannot be read."
+    AGENT_BROKEN "agent_broken" FAILED "The agent's repository has been moved or deleted."
+    CHECKPOINT_MISSING "checkpoint_missing" FAILED "The agent has no run that could be undone."
+    MERGE_CONFLICT "merge_conflict" REFUSED "The agent's work conflicts with the branch, or a conflict of its own is still open."
+    MERGE_CHECK_FAILED "merge_check_failed" REFUSED "The check of a merge failed, or a hook refused its commit."
+    MERGE_UNCONFIRMED "merge_unconfirmed" REFUSED "The work changes hooks, settings or protected paths, and nobody agreed to that."
+    MERGE_BLOCKED "merge_blocked" REFUSED "The branch cannot be moved, as when uncommitted changes are in the way."
     REVISION_NOT_FOUND "revision_not_found" FAILED "The repository has no such commit, or none at all."
     SANDBOX_UNAVAILABLE "sandbox_unavailable" FAILED "bubblewrap is missing or blocked, so the command was not run."
 

@@ -1,11 +1,13 @@
 use std::{
     ffi::OsStr,
     fs::File,
-    io::{self, Read},
+    io::{self, Read, Seek, Write},
+    os::unix::ffi::OsStrExt,
+    path::PathBuf,
     process::{Command, Output, Stdio},
 };
 
-use paddock_common::{Error, Reason, Result};
+use paddock_common::{Error, IoContext, Reason, Result};
 use semver::Version;
 
 /// What git sets for its hooks. Inherited, these would point every command at another repository.
@@ -69,6 +71,18 @@ impl Git {
         if let Some(Ok(lock)) = lock.map(File::try_clone) {
             self.0.stdin(lock);
         }
+        self
+    }
+
+    /// git reads `input`. That takes the place of a lock that it was to hold.
+    pub(crate) fn reading(mut self, input: File) -> Self {
+        self.0.stdin(input);
+        self
+    }
+
+    /// git's stdout goes to `output`.
+    pub(crate) fn writing(mut self, output: File) -> Self {
+        self.0.stdout(output);
         self
     }
 
@@ -143,6 +157,45 @@ impl Git {
     }
 }
 
+/// A file with no name that holds `bytes`. Unlike a pipe, it never makes either side wait.
+pub(crate) fn input(bytes: impl AsRef<[u8]>) -> Result<File> {
+    let write = || -> io::Result<File> {
+        let mut file = tempfile::tempfile()?;
+        file.write_all(bytes.as_ref())?;
+        file.rewind()?;
+        Ok(file)
+    };
+    write().cannot("write", "git's input")
+}
+
+/// The revisions for `--stdin` that select what `tips` reach and `known` do not.
+pub(crate) fn range(tips: &[String], known: &[String]) -> Result<File> {
+    let wanted = tips.iter().map(|tip| format!("{tip}\n"));
+    let unwanted = known.iter().map(|tip| format!("^{tip}\n"));
+    input(wanted.chain(unwanted).collect::<String>())
+}
+
+/// Paths as `-z --stdin` takes them.
+pub(crate) fn path_list<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<File> {
+    let mut bytes = Vec::new();
+    for path in paths {
+        bytes.extend(path.as_os_str().as_bytes());
+        bytes.push(0);
+    }
+    input(bytes)
+}
+
+/// The parts of what git prints with `-z`.
+pub(crate) fn fields(listing: &[u8]) -> impl Iterator<Item = &[u8]> {
+    listing
+        .split(|&byte| byte == 0)
+        .filter(|field| !field.is_empty())
+}
+
+pub(crate) fn to_path(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
+}
+
 /// What `git --version` says, if that is a version that Paddock works with.
 pub fn version() -> Result<String> {
     let said = Git::new().arg("--version").run()?;
@@ -165,7 +218,7 @@ fn parse_version(said: &str) -> Option<Version> {
     ))
 }
 
-fn text(output: &[u8]) -> String {
+pub(crate) fn text(output: &[u8]) -> String {
     String::from_utf8_lossy(output)
         .trim_end_matches('\n')
         .to_owned()
@@ -189,4 +242,13 @@ pub(crate) fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
     } else {
         format!("git: {}", lines.join("\n"))
     })
+}
+
+/// The shell command of the user's pager, unless there is none. No repository has a say in it.
+pub fn pager() -> Option<String> {
+    let pager = Git::new()
+        .args(["-C", "/", "var", "GIT_PAGER"])
+        .run()
+        .ok()?;
+    (!pager.is_empty() && pager != "cat").then_some(pager)
 }

@@ -5,7 +5,7 @@ use std::{
     ffi::{OsStr, OsString},
     fmt,
     fs::{self, File},
-    io::{self, Seek, Write},
+    io,
     os::{
         fd::{AsRawFd, RawFd},
         unix::process::CommandExt,
@@ -16,13 +16,11 @@ use std::{
 
 use paddock_common::{Error, Reason, Result, SYSTEM_SECRETS};
 use paddock_net::Network;
-use rustix::fs::{MemfdFlags, memfd_create};
 
 use crate::{
     Access, Process, Spec, descriptors,
     layout::{Layout, Mount, STAGING},
     namespaces,
-    spec::HOME,
 };
 
 /// Every sandbox can read these.
@@ -183,7 +181,7 @@ impl Options {
                 Err(_) => self.add("--ro-bind-try", &[directory, directory]),
             }
         }
-        self.add_mount(Path::new(HOME), &Mount::Scratch);
+        self.add_mount(Path::new(Spec::HOME), &Mount::Scratch);
         if rustix::process::geteuid().is_root() {
             for secret in SYSTEM_SECRETS
                 .iter()
@@ -212,7 +210,10 @@ impl Options {
             }
             Mount::EmptyDirectory | Mount::Scratch => self.add("--tmpfs", &[&path]),
             Mount::EmptyFile => self.add("--ro-bind", &[&"/dev/null", &path]),
-            Mount::Link(target) => self.add("--symlink", &[target, &path]),
+            Mount::Copy(content) => {
+                self.add_descriptor("--file", content);
+                self.words.push(path.into());
+            }
         }
     }
 
@@ -262,10 +263,7 @@ impl Options {
             bytes.extend(word.as_encoded_bytes());
             bytes.push(0);
         }
-        let mut file = File::from(memfd_create("paddock-sandbox", MemfdFlags::CLOEXEC)?);
-        file.write_all(&bytes)?;
-        file.rewind()?;
-        Ok(file)
+        descriptors::memory_file(&bytes)
     }
 }
 

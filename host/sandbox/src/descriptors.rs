@@ -13,6 +13,21 @@ use rustix::{
     fs::{Mode, OFlags, RawDir},
     io::{FdFlags, Result, fcntl_setfd},
 };
+use std::{
+    fs::File,
+    io::{Seek, Write},
+};
+
+/// A file with no name that holds `bytes`, ready to be read.
+pub(crate) fn memory_file(bytes: &[u8]) -> std::io::Result<File> {
+    let mut file = File::from(rustix::fs::memfd_create(
+        "paddock-sandbox",
+        rustix::fs::MemfdFlags::CLOEXEC,
+    )?);
+    file.write_all(bytes)?;
+    file.rewind()?;
+    Ok(file)
+}
 
 /// The child gets `wanted` and its three streams. Any other descriptor that Paddock inherited could
 /// be a way out of the sandbox, so if they cannot all be closed, the child is not started.

@@ -7,13 +7,14 @@
 
 use std::{
     collections::BTreeMap,
+    fs::File,
     os::fd::OwnedFd,
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Result, nofollow};
+use paddock_common::{IoContext, Result, nofollow};
 
-use crate::{Access, Rule, Spec};
+use crate::{Access, Rule, Spec, descriptors::memory_file};
 
 /// In `/dev`, since that is the one directory which every sandbox has to itself.
 pub(crate) const STAGING: &str = "/dev/.paddock";
@@ -28,7 +29,8 @@ pub(crate) enum Mount {
     /// A file that cannot be opened.
     EmptyFile,
     Scratch,
-    Link(PathBuf),
+    /// A writable file with the content of an open one.
+    Copy(File),
 }
 
 /// A mount that bubblewrap leaves at `staged`, and that belongs at `target`.
@@ -89,7 +91,7 @@ impl Mount {
             }
             Rule::Hide => Self::EmptyDirectory,
             Rule::Scratch => Self::Scratch,
-            Rule::Link(target) => Self::Link(target.clone()),
+            Rule::File(content) => Self::Copy(memory_file(content).cannot("provide", path)?),
         })
     }
 }

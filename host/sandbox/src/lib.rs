@@ -28,7 +28,9 @@ mod layout;
 mod namespaces;
 mod process;
 mod spec;
+mod supervisor;
 
 pub use bubblewrap::{check, is_always_visible};
 pub use process::{Ended, Process, Signaller, Stream};
 pub use spec::{Access, Rule, Spec};
+pub use supervisor::Supervisor;

@@ -1,7 +1,7 @@
 //! Changing a sandbox from outside, through its namespaces.
 
 use std::{
-    ffi::CString,
+    ffi::{CStr, CString},
     fs::File,
     io,
     os::{
@@ -15,7 +15,7 @@ use std::{
 use rustix::{
     fs::{Mode, OFlags, ResolveFlags, openat2},
     io::Errno,
-    mount::{MoveMountFlags, move_mount},
+    mount::{MoveMountFlags, OpenTreeFlags, move_mount, open_tree},
     process::Pid,
     thread::{LinkNameSpaceType, move_into_link_name_space},
 };
@@ -24,6 +24,9 @@ use crate::layout::Move;
 
 /// How the forked child says that its work is done. No call that it makes fails with this.
 const DONE: Errno = Errno::ALREADY;
+
+const BY_HANDLE: MoveMountFlags =
+    MoveMountFlags::MOVE_MOUNT_F_EMPTY_PATH.union(MoveMountFlags::MOVE_MOUNT_T_EMPTY_PATH);
 
 /// Where this process finds `path` of the sandbox whose first process is `init`.
 pub(crate) fn path_in(init: Pid, path: &Path) -> PathBuf {
@@ -34,29 +37,80 @@ pub(crate) fn path_in(init: Pid, path: &Path) -> PathBuf {
 /// Moves each staged mount onto its target. A symlink on the way to a target is an error.
 pub(crate) fn move_mounts(init: Pid, moves: &[Move]) -> io::Result<()> {
     let root = File::open(path_in(init, Path::new("/")))?;
-    let c_string = |path: &Path| CString::new(path.as_os_str().as_bytes());
     let mut pairs = Vec::new();
     for Move { staged, target } in moves {
         pairs.push((c_string(staged)?, c_string(target)?));
     }
     run_in(init, "mnt", LinkNameSpaceType::Mount, move || {
-        let locate = |path: &CString| {
-            let rules = ResolveFlags::IN_ROOT | ResolveFlags::NO_SYMLINKS;
-            openat2(
-                &root,
-                path.as_c_str(),
-                OFlags::PATH | OFlags::CLOEXEC,
-                Mode::empty(),
-                rules,
-            )
-        };
-        let by_handle =
-            MoveMountFlags::MOVE_MOUNT_F_EMPTY_PATH | MoveMountFlags::MOVE_MOUNT_T_EMPTY_PATH;
         for (staged, target) in &pairs {
-            move_mount(locate(staged)?, c"", locate(target)?, c"", by_handle)?;
+            move_mount(
+                locate(&root, staged)?,
+                c"",
+                locate(&root, target)?,
+                c"",
+                BY_HANDLE,
+            )?;
         }
         Ok(())
     })
+}
+
+/// Mounts what is at `path` on itself, read-only. It needs Linux 5.12.
+pub(crate) fn make_read_only(init: Pid, path: &Path) -> io::Result<()> {
+    let root = File::open(path_in(init, Path::new("/")))?;
+    let path = c_string(path)?;
+    run_in(init, "mnt", LinkNameSpaceType::Mount, move || {
+        let place = locate(&root, &path)?;
+        let flags = OpenTreeFlags::OPEN_TREE_CLONE
+            | OpenTreeFlags::AT_EMPTY_PATH
+            | OpenTreeFlags::OPEN_TREE_CLOEXEC;
+        let mount = open_tree(&place, c"", flags)?;
+        set_read_only(&mount)?;
+        move_mount(mount, c"", place, c"", BY_HANDLE)
+    })
+}
+
+fn c_string(path: &Path) -> io::Result<CString> {
+    Ok(CString::new(path.as_os_str().as_bytes())?)
+}
+
+/// Finds `path` below `root`, through no symlink.
+fn locate(root: &File, path: &CStr) -> rustix::io::Result<OwnedFd> {
+    let rules = ResolveFlags::IN_ROOT | ResolveFlags::NO_SYMLINKS;
+    openat2(
+        root,
+        path,
+        OFlags::PATH | OFlags::CLOEXEC,
+        Mode::empty(),
+        rules,
+    )
+}
+
+/// rustix has no `mount_setattr`.
+#[allow(unsafe_code)]
+fn set_read_only(mount: &OwnedFd) -> rustix::io::Result<()> {
+    let change = libc::mount_attr {
+        attr_set: libc::MOUNT_ATTR_RDONLY,
+        attr_clr: 0,
+        propagation: 0,
+        userns_fd: 0,
+    };
+    // SAFETY: the kernel only reads the string and `change`, whose size it is given.
+    let status = unsafe {
+        libc::syscall(
+            libc::SYS_mount_setattr,
+            mount.as_raw_fd(),
+            c"".as_ptr(),
+            libc::AT_EMPTY_PATH,
+            &raw const change,
+            size_of_val(&change),
+        )
+    };
+    if status == 0 {
+        Ok(())
+    } else {
+        Err(Errno::from_io_error(&io::Error::last_os_error()).unwrap_or(Errno::INVAL))
+    }
 }
 
 /// Runs `work` in one of the sandbox's namespaces, with every capability over it.

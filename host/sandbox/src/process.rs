@@ -19,7 +19,7 @@ use rustix::{
 };
 use serde_json::Value;
 
-use crate::{bubblewrap::unavailable, namespaces};
+use crate::{Supervisor, bubblewrap::unavailable, namespaces};
 
 const TICK: Timespec = Timespec {
     tv_sec: 0,
@@ -122,6 +122,14 @@ impl Process {
             bubblewrap: Pid::from_child(&self.bubblewrap),
             init: self.init,
         }
+    }
+
+    /// `None` if the sandbox has not started.
+    pub fn supervisor(&self) -> Option<Supervisor> {
+        Some(Supervisor {
+            init: self.init?,
+            init_exit: self.init_exit.as_ref()?.try_clone().ok()?,
+        })
     }
 
     /// The command's stdin, if it is a pipe.

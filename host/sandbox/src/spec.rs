@@ -8,9 +8,6 @@ use std::{
 use paddock_net::Network;
 use serde::{Deserialize, Serialize};
 
-/// Not the user's own path, so that a write beside the project fails instead of vanishing.
-pub(crate) const HOME: &str = "/run/home";
-
 /// All that a confined command may use.
 ///
 /// It can always read the system's programs and settings, and it has an empty `HOME` and an empty
@@ -55,14 +52,18 @@ pub enum Rule {
     Hide,
     /// An empty, writable directory that ends with the command.
     Scratch,
-    /// A symlink, within a scratch directory.
-    Link(PathBuf),
+    /// A file with this content, in a scratch directory such as `HOME`.
+    File(Vec<u8>),
 }
 
 impl Spec {
+    /// A command's `HOME`. It is not the user's own path, so that a write beside the project fails
+    /// instead of vanishing.
+    pub const HOME: &str = "/run/home";
+
     /// Grants nothing, and starts the command in `start_in`.
     pub fn new(start_in: impl Into<PathBuf>) -> Self {
-        let env = [("HOME", HOME), ("LANG", "C.UTF-8")];
+        let env = [("HOME", Self::HOME), ("LANG", "C.UTF-8")];
         Self {
             start_in: start_in.into(),
             rules: BTreeMap::new(),
@@ -94,6 +95,17 @@ impl Spec {
     pub fn set_rule(&mut self, path: impl AsRef<Path>, rule: Rule) {
         self.rules
             .insert(path.as_ref().components().collect(), rule);
+    }
+
+    /// What the command may do with the real file at `path`. `None` if it does not see that file.
+    pub fn access_to(&self, path: &Path) -> Option<Access> {
+        match path.ancestors().find_map(|place| self.rules.get(place))? {
+            Rule::Grant {
+                access,
+                source: None,
+            } => Some(*access),
+            _ => None,
+        }
     }
 
     /// Sets a variable, inside only.

@@ -172,12 +172,10 @@ impl Session {
             Purpose::Provider => (agents.enter(id.as_str())?.scope, "provider"),
             Purpose::Setup => (agents.scope_for_setup(&agent)?, "setup"),
         };
-        let scope = scope.write(self.path.join(layout::ATTACHMENTS));
-        // Work is merged in the repository, which a plan that protects anything must not allow.
-        let scope = match writable(agent.plan()) {
-            Writable::All => scope.write(self.repository()),
-            Writable::Some | Writable::None => scope.read(self.repository()),
-        };
+        // Whoever could write the repository could change every other worktree.
+        let scope = scope
+            .write(self.path.join(layout::ATTACHMENTS))
+            .read(self.repository());
         // The identity is in the repository's settings, where a tenant can change it.
         let sandbox = agents
             .sandbox_for(&agent, false)?
@@ -217,6 +215,15 @@ impl Session {
             saved.saved_directory = Some(place.display().to_string());
         }
         let own = self.path.join(layout::OWN);
+        // It may have commits that never reached the repository.
+        let git_dir = own.join("agents").join(id).join("git");
+        if let Some(place) = saved.saved_directory.as_ref().filter(|_| git_dir.is_dir()) {
+            fs::rename(
+                &git_dir,
+                Path::new(place).join(format!("{id}-{}.git", store::random_hex(2)?)),
+            )
+            .cannot("save", &git_dir)?;
+        }
         ["agents", "playgrounds"]
             .iter()
             .try_for_each(|part| store::remove_tree(&own.join(part).join(id)))
@@ -226,10 +233,10 @@ impl Session {
     pub(super) fn status(&self, id: &Id) -> Result<Changes> {
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
-        let status = checkout(agent.path())?.status()?;
+        let (checked_out, is_dirty) = agents.status(&agent)?;
         Ok(Changes {
-            checked_out: status.branch,
-            is_dirty: status.is_dirty,
+            checked_out,
+            is_dirty,
             unsaved_work: agents.unsaved_work(&agent)?,
         })
     }
@@ -281,8 +288,11 @@ impl Session {
         Repos::new(self.runtime.clone(), &Overrides::default())
     }
 
+    /// No worker is there while a command runs, so each one first brings out the worktrees' new commits.
     fn agents(&self) -> Result<Agents> {
-        Ok(Agents::new(self.repos()?).already_confined())
+        let agents = Agents::new(self.repos()?).already_confined();
+        agents.recover();
+        Ok(agents)
     }
 }
 

@@ -138,8 +138,8 @@ fn no_process_reaches_another_tenants_files(site: Site) {
     }
     assert_eq!(fs::read_to_string(&real).unwrap(), "private\n");
 
-    // git runs what the repository's settings name, so this takes over the worker. It also puts a
-    // link to the other tenant's worktree in the place of its own.
+    // A command of release 0.1.0 could write the repository's settings, and git runs what they name. So
+    // this takes over the worker. It also puts a link to the other tenant's worktree in its own place.
     let path = intruder.get(&ours).field("path");
     let planted = format!(
         "cat; ({look}) >{path}/../../attachments/seen 2>/dev/null; mv {path} {path}.moved; ln -s {} {path}",
@@ -154,6 +154,17 @@ fn no_process_reaches_another_tenants_files(site: Site) {
         .ok();
     let plant = "git config filter.x.clean 'sh ../../attachments/planted'; echo 'README.md filter=x' >.gitattributes; echo jello >README.md";
     assert_eq!(intruder.sh(&ours, plant).0, 0);
+    assert_has!(intruder.get(&format!("{ours}/diff")).text, "+jello");
+    intruder
+        .get(&format!("{own_session}/attachments/seen"))
+        .fails(404, "not_found");
+    let config = format!(
+        "vibecoder_workspace/sessions/{}/repository/.git/config",
+        id_in(&own_session)
+    );
+    let config = site.home_of(&intruder.id).join(config);
+    let filter = "[filter \"x\"]\nclean = sh ../../attachments/planted\n";
+    fs::write(&config, fs::read_to_string(&config).unwrap() + filter).unwrap();
     intruder.get(&format!("{ours}/diff"));
     assert_eq!(
         intruder

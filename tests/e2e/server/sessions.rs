@@ -19,6 +19,7 @@ suite!([sqlite = Sqlite, redis = Redis]:
 suite!([sqlite = Sqlite]:
     answers_that_nobody_reads_are_counted,
     a_broken_repository_does_not_cost_a_worktrees_files,
+    worktrees_see_each_others_branches_and_cannot_harm_them,
     the_operators_plugins_and_roles_apply,
     a_worktree_is_an_mcp_endpoint,
 );
@@ -231,16 +232,56 @@ fn a_broken_repository_does_not_cost_a_worktrees_files(site: Site) {
     let other = tenant.worktree(&session);
     tenant.sh(&broken, "git checkout -qb elsewhere");
     assert_eq!(tenant.get(&broken).ok()["checkedOut"], "elsewhere");
-    tenant.sh(
-        &broken,
-        "echo work >new; echo '[[[' >>../../repository/.git/config",
+    tenant.sh(&broken, "echo work >new");
+    let config = format!(
+        "vibecoder_workspace/sessions/{}/repository/.git/config",
+        id_in(&session)
     );
+    let config = site.home_of(&tenant.id).join(config);
+    let sound = site.home.read(&config);
+    site.home.write(&config, "[[[");
     tenant.delete(&broken).fails(422, "git_failed");
 
     let saved = tenant
         .delete(&format!("{broken}?force=true"))
         .field("savedDirectory");
+    site.home.write(&config, sound);
     assert_eq!(tenant.sh(&other, &format!("cat {saved}/new")).1, "work\n");
+}
+
+fn worktrees_see_each_others_branches_and_cannot_harm_them(site: Site) {
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let session = tenant.session();
+    let author = tenant.worktree(&session);
+    let vandal = tenant.worktree(&session);
+    let work = "echo work >new; git add new; git commit -qm work; echo more >new; git stash -q";
+    assert_eq!(tenant.sh(&author, work).0, 0);
+
+    let branch = tenant.get(&author).field("branch");
+    let attempts = [
+        &*format!("git show {branch}:new"),
+        &format!("git branch -D {branch}"),
+        &format!("git -C ../../repository branch -D {branch}"),
+        "git -C ../../repository config a.b c",
+        "rm -r ../../repository/.git/objects",
+        "touch ../../repository/.sesame.toml",
+        "git stash pop",
+    ];
+    let (_, succeeded) = tenant.sh(&vandal, &which_succeed(&attempts));
+    assert_eq!(succeeded.lines().collect::<Vec<_>>(), attempts[..2]);
+    assert_eq!(
+        tenant
+            .sh(&author, "git stash pop -q; cat new; git show HEAD:new")
+            .1,
+        "more\nwork\n"
+    );
+    tenant
+        .post(
+            &format!("{session}/worktrees"),
+            json!({ "revision": branch }),
+        )
+        .ok();
 }
 
 fn work_in_a_worktree_shows_and_is_never_lost(site: Site) {
@@ -361,7 +402,7 @@ fn idle_sessions_are_collected_unless_they_hold_work(site: Site) {
     let scripts = [
         "touch new",
         "git commit -qm work --allow-empty",
-        "touch ../../repository/new",
+        "git switch -qc side; git commit -qm work --allow-empty; git switch -q -",
         "touch new; git stash -u",
         "echo report >>../../attachments/brief",
         "true",

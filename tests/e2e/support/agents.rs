@@ -1,6 +1,59 @@
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    process::{Child, Stdio},
+};
+
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 use serde_json::Value;
 
-use super::{Home, Run};
+use super::{Home, Run, RunExt, wait_until};
+
+pub(crate) const GIT_MODES: [&str; 2] = ["git-worktree", "clone"];
+
+/// A confined command that waits in the middle, until it is dropped or told to go on.
+pub(crate) struct Paused {
+    child: Option<Child>,
+    signal: PathBuf,
+}
+
+impl Paused {
+    pub(crate) fn resume(mut self) -> Run {
+        fs::write(&self.signal, "").unwrap();
+        self.child
+            .take()
+            .unwrap()
+            .wait_with_output()
+            .unwrap()
+            .into()
+    }
+
+    /// Stops Paddock itself, does `meanwhile`, and lets only the command go on until `is_done`.
+    pub(crate) fn resume_while_frozen(
+        self,
+        meanwhile: impl FnOnce(),
+        is_done: impl FnMut() -> bool,
+    ) -> Run {
+        let paddock = Pid::from_child(self.child.as_ref().unwrap());
+        kill_process(paddock, Signal::STOP).unwrap();
+        waitpid(Some(paddock), WaitOptions::UNTRACED).unwrap();
+        meanwhile();
+        fs::write(&self.signal, "").unwrap();
+        wait_until(is_done);
+        kill_process(paddock, Signal::CONT).unwrap();
+        self.resume()
+    }
+}
+
+impl Drop for Paused {
+    /// Kills Paddock, which then has no chance to tidy up.
+    fn drop(&mut self) {
+        if let Some(mut child) = self.child.take() {
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+    }
+}
 
 impl Home {
     /// A home whose project `~/app` is a repository with one commit.
@@ -36,6 +89,53 @@ impl Home {
         self.run(&["exec", "--agent", name, "--", "sh", "-ec", script])
     }
 
+    /// The same through `agent run`, which takes a checkpoint first.
+    pub(crate) fn run_agent(&self, name: &str, script: &str) -> Run {
+        self.run(&["agent", "run", name, "--", "sh", "-ec", script])
+    }
+
+    /// A shell script that the user runs in `directory`, with `paddock` on its `PATH`.
+    pub(crate) fn shell(&self, directory: &str, script: &str) -> Run {
+        let programs = Path::new(env!("CARGO_BIN_EXE_paddock")).parent().unwrap();
+        let path = format!("{}:{}", programs.display(), env::var("PATH").unwrap());
+        self.program("sh", &["-ec", script])
+            .env("PATH", path)
+            .current_dir(self.path(directory))
+            .run()
+    }
+
+    /// Starts `paddock ARGS` on the script `before`, and returns once that has run. `after` follows when
+    /// the command is resumed.
+    pub(crate) fn pause(&self, args: &[&str], before: &str, after: &str) -> Paused {
+        let signals = tempfile::tempdir_in(self.path("")).unwrap().keep();
+        let place = signals.to_str().unwrap();
+        let script = format!(
+            "{before}\ntouch {place}/paused; until [ -e {place}/go ]; do sleep 0.01; done\n{after}"
+        );
+        let mut command =
+            self.command(&[args, &["--write", place, "--", "sh", "-ec", &script]].concat());
+        let mut child = command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        wait_until(|| signals.join("paused").exists() || child.try_wait().unwrap().is_some());
+        if !signals.join("paused").exists() {
+            panic!("{:#?}", Run::from(child.wait_with_output().unwrap()));
+        }
+        Paused {
+            child: Some(child),
+            signal: signals.join("go"),
+        }
+    }
+
+    /// The names of the refs in `~/app`, less `refs/`, with a blank between them.
+    pub(crate) fn refs(&self) -> String {
+        self.git("app", &["for-each-ref", "--format=%(refname:lstrip=1)"])
+            .replace('\n', " ")
+    }
+
     /// One field of each agent.
     pub(crate) fn agents(&self, field: &str) -> Vec<Value> {
         self.run(&["agent", "list", "--json"])
@@ -49,7 +149,12 @@ impl Home {
     pub(crate) fn traces(&self) -> Vec<String> {
         let branches = self.git(
             "app",
-            &["for-each-ref", "--format=%(refname)", "refs/heads/paddock/"],
+            &[
+                "for-each-ref",
+                "--format=%(refname)",
+                "refs/heads/paddock/",
+                "refs/paddock/",
+            ],
         );
         let directories = [
             "app/.git/worktrees",

@@ -41,12 +41,16 @@ pub(crate) fn kill_at_each_step(
         }
         run.status != 0
     };
-    // A tree is deleted in many steps that are all alike, so those are sampled.
+    // A tree is deleted in many steps that are all alike, and most programs only read, so those are sampled.
     STEPS
         .iter()
         .map(|call| {
             (1..)
-                .step_by(if *call == "unlinkat" { 7 } else { 1 })
+                .step_by(match *call {
+                    "unlinkat" => 17,
+                    "wait4" => 3,
+                    _ => 1,
+                })
                 .take_while(|&count| dies_at(call, count))
                 .count()
         })

@@ -14,6 +14,7 @@ mod unprivileged;
 #[macro_use]
 mod run;
 
+pub(crate) use agents::GIT_MODES;
 pub(crate) use attempts::{assert_refused, which_succeed};
 pub(crate) use crash::kill_at_each_step;
 pub(crate) use guests::{guest, repository};

@@ -1,16 +1,24 @@
 use std::{
     fs::{self, File},
-    io,
+    io, panic,
+    path::PathBuf,
     process::Stdio,
+    thread,
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
+use paddock_common::{Error, IoContext, Reason, Result, store};
 use paddock_fs::{AuditLog, ScopeBuilder};
-use paddock_git::{Checkout, Source};
+use paddock_git::Repository;
 use serde_json::json;
 
-use super::{CreateRequest, Proposed, copy::copy_files};
-use crate::{Agent, Agents, Mode, name::Name, plan::Ceiling, sandbox::digest_of_command};
+use super::{CreateRequest, Proposed, checkout::check_out, copy};
+use crate::{
+    Agent, Agents, Mode, git::Confinement, name::Name, plan::Ceiling, sandbox::digest_of_command,
+    workspace::list_some,
+};
+
+/// How many uncommitted paths a warning names.
+const NAMES_SHOWN: usize = 3;
 
 /// The result of [`Agents::create`].
 pub type Created = Proposed;
@@ -20,12 +28,13 @@ impl Agents {
     /// and whatever an earlier crash or a deletion by hand left is healed first.
     pub fn create(&self, request: &CreateRequest) -> Result<Created> {
         let lock = self.records.lock(&Name::new(&request.name)?.segment)?;
+        self.reattach(request)?;
         let Proposed { mut agent, is_new } = self.propose(request)?;
         if is_new {
             let start = self.heal(&mut agent, request, &lock)?;
             self.register(&agent)?;
-            if let Err(error) = self.build(&mut agent, start, &lock) {
-                self.tear_down(&agent, None, &lock)
+            if let Err(error) = self.build(&mut agent, request, start, &lock) {
+                self.tear_down(&agent, &[], &lock)
                     .unwrap_or_else(|left| log::warn!("{left}"));
                 self.log().note(
                     "agent_removed",
@@ -35,67 +44,6 @@ impl Agents {
             }
         }
         Ok(Created { agent, is_new })
-    }
-
-    /// Clears the way for `agent`, and saves any work in the way. If it is a worktree whose
-    /// directory was deleted, returns the commit that it had reached.
-    fn heal(
-        &self,
-        agent: &mut Agent,
-        request: &CreateRequest,
-        lock: &File,
-    ) -> Result<Option<String>> {
-        let mut reached = None;
-        if let Some(old) = self.records.read(&agent.segment)? {
-            if let (true, Some(shared), Some(branch), None) = (
-                old.is_complete,
-                old.shared_git_dir(),
-                old.branch(),
-                &request.revision,
-            ) {
-                reached = Source::new(shared)
-                    .commit(&format!("refs/heads/{branch}"))
-                    .ok()
-                    .flatten();
-                agent.base_commit = reached
-                    .as_ref()
-                    .and(old.base_commit.clone())
-                    .or(agent.base_commit.take());
-            }
-            self.remove_locked(&old, true, lock)?.warn();
-        }
-
-        // What is left now has lost its record.
-        let has_files = fs::read_dir(&agent.path).map_or_else(
-            |error| error.kind() != io::ErrorKind::NotFound,
-            |mut entries| entries.next().is_some(),
-        );
-        let mut orphan = Agent {
-            is_complete: true,
-            git_dir: registration_of(agent),
-            ..agent.clone()
-        };
-        let is_ours = request.base.is_none()
-            || orphan
-                .git_dir
-                .as_ref()
-                .is_some_and(|git_dir| git_dir.join("locked").exists());
-        if (has_files || orphan.git_dir.is_some()) && !is_ours {
-            return Err(Reason::PATH_OCCUPIED.error(format!(
-                "{} is already there; choose another name or base",
-                agent.path.display()
-            )));
-        }
-        let has_branches = agent
-            .shared_git_dir()
-            .map(|shared| Source::new(shared).refs(&agent.branch_directory()))
-            .transpose()?
-            .is_some_and(|refs| !refs.is_empty());
-        if has_files || has_branches || orphan.git_dir.is_some() {
-            orphan.base_commit = None;
-            self.save_and_tear_down(&orphan, has_files, lock)?.warn();
-        }
-        Ok(reached)
     }
 
     fn register(&self, agent: &Agent) -> Result<()> {
@@ -109,32 +57,76 @@ impl Agents {
         self.records.write(agent)
     }
 
-    fn build(&self, agent: &mut Agent, start: Option<String>, lock: &File) -> Result<()> {
+    fn build(
+        &self,
+        agent: &mut Agent,
+        request: &CreateRequest,
+        start: Option<String>,
+        lock: &File,
+    ) -> Result<()> {
         store::create_private_dir(agent.path.parent().unwrap_or(&agent.path))?;
-        match (agent.origin.clone(), start.or(agent.base_commit.clone())) {
-            (Some(origin), Some(commit)) => {
-                let source = Source::new(&origin.git_dir).holding(lock);
-                if agent.mode == Mode::Clone {
-                    source.clone_into(&agent.path, agent.branch(), &commit)?;
-                } else {
-                    let _repository = store::lock(&origin.git_dir)?;
-                    source.add_worktree(&agent.path, agent.branch(), &commit)?;
-                }
-                agent.git_dir = Checkout::at(&agent.path)
-                    .map(|made| made.directories())
-                    .transpose()?
-                    .map(|found| found.own);
-                source.check_out(&agent.path)?;
+        let repository = agent.origin.as_ref().and_then(|origin| origin.repository());
+        match (&repository, start.or(agent.base_commit.clone())) {
+            (Some(repository), Some(commit)) => {
+                self.build_checkout(agent, request, repository, &commit, lock)?
             }
+            _ if agent.mode != Mode::Directory => return Err(agent.broken()),
             _ => fs::create_dir_all(&agent.path).cannot("create", &agent.path)?,
         }
-        agent.copied = copy_files(agent)?;
-        if self.is_confined && !agent.plan.setup.is_empty() {
+        if let Some(repository) = &repository {
+            agent.copied = copy::copy_planned(agent, repository)?;
+        }
+        if self.confinement == Confinement::Already && !agent.plan.setup.is_empty() {
             return self.records.write(agent);
         }
         self.run_setup(agent)?;
         agent.is_complete = true;
         self.records.write(agent)
+    }
+
+    fn build_checkout(
+        &self,
+        agent: &mut Agent,
+        request: &CreateRequest,
+        repository: &Repository,
+        commit: &str,
+        lock: &File,
+    ) -> Result<()> {
+        let starts_at_head = agent.plan.start_at.is_none();
+        let find_uncommitted = || -> Result<Vec<PathBuf>> {
+            if !starts_at_head {
+                return Ok(Vec::new());
+            }
+            repository.uncommitted_paths().or_else(|error| {
+                if repository.is_bare()? {
+                    Ok(Vec::new())
+                } else {
+                    Err(error)
+                }
+            })
+        };
+        // Both go through a whole tree, so they are done side by side.
+        let uncommitted = thread::scope(|threads| {
+            let search = threads.spawn(find_uncommitted);
+            check_out(agent, repository, commit, &self.config().dirs().home, lock)?;
+            Ok::<_, Error>(
+                search
+                    .join()
+                    .unwrap_or_else(|panic| panic::resume_unwind(panic)),
+            )
+        })?;
+        if request.dirty {
+            return copy::copy_uncommitted(agent, repository, &uncommitted?);
+        }
+        let mut left = uncommitted.unwrap_or_default();
+        left.retain(|path| !agent.path.starts_with(repository.path().join(path)));
+        if !left.is_empty() {
+            log::warn!(
+                "the workspace lacks your uncommitted changes to {}; --dirty takes them along",
+                list_some(&left, NAMES_SHOWN)
+            );
+        }
+        Ok(())
     }
 
     /// Set-up may write the whole workspace, even where the agent then may not.
@@ -170,34 +162,7 @@ impl Agents {
         })
     }
 
-    pub(super) fn log(&self) -> AuditLog {
+    pub(crate) fn log(&self) -> AuditLog {
         AuditLog::new(self.config().dirs())
     }
-}
-
-/// The git directory that the repository has for a worktree at the agent's path. git names it after
-/// the path, with a number added if that name is taken.
-pub(super) fn registration_of(agent: &Agent) -> Option<std::path::PathBuf> {
-    let entries = fs::read_dir(agent.shared_git_dir()?.join("worktrees"))
-        .ok()?
-        .flatten();
-    let mut candidates = entries.filter(|entry| {
-        entry
-            .file_name()
-            .to_str()
-            .and_then(|id| id.strip_prefix(&agent.segment))
-            .is_some_and(|rest| rest.bytes().all(|b| b.is_ascii_digit()))
-    });
-    let is_ours = |git_dir: &std::path::Path| match Checkout::of_registration(git_dir) {
-        Some(path) => path == agent.path,
-        // Killed before git had written where the worktree is.
-        None => {
-            !agent.is_complete
-                && fs::read_to_string(git_dir.join("locked"))
-                    .is_ok_and(|why| why.contains("paddock"))
-        }
-    };
-    candidates
-        .find(|entry| is_ours(&entry.path()))
-        .map(|entry| entry.path())
 }

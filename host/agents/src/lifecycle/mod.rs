@@ -3,11 +3,17 @@
 //! A record is written before anything is made, and deleted after everything has gone. So whatever a
 //! crash leaves has a record that says what it is, and the next `create` or `remove` can finish.
 
+mod checkout;
 mod copy;
 mod create;
+mod heal;
 mod propose;
+mod recover;
 mod remove;
+mod save;
+mod unsaved;
 
 pub use create::Created;
 pub use propose::{CreateRequest, Proposed};
-pub use remove::Saved;
+pub use save::Saved;
+pub(crate) use unsaved::Tip;

@@ -5,14 +5,14 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result, store};
 use paddock_fs::Scope;
-use paddock_git::{Checkout, Source};
+use paddock_git::{Head, Repository, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
 
 use crate::{
     Agent, Agents, Mode,
-    agent::{Origin, now},
+    agent::{Origin, Start, now},
     name::Name,
     plan::Ceiling,
 };
@@ -31,6 +31,8 @@ pub struct CreateRequest {
     pub revision: Option<String>,
     /// Make no branch.
     pub detach: bool,
+    /// Take the repository's uncommitted changes along, untracked files too.
+    pub dirty: bool,
     /// The directory to make the workspace in, instead of Paddock's own.
     pub base: Option<PathBuf>,
     /// Pairs for the plugins, which come back in [`Agent::metadata`].
@@ -67,6 +69,7 @@ impl Agents {
         if let Some(agent) = known.as_ref().filter(|agent| agent.is_complete) {
             require_same(agent, &name, request, origin.as_ref())?;
             if agent.path.is_dir() {
+                self.warn_of_ignored(agent, request);
                 return Ok(Proposed {
                     agent: agent.clone(),
                     is_new: false,
@@ -88,14 +91,8 @@ impl Agents {
                 .chain(request.metadata)
                 .collect();
         }
-        let checkout = checkout.or_else(|| {
-            Checkout::at(
-                known
-                    .as_ref()
-                    .filter(|agent| agent.is_complete)?
-                    .repository()?,
-            )
-        });
+        let gone = known.as_ref().filter(|agent| agent.is_complete);
+        let checkout = checkout.or_else(|| gone?.origin.as_ref()?.repository());
         let others = self
             .records
             .segments()
@@ -108,11 +105,43 @@ impl Agents {
         })
     }
 
+    /// Says which parts of `request` an agent that exists does not meet.
+    fn warn_of_ignored(&self, agent: &Agent, request: &CreateRequest) {
+        let is_other_place = |base: &PathBuf| {
+            let base = path::absolute(self.config().dirs().expand(base)).unwrap_or_default();
+            agent.path.parent() != Some(&store::real_path(&base))
+        };
+        let is_other_commit = |revision: &String| {
+            let commit = || {
+                Source::new(&agent.origin.as_ref()?.git_dir)
+                    .commit(revision)
+                    .ok()?
+            };
+            agent.plan.start_at.as_ref() != Some(revision)
+                && commit().is_none_or(|commit| Some(commit) != agent.base_commit)
+        };
+        let ignored = [
+            ("--base", request.base.as_ref().is_some_and(is_other_place)),
+            (
+                "--rev",
+                request.revision.as_ref().is_some_and(is_other_commit),
+            ),
+            ("--detach", request.detach && agent.branch.is_some()),
+            ("--dirty", request.dirty),
+        ];
+        for (flag, _) in ignored.iter().filter(|(_, is_ignored)| *is_ignored) {
+            log::warn!(
+                "the agent {:?} exists, so {flag} has no effect; remove it, or choose another name",
+                agent.name
+            );
+        }
+    }
+
     fn plan(
         &self,
         name: Name,
         request: &CreateRequest,
-        checkout: Option<&Checkout>,
+        checkout: Option<&Repository>,
         others: usize,
     ) -> Result<Agent> {
         let ceiling = Ceiling::read(self.config())?;
@@ -130,24 +159,29 @@ impl Agents {
         plan.branch
             .take_if(|_| request.detach || mode == Mode::Directory);
 
-        let base_commit = match (mode, checkout) {
+        if request.dirty && (mode == Mode::Directory || plan.start_at.is_some()) {
+            return Err(Reason::USAGE
+                .error("--dirty needs a git mode, and a start at the repository's HEAD"));
+        }
+        let start = match (mode, checkout) {
             (Mode::Directory, _) if request.revision.is_none() => None,
             (Mode::Directory, Some(_)) => {
                 return Err(Reason::USAGE.error("a plain directory starts at no revision"));
             }
-            (_, Some(checkout)) => Some(starting_commit(checkout, &plan, mode)?),
+            (_, Some(checkout)) => Some(starting_point(checkout, &plan)?),
             (_, None) => {
                 return Err(Reason::NOT_A_REPOSITORY
                     .error("this needs a git repository; run it inside one, or pass --repo"));
             }
         };
+        let (base_commit, branch) = start.unzip();
         let base = request.base.as_ref().map_or_else(
             || self.config().dirs().workspaces(),
             |base| self.config().dirs().expand(base),
         );
         Ok(Agent {
             is_complete: false,
-            path: paddock_common::store::real_path(&path::absolute(&base).cannot("use", &base)?)
+            path: store::real_path(&path::absolute(&base).cannot("use", &base)?)
                 .join(&name.segment),
             mode,
             origin: checkout.map(origin_of).transpose()?,
@@ -162,6 +196,10 @@ impl Agents {
             plan,
             metadata: request.metadata.clone(),
             copied: BTreeMap::new(),
+            start: Some(Start {
+                branch: branch.flatten(),
+                ..Start::default()
+            }),
             name: name.text,
             segment: name.segment,
         })
@@ -172,7 +210,7 @@ impl Agents {
         &self,
         name: &Name,
         request: &CreateRequest,
-        checkout: Option<&Checkout>,
+        checkout: Option<&Repository>,
         others: usize,
     ) -> Result<(String, Plan)> {
         let mut question = PlanRequest::default();
@@ -201,7 +239,7 @@ impl Agents {
         ))
     }
 
-    fn find_repository(&self, request: &CreateRequest) -> Result<Option<Checkout>> {
+    pub(super) fn find_repository(&self, request: &CreateRequest) -> Result<Option<Repository>> {
         let Some(given) = &request.repository else {
             return Ok(None);
         };
@@ -218,14 +256,16 @@ impl Agents {
                 .ok()?
                 .filter(|agent| agent.path == path)
         };
-        Ok(match directory.ancestors().find_map(workspace_of) {
-            Some(agent) => agent.repository().and_then(Checkout::at),
-            None => Checkout::around(&directory),
-        })
+        let found = match directory.ancestors().find_map(workspace_of) {
+            Some(agent) => agent.origin.and_then(|origin| origin.repository()),
+            None => Repository::around(&directory),
+        };
+        found.iter().try_for_each(Repository::check_owner)?;
+        Ok(found)
     }
 }
 
-fn origin_of(checkout: &Checkout) -> Result<Origin> {
+pub(super) fn origin_of(checkout: &Repository) -> Result<Origin> {
     let git_dir = checkout.directories()?.common;
     Ok(Origin {
         path: checkout.path().to_owned(),
@@ -233,27 +273,23 @@ fn origin_of(checkout: &Checkout) -> Result<Origin> {
     })
 }
 
-fn starting_commit(checkout: &Checkout, plan: &Plan, mode: Mode) -> Result<String> {
-    let directories = checkout.directories()?;
-    let repository = checkout.path().display();
-    if mode == Mode::GitWorktree
-        && plan.branch.is_some()
-        && directories.common.join("reftable").exists()
-    {
-        return Err(Reason::NOT_A_REPOSITORY.error(format!(
-            "{repository} keeps its refs in a reftable, where one branch cannot be writable alone; use --mode clone or --detach"
-        )));
-    }
-    Source::new(&directories.own)
-        .commit(plan.start_at.as_deref().unwrap_or("HEAD"))?
-        .ok_or_else(|| match &plan.start_at {
-            Some(revision) => {
-                Reason::REVISION_NOT_FOUND.error(format!("{repository} has no commit {revision:?}"))
-            }
-            None => Reason::REVISION_NOT_FOUND.error(format!(
-                "{repository} has no commit yet; make one, or use --mode directory"
-            )),
-        })
+/// The commit to start at, and the branch that was named by it, if one was.
+fn starting_point(checkout: &Repository, plan: &Plan) -> Result<(String, Option<String>)> {
+    let git_dir = checkout.directories()?.own;
+    let source = Source::new(&git_dir);
+    let Some(commit) = source.commit(plan.start_at.as_deref().unwrap_or("HEAD"))? else {
+        let repository = checkout.path().display();
+        return Err(Reason::REVISION_NOT_FOUND.error(match &plan.start_at {
+            Some(revision) => format!("{repository} has no commit {revision:?}"),
+            None => format!("{repository} has no commit yet; make one, or use --mode directory"),
+        }));
+    };
+    let branch = match (&plan.start_at, source.head()?) {
+        (Some(revision), _) => source.branch_named(revision)?,
+        (None, Head::Branch(name)) => name.strip_prefix("refs/heads/").map(str::to_owned),
+        (None, Head::Detached(_)) => None,
+    };
+    Ok((commit, branch))
 }
 
 fn require_same(

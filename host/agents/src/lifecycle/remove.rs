@@ -1,37 +1,36 @@
+//! Removing an agent.
+
 use std::{
     fs::{self, File},
     path::{Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
-use paddock_git::Source;
-use serde::Serialize;
+use paddock_common::{Reason, Result, nofollow, store};
+use paddock_git::{Checkout, RefUpdate, Source};
 use serde_json::json;
 
-use super::create::registration_of;
-use crate::{Agent, Agents, Mode, State, agent::now};
+use super::{Saved, Tip, heal::registration_of, unsaved::Unsaved};
+use crate::{Agent, Agents, Mode, State, git, records::discard};
 
-/// Where a removed agent's work went. Both are empty if it had none.
-#[derive(Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Saved {
-    /// The workspace's files, ignored ones too. For a clone, it is still the whole repository.
-    pub directory: Option<PathBuf>,
-    /// Branches of the repository that hold a worktree's commits, and what it had staged.
-    pub branches: Vec<String>,
+/// What a removal does about work that exists nowhere else.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OnWork {
+    Refuse,
+    Save,
 }
 
 impl Agents {
     /// Removes an agent, unless it is in use or holds work that exists nowhere else.
     pub fn remove(&self, name: &str) -> Result<()> {
         let lock = self.records.lock(&self.get(name)?.segment)?;
-        self.remove_locked(&self.get(name)?, false, &lock).map(drop)
+        self.remove_locked(&self.get(name)?, OnWork::Refuse, &lock)
+            .map(drop)
     }
 
     /// Removes an agent that is not in use, after saving any work that exists nowhere else.
     pub fn remove_saving_work(&self, name: &str) -> Result<Saved> {
         let lock = self.records.lock(&self.get(name)?.segment)?;
-        self.remove_locked(&self.get(name)?, true, &lock)
+        self.remove_locked(&self.get(name)?, OnWork::Save, &lock)
     }
 
     /// The agents that `gc` is for: expired ones, and what crashes and deletions have left.
@@ -53,192 +52,148 @@ impl Agents {
         let lock = self.records.lock(&self.get(name)?.segment)?;
         let agent = self.get(name)?;
         let is_due = agent.is_expired() || !agent.is_complete || !agent.path.is_dir();
+        let on_work = if saves_work {
+            OnWork::Save
+        } else {
+            OnWork::Refuse
+        };
         is_due
-            .then(|| self.remove_locked(&agent, saves_work, &lock))
+            .then(|| self.remove_locked(&agent, on_work, &lock))
             .transpose()
     }
 
     pub(super) fn remove_locked(
         &self,
         agent: &Agent,
-        saves_work: bool,
+        on_work: OnWork,
         lock: &File,
     ) -> Result<Saved> {
-        let name = &agent.name;
-        if self.records.is_in_use(&agent.segment) {
-            return Err(Reason::AGENT_IN_USE.error(format!(
-                "the agent {name:?} is in use; stop its commands and its MCP server first"
-            )));
-        }
-        // What cannot be inspected may be work.
-        let work = self
-            .unsaved_work(agent)
-            .unwrap_or_else(|error| Some(format!("what cannot be inspected ({error})")));
-        match work {
-            Some(work) if !saves_work => Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the agent {name:?} holds work that exists nowhere else: {work}; {}, or have it saved with `paddock agent remove --force`",
-                way_to_keep(agent)
-            ))),
-            Some(_) => self.save_and_tear_down(agent, agent.path.is_dir(), lock),
-            None => {
-                self.log().append("agent_removed", json!({ "agent": name, "path": agent.path }))?;
-                self.tear_down(agent, None, lock).map(|()| Saved::default())
+        self.require_idle(agent)?;
+        let _removals = self.records.lock_removals()?;
+        let unsaved = self.find_unsaved(agent)?;
+        let Some(work) = unsaved.describe() else {
+            if let Some(git) = self.git_of(agent).filter(|_| agent.is_complete) {
+                // The user may have fetched the commits by hand, which brings only the pointers.
+                git.hand_over_lfs()?;
             }
-        }
-    }
-
-    /// In words, the changes and commits of `agent` that exist nowhere else.
-    pub fn unsaved_work(&self, agent: &Agent) -> Result<Option<String>> {
-        // Nobody has been given an incomplete workspace.
-        if !agent.is_complete {
-            return Ok(None);
-        }
-        let files = agent
-            .path
-            .is_dir()
-            .then(|| self.unsaved_files(agent))
-            .transpose()?
-            .flatten();
-        let commits = self
-            .unsaved_commits(agent)?
-            .first()
-            .map(|tip| format!("commits up to {}", &tip[..12]));
-        Ok(files
-            .into_iter()
-            .chain(commits)
-            .reduce(|files, commits| format!("{files}, and {commits}")))
-    }
-
-    /// The files are moved, not read, so that saving them depends on nothing that the agent could break.
-    pub(super) fn save_and_tear_down(
-        &self,
-        agent: &Agent,
-        saves_files: bool,
-        lock: &File,
-    ) -> Result<Saved> {
-        let label = format!("{}-{}-{}", agent.segment, now(), store::random_hex(2)?);
-        let mut saved = Saved {
-            directory: saves_files.then(|| agent.path.with_file_name(".saved").join(&label)),
-            branches: Vec::new(),
+            self.log().append(
+                "agent_removed",
+                json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
+            )?;
+            return self.tear_down(agent, &[], lock).map(|()| Saved::default());
         };
-        if let Some(shared) = agent.shared_git_dir().filter(|shared| shared.is_dir()) {
-            let staged = saves_files.then(|| {
-                self.commit_staged(agent)
-                    .inspect_err(|error| log::warn!("its index is not saved: {error}"))
-                    .ok()?
-            });
-            let commits = self
-                .unsaved_commits(agent)?
-                .into_iter()
-                .zip(1..)
-                .map(|(commit, number)| (commit, format!("commits-{number}")));
-            for (commit, part) in
-                commits.chain(staged.flatten().map(|commit| (commit, "staged".to_owned())))
-            {
-                let branch = format!("paddock-saved/{label}/{part}");
-                Source::new(shared)
-                    .holding(lock)
-                    .create_branch(&branch, &commit)?;
-                saved.branches.push(branch);
-            }
+        match on_work {
+            OnWork::Save => self.save_and_tear_down(agent, &unsaved, lock),
+            OnWork::Refuse => Err(Reason::AGENT_HAS_WORK.error(format!(
+                "the agent {:?} holds work that exists nowhere else: {work}; {}, or have it saved with `paddock agent remove --force`",
+                agent.name,
+                way_to_keep(agent, &unsaved)
+            ))),
         }
-        self.log().append(
-            "agent_removed",
-            json!({ "agent": agent.name, "path": agent.path.to_string_lossy(), "saved": saved }),
-        )?;
-        self.tear_down(agent, saved.directory.as_deref(), lock)
-            .map(|()| saved)
     }
 
-    /// Takes away everything of the agent's, asking nothing. Each step can be repeated.
-    pub(super) fn tear_down(
-        &self,
-        agent: &Agent,
-        keep_files_at: Option<&Path>,
-        lock: &File,
-    ) -> Result<()> {
-        // One rename, so that a workspace is never found half deleted.
-        let trash = agent
-            .path
-            .with_file_name(format!(".removing-{}", agent.segment));
-        store::remove_tree(&trash)?;
-        if agent.path.symlink_metadata().is_ok() {
-            let destination = keep_files_at.unwrap_or(&trash);
-            store::create_private_dir(destination.parent().unwrap_or(destination))?;
-            fs::rename(&agent.path, destination).cannot("move", &agent.path)?;
-            if agent.mode == Mode::GitWorktree {
-                // It would point to a git directory that is about to go.
-                let _ = fs::remove_file(destination.join(".git"));
-            }
+    /// Takes away everything of the agent's, asking nothing. Each step can be repeated. `unsaved` are the
+    /// tips that the caller has just had to save.
+    pub(super) fn tear_down(&self, agent: &Agent, unsaved: &[Tip], lock: &File) -> Result<()> {
+        // If this is cut short, nobody is to take what is left for work.
+        if agent.is_complete {
+            self.records.write(&Agent {
+                is_complete: false,
+                ..agent.clone()
+            })?;
         }
-        store::remove_tree(&trash)?;
+        discard(
+            &agent.path,
+            &agent
+                .path
+                .with_file_name(format!(".removing-{}", agent.segment)),
+        )?;
 
+        let private = self.records.private(&agent.segment);
+        let known = git::State::read(&private).unwrap_or_default().top();
         if let Some(shared) = agent.shared_git_dir().filter(|shared| shared.is_dir()) {
             let _repository = store::lock(shared)?;
-            let source = Source::new(shared).holding(lock);
             // The recorded name may have been pruned since, and given to another worktree.
             let is_still_ours = |git_dir: &PathBuf| {
-                paddock_git::Checkout::of_registration(git_dir)
-                    .is_none_or(|path| path == agent.path)
+                Checkout::of_registration(git_dir).is_none_or(|path| path == agent.path)
             };
-            agent
+            if let Some(git_dir) = agent
                 .git_dir
                 .clone()
                 .filter(is_still_ours)
                 .or_else(|| registration_of(agent))
-                .map_or(Ok(()), |git_dir| store::remove_tree(&git_dir))?;
-            // The directories go first, with any lock or link left in them. What remains is packed.
-            let branches = agent.branch_directory();
-            store::remove_tree(&shared.join(&branches)).or_else(|error| {
-                if shared.join("reftable").exists() {
-                    Ok(())
-                } else {
-                    Err(error)
-                }
+            {
+                discard(
+                    &git_dir,
+                    &shared.join(format!("paddock-removing-{}", agent.segment)),
+                )?;
+            }
+            let holds_users_commits = |name: &str| {
+                let was_moved = known
+                    .pairs
+                    .values()
+                    .any(|pair| pair.outer == name && pair.was_moved_outside);
+                was_moved && unsaved.iter().any(|tip| tip.name == name)
+            };
+            delete_refs(agent, shared, lock, |name| {
+                known.is_own(agent, name) && !holds_users_commits(name)
             })?;
-            store::remove_tree(&shared.join("logs").join(&branches))?;
-            source
-                .refs(&branches)?
-                .iter()
-                .try_for_each(|(name, _)| source.delete_ref(name))?;
         }
         store::remove_tree(&self.playground(agent))?;
         self.records.delete(&agent.segment)
     }
 }
 
-fn way_to_keep(agent: &Agent) -> String {
-    match (agent.mode, agent.branch()) {
-        (Mode::Directory, _) => "move the files away".to_owned(),
-        (Mode::GitWorktree, Some(branch)) => {
-            format!("commit any changes and run `git merge {branch}`")
+/// Deletes the chosen refs in the agent's directories, unless the user has them checked out.
+fn delete_refs(
+    agent: &Agent,
+    git_dir: &Path,
+    lock: &File,
+    is_chosen: impl Fn(&str) -> bool,
+) -> Result<()> {
+    let source = Source::new(git_dir).holding(lock);
+    let directories = [agent.branch_directory(), agent.ref_directory()];
+    for directory in directories.iter().map(|directory| git_dir.join(directory)) {
+        // A killed git leaves its lock. Release 0.1.0 also let the agent itself write here.
+        for file in nofollow::files_below(&directory)
+            .unwrap_or_default()
+            .iter()
+            .map(|name| directory.join(name))
+        {
+            if file
+                .extension()
+                .is_some_and(|extension| extension == "lock")
+                || fs::read(&file).is_ok_and(|text| text.starts_with(b"ref:"))
+            {
+                nofollow::remove_file(&file)?;
+            }
         }
-        (Mode::GitWorktree, None) => {
-            "commit any changes and run `paddock agent fetch --branch BRANCH`".to_owned()
-        }
-        (Mode::Clone, _) => "commit any changes and run `paddock agent fetch`".to_owned(),
     }
+    let checked_out = source.checked_out_besides(&agent.path)?;
+    let refs = source.list_under(&[&directories[0], &directories[1]])?.refs;
+    let chosen = refs
+        .into_iter()
+        .filter(|(name, _)| is_chosen(name) && !checked_out.contains_key(name));
+    source.update_refs(
+        &chosen
+            .map(|(name, id)| RefUpdate {
+                name,
+                old: Some(id),
+                new: None,
+            })
+            .collect::<Vec<_>>(),
+    )
 }
 
-impl Saved {
-    /// Says where the work is, one place a line.
-    pub fn describe(&self) -> Vec<String> {
-        let files = self
-            .directory
-            .iter()
-            .map(|directory| format!("Its files are saved in {}", directory.display()));
-        files
-            .chain(
-                self.branches
-                    .iter()
-                    .map(|branch| format!("Its work is saved on the branch {branch}")),
-            )
-            .collect()
-    }
-
-    pub(super) fn warn(&self) {
-        self.describe()
-            .iter()
-            .for_each(|line| log::warn!("an earlier workspace of this name held work. {line}"));
+fn way_to_keep(agent: &Agent, unsaved: &Unsaved) -> &'static str {
+    match agent.mode {
+        Mode::Directory => "move the files away",
+        _ if !unsaved.submodules.is_empty() => {
+            "commit any changes, and push the submodule or run `paddock agent fetch`"
+        }
+        Mode::GitWorktree => "run `paddock agent merge`, or `git merge` for a side branch",
+        Mode::Clone => {
+            "run `paddock agent merge`, or commit any changes and run `paddock agent fetch`"
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! Native processes under bubblewrap, confined to the same scope as the tools.
 
-mod confined_git;
-mod git_data;
 mod options;
+mod own_checkout;
+mod pinned;
 mod scope_rules;
+mod user_settings;
+mod watch;
 
 use std::{
     collections::BTreeMap,
@@ -12,24 +14,28 @@ use std::{
     fmt,
     fs::File,
     io::{self, IsTerminal, Read},
+    panic::AssertUnwindSafe,
     path::{Path, PathBuf},
     process::Stdio,
-    sync::OnceLock,
 };
 
-use paddock_common::{Config, Digest, IoContext, Reason, Result, text};
+use paddock_common::{Config, Digest, IoContext, Reason, Result, store, text};
 use paddock_fs::{AuditLog, Scope};
-use paddock_git::GitSettings;
+use paddock_git::{Repository, Settings};
 use paddock_net::Network;
 use paddock_repos::check_variable;
-use paddock_sandbox::{Process, Spec};
+use paddock_sandbox::{Access, Process, Spec};
 use serde_json::json;
 
-use crate::Agent;
-pub(crate) use confined_git::ConfinedGit;
-use git_data::CleanupGuard;
-pub(crate) use git_data::grant_alternates;
+use crate::{
+    Agent,
+    git::{AgentGit, Follower, Inspector, Synced},
+};
 pub use options::CommandOptions;
+use pinned::PinnedPaths;
+pub(crate) use pinned::{set_aside, trace};
+use user_settings::Identity;
+use watch::Watch;
 
 /// The kernel's limit for one variable is 128 KiB.
 const LARGEST_SECRET: u64 = 120 << 10;
@@ -40,12 +46,11 @@ pub struct Sandbox {
     config: Config,
     network: Network,
     env: BTreeMap<String, String>,
-    /// Where git's settings are read, once and when first needed.
+    /// Where git's settings are read.
     project: PathBuf,
-    git_settings: OnceLock<GitSettings>,
-    passes_identity: bool,
+    identity: Identity,
     pub(crate) secret_prefix: Option<String>,
-    pub(crate) agent: Option<Agent>,
+    pub(crate) agent: Option<(Agent, Inspector)>,
 }
 
 impl Sandbox {
@@ -56,8 +61,7 @@ impl Sandbox {
             network: Network::None,
             env: BTreeMap::new(),
             project: project.to_owned(),
-            git_settings: OnceLock::new(),
-            passes_identity: true,
+            identity: Identity::Passed,
             secret_prefix: None,
             agent: None,
         }
@@ -86,7 +90,7 @@ impl Sandbox {
     ) -> Result<Self> {
         variables.into_iter().try_fold(
             Self {
-                passes_identity: false,
+                identity: Identity::Withheld,
                 ..self
             },
             |sandbox, (name, value)| sandbox.env(name, value),
@@ -144,13 +148,16 @@ impl Sandbox {
     ///
     /// The entry names `tool`, and has only the digest of the request, which may hold a secret.
     pub fn prepare(&self, scope: &Scope, tool: &str, request_hash: &Digest) -> Result<Prepared> {
-        let event = json!({
+        let mut event = json!({
             "tool": tool,
             "path": scope.project_root().to_string_lossy(),
-            "agent": self.agent.as_ref().map(Agent::name),
+            "agent": self.agent.as_ref().map(|(agent, _)| agent.name()),
             "network": self.network,
             "request_hash": request_hash,
         });
+        if let Some(run_id) = scope.run_id() {
+            event["run_id"] = run_id.into();
+        }
         AuditLog::new(self.config.dirs()).append("command_run", event)?;
         self.rights_on(scope)
     }
@@ -161,21 +168,65 @@ impl Sandbox {
     }
 
     fn rights_on(&self, scope: &Scope) -> Result<Prepared> {
-        let git_settings = self.git_settings.get_or_init(|| {
-            GitSettings::in_directory(&self.project)
-                .inspect_err(|error| log::debug!("{error}"))
-                .unwrap_or_default()
-        });
-        let mut spec = Spec::new(scope.project_root());
+        let root = scope.project_root();
+        let home = &self.config.dirs().home;
+        let mut spec = Spec::new(root);
         spec.network = self.network.clone();
         scope_rules::grant_roots(&mut spec, scope, self.config.dirs())?;
-        let cleanup = git_data::add(&mut spec, scope, self.agent.as_ref(), git_settings)?;
+
+        let mut pinned = PinnedPaths::default();
+        let git = self
+            .agent
+            .as_ref()
+            .and_then(|(agent, inspector)| AgentGit::of(agent, inspector.clone()));
+        let git = git
+            .map(|git| git.sync().map(|synced| (git, synced)))
+            .transpose()?;
+        let (identity, settings) = match &git {
+            Some((git, synced)) => {
+                // An MCP client's roots may have narrowed the scope to a part of the workspace.
+                if root == git.agent.path {
+                    git.grant(&mut spec, synced, access_to_git(scope))?;
+                }
+                (synced.settings.identity(), synced.settings.clone())
+            }
+            None => {
+                let project = store::real_path(&self.project);
+                let of_project = settings_around(&project);
+                let of_root = if project == root {
+                    of_project.clone()
+                } else {
+                    settings_around(root)
+                };
+                own_checkout::grant(&mut spec, scope, &of_root, &mut pinned)?;
+                own_checkout::protect_what_git_trusts(&mut spec, root, &of_root, home, &mut pinned);
+                // A command may have made this repository, so its settings must not bring in a file.
+                (of_project.identity(), of_project.of_user_alone())
+            }
+        };
+        for other in scope
+            .roots()
+            .iter()
+            .filter(|other| other.writable && other.path != root)
+        {
+            if Some(&*other.path) != scope.playground() && Repository::around(&other.path).is_some()
+            {
+                own_checkout::protect_what_git_trusts(
+                    &mut spec,
+                    &other.path,
+                    &settings_around(&other.path),
+                    home,
+                    &mut pinned,
+                );
+            }
+        }
         scope_rules::hide_secrets(&mut spec, scope);
 
-        if self.passes_identity {
-            for (name, value) in &git_settings.identity {
-                spec.set_env(*name, value);
-            }
+        for (name, value) in identity
+            .into_iter()
+            .filter(|_| self.identity == Identity::Passed)
+        {
+            spec.set_env(name, value);
         }
         if let Some(terminal) = env::var_os("TERM").filter(|_| io::stdout().is_terminal()) {
             spec.set_env("TERM", terminal);
@@ -183,26 +234,68 @@ impl Sandbox {
         for (name, value) in &self.env {
             spec.set_env(name, value);
         }
-        Ok(Prepared { spec, cleanup })
+        user_settings::grant(&mut spec, &settings, home, self.identity)?;
+        Ok(Prepared {
+            spec,
+            pinned,
+            git: AssertUnwindSafe(git),
+        })
+    }
+}
+
+/// git's settings for the repository that `directory` is in. Without git, or if git cannot read them,
+/// there are none.
+fn settings_around(directory: &Path) -> Settings {
+    let repository = Repository::around(directory);
+    let top = repository.as_ref().map_or(directory, Repository::path);
+    Settings::in_directory(top)
+        .inspect_err(|error| log::debug!("{error}"))
+        .unwrap_or_default()
+}
+
+/// Whoever may change a file may commit it.
+fn access_to_git(scope: &Scope) -> Access {
+    if scope.allows_writing_in(scope.project_root()) {
+        Access::Write
+    } else {
+        Access::Read
     }
 }
 
 /// One command's rights, from [`Sandbox::prepare`].
-#[derive(Debug)]
 pub struct Prepared {
     spec: Spec,
-    cleanup: CleanupGuard,
+    pinned: PinnedPaths,
+    git: AssertUnwindSafe<Option<(AgentGit, Synced)>>,
 }
 
 impl Prepared {
     /// Starts `argv`, as [`Sandbox::spawn`] does.
     pub fn spawn(self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
-        Ok(self.spec.spawn(argv, streams)?.keeping(self.cleanup))
+        own_checkout::warn_if_out_of_sight(&self.spec, argv);
+        let watch = Watch::begin(&self.spec);
+        let follower = self
+            .git
+            .0
+            .map(|(git, synced)| Follower::start(git, synced))
+            .transpose()?;
+        let process = self.spec.spawn(argv, streams)?;
+        let watcher = watch.over(process.supervisor())?;
+        Ok(process.keeping(AssertUnwindSafe((watcher, self.pinned, follower))))
     }
 
-    /// The rights alone, for another process to carry out.
+    /// The rights alone, for another process to carry out. An agent's commits then come out with the
+    /// next [`Agents::recover`](crate::Agents::recover).
     pub fn into_spec(self) -> Spec {
         self.spec
+    }
+}
+
+impl fmt::Debug for Prepared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Prepared")
+            .field("spec", &self.spec)
+            .finish_non_exhaustive()
     }
 }
 

@@ -77,6 +77,11 @@ impl Scope {
             .collect())
     }
 
+    /// Whether the rules let the real path `path` be written. Asking is no violation, and is not logged.
+    pub fn may_write(&self, path: &Path) -> bool {
+        self.check_write(path).is_ok()
+    }
+
     fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
         match self.resolve_absolute(path.to_owned(), Reason::PATH_ESCAPE, Final::Keep)? {
             found if found.path() == path => Ok(found),

@@ -176,7 +176,7 @@ impl Worktree {
                 .unsaved_work
         {
             return Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the worktree holds work that exists nowhere else: {work}; merge it in the repository, or add ?force=true to have it saved"
+                "the worktree holds work that exists nowhere else: {work}; push it or merge it in another worktree, or add ?force=true to have it saved"
             )));
         }
         // As `end`, but the answer says where the work went.

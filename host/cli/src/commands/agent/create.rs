@@ -19,6 +19,9 @@ pub(crate) struct CreateArgs {
     /// Make no branch
     #[arg(long)]
     detach: bool,
+    /// Take your uncommitted changes along, untracked files too
+    #[arg(long, conflicts_with = "rev")]
+    dirty: bool,
     /// Make the workspace in this directory
     #[arg(long, value_name = "DIR")]
     base: Option<PathBuf>,
@@ -38,6 +41,7 @@ impl CreateArgs {
         request.mode = self.mode;
         request.revision = self.rev;
         request.detach = self.detach;
+        request.dirty = self.dirty;
         request.base = self.base;
         request.metadata = self.meta.into_iter().collect();
         Ok(request)

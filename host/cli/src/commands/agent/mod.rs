@@ -1,13 +1,12 @@
 mod create;
+mod diff;
+mod merge;
 mod show;
 
-use std::{
-    ffi::OsString,
-    io::{self, IsTerminal},
-};
+use std::ffi::OsString;
 
 use paddock_agents::{Agents, Saved};
-use paddock_common::text;
+use paddock_common::{Reason, text};
 use serde_json::json;
 
 use super::{exec::SandboxArgs, scope::Granted};
@@ -30,10 +29,14 @@ pub(crate) enum Command {
     },
     /// Run a command confined to an agent's workspace, which is made first if need be
     Run(Box<RunArgs>),
-    /// List the agents, with their state and age
+    /// List the agents, and how their work stands beside the branch that they started from
     List,
-    /// Show everything that an agent has changed since it started
-    Diff { name: String },
+    /// Show an agent's own work, committed or not, as one patch
+    Diff(diff::Args),
+    /// Rebase an agent's work, fast-forward your branch to it, and remove the agent
+    Merge(merge::Args),
+    /// Return an agent to how it was before its last run; a second undo takes that back
+    Undo { name: String },
     /// Bring a clone's commits into its repository, and print the branch
     Fetch {
         name: String,
@@ -73,6 +76,7 @@ pub(crate) struct RunArgs {
 impl Command {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let agents = super::agents()?;
+        agents.recover();
         match self {
             Self::Create {
                 request,
@@ -86,8 +90,17 @@ impl Command {
                 )
             }
             Self::Run(args) => args.run(&agents, out),
-            Self::List => show::list(agents.list(), out),
-            Self::Diff { name } => diff(&agents, &name, out),
+            Self::List => show::list(&agents, out),
+            Self::Diff(args) => args.run(&agents, out),
+            Self::Merge(args) => args.run(&agents, out),
+            Self::Undo { name } => {
+                agents.undo(&name)?;
+                let said = format!("Undone; `paddock agent undo {name}` takes that back");
+                out.result(
+                    &json!({ "name": name, "undone": true }),
+                    text::printable(&said),
+                )
+            }
             Self::Fetch { name, branch } => {
                 let branch = agents.fetch(&name, branch.as_deref())?;
                 out.result(&json!({ "name": name, "branch": branch }), &branch)
@@ -117,26 +130,18 @@ impl RunArgs {
             agents.create(&request)?;
         }
         let session = agents.enter(&request.name)?;
+        if let Err(error) = agents.checkpoint(&session)
+            && *error.reason() != Reason::SANDBOX_UNAVAILABLE
+            && *error.reason() != Reason::AGENT_BROKEN
+        {
+            log::warn!("this run cannot be undone: {error}");
+        }
         let granted = Granted {
             scope: session.scope.clone().open_ambient(agents.config())?,
             session: Some(session),
         };
         self.sandbox
             .run(agents, &granted, &self.command, &relay, out)
-    }
-}
-
-/// Only a pipe gets the patch as it comes, and as it is.
-fn diff(agents: &Agents, name: &str, out: &mut Output) -> Outcome {
-    if !out.is_json() && !io::stdout().is_terminal() {
-        return out.stream(|stdout| agents.diff(name, stdout));
-    }
-    let mut patch = Vec::new();
-    agents.diff(name, &mut patch)?;
-    if out.is_json() {
-        out.json(&json!({ "name": name, "diff": String::from_utf8_lossy(&patch) }))
-    } else {
-        out.verbatim(&patch)
     }
 }
 

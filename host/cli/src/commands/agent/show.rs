@@ -1,7 +1,7 @@
 //! Agents and plans, in words and in JSON.
 
-use paddock_agents::{Agent, Proposed, State};
-use paddock_common::{Result, text};
+use paddock_agents::{Agent, Agents, Proposed, State, Summary};
+use paddock_common::{Result, parallel, text};
 use serde_json::{Value, json};
 
 use crate::output::{Outcome, Output};
@@ -15,27 +15,72 @@ pub(super) fn json(agent: &Agent, state: State) -> Value {
     })
 }
 
-pub(super) fn list(agents: Vec<Result<(Agent, State)>>, out: &mut Output) -> Outcome {
+pub(super) fn list(agents: &Agents, out: &mut Output) -> Outcome {
+    let summarise = |listed: &Result<(Agent, State)>| {
+        let (agent, state) = listed.clone()?;
+        let summary = agents
+            .summary(&agent)
+            .inspect_err(|error| log::debug!("{error}"))
+            .ok()
+            .flatten();
+        Ok((agent, state, summary))
+    };
     let mut rows = Vec::new();
-    for listed in agents {
-        match listed {
-            Err(error) => out.failure(&error)?,
-            Ok((agent, state)) if out.is_json() => out.json(&json(&agent, state))?,
-            Ok((agent, state)) => rows.push([
-                agent.name().to_owned(),
-                json!(state).as_str().unwrap_or_default().replace('_', " "),
-                age(agent.created().elapsed().map_or(0, |age| age.as_secs())),
-                agent.mode().to_string(),
-                agent.branch().unwrap_or("-").to_owned(),
-                agent.path().display().to_string(),
-            ]),
-        }
-    }
+    let mut broken = Vec::new();
+    // git and bubblewrap mostly wait for the kernel.
+    parallel::map_in_order(
+        &agents.list(),
+        parallel::cores() * 2,
+        summarise,
+        |listed: Result<_>| {
+            let (agent, state, summary) = match listed {
+                Ok(listed) => listed,
+                Err(error) => return out.failure(&error),
+            };
+            if out.is_json() {
+                let mut row = json(&agent, state);
+                row["work"] = json!(summary);
+                return out.json(&row);
+            }
+            broken.extend((state == State::Broken).then(|| agent.name().to_owned()));
+            rows.push(table_row(&agent, state, summary));
+            Ok(())
+        },
+    )?;
     if out.is_json() {
-        Ok(())
-    } else {
-        out.table(["NAME", "STATE", "AGE", "MODE", "BRANCH", "PATH"], rows)
+        return Ok(());
     }
+    out.table(
+        [
+            "NAME", "STATE", "AGE", "MODE", "BRANCH", "LINES", "AHEAD", "BEHIND", "MERGE", "PATH",
+        ],
+        rows,
+    )?;
+    out.flush()?;
+    for name in broken {
+        log::warn!(
+            "the repository of {name} has gone; if you moved it, run `paddock agent create {name} --repo NEW_PLACE`"
+        );
+    }
+    Ok(())
+}
+
+fn table_row(agent: &Agent, state: State, summary: Option<Summary>) -> [String; 10] {
+    let cell = |show: fn(Summary) -> Option<String>| {
+        summary.and_then(show).unwrap_or_else(|| "-".to_owned())
+    };
+    [
+        agent.name().to_owned(),
+        json!(state).as_str().unwrap_or_default().replace('_', " "),
+        age(agent.created().elapsed().map_or(0, |age| age.as_secs())),
+        agent.mode().to_string(),
+        agent.branch().unwrap_or("-").to_owned(),
+        cell(|work| Some(format!("+{} -{}", work.lines_added, work.lines_deleted))),
+        cell(|work| Some(work.ahead?.to_string())),
+        cell(|work| Some(work.behind?.to_string())),
+        cell(|work| Some(if work.conflicts? { "conflict" } else { "clean" }.to_owned())),
+        agent.path().display().to_string(),
+    ]
 }
 
 pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Output) -> Outcome {

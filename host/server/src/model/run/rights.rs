@@ -78,17 +78,19 @@ impl Worktree {
     }
 }
 
-/// Refuses a spec that names anything outside `session`, but for the sandbox's own `/tmp`.
+/// Refuses a spec that names anything outside `session`, but for the sandbox's own `/tmp` and `HOME`.
 fn require_within(spec: &Spec, session: &Path) -> Result<()> {
-    let is_inside = |path: &Path| {
-        path.starts_with(session) && !path.components().any(|part| part == Component::ParentDir)
+    let is_below = |path: &Path, top: &Path| {
+        path.starts_with(top) && !path.components().any(|part| part == Component::ParentDir)
     };
+    let is_inside = |path: &Path| is_below(path, session);
     let is_allowed = |(path, rule): (&std::path::PathBuf, &Rule)| match rule {
         Rule::Grant {
             source: Some(source),
             ..
         } => is_inside(source) && (is_inside(path) || path == "/tmp"),
         Rule::Grant { source: None, .. } | Rule::Hide => is_inside(path),
+        Rule::File(_) => is_below(path, Path::new(Spec::HOME)),
         _ => false,
     };
     if spec.rules.iter().all(is_allowed) {
@@ -114,11 +116,12 @@ fn a_workers_spec_reaches_no_further_than_its_session() {
     };
     assert!(is_allowed("/home/w/s/a", grant(None)));
     assert!(is_allowed("/tmp", grant(Some("/home/w/s/a"))));
+    assert!(is_allowed("/run/home/.gitconfig", Rule::File(Vec::new())));
 
     assert!(!is_allowed("/home/w/s2", grant(None)));
     assert!(!is_allowed("/home/w/s/../other", grant(None)));
     assert!(!is_allowed("/tmp", grant(None)));
     assert!(!is_allowed("/home/w/s/a", grant(Some("/home/other"))));
     assert!(!is_allowed("/usr", grant(Some("/home/w/s/a"))));
-    assert!(!is_allowed("/home/w/s/a", Rule::Link("/oldroot".into())));
+    assert!(!is_allowed("/etc/gitconfig", Rule::File(Vec::new())));
 }
