@@ -5,7 +5,9 @@
 mod support;
 
 mod agent_create;
+mod agent_git;
 mod agent_remove;
+mod agent_sources;
 mod audit;
 mod checkout_layouts;
 mod clone;
