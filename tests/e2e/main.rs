@@ -6,6 +6,7 @@ mod support;
 
 mod agent_create;
 mod agent_git;
+mod agent_outside;
 mod agent_remove;
 mod agent_sources;
 mod audit;
@@ -27,6 +28,7 @@ mod manual;
 mod mcp;
 mod mcp_clients;
 mod mcp_roots;
+mod own_checkout;
 mod plugin_develop;
 mod plugin_install;
 mod policy;

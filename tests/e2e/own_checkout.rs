@@ -1,0 +1,203 @@
+//! `exec` in the user's own checkout: git works, and all that git trusts is protected.
+
+use crate::support::{Home, Run, assert_refused, which_succeed};
+
+fn sh(home: &Home, directory: &str, script: &str) -> Run {
+    home.run(&["exec", "--dir", directory, "sh", "-ec", script])
+}
+
+#[test]
+fn git_works_in_a_linked_worktree_a_submodule_and_a_borrowing_clone() {
+    let home = Home::with_repository();
+    home.commit("lib", &[("a.txt", "")]);
+    home.shell("app", "git submodule -q add ~/lib; git commit -qm lib; git worktree add -q ../linked; git clone -q --shared . ../borrower").ok();
+    for directory in ["linked", "app/lib", "borrower"] {
+        home.git(directory, &["config", "commit.gpgSign", "true"]);
+        let run = sh(
+            &home,
+            directory,
+            "echo x >> a.txt; git stash -q; git stash pop -q; git commit -qam inside; git gc -q; git log --format=%s | tail -1",
+        );
+        assert_eq!((&*run.ok(), &*run.stderr), ("work", ""));
+        assert_eq!(home.git(directory, &["log", "-1", "--format=%s"]), "inside");
+        let attempts = [
+            "git config a.b c",
+            "touch $(git rev-parse --git-path hooks)/x",
+            "echo / >> $(git rev-parse --git-path objects/info/alternates)",
+        ];
+        assert_eq!(sh(&home, directory, &which_succeed(&attempts)).ok(), "");
+        home.git(directory, &["config", "--unset", "commit.gpgSign"]);
+    }
+}
+
+#[test]
+fn in_a_subdirectory_the_warning_names_the_flag() {
+    let home = Home::with_repository();
+    home.mkdir("app/part");
+    assert_has!(
+        sh(&home, "app/part", "git status").stderr,
+        format!("--dir {}", home.abs("app"))
+    );
+    assert_eq!(sh(&home, "app/part", "ls").stderr, "");
+}
+
+#[test]
+fn what_git_runs_or_obeys_in_the_tree_is_read_only() {
+    let cases = [
+        (
+            "git config core.hooksPath $PWD/tools",
+            "touch tools/pre-commit",
+        ),
+        (
+            "git config core.hooksPath '~/app/./tools/'",
+            "touch tools/pre-commit",
+        ),
+        (
+            "ln -s tools link; git config core.hooksPath link",
+            "touch tools/pre-commit",
+        ),
+        (
+            "mkdir tools/_; git config core.hooksPath tools/_",
+            "touch tools/script",
+        ),
+        (
+            "ln -s ../../tools/script .git/hooks/pre-commit",
+            "touch tools/script",
+        ),
+        (
+            "rm -r .git/hooks; ln -s ../tools .git/hooks",
+            "touch tools/pre-commit",
+        ),
+        (
+            "git config include.path ../tools/script",
+            "touch tools/script",
+        ),
+        (
+            "git config includeIf.onbranch:later.path ../tools/script",
+            "touch tools/script",
+        ),
+        (
+            "git config filter.x.clean 'sh tools/script %f'",
+            "mv tools other",
+        ),
+    ];
+    for (setup, attempt) in cases {
+        let prepare = || {
+            let home = Home::with_repository();
+            home.commit("app", &[("tools/script", "")]);
+            home.shell("app", setup).ok();
+            home
+        };
+        let confined = |home: &Home, script: &str| {
+            sh(
+                home,
+                "app",
+                &format!("echo x >> a.txt; git commit -qam works 2>/dev/null; {script}"),
+            )
+        };
+        assert_refused(prepare, "app", confined, &[attempt]);
+    }
+}
+
+#[test]
+fn what_no_mount_can_cover_is_put_back() {
+    let hook = |directory: &str| {
+        format!(
+            "mkdir -p {directory}; printf '#!/bin/sh\ntouch ~/escaped' > {directory}/pre-commit; chmod +x {directory}/*"
+        )
+    };
+    let cases = [
+        ("git config core.hooksPath not/yet", hook("not/yet")),
+        (
+            "git config core.hooksPath not/yet",
+            format!("{}; ln -s other not", hook("other/yet")),
+        ),
+        ("git config core.hooksPath .", hook(".")),
+        (
+            "mkdir real; ln -s real link; git config core.hooksPath link",
+            format!("{}; ln -sfn other link", hook("other")),
+        ),
+        (
+            "mkdir real; ln -s real link; git config core.hooksPath link",
+            format!("rm link; {}", hook("link")),
+        ),
+        (
+            "git config include.path ../later",
+            format!(
+                "{}; git config -f later core.hooksPath other",
+                hook("other")
+            ),
+        ),
+    ];
+    for (setup, plant) in cases {
+        for is_confined in [true, false] {
+            let home = Home::with_repository();
+            home.shell("app", setup).ok();
+            if is_confined {
+                assert_has!(sh(&home, "app", &plant).stderr, "while the command ran");
+            } else {
+                home.shell("app", &plant).ok();
+            }
+            home.shell("app", "PATH=$PATH:. git commit -q --allow-empty -m x")
+                .ok();
+            assert_eq!(
+                home.path("escaped").exists(),
+                !is_confined,
+                "{setup}; {plant}"
+            );
+        }
+    }
+}
+
+/// Each waits until the new file is covered, so that the test does not hang on who is quicker.
+#[test]
+fn a_protected_file_that_the_user_saves_is_covered_again() {
+    let saves = [
+        (".env", "sed -i s/1/2/ .env"),
+        (".env", "mv .env .env~; echo A=2 > .env"),
+        (".env", "rm .env; echo A=2 > .env"),
+        (".git/config", "git config user.name Other"),
+        (
+            ".git/config",
+            "git branch -q --track topic main; git remote add fork ../fork",
+        ),
+    ];
+    for (file, save) in saves {
+        let home = Home::with_repository();
+        home.configure("scope.protect = ['.env']");
+        home.write("app/.env", "A=1\n");
+        let attempt =
+            format!("while [ -w {file} ]; do sleep 0.01; done; ! echo '# late' >> {file}");
+        let paused = home.pause(&["exec", "--dir", "app"], "", &attempt);
+        let saved = home.shell("app", &format!("{save}; cat {file}")).stdout;
+        let run = paused.resume();
+        assert_eq!(home.read(format!("app/{file}")), saved, "{save}: {run:#?}");
+        assert!(
+            run.status == 0 || run.stderr.contains("was stopped"),
+            "{save}: {run:#?}"
+        );
+    }
+}
+
+#[test]
+fn a_change_that_slips_in_is_undone_and_reported() {
+    let home = Home::with_repository();
+    let before = home.read("app/.git/config");
+    let paused = home.pause(
+        &["exec", "--dir", "app"],
+        "",
+        "git config core.pager planted; touch changed; sleep 600",
+    );
+    // With Paddock held still, the command is sure to be the quicker.
+    let run = paused.resume_while_frozen(
+        || drop(home.git("app", &["branch", "--quiet", "--track", "topic", "main"])),
+        || home.path("app/changed").exists(),
+    );
+    assert_eq!((run.status, home.read("app/.git/config")), (137, before));
+    assert_has!(run.stderr, "was stopped", "config.paddock-suspect");
+    assert_has!(
+        home.read("app/.git/config.paddock-suspect"),
+        "planted",
+        "topic"
+    );
+}
