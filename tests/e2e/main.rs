@@ -6,8 +6,10 @@ mod support;
 
 mod agent_create;
 mod agent_git;
+mod agent_merge;
 mod agent_outside;
 mod agent_remove;
+mod agent_review;
 mod agent_sources;
 mod audit;
 mod checkout_layouts;
