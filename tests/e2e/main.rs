@@ -8,6 +8,7 @@ mod agent_create;
 mod agent_git;
 mod agent_merge;
 mod agent_outside;
+mod agent_properties;
 mod agent_remove;
 mod agent_review;
 mod agent_sources;
