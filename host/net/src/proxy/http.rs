@@ -1,0 +1,368 @@
+//! Requests: tunnels, plain HTTP, and those to a host that has a key.
+
+use std::{convert::Infallible, pin::Pin, sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use http_body_util::{Either, Full};
+use hyper::{
+    Method, Request, Response, StatusCode, Uri,
+    body::Incoming,
+    client::conn::http1::{self as client, SendRequest},
+    ext::ReasonPhrase,
+    header::{CONTENT_TYPE, HOST, HeaderValue, PROXY_AUTHORIZATION},
+    server::conn::http1 as server,
+    service::service_fn,
+    upgrade,
+};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    sync::Mutex,
+    time::timeout,
+};
+
+use super::{
+    Shared,
+    dial::{Failure, unreachable},
+    listen::{BUFFER, Slot, Stream, join},
+};
+use crate::{Target, target::is_same_host};
+
+/// How long a client may take over its first byte, a handshake, or the head of a request.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// The first byte of a TLS handshake. No request in HTTP starts with it.
+const TLS_HANDSHAKE: u8 = 22;
+
+type Answer = Response<Either<Incoming, Full<Bytes>>>;
+
+/// One client's connection.
+struct Connection {
+    shared: Arc<Shared>,
+    slot: Slot,
+    /// Where all its requests go. Without it, each request says.
+    fixed: Option<Target>,
+    is_tls: bool,
+    /// The server of its last request, for the next one.
+    upstream: Mutex<Option<Upstream>>,
+}
+
+struct Upstream {
+    target: Target,
+    sender: SendRequest<Incoming>,
+    may_get_keys: bool,
+    parent: Option<Option<HeaderValue>>,
+}
+
+/// Serves a client that knows that it talks to a proxy.
+pub(super) async fn serve_proxy(stream: impl Stream, shared: Arc<Shared>, slot: Slot) {
+    serve(
+        Box::new(stream),
+        Connection {
+            shared,
+            slot,
+            fixed: None,
+            is_tls: false,
+            upstream: Mutex::default(),
+        },
+    )
+    .await;
+}
+
+/// Serves a client that takes this for `target` itself, with or without TLS.
+pub(super) async fn serve_with_keys(
+    stream: impl Stream,
+    target: Target,
+    shared: Arc<Shared>,
+    slot: Slot,
+) {
+    let mut stream = BufReader::new(stream);
+    let Ok(Ok([first, ..])) = timeout(PATIENCE, stream.fill_buf()).await else {
+        return;
+    };
+    let is_tls = *first == TLS_HANDSHAKE;
+    let stream: Box<dyn Stream> = match shared.tls.as_ref().filter(|_| is_tls) {
+        None => Box::new(stream),
+        Some(tls) => {
+            let Ok(Ok(opened)) = timeout(PATIENCE, tls.acceptor.accept(stream)).await else {
+                return;
+            };
+            if opened
+                .get_ref()
+                .1
+                .server_name()
+                .is_some_and(|name| !is_same_host(name.trim_end_matches('.'), target.host()))
+            {
+                shared.refuse(
+                    &target,
+                    format!("a handshake in the tunnel to {target} names another host"),
+                );
+                return;
+            }
+            Box::new(opened)
+        }
+    };
+    serve(
+        stream,
+        Connection {
+            shared,
+            slot,
+            fixed: Some(target),
+            is_tls,
+            upstream: Mutex::default(),
+        },
+    )
+    .await;
+}
+
+/// A tunnel is served by this again, so its future has to have a type that can be named.
+fn serve(
+    stream: Box<dyn Stream>,
+    connection: Connection,
+) -> Pin<Box<dyn Future<Output = ()> + Send>> {
+    let connection = Arc::new(connection);
+    let service = service_fn(move |request| {
+        let connection = connection.clone();
+        async move { Ok::<_, Infallible>(connection.answer(request).await.unwrap_or_else(explain)) }
+    });
+    Box::pin(async move {
+        let mut builder = server::Builder::new();
+        builder
+            .timer(TokioTimer::new())
+            .header_read_timeout(PATIENCE)
+            .max_buf_size(BUFFER);
+        builder
+            .preserve_header_case(true)
+            .auto_date_header(false)
+            .half_close(true);
+        let _ = builder
+            .serve_connection(TokioIo::new(stream), service)
+            .with_upgrades()
+            .await;
+    })
+}
+
+impl Connection {
+    async fn answer(&self, request: Request<Incoming>) -> Result<Answer, Failure> {
+        match (&self.fixed, request.method() == Method::CONNECT) {
+            (None, true) => self.tunnel(request).await,
+            (None, false) => self.pass_on_plain(request).await,
+            (Some(_), true) => Err(Failure::Malformed("this is a tunnel already".to_owned())),
+            (Some(target), false) => {
+                self.require_agreement(&request, target)?;
+                self.pass_on(request, target).await
+            }
+        }
+    }
+
+    async fn tunnel(&self, request: Request<Incoming>) -> Result<Answer, Failure> {
+        let target = target_of(request.uri(), 443)?;
+        let shared = self.shared.clone();
+        let slot = self.slot.clone();
+        // A key's host is dialled once it is known whether the client speaks TLS.
+        let is_opened = shared
+            .policy
+            .keys
+            .iter()
+            .any(|key| key.host().allows(&target));
+        let server = if is_opened {
+            None
+        } else {
+            Some(shared.open_tunnel(&target).await?)
+        };
+        tokio::spawn(async move {
+            let Ok(client) = upgrade::on(request).await.map(TokioIo::new) else {
+                return;
+            };
+            match server {
+                Some(server) => join(client, server.stream).await,
+                None => serve_with_keys(client, target, shared, slot.clone()).await,
+            }
+            drop(slot);
+        });
+        Ok(Response::new(Either::Right(Full::default())))
+    }
+
+    async fn pass_on_plain(&self, mut request: Request<Incoming>) -> Result<Answer, Failure> {
+        if request.uri().scheme_str() != Some("http") {
+            return Err(Failure::Malformed(
+                "this is a proxy; it takes CONNECT, and whole http:// URLs".to_owned(),
+            ));
+        }
+        let target = target_of(request.uri(), 80)?;
+        // Otherwise the header could ask the server for another of its sites.
+        let host = target.to_string();
+        let host = HeaderValue::from_str(host.strip_suffix(":80").unwrap_or(&host));
+        request.headers_mut().insert(
+            HOST,
+            host.map_err(|error| Failure::Malformed(error.to_string()))?,
+        );
+        self.pass_on(request, &target).await
+    }
+
+    /// A server with many sites goes by these, and would hand the key to whichever they name.
+    fn require_agreement(
+        &self,
+        request: &Request<Incoming>,
+        target: &Target,
+    ) -> Result<(), Failure> {
+        let usual_port = if self.is_tls { 443 } else { 80 };
+        let agrees = |text: &str| {
+            Target::parse(text, usual_port).is_ok_and(|named| named.is_same_as(target))
+        };
+        let hosts: Vec<_> = request.headers().get_all(HOST).iter().collect();
+        let is_host_right = matches!(hosts[..], [host] if host.to_str().is_ok_and(agrees));
+        if is_host_right
+            && request
+                .uri()
+                .authority()
+                .is_none_or(|authority| agrees(authority.as_str()))
+        {
+            return Ok(());
+        }
+        Err(self.shared.refuse(
+            target,
+            format!("a request to {target} does not name that as its Host"),
+        ))
+    }
+
+    async fn pass_on(
+        &self,
+        mut request: Request<Incoming>,
+        target: &Target,
+    ) -> Result<Answer, Failure> {
+        let mut kept = self.upstream.lock().await;
+        let mut upstream = match kept
+            .take()
+            .filter(|upstream| upstream.target == *target && upstream.sender.is_ready())
+        {
+            Some(upstream) => upstream,
+            None => self.connect(target).await?,
+        };
+        self.rewrite(&mut request, &upstream)?;
+        let client = upgrade::on(&mut request);
+        let mut answer = upstream
+            .sender
+            .send_request(request)
+            .await
+            .map_err(|error| unreachable(target, &error))?;
+        if answer.status() == StatusCode::SWITCHING_PROTOCOLS {
+            let server = upgrade::on(&mut answer);
+            let slot = self.slot.clone();
+            tokio::spawn(async move {
+                if let (Ok(client), Ok(server)) = (client.await, server.await) {
+                    join(TokioIo::new(client), TokioIo::new(server)).await;
+                }
+                drop(slot);
+            });
+        }
+        *kept = Some(upstream);
+        Ok(answer.map(Either::Left))
+    }
+
+    /// Makes a request what the server is to get.
+    fn rewrite(&self, request: &mut Request<Incoming>, upstream: &Upstream) -> Result<(), Failure> {
+        let target = &upstream.target;
+        request.headers_mut().remove("proxy-connection");
+        request.headers_mut().remove(PROXY_AUTHORIZATION);
+        for key in self
+            .shared
+            .policy
+            .keys
+            .iter()
+            .filter(|key| key.is_for(target))
+        {
+            // The answer to TRACE is the request itself.
+            if key.reveal_in(request.headers_mut())
+                && (!upstream.may_get_keys || request.method() == Method::TRACE)
+            {
+                return Err(self.shared.refuse(
+                    target,
+                    format!(
+                        "the key {} goes only over TLS or to loopback, and never with TRACE",
+                        key.name()
+                    ),
+                ));
+            }
+        }
+        let path = request
+            .uri()
+            .path_and_query()
+            .map_or("/", |path| path.as_str());
+        let uri = if upstream.parent.is_some() {
+            format!("http://{target}{path}")
+        } else {
+            path.to_owned()
+        };
+        *request.uri_mut() = uri
+            .parse()
+            .map_err(|_| Failure::Malformed("its path is not valid".to_owned()))?;
+        if let Some(Some(credentials)) = &upstream.parent {
+            request
+                .headers_mut()
+                .insert(PROXY_AUTHORIZATION, credentials.clone());
+        }
+        Ok(())
+    }
+
+    async fn connect(&self, target: &Target) -> Result<Upstream, Failure> {
+        let (stream, may_get_keys, parent): (Box<dyn Stream>, _, _) =
+            match self.shared.tls.as_ref().filter(|_| self.is_tls) {
+                Some(tls) => {
+                    let dialled = self.shared.open_tunnel(target).await?;
+                    let verified = timeout(PATIENCE, tls.connect(target, dialled.stream)).await;
+                    let verified = verified.unwrap_or_else(|late| Err(late.into()));
+                    (
+                        Box::new(verified.map_err(|error| unreachable(target, &error))?),
+                        true,
+                        None,
+                    )
+                }
+                None => {
+                    let dialled = self.shared.open_for_http(target).await?;
+                    (
+                        Box::new(dialled.stream),
+                        dialled.is_loopback,
+                        dialled.parent,
+                    )
+                }
+            };
+        let handshake = client::Builder::new()
+            .preserve_header_case(true)
+            .max_buf_size(BUFFER)
+            .handshake(TokioIo::new(stream));
+        let (sender, driver) = handshake
+            .await
+            .map_err(|error| unreachable(target, &error))?;
+        tokio::spawn(driver.with_upgrades());
+        Ok(Upstream {
+            target: target.clone(),
+            sender,
+            may_get_keys,
+            parent,
+        })
+    }
+}
+
+fn target_of(uri: &Uri, usual_port: u16) -> Result<Target, Failure> {
+    let authority = uri.authority().map_or("", |authority| authority.as_str());
+    Target::parse(authority, usual_port).map_err(Failure::Malformed)
+}
+
+/// Most programs show nothing of a proxy's answer but its first line, so the message is there too.
+fn explain(failure: Failure) -> Answer {
+    let (status, message) = match failure {
+        Failure::Malformed(message) => (StatusCode::BAD_REQUEST, message),
+        Failure::Refused(message) => (StatusCode::FORBIDDEN, message),
+        Failure::Unreachable(message) => (StatusCode::BAD_GATEWAY, message),
+    };
+    let mut answer = Response::new(Either::Right(format!("paddock: {message}\n").into()));
+    *answer.status_mut() = status;
+    answer.headers_mut().insert(
+        CONTENT_TYPE,
+        HeaderValue::from_static("text/plain; charset=utf-8"),
+    );
+    if let Ok(phrase) = ReasonPhrase::try_from(message) {
+        answer.extensions_mut().insert(phrase);
+    }
+    answer
+}
