@@ -1,0 +1,140 @@
+//! What a command may reach and use beside its files: hosts, ports, keys and limits.
+//!
+//! Three parties have a say, in this order. The user's settings hold for every command. A plan adds what
+//! the ceiling allows, and can only lower a limit. The user's flags add anything, and replace a limit.
+
+mod keys;
+mod plan;
+mod proxy;
+mod settings;
+
+use std::{path::PathBuf, time::Duration};
+
+use paddock_common::{Config, Error, Reason, Result, text};
+use paddock_net::Policy;
+use paddock_runtime::Plan;
+use paddock_sandbox::Limits;
+
+use crate::{Agents, CommandOptions, git::Confinement, plan::Ceiling};
+pub use keys::key_files;
+pub(crate) use plan::{BoundaryCeiling, check_soundness};
+pub(crate) use proxy::{PreparedProxy, Refusals};
+pub(crate) use settings::{Ports, Settings};
+
+/// A command needs this much to start at all.
+const LEAST_MEMORY: u64 = 4 << 20;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Boundary {
+    pub(crate) policy: Policy,
+    pub(crate) limits: Limits,
+    pub(crate) filters_system_calls: bool,
+    /// The real paths of keys' files, which no command may read.
+    pub(crate) key_files: Vec<PathBuf>,
+}
+
+impl Default for Boundary {
+    fn default() -> Self {
+        Self {
+            policy: Policy::default(),
+            limits: Limits::default(),
+            filters_system_calls: true,
+            key_files: Vec::new(),
+        }
+    }
+}
+
+impl Agents {
+    /// What the user's settings and `plan` give a command.
+    pub(crate) fn boundary(&self, plan: Option<&Plan>) -> Result<Boundary> {
+        let ceiling = Ceiling::read(self.config())?;
+        let mut boundary = Boundary::limited_by(&ceiling.settings);
+        plan.inspect(|plan| boundary.lower_limits_to(plan));
+        // A tenant gets the network that the server gives, and none of the operator's keys or ports.
+        if self.confinement == Confinement::Already {
+            return Ok(boundary);
+        }
+        if plan.is_none_or(|plan| !plan.deny_network) {
+            boundary.grant_from(&ceiling.settings)?;
+        }
+        if let Some(plan) = plan {
+            boundary.grant_to_plan(plan, &ceiling.boundary, &ceiling.settings)?;
+        }
+        Ok(boundary)
+    }
+}
+
+impl Boundary {
+    /// The limits of the user's settings, and nothing that they grant.
+    fn limited_by(settings: &Settings) -> Self {
+        Self {
+            policy: Policy::default(),
+            limits: settings.limits(),
+            filters_system_calls: settings.sandbox.seccomp,
+            key_files: settings.key_files(),
+        }
+    }
+
+    /// Adds what the user's settings grant every command.
+    fn grant_from(&mut self, settings: &Settings) -> Result<()> {
+        let in_settings = |error: Error| error.context("`[sandbox]` in config.toml");
+        self.policy.hosts.extend(
+            settings
+                .hosts(&settings.sandbox.allow_hosts)
+                .map_err(in_settings)?,
+        );
+        self.policy
+            .publish
+            .extend(settings.sandbox.publish.iter().map(|ports| ports.0));
+        settings
+            .sandbox
+            .keys
+            .iter()
+            .try_for_each(|key| self.add_key(settings, key))
+            .map_err(in_settings)
+    }
+
+    pub(crate) fn add_options(&mut self, config: &Config, options: &CommandOptions) -> Result<()> {
+        let settings = Settings::read(config)?;
+        self.policy
+            .hosts
+            .extend(settings.hosts(&options.allow_hosts)?);
+        for ports in &options.publish {
+            let parsed = ports
+                .parse()
+                .map_err(|why| Reason::USAGE.error(format!("cannot publish {ports:?}: {why}")))?;
+            self.policy.publish.push(parsed);
+        }
+        options
+            .keys
+            .iter()
+            .try_for_each(|key| self.add_key(&settings, key))?;
+        self.limits.memory = options.memory.or(self.limits.memory);
+        self.limits.processes = options.max_processes.or(self.limits.processes);
+        self.limits.time = options.timeout.or(self.limits.time);
+        Ok(())
+    }
+}
+
+/// Reads a limit on memory, such as `512M`.
+pub fn parse_memory(text: &str) -> Result<u64, String> {
+    match text::parse_size(text)? {
+        ..LEAST_MEMORY => Err(format!(
+            "no command runs in less than {}; write a size such as 512M or 2G",
+            text::size(LEAST_MEMORY)
+        )),
+        bytes => Ok(bytes),
+    }
+}
+
+/// Reads a limit on time, such as `90s` or `1h 30m`. A bare number is seconds.
+pub fn parse_timeout(text: &str) -> Result<Duration, String> {
+    let time = text
+        .trim()
+        .parse()
+        .map(Duration::from_secs)
+        .or_else(|_| humantime::parse_duration(text.trim()));
+    time.ok()
+        .filter(|time| !time.is_zero())
+        .ok_or_else(|| "expected a span of time, such as 90s or 10m".to_owned())
+}
