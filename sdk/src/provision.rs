@@ -74,6 +74,21 @@ pub struct Plan {
     pub deny_network: bool,
     /// When `paddock agent gc` may remove the workspace.
     pub expire_after: Option<Duration>,
+    /// What commands may reach: `HOST[:PORT]`, where the host may be `*.example.com` or `*`, or `@GROUP`
+    /// of the user's settings.
+    pub allow_hosts: Vec<String>,
+    /// `PORT` or `OUTER:INNER`: ports of the commands that are opened on the user's loopback.
+    pub publish: Vec<String>,
+    /// The names of keys that the user's settings have bound to a host.
+    pub keys: Vec<String>,
+    /// Patterns for files that the agent's tools and commands cannot read.
+    pub hide: Vec<String>,
+    /// The most memory for one command, such as `512M`.
+    pub memory: Option<String>,
+    /// The most processes and threads for one command.
+    pub max_processes: Option<u32>,
+    /// The longest that one command may run. It is rounded up to whole seconds.
+    pub timeout: Option<Duration>,
 }
 
 impl Plan {
@@ -92,6 +107,13 @@ impl Plan {
             network: false,
             deny_network: false,
             expire_after: None,
+            allow_hosts: Vec::new(),
+            publish: Vec::new(),
+            keys: Vec::new(),
+            hide: Vec::new(),
+            memory: None,
+            max_processes: None,
+            timeout: None,
         }
     }
 
@@ -135,7 +157,29 @@ impl Plan {
         if let Some(time) = self.expire_after {
             plan.expire_after(time.as_secs());
         }
+        self.send_boundary(&plan);
         plan
+    }
+
+    fn send_boundary(&self, plan: &wit::Plan) {
+        self.allow_hosts
+            .iter()
+            .for_each(|host| plan.allow_host(host));
+        self.publish.iter().for_each(|ports| plan.publish(ports));
+        self.keys.iter().for_each(|name| plan.key(name));
+        self.hide.iter().for_each(|pattern| plan.hide(pattern));
+        if let Some(size) = &self.memory {
+            plan.memory(size);
+        }
+        if let Some(count) = self.max_processes {
+            plan.max_processes(count);
+        }
+        if let Some(time) = self.timeout {
+            plan.timeout(
+                time.as_secs()
+                    .saturating_add(u64::from(time.subsec_nanos() > 0)),
+            );
+        }
     }
 }
 

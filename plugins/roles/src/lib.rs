@@ -39,6 +39,20 @@ struct Role {
     /// Leaving it out is not the same as `false`, which also holds on a server that grants it.
     network: Option<bool>,
     expire_after: Option<Span>,
+    allow_hosts: Vec<String>,
+    publish: Vec<Ports>,
+    keys: Vec<String>,
+    hide: Vec<String>,
+    memory: Option<String>,
+    max_processes: Option<u32>,
+    timeout: Option<Span>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "a port, or \"OUTER:INNER\"")]
+enum Ports {
+    One(u16),
+    Text(String),
 }
 
 /// Such as `90m` or `7d`.
@@ -70,6 +84,13 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
     plan.network = role.network == Some(true);
     plan.deny_network = role.network == Some(false);
     plan.expire_after = role.expire_after.map(|span| span.0);
+    plan.allow_hosts = role.allow_hosts;
+    plan.publish = role.publish.into_iter().map(Ports::into_text).collect();
+    plan.keys = role.keys;
+    plan.hide = role.hide;
+    plan.memory = role.memory;
+    plan.max_processes = role.max_processes;
+    plan.timeout = role.timeout.map(|span| span.0);
     Ok(Some(plan))
 }
 
@@ -99,6 +120,15 @@ impl Role {
                     .get(key)
                     .is_some_and(|value| fits(pattern, value))
             })
+    }
+}
+
+impl Ports {
+    fn into_text(self) -> String {
+        match self {
+            Self::One(port) => port.to_string(),
+            Self::Text(text) => text,
+        }
     }
 }
 

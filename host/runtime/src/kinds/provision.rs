@@ -84,6 +84,27 @@ pub struct Plan {
     pub deny_network: bool,
     /// Seconds until the workspace may be collected.
     pub expire_after: Option<u64>,
+    /// What commands may reach.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub allow_hosts: Vec<String>,
+    /// Ports of the commands that are opened on the user's loopback.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub publish: Vec<String>,
+    /// The names of the user's keys that commands may use.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<String>,
+    /// Patterns for files that may not be read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hide: Vec<String>,
+    /// The most memory for one command, such as `512M`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub memory: Option<String>,
+    /// The most processes for one command.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_processes: Option<u32>,
+    /// Seconds that one command may run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout: Option<u64>,
 }
 
 impl Runtime {
@@ -264,6 +285,35 @@ impl wit::HostPlan for State {
 
     fn expire_after(&mut self, plan: Resource<Plan>, seconds: u64) -> Done {
         self.change_plan(&plan, |plan| plan.expire_after = Some(seconds))
+    }
+
+    fn allow_host(&mut self, plan: Resource<Plan>, host: String) -> Done {
+        self.add_to_plan(&plan, host, |plan| &mut plan.allow_hosts)
+    }
+
+    fn publish(&mut self, plan: Resource<Plan>, ports: String) -> Done {
+        self.add_to_plan(&plan, ports, |plan| &mut plan.publish)
+    }
+
+    fn key(&mut self, plan: Resource<Plan>, name: String) -> Done {
+        self.add_to_plan(&plan, name, |plan| &mut plan.keys)
+    }
+
+    fn hide(&mut self, plan: Resource<Plan>, pattern: String) -> Done {
+        self.add_to_plan(&plan, pattern, |plan| &mut plan.hide)
+    }
+
+    fn memory(&mut self, plan: Resource<Plan>, size: String) -> Done {
+        self.count_plan_text([&size])?;
+        self.change_plan(&plan, |plan| plan.memory = Some(size))
+    }
+
+    fn max_processes(&mut self, plan: Resource<Plan>, count: u32) -> Done {
+        self.change_plan(&plan, |plan| plan.max_processes = Some(count))
+    }
+
+    fn timeout(&mut self, plan: Resource<Plan>, seconds: u64) -> Done {
+        self.change_plan(&plan, |plan| plan.timeout = Some(seconds))
     }
 
     fn drop(&mut self, plan: Resource<Plan>) -> Done {

@@ -15,6 +15,8 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
         "branch" => plan.branch = Some("../../main".into()),
         "option" => plan.start_at = Some("--output=planted".into()),
         "variable" => _ = plan.env.insert("A=B".into(), String::new()),
+        "key" => plan.keys = vec!["KEY@evil.test=/etc/passwd".into()],
+        "host" => plan.allow_hosts = vec!["https://a.test/".into()],
         "huge" => plan.protect = vec!["x".repeat(1000); 1000],
         "write" => repository.expect("a repository").write("planted", "")?,
         _ => return Ok(None),
