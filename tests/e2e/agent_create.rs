@@ -307,6 +307,8 @@ fn a_plan_is_checked_as_hostile_input() {
         ("branch", 1, "plugin_answer_invalid"),
         ("option", 1, "revision_not_found"),
         ("variable", 3, "env_name_invalid"),
+        ("key", 1, "plugin_answer_invalid"),
+        ("host", 1, "plugin_answer_invalid"),
         ("huge", 1, "plugin_result_too_large"),
         ("write", 3, "workspace_read_only"),
     ] {

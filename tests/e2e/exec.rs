@@ -246,7 +246,12 @@ fn a_missing_or_blocked_bubblewrap_fails_and_doctor_says_so() {
             "apt install bubblewrap"
         );
         let doctor = home.command(&["doctor"]).env("PATH", &path).run();
-        assert!(doctor.status == 1 && doctor.stdout.contains("failed  sandbox"));
+        assert_eq!(doctor.status, 1);
+        assert_has!(
+            doctor.stdout,
+            "failed  sandbox",
+            "profile bwrap /usr/bin/bwrap"
+        );
     }
     assert!(!home.path("app/ran").exists());
 }

@@ -154,8 +154,15 @@ impl Agents {
         })
     }
 
-    /// A sandbox for commands in a plain project, with the `[env]` of its `.sesame.toml` files.
+    /// A sandbox for commands in a plain project, with the `[env]` of its `.sesame.toml` files and the
+    /// user's `[sandbox]` settings.
     pub fn sandbox_for_project(&self, project: &Path) -> Result<Sandbox> {
+        Ok(self
+            .sandbox_with_variables(project)?
+            .within(self.boundary(None)?))
+    }
+
+    fn sandbox_with_variables(&self, project: &Path) -> Result<Sandbox> {
         let layered = self.repos.settings_at(project)?;
         let mut sandbox = Sandbox::new(self.config(), project);
         sandbox.secret_prefix = layered
@@ -175,12 +182,13 @@ impl Agents {
         let has_network = agent.plan.network || adds_network;
         Ceiling::read(self.config())?.check_network(has_network)?;
         let mut sandbox = self
-            .sandbox_for_project(
+            .sandbox_with_variables(
                 agent
                     .repository()
                     .filter(|path| path.is_dir())
                     .unwrap_or(&agent.path),
             )?
+            .within(self.boundary(Some(&agent.plan))?)
             .network(has_network);
         sandbox.agent = Some((agent.clone(), self.inspector(agent)));
         agent

@@ -1,10 +1,21 @@
 //! Checks of a user's set-up, from the machine to the agents' records.
 
+use std::{io::Write, process::Stdio};
+
 use paddock_common::{Error, Reason, Result};
 use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_repos::Repos;
+use paddock_sandbox::Spec;
 
 use crate::{Agents, CreateRequest, Sandbox, plan::Ceiling};
+
+const APPARMOR_ADVICE: &str = "\
+On Ubuntu 24.04 and later, save this as /etc/apparmor.d/bwrap and run `sudo systemctl reload apparmor`:
+  abi <abi/4.0>,
+  include <tunables/global>
+  profile bwrap /usr/bin/bwrap flags=(unconfined) {
+    userns,
+  }";
 
 /// The result of one check.
 #[derive(Clone, Debug)]
@@ -31,9 +42,10 @@ pub enum Verdict {
 /// set-up, or the reason why it could not be read.
 pub fn diagnose(repos: Result<Repos>, report: &mut dyn FnMut(Finding)) {
     report(finding("git", paddock_repos::git_version()));
+    report(finding("sandbox", check_sandbox()));
     report(finding(
-        "sandbox",
-        Sandbox::check().map(|()| "bubblewrap works".to_owned()),
+        "limits",
+        Ok(paddock_sandbox::describe_enforcement()),
     ));
     let agents = match repos {
         Ok(repos) => Agents::new(repos),
@@ -63,6 +75,31 @@ pub fn diagnose(repos: Result<Repos>, report: &mut dyn FnMut(Finding)) {
         "agents",
         records.map(|all| format!("{} recorded", all.len())),
     ));
+}
+
+/// git is run there too, since one that is installed in a home directory is not in the sandbox.
+fn check_sandbox() -> Result<String> {
+    Sandbox::check().map_err(|error| {
+        error
+            .reason()
+            .clone()
+            .error(format!("{error}\n{APPARMOR_ADVICE}"))
+    })?;
+    let script = "cd; git init --quiet trial; git -C trial -c user.name=a -c user.email=a@b commit --quiet --allow-empty --message=a; git --version";
+    let process = Spec::new("/").spawn(
+        &["sh", "-ec", script],
+        [Stdio::null(), Stdio::piped(), Stdio::piped()],
+    )?;
+    let mut said = Vec::new();
+    let ended = process.finish(None, &mut |_, bytes| said.write_all(bytes))?;
+    let said = String::from_utf8_lossy(&said);
+    if ended.status != 0 {
+        return Err(Reason::GIT_MISSING.error(format!("git does not work in the sandbox: {}\nInstall one for the whole system, or with Nix or Homebrew.", said.trim_end())));
+    }
+    Ok(format!(
+        "bubblewrap works, and so does {} in it",
+        said.lines().last().unwrap_or("git")
+    ))
 }
 
 /// Returns the path of the settings.

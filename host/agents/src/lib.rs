@@ -31,6 +31,7 @@
 
 mod agent;
 mod agents;
+mod boundary;
 pub mod doctor;
 mod git;
 mod guard;
@@ -44,9 +45,10 @@ mod workspace;
 
 pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
+pub use boundary::{key_files, parse_memory, parse_timeout};
 pub use guard::Guard;
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
-pub use paddock_sandbox::{Ended, Process, Signaller, Stream};
+pub use paddock_sandbox::{Ended, Limit, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
 pub use review::{MergeRequest, Merged, Summary};
 pub use sandbox::{CommandOptions, Prepared, Sandbox};

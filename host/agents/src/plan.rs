@@ -11,7 +11,10 @@ use paddock_repos::check_variable;
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
 
-use crate::name::is_safe;
+use crate::{
+    boundary::{self, BoundaryCeiling, Ports},
+    name::is_safe,
+};
 
 /// The kind of a workspace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,27 +34,64 @@ const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
 /// The `[agents]` table of `config.toml`: the most that any plan may ask for.
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Ceiling {
+struct Table {
     modes: Vec<Mode>,
     network: bool,
     setup: bool,
     max: usize,
+    allow_hosts: Vec<String>,
+    publish: Vec<Ports>,
+    keys: Vec<String>,
 }
 
-impl Default for Ceiling {
+impl Default for Table {
     fn default() -> Self {
         Self {
             modes: MODES.into(),
             network: false,
             setup: false,
             max: 256,
+            allow_hosts: Vec::new(),
+            publish: Vec::new(),
+            keys: Vec::new(),
         }
     }
 }
 
+/// That table, with the settings that its hosts and keys refer to.
+pub(crate) struct Ceiling {
+    modes: Vec<Mode>,
+    network: bool,
+    setup: bool,
+    max: usize,
+    pub(crate) boundary: BoundaryCeiling,
+    pub(crate) settings: boundary::Settings,
+}
+
 impl Ceiling {
     pub(crate) fn read(config: &Config) -> Result<Self> {
-        config.file().get(&["agents"])
+        let Table {
+            modes,
+            network,
+            setup,
+            max,
+            allow_hosts,
+            publish,
+            keys,
+        } = config.file().get(&["agents"])?;
+        let boundary = BoundaryCeiling {
+            allow_hosts,
+            publish,
+            keys,
+        };
+        Ok(Self {
+            modes,
+            network,
+            setup,
+            max,
+            boundary,
+            settings: boundary::Settings::read(config)?,
+        })
     }
 
     /// The plan's mode, once every part of the plan has been found sound and allowed.
@@ -67,6 +107,7 @@ impl Ceiling {
             "set-up commands",
             "set `agents.setup = true`",
         )?;
+        self.boundary.check(plan, &self.settings)?;
         self.check_network(plan.network).map(|()| mode)
     }
 
@@ -122,10 +163,14 @@ pub fn check_plan(plan: &Plan) -> Result<Mode> {
         .copy
         .iter()
         .chain(&plan.copy_ignored)
+        .chain(&plan.hide)
         .chain(plan.setup.iter().flatten())
         .chain(&plan.start_at);
     if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
         return invalid("has an empty command, or a NUL byte".to_owned());
+    }
+    if let Err(why) = boundary::check_soundness(plan) {
+        return invalid(why);
     }
     plan.env
         .iter()
@@ -133,7 +178,7 @@ pub fn check_plan(plan: &Plan) -> Result<Mode> {
     Ok(mode)
 }
 
-fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
+pub(crate) fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
     if is_allowed {
         Ok(())
     } else {

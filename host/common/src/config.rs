@@ -3,7 +3,9 @@ use std::sync::Arc;
 use crate::{Dirs, Limits, Result, TomlFile};
 
 /// The top-level keys of `config.toml`. Each table is read by the crate that it concerns.
-const SECTIONS: &[&str] = &["version", "agents", "limits", "plugins", "repos", "scope"];
+const SECTIONS: &[&str] = &[
+    "version", "agents", "keys", "limits", "plugins", "repos", "sandbox", "scope",
+];
 
 /// The operator's set-up: Paddock's directories and its `config.toml`. Cheap to clone.
 #[derive(Clone, Debug)]

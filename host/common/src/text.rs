@@ -78,6 +78,53 @@ pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) ->
         })
 }
 
+const SIZE_UNITS: [&str; 5] = ["", "K", "M", "G", "T"];
+
+/// Reads a number of bytes such as `512M`, `1.5GiB` or `2 gb`. Each unit is 1,024 of the one before.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_uppercase();
+    let (number, unit) = text.split_at(
+        text.find(|c: char| c.is_ascii_alphabetic())
+            .unwrap_or(text.len()),
+    );
+    let unit = unit
+        .strip_suffix("IB")
+        .or_else(|| unit.strip_suffix('B'))
+        .unwrap_or(unit);
+    let power = SIZE_UNITS.iter().position(|known| *known == unit);
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number > 0.0 => {
+            Ok((number * 1024_f64.powi(power as i32)).ceil() as u64)
+        }
+        _ => Err("expected a size, such as 512M or 2G".to_owned()),
+    }
+}
+
+/// A number of bytes, in the largest unit that it is a whole number of.
+pub fn size(bytes: u64) -> String {
+    match (bytes.trailing_zeros() as usize / 10).min(SIZE_UNITS.len() - 1) {
+        0 => format!("{bytes} bytes"),
+        power => format!("{} {}iB", bytes >> (10 * power), SIZE_UNITS[power]),
+    }
+}
+
+#[test]
+fn sizes_are_read_as_people_write_them() {
+    let read = |text| parse_size(text).map(size).ok();
+    for (text, shown) in [
+        ("512M", "512 MiB"),
+        ("1.5GiB", "1536 MiB"),
+        (" 2 gb ", "2 GiB"),
+        ("100", "100 bytes"),
+    ] {
+        assert_eq!(read(text).as_deref(), Some(shown));
+    }
+    assert_eq!(
+        ["", "M", "0", "-1G", "1X", "1,5G", "inf", "1e3"].map(read),
+        [const { None }; 8]
+    );
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -167,6 +167,7 @@ impl WithCommands {
 
         let mut stdout = HeadAndTail::new(limits.output());
         let mut stderr = HeadAndTail::new(limits.output());
+        let refusals = prepared.refusals();
         let process = prepared.spawn(
             &["sh", "-c", &command],
             [Stdio::null(), Stdio::piped(), Stdio::piped()],
@@ -191,12 +192,16 @@ impl WithCommands {
         let truncated = stdout.dropped + stderr.dropped > 0;
         let stdout = stdout.text();
         let stderr = stderr.text();
-        let verdict = if ended.timed_out {
+        let verdict = if let Some(limit) = ended.limit {
+            format!("[killed at {limit}]")
+        } else if ended.timed_out {
             format!("[killed at its time limit of {allowed:?}]")
         } else {
             format!("[exit status {}]", ended.status)
         };
-        let parts = [stdout.trim_end(), stderr.trim_end(), &verdict];
+        let refused: Vec<String> = refusals().iter().map(|line| format!("[{line}]")).collect();
+        let refused = refused.join("\n");
+        let parts = [stdout.trim_end(), stderr.trim_end(), &refused, &verdict];
         Ok(json!({
             "content": [{ "type": "text", "text": parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n") }],
             "structuredContent": { "exit_code": ended.status, "timed_out": ended.timed_out, "truncated": truncated, "stdout": stdout, "stderr": stderr },

@@ -1,6 +1,9 @@
 //! Which addresses belong to the public internet.
 
-use std::{net::IpAddr, sync::LazyLock};
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::LazyLock,
+};
 
 use ipnet::IpNet;
 
@@ -24,11 +27,10 @@ static NOT_PUBLIC: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
         "::/3",
         "4000::/2",
         "8000::/1",
-        // Within that: protocol assignments, documentation, and tunnels to IPv4.
+        // Within that: protocol assignments, and documentation.
         "2001::/23",
         "2001:db8::/32",
         "3fff::/16",
-        "2002::/16",
     ];
     networks
         .map(|network| network.parse().expect("it is in CIDR notation"))
@@ -37,8 +39,49 @@ static NOT_PUBLIC: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
 
 /// Whether `address` is on the public internet, and so is not this machine or its private network.
 pub fn is_public(address: IpAddr) -> bool {
-    let address = address.to_canonical();
+    let address = ipv4_inside(address).map_or(address, IpAddr::V4);
     !NOT_PUBLIC.iter().any(|network| network.contains(&address))
+}
+
+/// The IPv4 address that an IPv4-mapped, a NAT64 or a 6to4 address stands for.
+fn ipv4_inside(address: IpAddr) -> Option<Ipv4Addr> {
+    let IpAddr::V6(address) = address else {
+        return None;
+    };
+    match address.segments() {
+        [0, 0, 0, 0, 0, 0xffff, high, low]
+        | [0x64, 0xff9b, 0, 0, 0, 0, high, low]
+        | [0x2002, high, low, ..] => Some(Ipv4Addr::from(u32::from(high) << 16 | u32::from(low))),
+        _ => None,
+    }
+}
+
+#[test]
+fn an_ipv4_address_is_judged_the_same_in_each_disguise() {
+    use std::net::Ipv6Addr;
+
+    crate::seeded()
+        .run(&proptest::prelude::any::<(u32, u64)>(), |(bits, rest)| {
+            let plain = Ipv4Addr::from(bits);
+            let is_known_private = plain.is_private()
+                || plain.is_loopback()
+                || plain.is_link_local()
+                || plain.is_multicast();
+            assert!(!(is_known_private && is_public(plain.into())));
+            let bits = u128::from(bits);
+            for disguised in [
+                0xffff << 32 | bits,
+                0x64_ff9b << 96 | bits,
+                0x2002 << 112 | bits << 80 | u128::from(rest),
+            ] {
+                assert_eq!(
+                    is_public(Ipv6Addr::from(disguised).into()),
+                    is_public(plain.into())
+                );
+            }
+            Ok(())
+        })
+        .unwrap();
 }
 
 #[test]

@@ -1,20 +1,42 @@
-//! Who may be reached: the network that a command gets, patterns for hosts, and the check of an address.
+//! Who may be reached: patterns for hosts, the check of an address, and the proxy that holds a command
+//! to them and keeps its keys.
 //!
 //! This crate knows no sandbox, plugin or tenant. They all ask it the same questions.
 //!
 //! ```
-//! use paddock_net::{HostPattern, is_public};
+//! use paddock_net::{HostGrant, Target, is_public};
 //!
-//! let pattern = HostPattern::try_from("*.example.com".to_owned())?;
-//! assert!(pattern.fit("git.example.com").is_some());
+//! let grant: HostGrant = "*.example.com".parse()?;
+//! assert!(grant.allows(&Target::parse("git.example.com", 443)?));
+//! assert!(!grant.allows(&Target::parse("git.example.com:22", 443)?));
 //! assert!(!is_public("192.168.1.1".parse()?));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod address;
+mod grant;
+mod key;
 mod network;
 mod pattern;
+mod proxy;
+mod target;
 
 pub use address::is_public;
+pub use grant::{HostGrant, Publish};
+pub use key::Key;
 pub use network::Network;
 pub use pattern::HostPattern;
+pub use proxy::{Inside, Policy, Proxy, Refusal, Running};
+pub use target::Target;
+
+/// The same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::TestRunner {
+    use proptest::test_runner::{Config, RngSeed, TestRunner};
+    TestRunner::new(Config {
+        cases: 5000,
+        rng_seed: RngSeed::Fixed(14),
+        failure_persistence: None,
+        ..Config::default()
+    })
+}

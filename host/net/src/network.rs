@@ -8,6 +8,8 @@ pub enum Network {
     /// Nothing but a loopback of its own.
     #[default]
     None,
+    /// The same, on which its starter is to serve a [`Proxy`](crate::Proxy).
+    Proxied,
     /// This machine's whole network, with its loopback services.
     Shared,
 }

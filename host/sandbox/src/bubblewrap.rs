@@ -5,37 +5,24 @@ use std::{
     ffi::{OsStr, OsString},
     fmt,
     fs::{self, File},
-    io,
+    io::{self, PipeReader, PipeWriter},
     os::{
         fd::{AsRawFd, RawFd},
         unix::process::CommandExt,
     },
-    path::{Path, PathBuf},
-    process::{Command, Stdio},
+    path::Path,
+    process::{Child, Command, Stdio},
 };
 
-use paddock_common::{Error, Reason, Result, SYSTEM_SECRETS};
+use paddock_common::{Error, Reason, SYSTEM_SECRETS};
 use paddock_net::Network;
 
 use crate::{
-    Access, Process, Spec, descriptors,
+    Access, Spec, descriptors,
     layout::{Layout, Mount, STAGING},
-    namespaces,
+    seccomp,
+    system::{self, SYSTEM},
 };
-
-/// Every sandbox can read these.
-const SYSTEM: &[&str] = &[
-    "/usr",
-    "/bin",
-    "/sbin",
-    "/lib",
-    "/lib32",
-    "/lib64",
-    "/etc",
-    "/opt",
-    "/nix/store",
-];
-const USUAL_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 
 /// It tidies `PWD`, and tells a missing command (127) from a sandbox that did not start.
 const START: &str = r#"cd -P . && unset OLDPWD && command -v -- "$1" >/dev/null && exec "$@"
@@ -43,75 +30,46 @@ printf 'error: %s is not a program in the sandbox, whose PATH is %s\n' "$1" "$PA
 
 /// Paddock makes this directory once every mount is in its place. bubblewrap goes on even if Paddock
 /// dies before then, so the way to the working directory leads through here, and it fails instead.
-const READY: &str = "/dev/.paddock/ready";
+pub(crate) const READY: &str = "/dev/.paddock/ready";
 
-/// Whether the real path `path` can be read in every sandbox.
-pub fn is_always_visible(path: &Path) -> bool {
-    SYSTEM.iter().any(|directory| path.starts_with(directory))
+/// bubblewrap takes 9,000 words in all. More arguments than this reach the shell inside as a file.
+const MOST_ARGUMENTS: usize = 500;
+const ARGUMENTS: &str = "/dev/.paddock/arguments";
+
+const RESOLVER: &str = "/etc/resolv.conf";
+
+/// A bubblewrap that builds its sandbox, and then waits until `gate` is closed.
+pub(crate) struct Launched {
+    pub(crate) bubblewrap: Child,
+    pub(crate) reports: PipeReader,
+    pub(crate) gate: PipeWriter,
 }
 
-/// Checks that commands can be confined here. The error says how to mend it.
-pub fn check() -> Result<()> {
-    let mut spec = Spec::new("/");
-    // One grant inside another, as every project with a `.git` has.
-    spec.grant("/usr", Access::Read);
-    spec.grant("/usr/bin", Access::Read);
-    spec.spawn(&["true"], [Stdio::null(), Stdio::null(), Stdio::piped()])?
-        .wait()
-        .map(drop)
-}
-
-impl Spec {
-    /// Starts `argv` with `[stdin, stdout, stderr]`. It dies with the thread that started it.
-    pub fn spawn(&self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
-        let layout = Layout::of(self)?;
-        let (reports, reports_end) = io::pipe().map_err(unavailable)?;
-        let (gate_end, gate) = io::pipe().map_err(unavailable)?;
-
-        let mut options = Options::default();
-        options.add_descriptor("--json-status-fd", &reports_end);
-        options.add_descriptor("--block-fd", &gate_end);
-        options.add_namespaces();
-        options.add_file_system(&layout, &self.network);
-        options.add_environment(self);
-        let bubblewrap = options.start(argv, streams).map_err(unavailable)?;
-        drop(reports_end);
-
-        let process = Process::new(bubblewrap, reports);
-        // If bubblewrap has failed, whoever waits for the process hears why.
-        if let Some(init) = process.wait_for_path(Path::new(STAGING)) {
-            if !layout.moves.is_empty() {
-                namespaces::move_mounts(init, &layout.moves).map_err(|error| {
-                    unavailable(format!("cannot mount inside a granted directory: {error}"))
-                })?;
-            }
-            fs::create_dir(namespaces::path_in(init, Path::new(READY))).map_err(unavailable)?;
-        }
-        drop(gate);
-        Ok(process)
+/// `terminal` is the number of a stream that is to become the command's controlling terminal.
+pub(crate) fn launch(
+    spec: &Spec,
+    layout: &Layout,
+    argv: &[impl AsRef<OsStr>],
+    streams: [Stdio; 3],
+    terminal: Option<usize>,
+) -> io::Result<Launched> {
+    let (reports, reports_end) = io::pipe()?;
+    let (gate_end, gate) = io::pipe()?;
+    let mut options = Options::default();
+    options.add_descriptor("--json-status-fd", &reports_end);
+    options.add_descriptor("--block-fd", &gate_end);
+    options.add_namespaces();
+    if spec.filters_system_calls {
+        options.add_content("--seccomp", &seccomp::program()?)?;
     }
-
-    /// The caller's `PATH`, less the directories that are not there inside.
-    fn search_path(&self) -> OsString {
-        let is_inside = |directory: &PathBuf| {
-            is_always_visible(directory)
-                || self
-                    .rules
-                    .keys()
-                    .any(|path| path != "/tmp" && directory.starts_with(path))
-        };
-        let own = env::var_os("PATH").unwrap_or_default();
-        let mut directories = Vec::new();
-        for directory in env::split_paths(&own)
-            .filter(is_inside)
-            .chain(env::split_paths(USUAL_PATH))
-        {
-            if !directories.contains(&directory) {
-                directories.push(directory);
-            }
-        }
-        env::join_paths(directories).unwrap_or_else(|_| USUAL_PATH.into())
-    }
+    options.add_file_system(layout, &spec.network);
+    options.add_environment(spec);
+    let command_line = options.add_command(argv, terminal)?;
+    Ok(Launched {
+        bubblewrap: options.start(command_line, streams)?,
+        reports,
+        gate,
+    })
 }
 
 /// bubblewrap's options, and the descriptors that they name.
@@ -119,6 +77,8 @@ impl Spec {
 struct Options {
     words: Vec<OsString>,
     descriptors: Vec<RawFd>,
+    /// Those of them that nobody else keeps open.
+    files: Vec<File>,
 }
 
 impl Options {
@@ -131,6 +91,13 @@ impl Options {
     fn add_descriptor(&mut self, option: &str, descriptor: &impl AsRawFd) {
         self.descriptors.push(descriptor.as_raw_fd());
         self.add(option, &[&descriptor.as_raw_fd().to_string()]);
+    }
+
+    fn add_content(&mut self, option: &str, content: &[u8]) -> io::Result<()> {
+        let file = descriptors::memory_file(content)?;
+        self.add_descriptor(option, &file);
+        self.files.push(file);
+        Ok(())
     }
 
     fn add_namespaces(&mut self) {
@@ -156,8 +123,13 @@ impl Options {
         if *network == Network::Shared {
             self.add("--share-net", &[]);
             // It is often a link into /run, which is not there.
-            if let Ok(resolver) = fs::canonicalize("/etc/resolv.conf") {
-                self.add("--ro-bind-try", &[&resolver, &resolver]);
+            if let Some(place) =
+                system::first_missing_hop(Path::new(RESOLVER)).filter(|_| root.is_none())
+            {
+                self.add(
+                    "--ro-bind-try",
+                    &[&fs::canonicalize(RESOLVER).unwrap_or_default(), &place],
+                );
             }
         }
         for (path, mount) in others {
@@ -222,17 +194,43 @@ impl Options {
         start_in.push(&spec.start_in);
         self.add("--chdir", &[&start_in]);
         self.add("--clearenv", &[]);
-        self.add("--setenv", &[&"PATH", &spec.search_path()]);
+        self.add("--setenv", &[&"PATH", &system::search_path(spec)]);
         for (name, value) in &spec.env {
             self.add("--setenv", &[name, value]);
         }
     }
 
+    /// Returns the words that follow the options.
+    fn add_command(
+        &mut self,
+        argv: &[impl AsRef<OsStr>],
+        terminal: Option<usize>,
+    ) -> io::Result<Vec<OsString>> {
+        let mut words: Vec<OsString> = Vec::new();
+        let mut script = START.to_owned();
+        if let Some(number) = terminal {
+            // The leader of a new session gets the first terminal that it opens.
+            words.push("setsid".into());
+            script = format!(": <>/proc/self/fd/{number}\n{script}");
+        }
+        let mut arguments: Vec<OsString> =
+            argv.iter().map(|word| word.as_ref().to_owned()).collect();
+        if arguments.len() > MOST_ARGUMENTS {
+            self.add_content("--file", &set_arguments(&arguments)?)?;
+            self.words.push(ARGUMENTS.into());
+            script = format!(". {ARGUMENTS}\n{script}");
+            arguments.clear();
+        }
+        words.extend(["/bin/sh", "-c", &script, "paddock"].map(OsString::from));
+        words.extend(arguments);
+        Ok(words)
+    }
+
     fn start(
         mut self,
-        argv: &[impl AsRef<OsStr>],
+        command_line: Vec<OsString>,
         [stdin, stdout, stderr]: [Stdio; 3],
-    ) -> io::Result<std::process::Child> {
+    ) -> io::Result<Child> {
         let file = self.to_memory_file()?;
         self.descriptors.push(file.as_raw_fd());
 
@@ -242,9 +240,7 @@ impl Options {
             .env_clear()
             .envs(env::var_os("PATH").map(|path| ("PATH", path)));
         command.args(["--args", &file.as_raw_fd().to_string()]);
-        command
-            .args(["--", "/bin/sh", "-c", START, "paddock"])
-            .args(argv);
+        command.arg("--").args(command_line);
         command.stdin(stdin).stdout(stdout).stderr(stderr);
         // In a group of its own, it leaves Ctrl-C to Paddock, which passes it on.
         command.process_group(0);
@@ -265,6 +261,23 @@ impl Options {
         }
         descriptors::memory_file(&bytes)
     }
+}
+
+/// A line for the shell that makes `arguments` its own. In single quotes, only a quote is special.
+fn set_arguments(arguments: &[OsString]) -> io::Result<Vec<u8>> {
+    let mut line = b"set --".to_vec();
+    for argument in arguments {
+        line.extend(b" '");
+        for &byte in argument.as_encoded_bytes() {
+            match byte {
+                0 => return Err(io::Error::other("an argument holds a NUL byte")),
+                b'\'' => line.extend(br"'\''"),
+                _ => line.push(byte),
+            }
+        }
+        line.push(b'\'');
+    }
+    Ok(line)
 }
 
 pub(crate) fn unavailable(cause: impl fmt::Display) -> Error {

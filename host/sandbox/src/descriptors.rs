@@ -1,6 +1,8 @@
 //! Which of this process's descriptors a child gets.
 
 use std::{
+    fs::File,
+    io::{self, Seek, Write},
     mem::MaybeUninit,
     os::{
         fd::{BorrowedFd, RawFd},
@@ -10,20 +12,13 @@ use std::{
 };
 
 use rustix::{
-    fs::{Mode, OFlags, RawDir},
+    fs::{MemfdFlags, Mode, OFlags, RawDir, memfd_create},
     io::{FdFlags, Result, fcntl_setfd},
-};
-use std::{
-    fs::File,
-    io::{Seek, Write},
 };
 
 /// A file with no name that holds `bytes`, ready to be read.
-pub(crate) fn memory_file(bytes: &[u8]) -> std::io::Result<File> {
-    let mut file = File::from(rustix::fs::memfd_create(
-        "paddock-sandbox",
-        rustix::fs::MemfdFlags::CLOEXEC,
-    )?);
+pub(crate) fn memory_file(bytes: &[u8]) -> io::Result<File> {
+    let mut file = File::from(memfd_create("paddock-sandbox", MemfdFlags::CLOEXEC)?);
     file.write_all(bytes)?;
     file.rewind()?;
     Ok(file)

@@ -25,12 +25,21 @@
 mod bubblewrap;
 mod descriptors;
 mod layout;
+mod limits;
 mod namespaces;
 mod process;
+mod processes;
+mod seccomp;
 mod spec;
+mod start;
 mod supervisor;
+mod system;
+mod terminal;
 
-pub use bubblewrap::{check, is_always_visible};
+pub use limits::{Limit, Limits, describe_enforcement};
+pub use namespaces::NetworkInside;
 pub use process::{Ended, Process, Signaller, Stream};
 pub use spec::{Access, Rule, Spec};
+pub use start::{Starting, Streams, check};
 pub use supervisor::Supervisor;
+pub use system::is_always_visible;

@@ -3,19 +3,30 @@
 use std::{
     ffi::{CStr, CString},
     fs::File,
-    io,
+    io::{self, IoSlice, IoSliceMut},
+    mem::MaybeUninit,
     os::{
         fd::{AsFd, AsRawFd, FromRawFd, OwnedFd},
-        unix::{ffi::OsStrExt, process::CommandExt},
+        unix::{ffi::OsStrExt, net::UnixDatagram, process::CommandExt},
     },
     path::{Path, PathBuf},
     process::Command,
+    sync::Arc,
 };
 
+use paddock_net::Inside;
 use rustix::{
+    cmsg_space,
     fs::{Mode, OFlags, ResolveFlags, openat2},
     io::Errno,
-    mount::{MoveMountFlags, OpenTreeFlags, move_mount, open_tree},
+    mount::{
+        FsPickFlags, MoveMountFlags, OpenTreeFlags, fsconfig_reconfigure, fsconfig_set_string,
+        fspick, move_mount, open_tree,
+    },
+    net::{
+        AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
+        SendAncillaryMessage, SendFlags, SocketFlags, SocketType, recvmsg, sendmsg, socket_with,
+    },
     process::Pid,
     thread::{LinkNameSpaceType, move_into_link_name_space},
 };
@@ -34,14 +45,36 @@ pub(crate) fn path_in(init: Pid, path: &Path) -> PathBuf {
     root.join(path.strip_prefix("/").unwrap_or(path))
 }
 
-/// Moves each staged mount onto its target. A symlink on the way to a target is an error.
-pub(crate) fn move_mounts(init: Pid, moves: &[Move]) -> io::Result<()> {
+/// Gives each of the file systems `in_memory` a size, and moves each staged mount onto its target. A
+/// symlink on the way to a target is an error.
+///
+/// bubblewrap has an option for the size, but not in every version, and not for its `/dev`.
+pub(crate) fn finish_mounts(
+    init: Pid,
+    moves: &[Move],
+    in_memory: &[PathBuf],
+    size: u64,
+) -> io::Result<()> {
     let root = File::open(path_in(init, Path::new("/")))?;
+    let size = CString::new(size.to_string())?;
+    let in_memory = in_memory
+        .iter()
+        .map(|path| c_string(path))
+        .collect::<io::Result<Vec<_>>>()?;
     let mut pairs = Vec::new();
     for Move { staged, target } in moves {
         pairs.push((c_string(staged)?, c_string(target)?));
     }
-    run_in(init, "mnt", LinkNameSpaceType::Mount, move || {
+    Namespace::of(init, Kind::Mount)?.run(move || {
+        for path in &in_memory {
+            let settings = fspick(
+                locate(&root, path)?,
+                c"",
+                FsPickFlags::FSPICK_EMPTY_PATH | FsPickFlags::FSPICK_CLOEXEC,
+            )?;
+            fsconfig_set_string(&settings, c"size", size.as_c_str())?;
+            fsconfig_reconfigure(&settings)?;
+        }
         for (staged, target) in &pairs {
             move_mount(
                 locate(&root, staged)?,
@@ -59,7 +92,7 @@ pub(crate) fn move_mounts(init: Pid, moves: &[Move]) -> io::Result<()> {
 pub(crate) fn make_read_only(init: Pid, path: &Path) -> io::Result<()> {
     let root = File::open(path_in(init, Path::new("/")))?;
     let path = c_string(path)?;
-    run_in(init, "mnt", LinkNameSpaceType::Mount, move || {
+    Namespace::of(init, Kind::Mount)?.run(move || {
         let place = locate(&root, &path)?;
         let flags = OpenTreeFlags::OPEN_TREE_CLONE
             | OpenTreeFlags::AT_EMPTY_PATH
@@ -113,39 +146,122 @@ fn set_read_only(mount: &OwnedFd) -> rustix::io::Result<()> {
     }
 }
 
-/// Runs `work` in one of the sandbox's namespaces, with every capability over it.
-///
-/// Only a process with one thread may enter a user namespace, so this forks. `work` must therefore
-/// make nothing but system calls: it may not allocate, lock or panic.
-fn run_in(
-    init: Pid,
-    name: &str,
-    kind: LinkNameSpaceType,
-    mut work: impl FnMut() -> rustix::io::Result<()> + Send + Sync + 'static,
-) -> io::Result<()> {
-    let namespace = File::open(format!("/proc/{}/ns/{name}", init.as_raw_pid()))?;
-    let owner = owner_of(&namespace)?;
-    let in_child = move || {
-        match move_into_link_name_space(owner.as_fd(), Some(LinkNameSpaceType::User)) {
-            // For root, bubblewrap may have made no user namespace, and then this is already in it.
-            Ok(()) | Err(Errno::INVAL) => {}
-            Err(error) => return Err(error.into()),
-        }
-        move_into_link_name_space(namespace.as_fd(), Some(kind))?;
-        work()?;
-        Err(DONE.into())
-    };
-    // The closure always fails, so no program is started. std reports its error and reaps the child.
-    let mut child = Command::new("/");
-    #[allow(unsafe_code)]
-    // SAFETY: the closure makes only system calls, which are safe after a fork.
-    unsafe {
-        child.pre_exec(in_child);
+/// The network of a sandbox, in which this process can have sockets.
+#[derive(Debug)]
+pub struct NetworkInside(Namespace);
+
+impl NetworkInside {
+    pub(crate) fn of(init: Pid) -> io::Result<Self> {
+        Namespace::of(init, Kind::Network).map(Self)
     }
-    match child.status() {
-        Err(error) if error.raw_os_error() == Some(DONE.raw_os_error()) => Ok(()),
-        Err(error) => Err(error),
-        Ok(status) => Err(io::Error::other(format!("its helper ended with {status}"))),
+}
+
+/// A socket stays in the network that it was made in, whoever holds it.
+impl Inside for NetworkInside {
+    fn tcp_sockets(&self) -> io::Result<(OwnedFd, Option<OwnedFd>)> {
+        let (receiver, sender) = UnixDatagram::pair()?;
+        self.0.run(move || {
+            let make = |family| socket_with(family, SocketType::STREAM, SocketFlags::CLOEXEC, None);
+            send_descriptor(&sender, &make(AddressFamily::INET)?)?;
+            make(AddressFamily::INET6).map_or(Ok(()), |socket| send_descriptor(&sender, &socket))
+        })?;
+        Ok((
+            receive_descriptor(&receiver)?,
+            receive_descriptor(&receiver).ok(),
+        ))
+    }
+}
+
+fn send_descriptor(channel: &UnixDatagram, descriptor: &OwnedFd) -> rustix::io::Result<()> {
+    let descriptors = [descriptor.as_fd()];
+    let mut space = [MaybeUninit::uninit(); cmsg_space!(ScmRights(1))];
+    let mut control = SendAncillaryBuffer::new(&mut space);
+    control.push(SendAncillaryMessage::ScmRights(&descriptors));
+    sendmsg(
+        channel,
+        &[IoSlice::new(&[0])],
+        &mut control,
+        SendFlags::empty(),
+    )
+    .map(drop)
+}
+
+fn receive_descriptor(channel: &UnixDatagram) -> io::Result<OwnedFd> {
+    let mut space = [MaybeUninit::uninit(); cmsg_space!(ScmRights(1))];
+    let mut control = RecvAncillaryBuffer::new(&mut space);
+    recvmsg(
+        channel,
+        &mut [IoSliceMut::new(&mut [0])],
+        &mut control,
+        RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC,
+    )?;
+    let descriptor = control.drain().find_map(|message| match message {
+        RecvAncillaryMessage::ScmRights(mut descriptors) => descriptors.next(),
+        _ => None,
+    });
+    descriptor.ok_or_else(|| io::Error::other("no socket came"))
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Kind {
+    Mount,
+    Network,
+}
+
+/// One of a sandbox's namespaces, and the user namespace that owns it.
+#[derive(Debug)]
+struct Namespace {
+    kind: LinkNameSpaceType,
+    handles: Arc<(File, OwnedFd)>,
+}
+
+impl Namespace {
+    fn of(init: Pid, kind: Kind) -> io::Result<Self> {
+        let (name, kind) = match kind {
+            Kind::Mount => ("mnt", LinkNameSpaceType::Mount),
+            Kind::Network => ("net", LinkNameSpaceType::Network),
+        };
+        let namespace = File::open(format!("/proc/{}/ns/{name}", init.as_raw_pid()))?;
+        let owner = owner_of(&namespace)?;
+        Ok(Self {
+            kind,
+            handles: Arc::new((namespace, owner)),
+        })
+    }
+
+    /// Runs `work` in it, with every capability over it.
+    ///
+    /// Only a process with one thread may enter a user namespace, so this forks. `work` must therefore
+    /// make nothing but system calls: it may not allocate, lock or panic.
+    fn run(
+        &self,
+        mut work: impl FnMut() -> rustix::io::Result<()> + Send + Sync + 'static,
+    ) -> io::Result<()> {
+        let kind = self.kind;
+        let handles = self.handles.clone();
+        let in_child = move || {
+            let (namespace, owner) = &*handles;
+            match move_into_link_name_space(owner.as_fd(), Some(LinkNameSpaceType::User)) {
+                // For root, bubblewrap may have made no user namespace, and then this is already in it.
+                Ok(()) | Err(Errno::INVAL) => {}
+                Err(error) => return Err(error.into()),
+            }
+            move_into_link_name_space(namespace.as_fd(), Some(kind))?;
+            work()?;
+            Err(DONE.into())
+        };
+        // The closure always fails, so no program is started. std reports its error and reaps the child.
+        let mut child = Command::new("/");
+        #[allow(unsafe_code)]
+        // SAFETY: the closure makes only system calls, which are safe after a fork.
+        unsafe {
+            child.pre_exec(in_child);
+        }
+        match child.status() {
+            Err(error) if error.raw_os_error() == Some(DONE.raw_os_error()) => Ok(()),
+            Err(error) => Err(error),
+            Ok(status) => Err(io::Error::other(format!("its helper ended with {status}"))),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::{
     fs::File,
     io::{self, BufRead, BufReader, PipeReader, Read},
     os::{fd::OwnedFd, unix::process::ExitStatusExt},
-    panic::{RefUnwindSafe, UnwindSafe},
+    panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe},
     path::Path,
     process::{Child, ChildStdin},
 };
@@ -19,7 +19,12 @@ use rustix::{
 };
 use serde_json::Value;
 
-use crate::{Supervisor, bubblewrap::unavailable, namespaces};
+use crate::{
+    Limit, Supervisor,
+    bubblewrap::unavailable,
+    limits::{Enforcer, Verdict},
+    namespaces, processes,
+};
 
 const TICK: Timespec = Timespec {
     tv_sec: 0,
@@ -32,13 +37,19 @@ const SETUP_TICK: Timespec = Timespec {
     tv_nsec: 100_000,
 };
 
+/// The status of a command that was ended at its time limit, as timeout(1) has it.
+const TIMED_OUT: i32 = 124;
+
 /// A confined command and all that it has started. Dropping this kills them.
 #[derive(Debug)]
 pub struct Process {
     bubblewrap: Child,
     reports: BufReader<PipeReader>,
     /// The first process inside. The others die with it, and it leads their process group.
-    init: Option<Pid>,
+    pub(crate) init: Option<Pid>,
+    /// Whether the command has left that group, to have a terminal.
+    pub(crate) has_own_session: bool,
+    pub(crate) enforcer: Option<Enforcer>,
     /// Becomes readable when `init`, and so everything inside, has gone.
     init_exit: Option<OwnedFd>,
     /// These are dropped once everything inside has gone.
@@ -66,6 +77,8 @@ pub struct Ended {
     pub status: i32,
     /// Whether it was killed because its time was up.
     pub timed_out: bool,
+    /// The limit of its spec that it was killed for, if any.
+    pub limit: Option<Limit>,
 }
 
 /// Sends signals to a confined command from another thread.
@@ -73,6 +86,7 @@ pub struct Ended {
 pub struct Signaller {
     bubblewrap: Pid,
     init: Option<Pid>,
+    has_own_session: bool,
 }
 
 impl Process {
@@ -81,6 +95,8 @@ impl Process {
             bubblewrap,
             reports: BufReader::new(reports),
             init: None,
+            has_own_session: false,
+            enforcer: None,
             init_exit: None,
             guards: Vec::new(),
         };
@@ -116,11 +132,16 @@ impl Process {
         self
     }
 
+    pub(crate) fn keep(&mut self, guard: impl Debug + Send + Sync + 'static) {
+        self.guards.push(Box::new(AssertUnwindSafe(guard)));
+    }
+
     /// For passing on Ctrl-C and the like. It must not be used after the process has been waited for.
     pub fn signaller(&self) -> Signaller {
         Signaller {
             bubblewrap: Pid::from_child(&self.bubblewrap),
             init: self.init,
+            has_own_session: self.has_own_session,
         }
     }
 
@@ -175,6 +196,7 @@ impl Process {
                     return Ok(Ended {
                         status: 128 + Signal::KILL.as_raw(),
                         timed_out: true,
+                        limit: None,
                     });
                 }
                 Ok(()) => {}
@@ -211,19 +233,53 @@ impl Process {
         }
 
         let exit = self.bubblewrap.wait().cannot("wait for", "bubblewrap")?;
+        let verdict = self.end_all();
         // bubblewrap reports an exit code only for a command that it has started.
-        match exit
+        let status = exit
             .signal()
             .map(|signal| 128 + signal)
-            .or_else(|| self.next_report("exit-code"))
-        {
-            Some(status) => Ok(Ended {
-                status,
-                timed_out: false,
-            }),
-            None if complaint.is_empty() => Err(unavailable("it did not start")),
-            None => Err(unavailable(String::from_utf8_lossy(&complaint).trim_end())),
+            .or_else(|| self.next_report("exit-code"));
+        let status = match (verdict.killed_by, status) {
+            (Some(Limit::Time(_)), _) => TIMED_OUT,
+            (Some(_), _) => 128 + Signal::KILL.as_raw(),
+            (None, Some(status)) => status,
+            (None, None) if complaint.is_empty() => return Err(unavailable("it did not start")),
+            (None, None) => {
+                return Err(unavailable(String::from_utf8_lossy(&complaint).trim_end()));
+            }
+        };
+        // The terminal is the user's again before anything is said on it.
+        self.guards.clear();
+        if let Some(limit) = verdict.killed_by {
+            log::warn!("the command was ended at {limit}");
+        } else if let Some(limit) = verdict.held_by.filter(|_| status != 0) {
+            log::warn!("the command failed, perhaps because of {limit}");
         }
+        Ok(Ended {
+            status,
+            timed_out: matches!(verdict.killed_by, Some(Limit::Time(_))),
+            limit: verdict.killed_by,
+        })
+    }
+
+    /// Kills whatever is left inside, and waits for that.
+    fn end_all(&mut self) -> Verdict {
+        let _ = self.bubblewrap.kill();
+        let _ = self.bubblewrap.wait();
+        if let Some(exit) = &self.init_exit {
+            let _ = pidfd_send_signal(exit, Signal::KILL);
+            let _ = poll(
+                &mut [PollFd::new(exit, PollFlags::IN)],
+                Some(&Timespec {
+                    tv_sec: 5,
+                    tv_nsec: 0,
+                }),
+            );
+        }
+        self.enforcer
+            .take()
+            .map(Enforcer::finish)
+            .unwrap_or_default()
     }
 
     fn next_report(&mut self, key: &str) -> Option<i32> {
@@ -242,18 +298,7 @@ impl Process {
 impl Drop for Process {
     /// Nothing may still be at work in the scope once the caller has gone on.
     fn drop(&mut self) {
-        let _ = self.bubblewrap.kill();
-        let _ = self.bubblewrap.wait();
-        if let Some(exit) = &self.init_exit {
-            let _ = pidfd_send_signal(exit, Signal::KILL);
-            let _ = poll(
-                &mut [PollFd::new(exit, PollFlags::IN)],
-                Some(&Timespec {
-                    tv_sec: 5,
-                    tv_nsec: 0,
-                }),
-            );
-        }
+        self.end_all();
     }
 }
 
@@ -264,7 +309,16 @@ impl Signaller {
         let Some(signal) = Signal::from_named_raw(signal) else {
             return;
         };
-        if self
+        if let Some(init) = self
+            .init
+            .filter(|_| self.has_own_session && signal != Signal::KILL)
+        {
+            // Its own terminal tells it of a new size.
+            let members = processes::members(init)
+                .into_iter()
+                .filter(|_| signal != Signal::WINCH);
+            members.for_each(|member| member.signal(signal));
+        } else if self
             .init
             .is_none_or(|init| kill_process_group(init, signal).is_err())
         {

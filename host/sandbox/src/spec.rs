@@ -8,6 +8,8 @@ use std::{
 use paddock_net::Network;
 use serde::{Deserialize, Serialize};
 
+use crate::Limits;
+
 /// All that a confined command may use.
 ///
 /// It can always read the system's programs and settings, and it has an empty `HOME` and an empty
@@ -24,6 +26,10 @@ pub struct Spec {
     pub env: BTreeMap<String, OsString>,
     /// What it can reach.
     pub network: Network,
+    /// How much of the machine it may use.
+    pub limits: Limits,
+    /// Whether it is kept from the parts of the kernel that attacks use and programs seldom need.
+    pub filters_system_calls: bool,
 }
 
 /// What a command may do with a file or a directory.
@@ -61,6 +67,9 @@ impl Spec {
     /// instead of vanishing.
     pub const HOME: &str = "/run/home";
 
+    /// A directory for [`Rule::File`] that every sandbox has to itself, whatever is granted.
+    pub const OWN_FILES: &str = "/dev/paddock";
+
     /// Grants nothing, and starts the command in `start_in`.
     pub fn new(start_in: impl Into<PathBuf>) -> Self {
         let env = [("HOME", Self::HOME), ("LANG", "C.UTF-8")];
@@ -71,6 +80,8 @@ impl Spec {
                 .map(|(name, value)| (name.to_owned(), value.into()))
                 .into(),
             network: Network::None,
+            limits: Limits::default(),
+            filters_system_calls: true,
         }
     }
 
@@ -122,7 +133,8 @@ impl fmt::Debug for Spec {
             .field("rules", &self.rules)
             .field("env", &self.env.keys())
             .field("network", &self.network)
-            .finish()
+            .field("limits", &self.limits)
+            .finish_non_exhaustive()
     }
 }
 

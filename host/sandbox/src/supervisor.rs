@@ -5,6 +5,7 @@ use std::{
     io,
     os::{fd::OwnedFd, unix::fs::MetadataExt},
     path::Path,
+    time::Duration,
 };
 
 use rustix::{
@@ -12,7 +13,7 @@ use rustix::{
     process::{Pid, Signal, pidfd_send_signal},
 };
 
-use crate::namespaces;
+use crate::{namespaces, processes};
 
 /// A hold on a running sandbox, for another thread. It is harmless once the sandbox has ended.
 #[derive(Debug)]
@@ -48,19 +49,25 @@ impl Supervisor {
         let is_the_file = |found: Metadata| (found.dev(), found.ino()) == (file.dev(), file.ino());
         // The mode of a descriptor's link shows how it was opened.
         let may_write = |link: Metadata| link.mode() & 0o200 != 0;
-        let processes = list(&namespaces::path_in(self.init, Path::new("/proc")));
+        let processes = processes::members(self.init);
         let mut descriptors = processes
-            .filter(|process| !process.is_symlink())
-            .flat_map(|process| list(&process.join("fd")).collect::<Vec<_>>());
+            .iter()
+            .flat_map(|process| list(&process.path().join("fd")).collect::<Vec<_>>());
         descriptors.any(|link| {
             link.symlink_metadata().is_ok_and(may_write) && link.metadata().is_ok_and(is_the_file)
         })
     }
 
     fn has_ended(&self) -> bool {
+        self.ends_within(Duration::ZERO)
+    }
+
+    /// Waits for the sandbox to end, for at most `time`.
+    pub(crate) fn ends_within(&self, time: Duration) -> bool {
+        let time = Timespec::try_from(time).ok();
         poll(
             &mut [PollFd::new(&self.init_exit, PollFlags::IN)],
-            Some(&Timespec::default()),
+            time.as_ref(),
         )
         .is_ok_and(|ready| ready > 0)
     }

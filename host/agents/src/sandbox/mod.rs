@@ -24,11 +24,12 @@ use paddock_fs::{AuditLog, Scope};
 use paddock_git::{Repository, Settings};
 use paddock_net::Network;
 use paddock_repos::check_variable;
-use paddock_sandbox::{Access, Process, Spec};
+use paddock_sandbox::{Access, Process, Rule, Spec, Streams, is_always_visible};
 use serde_json::json;
 
 use crate::{
     Agent,
+    boundary::{Boundary, PreparedProxy, Refusals},
     git::{AgentGit, Follower, Inspector, Synced},
 };
 pub use options::CommandOptions;
@@ -45,6 +46,7 @@ const LARGEST_SECRET: u64 = 120 << 10;
 pub struct Sandbox {
     config: Config,
     network: Network,
+    boundary: Boundary,
     env: BTreeMap<String, String>,
     /// Where git's settings are read.
     project: PathBuf,
@@ -59,6 +61,7 @@ impl Sandbox {
         Self {
             config: config.clone(),
             network: Network::None,
+            boundary: Boundary::default(),
             env: BTreeMap::new(),
             project: project.to_owned(),
             identity: Identity::Passed,
@@ -73,6 +76,10 @@ impl Sandbox {
             network: Network::shared_if(has_network),
             ..self
         }
+    }
+
+    pub(crate) fn within(self, boundary: Boundary) -> Self {
+        Self { boundary, ..self }
     }
 
     /// Sets a variable, inside the sandbox only.
@@ -100,23 +107,7 @@ impl Sandbox {
     /// Sets a variable to the content of `file`, less its last line break. Under the prefix `MYAPP`,
     /// the name `api-key` becomes `MYAPP_API_KEY`. The value is never on a command line.
     pub fn secret(self, name: &str, file: &Path) -> Result<Self> {
-        let mut bytes = Vec::new();
-        File::open(file)
-            .and_then(|secret| secret.take(LARGEST_SECRET + 1).read_to_end(&mut bytes))
-            .cannot("read the secret in", file)?;
-        let unfit = |why: String| {
-            Reason::ENV_NAME_INVALID.error(format!(
-                "the secret in {} cannot be a variable: {why}",
-                file.display()
-            ))
-        };
-        if bytes.len() as u64 > LARGEST_SECRET {
-            return Err(unfit("it is over 120 KiB".into()));
-        }
-        let value = text::decode(&bytes).map_err(unfit)?;
-        let value = value
-            .strip_suffix('\n')
-            .map_or(&*value, |line| line.strip_suffix('\r').unwrap_or(line));
+        let value = read_secret(file)?;
         let parts = self
             .secret_prefix
             .iter()
@@ -128,7 +119,7 @@ impl Sandbox {
             .join("_")
             .replace(['-', '.'], "_")
             .to_ascii_uppercase();
-        self.env(&variable, value)
+        self.env(&variable, &value)
     }
 
     /// Starts `argv` in the scope's project root, with `[stdin, stdout, stderr]`. The scope's
@@ -143,23 +134,45 @@ impl Sandbox {
             .spawn(argv, streams)
     }
 
+    /// Like [`Self::spawn`], on this process's own streams. In place of a terminal the command gets one of
+    /// its own, and Ctrl-Z stops it together with this process.
+    pub fn spawn_in_shell(&self, scope: &Scope, argv: &[impl AsRef<OsStr>]) -> Result<Process> {
+        self.prepare(scope, "exec", &digest_of_command(argv))?
+            .start(argv, Streams::Inherited)
+    }
+
     /// Turns `scope` and this sandbox into a command's rights, and records the command in the audit
     /// log. Every command starts here, whoever asks for it.
     ///
     /// The entry names `tool`, and has only the digest of the request, which may hold a secret.
     pub fn prepare(&self, scope: &Scope, tool: &str, request_hash: &Digest) -> Result<Prepared> {
-        let mut event = json!({
+        let mut command = json!({
             "tool": tool,
             "path": scope.project_root().to_string_lossy(),
             "agent": self.agent.as_ref().map(|(agent, _)| agent.name()),
-            "network": self.network,
             "request_hash": request_hash,
         });
         if let Some(run_id) = scope.run_id() {
-            event["run_id"] = run_id.into();
+            command["run_id"] = run_id.into();
         }
-        AuditLog::new(self.config.dirs()).append("command_run", event)?;
-        self.rights_on(scope)
+        let log = || AuditLog::new(self.config.dirs());
+        let policy = &self.boundary.policy;
+        let mut event = command.clone();
+        event["network"] = json!(self.network);
+        if self.network != Network::Shared && !policy.is_empty() {
+            event["network"] = json!(Network::Proxied);
+            event["hosts"] = policy.hosts.iter().map(ToString::to_string).collect();
+            event["keys"] = policy.keys.iter().map(ToString::to_string).collect();
+        }
+        log().append("command_run", event)?;
+        let mut prepared = self.rights_on(scope)?;
+        prepared.proxy = AssertUnwindSafe(PreparedProxy::new(
+            &mut prepared.spec,
+            policy,
+            log(),
+            command,
+        )?);
+        Ok(prepared)
     }
 
     /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
@@ -172,6 +185,8 @@ impl Sandbox {
         let home = &self.config.dirs().home;
         let mut spec = Spec::new(root);
         spec.network = self.network.clone();
+        spec.limits = self.boundary.limits;
+        spec.filters_system_calls = self.boundary.filters_system_calls;
         scope_rules::grant_roots(&mut spec, scope, self.config.dirs())?;
 
         let mut pinned = PinnedPaths::default();
@@ -221,6 +236,11 @@ impl Sandbox {
             }
         }
         scope_rules::hide_secrets(&mut spec, scope);
+        for file in &self.boundary.key_files {
+            if spec.access_to(file).is_some() || is_always_visible(file) {
+                spec.set_rule(file, Rule::Hide);
+            }
+        }
 
         for (name, value) in identity
             .into_iter()
@@ -228,7 +248,9 @@ impl Sandbox {
         {
             spec.set_env(name, value);
         }
-        if let Some(terminal) = env::var_os("TERM").filter(|_| io::stdout().is_terminal()) {
+        if let Some(terminal) =
+            env::var_os("TERM").filter(|_| io::stdout().is_terminal() || io::stderr().is_terminal())
+        {
             spec.set_env("TERM", terminal);
         }
         for (name, value) in &self.env {
@@ -239,6 +261,7 @@ impl Sandbox {
             spec,
             pinned,
             git: AssertUnwindSafe(git),
+            proxy: AssertUnwindSafe(None),
         })
     }
 }
@@ -267,11 +290,22 @@ pub struct Prepared {
     spec: Spec,
     pinned: PinnedPaths,
     git: AssertUnwindSafe<Option<(AgentGit, Synced)>>,
+    proxy: AssertUnwindSafe<Option<PreparedProxy>>,
 }
 
 impl Prepared {
     /// Starts `argv`, as [`Sandbox::spawn`] does.
     pub fn spawn(self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
+        self.start(argv, Streams::Given(streams))
+    }
+
+    /// A function that says in sentences what the command has been refused on the network so far.
+    pub fn refusals(&self) -> impl Fn() -> Vec<String> + use<> {
+        let refusals = self.proxy.as_ref().map(PreparedProxy::refusals);
+        move || refusals.iter().flat_map(Refusals::describe).collect()
+    }
+
+    fn start(self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Process> {
         own_checkout::warn_if_out_of_sight(&self.spec, argv);
         let watch = Watch::begin(&self.spec);
         let follower = self
@@ -279,9 +313,15 @@ impl Prepared {
             .0
             .map(|(git, synced)| Follower::start(git, synced))
             .transpose()?;
-        let process = self.spec.spawn(argv, streams)?;
+        let starting = self.spec.start(argv, streams)?;
+        let proxy = self
+            .proxy
+            .0
+            .map(|proxy| proxy.start(&starting))
+            .transpose()?;
+        let process = starting.release()?;
         let watcher = watch.over(process.supervisor())?;
-        Ok(process.keeping(AssertUnwindSafe((watcher, self.pinned, follower))))
+        Ok(process.keeping(AssertUnwindSafe((proxy, watcher, self.pinned, follower))))
     }
 
     /// The rights alone, for another process to carry out. An agent's commits then come out with the
@@ -297,6 +337,28 @@ impl fmt::Debug for Prepared {
             .field("spec", &self.spec)
             .finish_non_exhaustive()
     }
+}
+
+/// The text of `file`, less its last line break.
+pub(crate) fn read_secret(file: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    File::open(file)
+        .and_then(|secret| secret.take(LARGEST_SECRET + 1).read_to_end(&mut bytes))
+        .cannot("read the secret in", file)?;
+    let unfit = |why: String| {
+        Reason::ENV_NAME_INVALID.error(format!(
+            "the secret in {} cannot be a variable: {why}",
+            file.display()
+        ))
+    };
+    if bytes.len() as u64 > LARGEST_SECRET {
+        return Err(unfit("it is over 120 KiB".into()));
+    }
+    let value = text::decode(&bytes).map_err(unfit)?;
+    let line = value
+        .strip_suffix('\n')
+        .map(|line| line.strip_suffix('\r').unwrap_or(line));
+    Ok(line.unwrap_or(&value).to_owned())
 }
 
 /// The digest of the words, with a NUL byte between each two.

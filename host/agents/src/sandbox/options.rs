@@ -1,10 +1,11 @@
 //! What the user grants a command beside its scope.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 use paddock_common::{Reason, Result};
 use paddock_fs::Scope;
 
+use super::read_secret;
 use crate::{Agent, Agents, Sandbox};
 
 /// The user's own additions to what a plan or a project gives its commands.
@@ -17,6 +18,21 @@ pub struct CommandOptions {
     pub env: Vec<(String, String)>,
     /// Names and files, as [`Sandbox::secret`] takes them.
     pub secrets: Vec<(String, PathBuf)>,
+    /// The same, where each name is exactly that of the variable.
+    pub secret_variables: Vec<(String, PathBuf)>,
+    /// `HOST[:PORT]`, where the host may be `*.example.com` or `*`, or `@GROUP` of the settings.
+    pub allow_hosts: Vec<String>,
+    /// `PORT` or `OUTER:INNER`.
+    pub publish: Vec<String>,
+    /// `NAME@HOST[:PORT]=FILE`, the same without a file for this process's own variable, or a name that
+    /// the settings bind to a host.
+    pub keys: Vec<String>,
+    /// Bytes of memory, for the command and all that it starts.
+    pub memory: Option<u64>,
+    /// Processes and threads at once.
+    pub max_processes: Option<u32>,
+    /// Time by the clock.
+    pub timeout: Option<Duration>,
 }
 
 impl Agents {
@@ -40,16 +56,23 @@ impl Agents {
                 sandbox.env(name, value)?
             };
         }
-        for (name, file) in &options.secrets {
+        // Somebody will put the secret itself there, so a missing file is not named.
+        let find = |flag: &str, name: &str, file: &PathBuf| {
             let file = self.config().dirs().expand(file);
-            // Somebody will put the secret itself there, so a missing file is not named.
-            if !file.exists() {
-                let message =
-                    format!("--secret {name}= needs the path of a file, and there is no such file");
-                return Err(Reason::USAGE.error(message));
-            }
-            sandbox = sandbox.secret(name, &file)?;
+            let missing = || {
+                Reason::USAGE.error(format!(
+                    "{flag} {name}= needs the path of a file, and there is no such file"
+                ))
+            };
+            file.exists().then_some(file).ok_or_else(missing)
+        };
+        for (name, file) in &options.secrets {
+            sandbox = sandbox.secret(name, &find("--secret", name, file)?)?;
         }
+        for (name, file) in &options.secret_variables {
+            sandbox = sandbox.env(name, &read_secret(&find("--secret-env", name, file)?)?)?;
+        }
+        sandbox.boundary.add_options(self.config(), options)?;
         Ok(sandbox)
     }
 }

@@ -1,6 +1,6 @@
-use std::{ffi::OsString, process::Stdio};
+use std::{ffi::OsString, time::Duration};
 
-use paddock_agents::{Agents, CommandOptions, Sandbox};
+use paddock_agents::{Agents, CommandOptions, Sandbox, parse_memory, parse_timeout};
 use paddock_common::Result;
 
 use super::scope::{Granted, ScopeArgs};
@@ -16,12 +16,33 @@ pub(super) struct SandboxArgs {
     /// Share this machine's network
     #[arg(long)]
     network: bool,
+    /// Allow a host, on the ports 80 and 443 unless one is given; also *.DOMAIN, * or @GROUP
+    #[arg(long, value_name = "HOST[:PORT]")]
+    allow_host: Vec<String>,
+    /// Open a port of the command on your loopback
+    #[arg(long, value_name = "[OUTER:]PORT")]
+    publish: Vec<String>,
+    /// Let the command use a key for one host without seeing it; without =FILE, your variable NAME
+    #[arg(long, value_name = "NAME@HOST[:PORT][=FILE]")]
+    pub(super) key: Vec<String>,
     /// Set a variable; one of git's identity variables replaces the identity from git's settings
     #[arg(long, value_name = "NAME=VALUE", value_parser = super::pair)]
     env: Vec<(String, String)>,
     /// Set a variable from a file: api-key becomes API_KEY, after any secret_prefix
     #[arg(long, value_name = "NAME=FILE", value_parser = super::pair)]
     secret: Vec<(String, String)>,
+    /// Set the variable with exactly this name from a file
+    #[arg(long, value_name = "NAME=FILE", value_parser = super::pair)]
+    secret_env: Vec<(String, String)>,
+    /// The most memory for all of its processes together, such as 2G
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
+    memory: Option<u64>,
+    /// The most processes and threads at once
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    max_processes: Option<u32>,
+    /// End it after this time, such as 10m
+    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    timeout: Option<Duration>,
 }
 
 #[derive(clap::Args)]
@@ -51,11 +72,20 @@ impl SandboxArgs {
         let mut options = CommandOptions::default();
         options.network = self.network;
         options.env = self.env.clone();
-        options.secrets = self
-            .secret
-            .iter()
-            .map(|(name, file)| (name.clone(), file.into()))
-            .collect();
+        let with_paths = |pairs: &[(String, String)]| {
+            pairs
+                .iter()
+                .map(|(name, file)| (name.clone(), file.into()))
+                .collect()
+        };
+        options.secrets = with_paths(&self.secret);
+        options.secret_variables = with_paths(&self.secret_env);
+        options.allow_hosts = self.allow_host.clone();
+        options.publish = self.publish.clone();
+        options.keys = self.key.clone();
+        options.memory = self.memory;
+        options.max_processes = self.max_processes;
+        options.timeout = self.timeout;
         let agent = granted.session.as_ref().map(|session| &session.agent);
         agents.sandbox_with(&granted.scope, agent, &options)
     }
@@ -69,10 +99,9 @@ impl SandboxArgs {
         relay: &Relay,
         out: &mut Output,
     ) -> Outcome {
-        let streams = [Stdio::inherit(), Stdio::inherit(), Stdio::inherit()];
         let process = self
             .sandbox(agents, granted)?
-            .spawn(&granted.scope, command, streams)?;
+            .spawn_in_shell(&granted.scope, command)?;
         out.set_status(relay.wait_for(process)? as u8);
         Ok(())
     }

@@ -48,7 +48,7 @@ impl Args {
     pub(crate) fn run(mut self) -> Outcome {
         if !self.allow_exec && self.sandbox != SandboxArgs::default() {
             return Err(Reason::USAGE
-                .error("--network, --env and --secret are for commands; add --allow-exec")
+                .error("the network, keys, variables and limits are for commands; add --allow-exec")
                 .into());
         }
         let mut directories = mem::take(&mut self.directories).into_iter();

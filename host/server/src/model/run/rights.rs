@@ -40,6 +40,7 @@ impl Worktree {
         })?;
         require_within(&spec, &self.session.path())?;
         spec.network = network;
+        spec.filters_system_calls = true;
         Ok(spec)
     }
 

@@ -1,0 +1,134 @@
+//! From a spec to a running command.
+
+use std::{
+    ffi::OsStr,
+    fs,
+    io::PipeWriter,
+    path::{Path, PathBuf},
+    process::Stdio,
+};
+
+use paddock_common::Result;
+
+use crate::{
+    Access, NetworkInside, Process, Spec,
+    bubblewrap::{self, Launched, READY, unavailable},
+    layout::{Layout, Mount, STAGING},
+    limits::Enforcer,
+    namespaces,
+    terminal::{Relay, Terminal},
+};
+
+/// What a command reads and writes.
+#[derive(Debug)]
+pub enum Streams {
+    /// Its stdin, its stdout and its stderr.
+    Given([Stdio; 3]),
+    /// Those of this process, which stands in for it at the user's shell: Ctrl-Z stops both. In place of
+    /// a terminal it gets one of its own. Only one command at a time can be started so.
+    Inherited,
+}
+
+/// A sandbox that is built, and whose command has not begun.
+#[derive(Debug)]
+pub struct Starting {
+    // If this is dropped, the sandbox is killed before its gate opens.
+    process: Process,
+    gate: PipeWriter,
+    is_built: bool,
+}
+
+/// Checks that commands can be confined here. The error says how to mend it.
+pub fn check() -> Result<()> {
+    let mut spec = Spec::new("/");
+    // One grant inside another, as every project with a `.git` has.
+    spec.grant("/usr", Access::Read);
+    spec.grant("/usr/bin", Access::Read);
+    spec.spawn(&["true"], [Stdio::null(), Stdio::null(), Stdio::piped()])?
+        .wait()
+        .map(drop)
+}
+
+impl Spec {
+    /// Starts `argv` with `[stdin, stdout, stderr]`. It dies with the thread that started it.
+    pub fn spawn(&self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
+        self.start(argv, Streams::Given(streams))?.release()
+    }
+
+    /// Like [`Self::spawn`], but the command waits until it is released.
+    pub fn start(&self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Starting> {
+        let layout = Layout::of(self)?;
+        let is_in_users_shell = matches!(streams, Streams::Inherited);
+        let (streams, terminal) = match streams {
+            Streams::Given(streams) => (streams, None),
+            Streams::Inherited => Terminal::in_place_of_own().map_err(unavailable)?,
+        };
+        let controlling = terminal.as_ref().and_then(Terminal::controlling_stream);
+        let Launched {
+            bubblewrap,
+            reports,
+            gate,
+        } = bubblewrap::launch(self, &layout, argv, streams, controlling).map_err(unavailable)?;
+        let mut starting = Starting {
+            process: Process::new(bubblewrap, reports),
+            gate,
+            is_built: false,
+        };
+        let process = &mut starting.process;
+        process.has_own_session = controlling.is_some();
+
+        // If bubblewrap has failed, whoever waits for the process hears why.
+        let init = process.wait_for_path(Path::new(STAGING));
+        if is_in_users_shell {
+            let relay = Relay::start(terminal, init).map_err(unavailable)?;
+            process.keep(relay);
+        }
+        let (Some(init), Some(supervisor)) = (init, process.supervisor()) else {
+            return Ok(starting);
+        };
+        let in_memory = self.in_memory(&layout);
+        namespaces::finish_mounts(init, &layout.moves, &in_memory, self.limits.temp_size())
+            .map_err(|error| unavailable(format!("cannot finish its mounts: {error}")))?;
+        process.enforcer = Enforcer::start(self.limits, supervisor, in_memory)
+            .map_err(|error| unavailable(format!("cannot set its limits: {error}")))?;
+        starting.is_built = true;
+        Ok(starting)
+    }
+
+    /// The writable file systems that take memory.
+    fn in_memory(&self, layout: &Layout) -> Vec<PathBuf> {
+        let is_scratch = |(_, mount): &&(PathBuf, Mount)| matches!(mount, Mount::Scratch);
+        let mut paths: Vec<PathBuf> = layout
+            .mounts
+            .iter()
+            .filter(is_scratch)
+            .map(|(path, _)| path.clone())
+            .collect();
+        paths.push("/dev".into());
+        // Otherwise a grant covers it.
+        if !Path::new(Self::HOME)
+            .ancestors()
+            .any(|path| self.rules.contains_key(path))
+        {
+            paths.push(Self::HOME.into());
+        }
+        paths
+    }
+}
+
+impl Starting {
+    /// The sandbox's network. `None` if the sandbox has failed, which its process will report.
+    pub fn network(&self) -> Result<Option<NetworkInside>> {
+        let init = self.process.init.filter(|_| self.is_built);
+        init.map(NetworkInside::of).transpose().map_err(unavailable)
+    }
+
+    /// Lets the command begin.
+    pub fn release(self) -> Result<Process> {
+        if let Some(init) = self.process.init.filter(|_| self.is_built) {
+            fs::create_dir(namespaces::path_in(init, Path::new(READY))).map_err(unavailable)?;
+        }
+        drop(self.gate);
+        Ok(self.process)
+    }
+}
