@@ -1,6 +1,8 @@
 //! What has to hold for any input to Paddock's own parsers. `scripts/fuzz` searches for an input
 //! that breaks it. The test here tries the seeds, past findings among them, and changes to them.
 
+mod network;
+
 use std::fs;
 
 use paddock_common::{Config, Dirs, Limits, TomlFile};
@@ -13,11 +15,13 @@ use tempfile::TempDir;
 pub type Check = fn(&[u8]) -> bool;
 
 /// By the name of their folder of seeds.
-pub const PARSERS: [(&str, Check); 4] = [
+pub const PARSERS: [(&str, Check); 6] = [
     ("url", url),
     ("manifest", manifest),
     ("policy", policy),
     ("audit", audit),
+    ("host", network::host),
+    ("proxy", network::proxy),
 ];
 
 /// What is passed on has no secret left in it, and means the same when it is read again.
@@ -113,7 +117,11 @@ fn the_rules_hold_for_the_seeds_and_for_changes_to_them() {
 
         let byte = prop_oneof![any::<u8>(), select(&b"/:@?#[]%.\"\\\n{},= "[..])];
         let changes = vec((any::<Index>(), 0..4_usize, vec(byte, 0..3)), 1..4);
-        let cases = if name == "url" { 50_000 } else { 1000 };
+        let cases = if matches!(name, "url" | "host") {
+            50_000
+        } else {
+            1000
+        };
         let config = Config {
             cases,
             rng_seed: RngSeed::Fixed(8),
