@@ -1,4 +1,4 @@
-use std::cell::Cell;
+use std::{cell::Cell, fs};
 
 use anyhow::Result;
 
@@ -65,6 +65,71 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             bare,
         )?,
         4.0,
+    );
+
+    let exec = || time(&mut bench.paddock(&["exec", "--dir", "app", "true"]));
+    let run = || time(&mut bench.paddock(&["agent", "run", "a0", "--repo", "app", "--", "true"]));
+    report(
+        "`agent run -- true`, 2000 files",
+        "`exec -- true`",
+        pair(60, run, exec)?,
+        2.0,
+    );
+
+    let mut names: Vec<String> = Vec::new();
+    for entry in fs::read_dir(bench.path(".local/share/paddock/workspaces"))? {
+        names.push(entry?.file_name().to_string_lossy().into_owned());
+    }
+    while names.len() < 50 {
+        names.push(name());
+    }
+    for name in &names {
+        let work =
+            "echo more >> d0/f0; git commit --quiet --all --message=work; echo more >> d0/f1";
+        succeed(&mut bench.paddock(&[
+            "agent", "run", name, "--repo", "app", "--", "sh", "-c", work,
+        ]))?;
+    }
+    let list = || time(&mut bench.paddock(&["agent", "list"]));
+    let status_of_each = || {
+        let status = |name| {
+            time(&mut bench.command(
+                "git",
+                &[
+                    "-C",
+                    &format!(".local/share/paddock/workspaces/{name}"),
+                    "status",
+                ],
+            ))
+        };
+        names.iter().map(status).sum()
+    };
+    let list_after_a_commit = || {
+        succeed(&mut bench.command(
+            "git",
+            &[
+                "-C",
+                "app",
+                "commit",
+                "--quiet",
+                "--allow-empty",
+                "--message=more",
+            ],
+        ))?;
+        list()
+    };
+    let peer = "`git status` in each";
+    report(
+        "`agent list`, 50 agents with work",
+        peer,
+        pair(7, list, status_of_each)?,
+        None,
+    );
+    report(
+        "The same, after their branch has moved",
+        peer,
+        pair(3, list_after_a_commit, status_of_each)?,
+        None,
     );
     Ok(())
 }

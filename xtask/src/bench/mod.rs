@@ -6,6 +6,7 @@ mod grep;
 mod list;
 mod mcp;
 mod measure;
+mod network;
 mod process;
 mod resolve;
 mod scale;
@@ -32,6 +33,7 @@ const ALL: &[(&str, Benchmark)] = &[
     ("mcp", mcp::run),
     ("calls", calls::run),
     ("agents", agents::run),
+    ("network", network::run),
     ("scale", scale::run),
     ("server", server::run),
 ];
