@@ -11,6 +11,7 @@ mod mcp;
 mod toolchains;
 mod tools;
 mod unprivileged;
+mod web;
 #[macro_use]
 mod run;
 
@@ -22,6 +23,7 @@ pub(crate) use home::Home;
 pub(crate) use http::FileServer;
 pub(crate) use mcp::Mcp;
 pub(crate) use run::{Run, RunExt, on_terminal, wait_until};
+pub(crate) use web::Web;
 
 /// The same cases on every run, and nothing written into the source tree.
 pub(crate) fn seeded(cases: u32) -> proptest::test_runner::TestRunner {
