@@ -3,20 +3,17 @@
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
-    sync::{Mutex, PoisonError},
 };
 
-use paddock_common::{Reason, Result, parallel};
+use paddock_common::{Reason, Result};
 
-use super::{Final, Root, Scope, is_git};
-use crate::{Kind, handle::Handle};
-
-/// The search for `.git` mostly waits for the kernel, and gains nothing from more.
-const MOST_THREADS: usize = 4;
+use super::{Final, Root, Scope, is_git, search};
+use crate::Kind;
 
 impl Scope {
     /// The roots, and each place inside them where the right to write changes, outermost first.
-    /// That includes every `.git` there is now, so it walks the writable roots.
+    /// That includes every `.git` there is now, so it walks the writable roots. A directory that
+    /// cannot be searched for one is read-only.
     ///
     /// A mount needs something to cover. A protected path that is missing, or that is a symlink,
     /// is left out with a warning.
@@ -30,16 +27,9 @@ impl Scope {
             .chain(rules.protected.iter().map(|protection| &protection.path))
             .cloned()
             .collect();
-        // Under `--allow-all`, the whole machine is not searched.
-        for root in roots
-            .iter()
-            .filter(|root| root.path.parent().is_some() && self.allows_writing_in(&root.path))
-        {
-            let top = self.resolve_real(&root.path)?.open_dir()?;
-            if self.playground() != Some(&root.path) {
-                places.extend(find_git(top, &root.path)?);
-            }
-        }
+        let mut of_git = self.find_git()?;
+        of_git.sort();
+        places.extend(of_git.iter().cloned());
         places.sort();
         places.dedup();
 
@@ -49,7 +39,7 @@ impl Scope {
             .collect();
         for place in places {
             let around = place.ancestors().find_map(|ancestor| areas.get(ancestor));
-            let writable = self.check_write(&place).is_ok();
+            let writable = self.may_write(&place) && of_git.binary_search(&place).is_err();
             if around.is_none_or(|&around| around == writable) || self.is_hidden(&place) {
                 continue;
             }
@@ -77,6 +67,24 @@ impl Scope {
             .collect())
     }
 
+    /// Every `.git` in the writable roots, and every directory there that cannot be listed.
+    #[doc(hidden)]
+    pub fn find_git(&self) -> Result<Vec<PathBuf>> {
+        let mut found = Vec::new();
+        for Root { path, .. } in self.roots() {
+            // Under `--allow-all`, the whole machine is not searched.
+            if path.parent().is_none() || !self.allows_writing_in(&path) {
+                continue;
+            }
+            let top = self.resolve_real(&path)?.open_dir()?;
+            if self.playground() != Some(&path) {
+                let is_wanted = |place: &Path, _| place.file_name().is_some_and(is_git);
+                found.extend(search::find(&top, &path, &is_wanted)?);
+            }
+        }
+        Ok(found)
+    }
+
     /// Whether the rules let the real path `path` be written. Asking is no violation, and is not logged.
     pub fn may_write(&self, path: &Path) -> bool {
         self.check_write(path).is_ok()
@@ -86,39 +94,6 @@ impl Scope {
         match self.resolve_absolute(path.to_owned(), Reason::PATH_ESCAPE, Final::Keep)? {
             found if found.path() == path => Ok(found),
             _ => Err(Reason::SYMLINK_ESCAPE.error("there is a symbolic link on the way")),
-        }
-    }
-}
-
-/// Every `.git` below `top`.
-fn find_git(top: Handle, path: &Path) -> Result<Vec<PathBuf>> {
-    let found = Mutex::default();
-    parallel::pool(parallel::cores().min(MOST_THREADS))?
-        .scope(|tasks| search(tasks, &top, path.to_owned(), &found));
-    Ok(found.into_inner().unwrap_or_else(PoisonError::into_inner))
-}
-
-/// A directory is opened only when its task starts, to keep few of them open.
-fn search<'a>(
-    tasks: &rayon::Scope<'a>,
-    directory: &Handle,
-    path: PathBuf,
-    found: &'a Mutex<Vec<PathBuf>>,
-) {
-    for (name, kind) in directory.entries().unwrap_or_default() {
-        if is_git(&name) {
-            found
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .push(path.join(name));
-        } else if kind == Kind::Directory {
-            let parent = directory.clone();
-            let path = path.join(&name);
-            tasks.spawn(move |tasks| {
-                if let Ok(child) = parent.open_dir(&name) {
-                    search(tasks, &child, path, found);
-                }
-            });
         }
     }
 }

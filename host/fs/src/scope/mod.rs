@@ -6,6 +6,7 @@ mod paths;
 mod policy;
 mod protection;
 mod resolve;
+mod search;
 mod spelling;
 mod temp;
 
