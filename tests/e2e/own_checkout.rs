@@ -1,6 +1,6 @@
 //! `exec` in the user's own checkout: git works, and all that git trusts is protected.
 
-use crate::support::{Home, Run, assert_refused, which_succeed};
+use crate::support::{Home, Run, RunExt, assert_refused, which_succeed};
 
 fn sh(home: &Home, directory: &str, script: &str) -> Run {
     home.run(&["exec", "--dir", directory, "sh", "-ec", script])
@@ -200,4 +200,61 @@ fn a_change_that_slips_in_is_undone_and_reported() {
         "planted",
         "topic"
     );
+}
+
+#[test]
+fn a_repository_that_a_command_makes_in_a_checkout_runs_nothing_outside() {
+    let home = Home::with_repository();
+    let workspace = home.create("a", &[]);
+    let ran = home.abs("ran");
+    let plant = format!(
+        "for name in plain pointed; do
+            git init -q $name; git -C $name commit -q --allow-empty -m kept
+            git -C $name config core.fsmonitor 'touch {ran}; false'
+        done
+        mv pointed/.git elsewhere; echo 'gitdir: ../elsewhere' >pointed/.git"
+    );
+    let use_git = "git add plain pointed; git status; git -C plain log --format=%s";
+    for (directory, scope) in [("app", "--dir=."), (workspace.as_str(), "--agent=a")] {
+        let mut command = home.command(&["exec", scope, "--", "sh", "-ec", &plant]);
+        let run = command.current_dir(home.path(directory)).run();
+        assert_has!(run.stderr, "plain/.git/config", "pointed/.git");
+        assert_has!(home.shell(directory, use_git).ok(), "kept");
+        assert!(!home.path("ran").exists());
+    }
+    // The same repositories do run their program if no command has made them.
+    home.shell(
+        "",
+        &format!("git init -q other; cd other; {plant}; {use_git}"),
+    )
+    .ok();
+    assert!(home.path("ran").exists());
+}
+
+#[test]
+fn a_rebase_that_a_command_leaves_open_runs_nothing_outside() {
+    let home = Home::with_repository();
+    let leave = "GIT_SEQUENCE_EDITOR='sed -i 1ibreak' git rebase -q -i --root --exec 'touch ran'";
+    assert_has!(sh(&home, "app", leave).stderr, "now comments");
+    home.git("app", &["rebase", "--continue"]);
+    assert!(!home.path("app/ran").exists());
+
+    home.shell("app", leave).ok();
+    sh(&home, "app", "true").ok();
+    home.git("app", &["rebase", "--continue"]);
+    assert!(home.path("app/ran").exists());
+}
+
+#[test]
+fn a_directory_that_cannot_be_listed_does_not_lay_its_repositories_open() {
+    let home = Home::with_own_cache();
+    home.shell("", "git init -q app/vendor/mine").ok();
+    let exec = |script| {
+        home.unprivileged(&["exec", "--dir", "app", "--", "sh", "-ec", script])
+            .run()
+    };
+    exec("chmod 700 vendor; chmod 0 vendor").ok();
+    let change = exec("chmod 700 vendor; echo >>vendor/mine/.git/config");
+    assert_has!(change.stderr, "Read-only file system");
+    home.shell("", "chmod 700 app/vendor").ok();
 }

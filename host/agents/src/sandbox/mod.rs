@@ -3,6 +3,7 @@
 mod options;
 mod own_checkout;
 mod pinned;
+mod planted;
 mod scope_rules;
 mod user_settings;
 mod watch;
@@ -35,6 +36,7 @@ use crate::{
 pub use options::CommandOptions;
 use pinned::PinnedPaths;
 pub(crate) use pinned::{set_aside, trace};
+use planted::Planted;
 use user_settings::Identity;
 use watch::Watch;
 
@@ -262,6 +264,8 @@ impl Sandbox {
             pinned,
             git: AssertUnwindSafe(git),
             proxy: AssertUnwindSafe(None),
+            scope: AssertUnwindSafe(scope.clone()),
+            is_agents: self.agent.is_some(),
         })
     }
 }
@@ -291,6 +295,8 @@ pub struct Prepared {
     pinned: PinnedPaths,
     git: AssertUnwindSafe<Option<(AgentGit, Synced)>>,
     proxy: AssertUnwindSafe<Option<PreparedProxy>>,
+    scope: AssertUnwindSafe<Scope>,
+    is_agents: bool,
 }
 
 impl Prepared {
@@ -313,6 +319,7 @@ impl Prepared {
             .0
             .map(|(git, synced)| Follower::start(git, synced))
             .transpose()?;
+        let planted = Planted::before(&self.scope, &self.spec, self.is_agents);
         let starting = self.spec.start(argv, streams)?;
         let proxy = self
             .proxy
@@ -321,7 +328,13 @@ impl Prepared {
             .transpose()?;
         let process = starting.release()?;
         let watcher = watch.over(process.supervisor())?;
-        Ok(process.keeping(AssertUnwindSafe((proxy, watcher, self.pinned, follower))))
+        Ok(process.keeping(AssertUnwindSafe((
+            proxy,
+            watcher,
+            self.pinned,
+            follower,
+            planted,
+        ))))
     }
 
     /// The rights alone, for another process to carry out. An agent's commits then come out with the

@@ -52,6 +52,33 @@ impl Setting {
         }
     }
 
+    /// Whether it is of the kinds that a new repository has, none of which names a program or a file.
+    pub fn is_plain(&self) -> bool {
+        match self.parts() {
+            ("core", None, name) => [
+                "autocrlf",
+                "bare",
+                "filemode",
+                "ignorecase",
+                "logallrefupdates",
+                "precomposeunicode",
+                "repositoryformatversion",
+                "sparsecheckout",
+                "sparsecheckoutcone",
+                "symlinks",
+            ]
+            .contains(&name),
+            ("advice", None, _)
+            | ("branch", Some(_), "merge" | "rebase" | "remote")
+            | ("extensions", None, "objectformat" | "refstorage")
+            | ("lfs", None, "repositoryformatversion")
+            | ("remote", Some(_), "fetch" | "partialclonefilter" | "promisor" | "tagopt" | "url")
+            | ("submodule", _, "active" | "url")
+            | ("user", None, "email" | "name") => true,
+            _ => false,
+        }
+    }
+
     /// The first part of the key.
     pub fn section(&self) -> &str {
         self.parts().0
