@@ -474,3 +474,18 @@ fn a_killed_ephemeral_agent_goes_with_the_next_command_unless_it_holds_work() {
     }
     assert_eq!(home.agents("name"), ["busy"]);
 }
+
+#[test]
+fn a_commit_in_a_detached_worktree_of_the_agents_own_is_work() {
+    for mode in GIT_MODES {
+        let home = Home::with_repository();
+        home.create("a", &["--mode", mode]);
+        let work = "git worktree add -q --detach /tmp/side; cd /tmp/side
+            echo work >file; git add file; git commit -qm work";
+        home.as_agent("a", work).ok();
+        home.run(&["agent", "remove", "a", "--json"])
+            .fails(3, "agent_has_work");
+        home.as_agent("a", "git worktree remove /tmp/side").ok();
+        home.run(&["agent", "remove", "a"]).ok();
+    }
+}

@@ -82,6 +82,18 @@ impl RefFiles<'_> {
         Ok(commits)
     }
 
+    /// The commits that its linked worktrees have checked out with no branch.
+    pub fn detached_in_worktrees(self) -> Result<Vec<String>> {
+        let worktrees = self.0.join("worktrees");
+        let mut commits = Vec::new();
+        for entry in nofollow::entries(&worktrees)? {
+            if let Some(Head::Detached(commit)) = RefFiles(&worktrees.join(entry.name)).head() {
+                commits.push(commit);
+            }
+        }
+        Ok(commits)
+    }
+
     /// Checks out a branch or a commit, and changes no other file.
     pub fn set_head(self, head: &Head) -> Result<()> {
         let text = match head {

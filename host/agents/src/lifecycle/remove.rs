@@ -191,6 +191,12 @@ fn way_to_keep(agent: &Agent, unsaved: &Unsaved) -> &'static str {
         _ if !unsaved.submodules.is_empty() => {
             "commit any changes, and push the submodule or run `paddock agent fetch`"
         }
+        _ if unsaved.files.is_empty()
+            && !unsaved.tips.is_empty()
+            && unsaved.tips.iter().all(Tip::is_stash) =>
+        {
+            "run `git stash pop` or `git stash drop` in the agent"
+        }
         Mode::GitWorktree => "run `paddock agent merge`, or `git merge` for a side branch",
         Mode::Clone => {
             "run `paddock agent merge`, or commit any changes and run `paddock agent fetch`"

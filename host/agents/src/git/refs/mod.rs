@@ -21,6 +21,9 @@ use super::{
 /// The real ref of the stash has only its newest entry, so each entry is given a name below it.
 const STASH: &str = "refs/stash";
 
+/// The detached `HEAD` of a worktree that the agent has added is given a name below this.
+const DETACHED: &str = "refs/detached";
+
 /// New values by name. `None` deletes a ref.
 type Changes = BTreeMap<String, Option<String>>;
 
@@ -90,6 +93,9 @@ fn read_inner(pass: Pass, known: &Known) -> Result<(Refs, Vec<Error>)> {
     stashes.extend(refs.remove(STASH));
     for commit in stashes {
         refs.insert(format!("{STASH}/{}", &commit[..12]), commit);
+    }
+    for commit in pass.link.inside().detached_in_worktrees()? {
+        refs.insert(format!("{DETACHED}/{}", &commit[..12]), commit);
     }
     let mut problems = Vec::new();
     for name in damaged {
