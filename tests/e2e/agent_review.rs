@@ -146,3 +146,25 @@ fn undo_leaves_ignored_files_alone_and_works_in_a_plain_directory() {
         );
     }
 }
+
+#[test]
+fn undo_reaches_into_submodules_and_nested_repositories() {
+    for mode in GIT_MODES {
+        let home = Home::with_repository();
+        let add = "git init -q lib; cd lib; echo one >file; git add file; git commit -qm one
+            cd ../app; git submodule -q add ../lib lib; git commit -qm lib";
+        home.shell("", add).ok();
+        let workspace = home.create("a", &["--mode", mode]);
+        let prepare = "git submodule -q update --init; echo good >lib/file
+            git init -q nested; echo good >nested/file";
+        home.shell(&workspace, prepare).ok();
+
+        let spoil = "rm nested/file; cd lib; echo bad >file; git commit -qam bad";
+        home.run_agent("a", spoil).ok();
+        let look = "git -C lib log -1 --format=%s; cat lib/file; ls nested";
+        home.run(&["agent", "undo", "a"]).ok();
+        assert_eq!(home.as_agent("a", look).ok(), "one\ngood\nfile");
+        home.run(&["agent", "undo", "a"]).ok();
+        assert_eq!(home.as_agent("a", look).ok(), "bad\nbad");
+    }
+}

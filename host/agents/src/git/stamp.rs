@@ -69,10 +69,6 @@ impl TreeStamp {
             .as_ref()
             .is_some_and(|digest| *digest == walk(top, &ignored).0)
     }
-
-    pub(crate) fn ignored(&self) -> Vec<PathBuf> {
-        self.ignored.iter().map(PathBuf::from).collect()
-    }
 }
 
 /// The digest of the names and times below `top`, and when the last of them changed.
@@ -128,7 +124,17 @@ pub(super) fn inner_digest(inner: &Path) -> Digest {
         let loose = nofollow::files_below(&refs).unwrap_or_default();
         let others =
             ["HEAD", "index", "packed-refs", "logs/refs/stash"].map(|name| git_dir.join(name));
-        for path in loose.iter().map(|name| refs.join(name)).chain(others) {
+        let worktrees = git_dir.join("worktrees");
+        let added = nofollow::entries(&worktrees).unwrap_or_default();
+        let heads = added
+            .iter()
+            .map(|entry| worktrees.join(&entry.name).join("HEAD"));
+        for path in loose
+            .iter()
+            .map(|name| refs.join(name))
+            .chain(others)
+            .chain(heads)
+        {
             text.push_str(&format!("{path:?} {:?}\n", Stamp::of(&path)));
         }
         if depth < DEEPEST_SUBMODULE {

@@ -2,16 +2,20 @@
 //!
 //! That has a copy of the index, and its own copy of each object that the user's repository is not sure
 //! to keep. So nothing that the run does can spoil it.
+//!
+//! git does not look into a submodule or a nested repository, so each of those is a *part* with a
+//! checkpoint of its own, in `parts/NUMBER`.
 
 use std::{
     collections::BTreeMap,
+    ffi::OsString,
     fs,
     path::{Path, PathBuf},
     time::SystemTime,
 };
 
 use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
-use paddock_git::{Head, Inspection, copy_index};
+use paddock_git::{Changes, Head, Inspection, Subject, copy_index};
 use paddock_sandbox::Access;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -27,13 +31,23 @@ const FILE: &str = "checkpoint.json";
 
 #[derive(Serialize, Deserialize)]
 struct Checkpoint {
+    /// The workspace itself comes first.
+    parts: Vec<Part>,
+    /// While these two hold, the workspace is still as it was.
+    activity: Option<Digest>,
+    stamp: TreeStamp,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Part {
+    /// Relative to the workspace.
+    path: OsString,
     /// The files.
     tree: String,
     head: Option<Head>,
     commit: Option<String>,
-    /// While these two hold, the workspace is still as it was.
-    activity: Option<Digest>,
-    stamp: TreeStamp,
+    /// Relative to the part.
+    ignored: Vec<OsString>,
 }
 
 impl Agents {
@@ -52,7 +66,7 @@ impl Agents {
         // An older one would take back more than the run.
         store::remove_tree(&directory.join("last"))?;
         let workspace = self.open(agent)?;
-        workspace.record(&workspace.inspect()?, &directory.join("next"))?;
+        workspace.record(&directory.join("next"))?;
         promote(&directory)
     }
 
@@ -73,16 +87,12 @@ impl Agents {
             json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
         )?;
         let workspace = self.open(agent)?;
-        workspace.record(&workspace.inspect()?, &directory.join("next"))?;
+        workspace.record(&directory.join("next"))?;
 
-        let mut subject = workspace.subject();
-        subject.stores.push(last.join("objects"));
-        let inspection = workspace.inspect_with(subject, Access::Write)?;
-        inspection.snapshot(&inspection.changes()?)?;
-        // The run may have made git stop ignoring a file, which the checkpoint then lacks.
-        inspection.restore(&wanted.tree, &wanted.stamp.ignored())?;
+        for (number, part) in wanted.parts.iter().enumerate() {
+            workspace.restore(part, &place_of_part(&last, number))?;
+        }
         if let Some((git, _)) = &workspace.git {
-            restore_git(&git.top, &wanted, &last)?;
             git.sync()?.warn();
         }
         promote(&directory)
@@ -95,31 +105,72 @@ impl Agents {
 
 impl Workspace<'_> {
     /// Writes a checkpoint into the directory `place`.
-    fn record(&self, inspection: &Inspection, place: &Path) -> Result<()> {
+    fn record(&self, place: &Path) -> Result<()> {
         let started = SystemTime::now();
-        let git = self.git.as_ref().map(|(git, _)| git);
-        let activity = git.map(|git| git.activity());
-        let commit = self.head();
+        let activity = self.git.as_ref().map(|(git, _)| git.activity());
         store::remove_tree(place)?;
-        store::create_private_dir(place)?;
-        let changes = inspection.changes()?;
-        if let Some(git) = git {
-            copy_index(&git.top.inner, place)?;
-            copy_unfinished(&git.top.inner, place)?;
-            if commit != self.agent.base_commit || !changes.staged.is_empty() {
-                let lasting = git
-                    .base()
-                    .into_iter()
-                    .chain(git.target().map(|target| target.commit));
-                let known: Vec<_> = lasting
-                    .flat_map(|commit| [format!("{commit}^{{tree}}"), commit])
-                    .collect();
-                inspection.keep_objects(commit.as_slice(), &known)?;
+
+        let mut tops = vec![self.agent.path.clone()];
+        let submodules = self.links().iter().skip(1);
+        tops.extend(submodules.filter_map(|link| link.work_tree.clone()));
+        let mut parts = Vec::new();
+        let mut ignored = Vec::new();
+        while let Some(top) = tops.get(parts.len()).cloned() {
+            let inspection = self.inspect_with(self.subject_at(&top), Access::Read)?;
+            let changes = inspection.changes()?;
+            let place = place_of_part(place, parts.len());
+            let part = self.record_part(&top, &inspection, &changes, &place)?;
+            ignored.extend(
+                changes
+                    .ignored
+                    .iter()
+                    .map(|path| Path::new(&part.path).join(path)),
+            );
+            parts.push(part);
+            for nested in changes.repositories.iter().map(|path| top.join(path)) {
+                if !tops.contains(&nested) {
+                    tops.push(nested);
+                }
             }
+        }
+        let checkpoint = Checkpoint {
+            parts,
+            activity,
+            stamp: TreeStamp::as_of(started, &self.agent.path, &ignored),
+        };
+        records::write_versioned(&place.join(FILE), &checkpoint)
+    }
+
+    fn record_part(
+        &self,
+        top: &Path,
+        inspection: &Inspection,
+        changes: &Changes,
+        place: &Path,
+    ) -> Result<Part> {
+        let link = self.link_at(top);
+        let commit = link.and_then(Link::head_commit);
+        store::create_private_dir(place)?;
+        if let Some(link) = link {
+            copy_index(&link.inner, place)?;
+            copy_unfinished(&link.inner, place)?;
+        }
+        // A submodule's objects are in its outer directory, which lasts as long as the agent.
+        if let Some((git, _)) = self.git.as_ref().filter(|_| top == self.agent.path)
+            && (commit != self.agent.base_commit || !changes.staged.is_empty())
+        {
+            let lasting = git
+                .base()
+                .into_iter()
+                .chain(git.target().map(|target| target.commit));
+            let known: Vec<_> = lasting
+                .flat_map(|commit| [format!("{commit}^{{tree}}"), commit])
+                .collect();
+            inspection.keep_objects(commit.as_slice(), &known)?;
         }
         let tree = match &commit {
             Some(commit) if changes.paths().next().is_none() => commit.clone(),
-            _ => inspection.snapshot(&changes)?,
+            _ => inspection.snapshot(changes)?,
         };
         nofollow::remove_file(&inspection.scratch().join("objects/info/alternates"))?;
         for name in ["objects", "lfs"] {
@@ -129,15 +180,60 @@ impl Workspace<'_> {
                 nofollow::rename(&inspection.scratch().join(name), &place.join(name))?;
             }
         }
-        let checkpoint = Checkpoint {
+        Ok(Part {
+            path: top.strip_prefix(&self.agent.path).unwrap_or(top).into(),
             tree,
-            head: git.and_then(|git| git.top.inside().head()),
+            head: link.and_then(|link| link.inside().head()),
             commit,
-            activity,
-            stamp: TreeStamp::as_of(started, &self.agent.path, &changes.ignored),
-        };
-        records::write_versioned(&place.join(FILE), &checkpoint)
+            ignored: changes.ignored.iter().map(OsString::from).collect(),
+        })
     }
+
+    fn restore(&self, part: &Part, place: &Path) -> Result<()> {
+        let top: PathBuf = self.agent.path.join(&part.path).components().collect();
+        let link = self.link_at(&top);
+        if link.is_none() && part.commit.is_some() {
+            log::warn!(
+                "{} is no longer a submodule, so it stays as it is",
+                top.display()
+            );
+            return Ok(());
+        }
+        nofollow::create_dir(&top)?;
+        let mut subject = self.subject_at(&top);
+        subject.stores.push(place.join("objects"));
+        let inspection = self.inspect_with(subject, Access::Write)?;
+        inspection.snapshot(&inspection.changes()?)?;
+        // The run may have made git stop ignoring a file, which the checkpoint then lacks.
+        let ignored: Vec<_> = part.ignored.iter().map(PathBuf::from).collect();
+        inspection.restore(&part.tree, &ignored)?;
+        link.map_or(Ok(()), |link| restore_git(link, part, place))
+    }
+
+    fn links(&self) -> &[Link] {
+        self.git.as_ref().map_or(&[], |(_, synced)| &synced.links)
+    }
+
+    fn link_at(&self, top: &Path) -> Option<&Link> {
+        let is_there = |link: &&Link| link.work_tree.as_deref() == Some(top);
+        self.links().iter().find(is_there)
+    }
+
+    /// A nested repository counts as a plain directory, since no command can change its `.git`.
+    fn subject_at(&self, top: &Path) -> Subject {
+        match self.link_at(top) {
+            _ if top == self.agent.path => self.subject(),
+            Some(link) => link.subject(),
+            None => Subject {
+                work_tree: Some(top.to_owned()),
+                ..Subject::default()
+            },
+        }
+    }
+}
+
+fn place_of_part(checkpoint: &Path, number: usize) -> PathBuf {
+    checkpoint.join("parts").join(number.to_string())
 }
 
 fn read(place: &Path) -> Result<Option<Checkpoint>> {
@@ -154,7 +250,7 @@ fn promote(directory: &Path) -> Result<()> {
 }
 
 /// No command is running, so any lock is one that a killed git has left.
-fn restore_git(link: &Link, wanted: &Checkpoint, place: &Path) -> Result<()> {
+fn restore_git(link: &Link, wanted: &Part, place: &Path) -> Result<()> {
     let locked = ["HEAD", "index", "packed-refs"]
         .into_iter()
         .chain(wanted.head.as_ref().and_then(Head::branch));
