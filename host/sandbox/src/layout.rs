@@ -61,9 +61,10 @@ impl Layout {
                 Some((_, Rule::Grant { .. })) => layout.stage(path),
                 Some((outer, _)) => rebase(path, outer, &locations[outer]),
             };
-            layout
-                .mounts
-                .push((location.clone(), Mount::for_rule(path, rule)?));
+            layout.mounts.push((
+                location.clone(),
+                Mount::for_rule(&real_place(&rules, path), rule)?,
+            ));
             locations.insert(path, location);
         }
         Ok(layout)
@@ -104,6 +105,23 @@ fn enclosing<'a>(rules: &'a BTreeMap<PathBuf, Rule>, path: &Path) -> Option<(&'a
         .take_while(|parent| *parent != "/dev");
     let (outer, rule) = parents.find_map(|parent| rules.get_key_value(parent))?;
     Some((outer, rule))
+}
+
+/// Where this process finds what a rule hides. For any other rule, `path` itself.
+fn real_place(rules: &BTreeMap<PathBuf, Rule>, path: &Path) -> PathBuf {
+    match (&rules[path], enclosing(rules, path)) {
+        (
+            Rule::Hide,
+            Some((
+                outer,
+                Rule::Grant {
+                    source: Some(source),
+                    ..
+                },
+            )),
+        ) => rebase(path, outer, source),
+        _ => path.to_owned(),
+    }
 }
 
 /// Where `path`, which is below `old`, is if `old` is moved to `new`.
