@@ -24,6 +24,7 @@ impl Dir {
             match target.kind() {
                 Some(Kind::Directory) => Ok(()),
                 Some(_) => Err(Reason::PATH_EXISTS.error("a file is already there")),
+                None if self.scope.hides(target.path(), true) => Err(would_be_hidden()),
                 None => self.change("directory_created", target.path(), json!({}), || {
                     target
                         .make_parents()?
@@ -53,13 +54,15 @@ impl Dir {
                 target.path(),
                 json!({ "recursive": recursive }),
                 || {
-                    let remove = |parent: &Handle, name: &OsStr, kind| {
-                        parent.remove(name, kind).map_err(io_error)
+                    let remove = |parent: &Handle, path: &Path, kind| {
+                        parent
+                            .remove(path.file_name().unwrap_or_default(), kind)
+                            .map_err(io_error)
                     };
                     if kind == Kind::Directory && recursive {
-                        self.visit_bottom_up(&target.open_dir()?, 1, &remove)?;
+                        self.visit_bottom_up(&target.open_dir()?, target.path(), 1, &remove)?;
                     }
-                    remove(&target.parent, &target.name, kind)
+                    target.parent.remove(&target.name, kind).map_err(io_error)
                 },
             )
         })
@@ -80,6 +83,7 @@ impl Dir {
             if to.path().starts_with(from.path()) {
                 return Err(Reason::IO_FAILED.error("a directory cannot be moved into itself"));
             }
+            self.check_arrival(&from, to.path())?;
             self.change(
                 "path_moved",
                 from.path(),
@@ -100,6 +104,17 @@ impl Dir {
         })
     }
 
+    /// A move must not put anything at a hidden path.
+    fn check_arrival(&self, from: &Resolved, to: &Path) -> Result<()> {
+        if self.scope.hide_patterns().is_none() || from.kind() != Some(Kind::Directory) {
+            return Ok(());
+        }
+        if self.scope.hides(to, true) {
+            return Err(would_be_hidden());
+        }
+        self.visit_bottom_up(&from.open_dir()?, to, 1, &|_, _, _| Ok(()))
+    }
+
     /// The playground is often on another file system than the project.
     fn move_by_copy(&self, from: &Resolved, parent: &Handle, name: &OsStr) -> Result<()> {
         let (mut file, metadata) = from.open_file()?;
@@ -118,17 +133,19 @@ impl Dir {
         let top = self.scope.resolve_writable(path, Final::Keep)?;
         self.scope.check_write_below(top.path())?;
         if top.existing()?.kind == Kind::Directory {
-            self.visit_bottom_up(&top.open_dir()?, 1, &|_, _, _| Ok(()))?;
+            self.visit_bottom_up(&top.open_dir()?, top.path(), 1, &|_, _, _| Ok(()))?;
         }
         Ok(top)
     }
 
-    /// Visits what is below `directory`, each entry after its own content. Stops at any `.git`.
+    /// Visits what is below `directory`, each entry after its own content. Stops at any `.git`, and
+    /// at whatever is hidden if `directory` is at `path`.
     fn visit_bottom_up(
         &self,
         directory: &Handle,
+        path: &Path,
         depth: usize,
-        visit: &dyn Fn(&Handle, &OsStr, Kind) -> Result<()>,
+        visit: &dyn Fn(&Handle, &Path, Kind) -> Result<()>,
     ) -> Result<()> {
         self.check_depth(depth)?;
         let entries = directory.entries().map_err(io_error)?;
@@ -137,14 +154,23 @@ impl Dir {
         }
         entries.iter().try_for_each(|(name, kind)| {
             self.caller.deadline.check()?;
+            let path = path.join(name);
+            if self.scope.hides(&path, *kind == Kind::Directory) {
+                return Err(Reason::PATH_PROTECTED.error("a path in it is hidden"));
+            }
             if *kind == Kind::Directory {
                 self.visit_bottom_up(
                     &directory.open_dir(name).map_err(io_error)?,
+                    &path,
                     depth + 1,
                     visit,
                 )?;
             }
-            visit(directory, name, *kind)
+            visit(directory, &path, *kind)
         })
     }
+}
+
+fn would_be_hidden() -> paddock_common::Error {
+    Reason::PATH_PROTECTED.error("a directory there would be hidden")
 }

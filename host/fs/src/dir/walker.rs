@@ -249,7 +249,7 @@ impl Walker {
             .exclude
             .as_ref()
             .is_some_and(|globs| globs.is_match(&shown));
-        if omitted.is_match || is_excluded || self.dir.scope.is_hidden(&real) {
+        if omitted.is_match || is_excluded || self.dir.scope.hides(&real, kind == Kind::Directory) {
             return Ok(None);
         }
         if let Some(ignores) = &place.ignores

@@ -39,8 +39,10 @@ impl Scope {
             .collect();
         for place in places {
             let around = place.ancestors().find_map(|ancestor| areas.get(ancestor));
-            let writable = self.may_write(&place) && of_git.binary_search(&place).is_err();
-            if around.is_none_or(|&around| around == writable) || self.is_hidden(&place) {
+            let writable =
+                self.check_write(&place).is_ok() && of_git.binary_search(&place).is_err();
+            if around.is_none_or(|&around| around == writable) || self.hides(&place, place.is_dir())
+            {
                 continue;
             }
             match self
@@ -73,7 +75,8 @@ impl Scope {
         let mut found = Vec::new();
         for Root { path, .. } in self.roots() {
             // Under `--allow-all`, the whole machine is not searched.
-            if path.parent().is_none() || !self.allows_writing_in(&path) {
+            if path.parent().is_none() || !self.allows_writing_in(&path) || self.hides(&path, true)
+            {
                 continue;
             }
             let top = self.resolve_real(&path)?.open_dir()?;
@@ -87,10 +90,10 @@ impl Scope {
 
     /// Whether the rules let the real path `path` be written. Asking is no violation, and is not logged.
     pub fn may_write(&self, path: &Path) -> bool {
-        self.check_write(path).is_ok()
+        self.check_write(path).is_ok() && !self.hides(path, false)
     }
 
-    fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
+    pub(super) fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
         match self.resolve_absolute(path.to_owned(), Reason::PATH_ESCAPE, Final::Keep)? {
             found if found.path() == path => Ok(found),
             _ => Err(Reason::SYMLINK_ESCAPE.error("there is a symbolic link on the way")),

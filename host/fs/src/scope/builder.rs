@@ -7,10 +7,10 @@ use paddock_common::{Config, Reason, Result, store};
 use serde::Deserialize;
 
 use super::{
-    Mount, Root, Rules, Scope, Source,
+    HidePatterns, Mount, Root, Rules, Scope, Source,
     paths::collapse,
     policy::Run,
-    protection::{Protection, credential_stores},
+    protection::{Protection, credential_stores, spellings},
     temp::TempRoot,
 };
 use crate::{handle::Handle, ignore::UserFiles};
@@ -24,9 +24,11 @@ const TOO_WIDE: &[&str] = &[
 /// The `[scope]` table of `config.toml`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
     #[serde(default)]
     protect: Vec<PathBuf>,
+    #[serde(default)]
+    pub(super) hide: Vec<String>,
 }
 
 /// Describes a [`Scope`]. It grants the project root and nothing else until asked.
@@ -36,6 +38,8 @@ pub struct ScopeBuilder {
     project: PathBuf,
     roots: Vec<Root>,
     protected: Vec<PathBuf>,
+    hidden_patterns: Vec<String>,
+    hidden_files: Vec<PathBuf>,
     only_writable: Option<Vec<PathBuf>>,
     playground: Option<PathBuf>,
     has_temp: bool,
@@ -80,6 +84,19 @@ impl ScopeBuilder {
         self
     }
 
+    /// Keeps what `pattern` matches from being read, searched or changed. It counts as a line of a
+    /// `.gitignore` at the top of each root. One that can match nothing fails [`Self::open_ambient`].
+    pub fn hide(mut self, pattern: impl Into<String>) -> Self {
+        self.hidden_patterns.push(pattern.into());
+        self
+    }
+
+    /// Hides the one file at the absolute path `path`, in whichever root it lies.
+    pub fn hide_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.hidden_files.push(path.into());
+        self
+    }
+
     /// Makes the project root read-only, but for these paths relative to it.
     pub fn write_only_in(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.only_writable
@@ -120,7 +137,7 @@ impl ScopeBuilder {
 
     /// Reads the `[scope]` settings, only to find what is wrong with them.
     pub fn check_settings(config: &Config) -> Result<()> {
-        config.file().get::<Settings>(&["scope"]).map(drop)
+        HidePatterns::new(config, &[]).map(drop)
     }
 
     /// Opens each root, once and with ambient authority.
@@ -141,13 +158,20 @@ impl ScopeBuilder {
                 .iter()
                 .any(|(mount, _)| mount.path.starts_with(store))
         };
-        let hidden = if self.allows_all {
+        let mut hidden: Vec<PathBuf> = if self.allows_all {
             credential_stores(dirs)
                 .filter(|store| !is_named(store))
                 .collect()
         } else {
             Vec::new()
         };
+        hidden.extend(
+            self.hidden_files
+                .iter()
+                .flat_map(|file| spellings(&base.join(file))),
+        );
+        let patterns = HidePatterns::new(config, &self.hidden_patterns)?;
+        refuse_absolute(&patterns, &granted[0].0)?;
         if self.allows_all {
             granted.push((mount(Path::new("/"))?, true));
         }
@@ -202,6 +226,7 @@ impl ScopeBuilder {
             access,
             protected,
             hidden,
+            patterns: Some(patterns).filter(|patterns| !patterns.is_empty()),
             playground: playground.as_ref().map(|mount| mount.path.clone()),
             aliases_tmp: self.aliases_tmp,
             home: self.run.is_none().then(|| dirs.home.clone()),
@@ -246,6 +271,29 @@ impl Mount {
             source: Source::Temporary(temp_root),
         }
     }
+}
+
+/// A pattern that starts with the project's own path was meant as an absolute path, and would hide nothing.
+fn refuse_absolute(patterns: &HidePatterns, project: &Mount) -> Result<()> {
+    let spellings = [Some(&project.path), project.alias.as_ref()];
+    for line in patterns.lines() {
+        for top in spellings.into_iter().flatten() {
+            // In a project at `/app`, the pattern `/app/.env` can as well mean its directory `app`.
+            let is_inside_too = top
+                .iter()
+                .nth(1)
+                .is_some_and(|first| top.join(first).exists());
+            if let Ok(rest) = Path::new(line).strip_prefix(top)
+                && !is_inside_too
+            {
+                return Err(Reason::GLOB_INVALID.error(format!(
+                    "cannot hide {line:?}: a leading / stands for the top of a root; write /{}",
+                    rest.display()
+                )));
+            }
+        }
+    }
+    Ok(())
 }
 
 fn refuse_too_wide(project: &Path, home: &Path) -> Result<()> {

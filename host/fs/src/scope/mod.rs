@@ -2,7 +2,9 @@
 
 mod areas;
 mod builder;
+mod hidden;
 mod paths;
+mod patterns;
 mod policy;
 mod protection;
 mod resolve;
@@ -21,6 +23,7 @@ use paddock_common::{IoContext, Reason, Result, store};
 
 use crate::{Kind, handle::Handle, ignore::UserFiles};
 pub use builder::ScopeBuilder;
+pub use patterns::HidePatterns;
 use policy::Run;
 use protection::Protection;
 pub(crate) use protection::is_git;
@@ -73,6 +76,8 @@ struct Rules {
     protected: Vec<Protection>,
     /// Neither read nor written.
     hidden: Vec<PathBuf>,
+    /// What else is hidden, in each root. `None` if there is no pattern.
+    patterns: Option<HidePatterns>,
     playground: Option<PathBuf>,
     aliases_tmp: bool,
     /// What `~` stands for.
@@ -86,6 +91,7 @@ static NO_RULES: Rules = Rules {
     access: Vec::new(),
     protected: Vec::new(),
     hidden: Vec::new(),
+    patterns: None,
     playground: None,
     aliases_tmp: false,
     home: None,
@@ -113,6 +119,7 @@ impl Scope {
         Ok(entries
             .into_iter()
             .filter(|(_, kind)| *kind == Kind::Directory)
+            .filter(|(name, _)| self.rules.is_none() || !self.hides(&self.base.join(name), true))
             .map(|(name, _)| name)
             .collect())
     }
@@ -244,12 +251,12 @@ impl Scope {
     /// Fails if handing over the whole of the directory `path` would get around a rule for reading.
     pub(crate) fn require_whole(&self, path: &Path) -> Result<()> {
         let refuse = |why: String| Err(Reason::PLUGIN_ACCESS_DENIED.error(why));
-        match self
-            .rules()
-            .hidden
-            .iter()
-            .find(|hidden| hidden.starts_with(path))
-        {
+        let mut stores = self.hidden_paths().iter();
+        let hidden = match stores.find(|hidden| hidden.starts_with(path)) {
+            Some(store) => Some(store.clone()),
+            None => self.find_hidden_in(path)?,
+        };
+        match hidden {
             Some(hidden) => refuse(format!(
                 "{} holds {}, which may not be read",
                 path.display(),

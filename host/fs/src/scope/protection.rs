@@ -136,7 +136,7 @@ pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
         .flat_map(|store| spellings(&store))
 }
 
-fn spellings(path: &Path) -> Vec<PathBuf> {
+pub(super) fn spellings(path: &Path) -> Vec<PathBuf> {
     let written = collapse(path);
     let real = store::real_path(path);
     if written == real {
@@ -168,18 +168,6 @@ pub(crate) fn is_git(name: &OsStr) -> bool {
 }
 
 impl Scope {
-    /// The paths that may not even be read.
-    pub fn hidden_paths(&self) -> &[PathBuf] {
-        &self.rules().hidden
-    }
-
-    pub(crate) fn is_hidden(&self, path: &Path) -> bool {
-        self.rules()
-            .hidden
-            .iter()
-            .any(|hidden| lies_in(path, hidden))
-    }
-
     pub(super) fn is_writable(&self, path: &Path) -> bool {
         let rules = self
             .rules()

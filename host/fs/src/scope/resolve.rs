@@ -195,11 +195,15 @@ impl Scope {
                 return Err(self.outside(escape, &path));
             }
             if self.is_hidden(&named) {
-                return Err(Reason::PATH_PROTECTED
-                    .error("it is a store of credentials; only a grant of its own opens it"));
+                return Err(self.hidden_error(&named));
             }
             match descend(mount, rest, last, &self.base)? {
-                ControlFlow::Break(found) => return Ok(found),
+                ControlFlow::Break(found) => {
+                    if self.hides(&found.path, found.kind() == Some(Kind::Directory)) {
+                        return Err(self.hidden_error(&found.path));
+                    }
+                    return Ok(found);
+                }
                 ControlFlow::Continue(Detour::Link(target)) => {
                     path = target;
                     escape = Reason::SYMLINK_ESCAPE;
