@@ -26,6 +26,7 @@ mod faults;
 mod forge_plugins;
 mod guest_limits;
 mod hard_conditions;
+mod hidden;
 mod keys;
 mod layers;
 mod manual;

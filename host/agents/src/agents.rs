@@ -22,6 +22,8 @@ pub struct Agents {
     pub(crate) repos: Arc<Repos>,
     pub(crate) records: Arc<Records>,
     pub(crate) confinement: Confinement,
+    /// From [`Self::hiding`].
+    pub(crate) hidden: Vec<String>,
 }
 
 /// An agent that is in use, and so cannot be removed while this lives.
@@ -42,6 +44,7 @@ impl Agents {
             records: Arc::new(Records::new(repos.config().dirs())),
             repos: Arc::new(repos),
             confinement: Confinement::None,
+            hidden: Vec::new(),
         }
     }
 
@@ -231,9 +234,13 @@ impl Agents {
     pub(crate) fn whole_workspace(&self, agent: &Agent) -> Result<ScopeBuilder> {
         let playground = self.playground(agent);
         store::create_private_dir(&playground)?;
-        Ok(Scope::builder(&agent.path)
+        let scope = Scope::builder(&agent.path)
             .playground(playground)
-            .alias_tmp(true))
+            .alias_tmp(true);
+        Ok(self
+            .hidden_patterns(agent)
+            .into_iter()
+            .fold(scope, ScopeBuilder::hide))
     }
 
     pub(crate) fn inspector(&self, agent: &Agent) -> Inspector {

@@ -2,18 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use paddock_common::{Digest, Result, nofollow};
+use paddock_common::{Digest, Error, Result, nofollow};
+use paddock_fs::HidePatterns;
 use paddock_git::{Changes, Head, Inspection, Settings, Subject};
 use paddock_sandbox::Access;
 
 use crate::{
     Agent, Agents,
-    git::{AgentGit, Inspector, Role, Synced, object_stores},
+    git::{AgentGit, Confinement, Inspector, Role, Synced, object_stores},
+    hidden::is_hidden,
+    sandbox::Marks,
 };
 
 pub(crate) struct Workspace<'a> {
     pub(crate) agent: &'a Agent,
     pub(crate) inspector: Inspector,
+    pub(crate) hidden: HidePatterns,
     /// `None` for a plain directory.
     pub(crate) git: Option<(AgentGit, Synced)>,
 }
@@ -26,14 +30,43 @@ pub(crate) struct Target {
 
 impl Agents {
     pub(crate) fn open<'a>(&self, agent: &'a Agent) -> Result<Workspace<'a>> {
-        let git = self
-            .git_of(agent)
-            .map(|git| git.sync().map(|synced| (git, synced)));
+        // A confined caller has other processes run the commands, and cannot tell when they end.
+        self.open_with(agent, self.confinement == Confinement::None)
+    }
+
+    /// Like [`Self::open`], for a caller who knows that no command is running.
+    pub(crate) fn open_idle<'a>(&self, agent: &'a Agent) -> Result<Workspace<'a>> {
+        self.open_with(agent, true)
+    }
+
+    fn open_with<'a>(&self, agent: &'a Agent, clears_marks: bool) -> Result<Workspace<'a>> {
+        let git = self.git_of(agent).map(|git| {
+            let mut synced = git.sync()?;
+            if clears_marks {
+                synced = self.clear_marks(&git, synced)?;
+            }
+            Ok::<_, Error>((git, synced))
+        });
         Ok(Workspace {
             agent,
             inspector: self.inspector(agent),
+            hidden: self.hidden_for(agent)?,
             git: git.transpose()?,
         })
+    }
+
+    /// With the marks of a killed command, an inspection would miss changes to the files that it hid.
+    fn clear_marks(&self, git: &AgentGit, synced: Synced) -> Result<Synced> {
+        let dirs = self.config().dirs();
+        let mut git_dirs: Vec<_> = synced.links.iter().map(|link| &link.outer).collect();
+        git_dirs.retain(|git_dir| Marks::are_left(dirs, git_dir));
+        if git_dirs.is_empty() {
+            return Ok(synced);
+        }
+        for git_dir in git_dirs {
+            Marks::clear_left(dirs, git_dir)?;
+        }
+        git.sync()
     }
 }
 
@@ -42,12 +75,42 @@ impl Workspace<'_> {
         self.inspect_with(self.subject(), Access::Read)
     }
 
+    /// git can neither read nor change what is hidden, and does not report it.
     pub(crate) fn inspect_with(&self, subject: Subject, access: Access) -> Result<Inspection> {
+        let top = self.agent.path.clone();
+        let Some(work_tree) = subject
+            .work_tree
+            .as_ref()
+            .filter(|_| !self.hidden.is_empty())
+        else {
+            return self.inspect_covering(&subject, access, &[]);
+        };
+        let mut covered = self.hidden.find_ambient(&top)?;
+        covered.retain(|place| !place.is_symlink());
+        let patterns = self.hidden.clone();
+        let way = work_tree.strip_prefix(&top).unwrap_or(work_tree).to_owned();
+        let inspection = self.inspect_covering(&subject, access, &covered)?;
+        Ok(inspection.hiding(move |path| is_hidden(&patterns, &top, &way.join(path))))
+    }
+
+    /// This one sees hidden files too, so only the names that it gives may be used.
+    pub(crate) fn inspect_hidden_too(&self, subject: &Subject) -> Result<Inspection> {
+        self.inspect_covering(subject, Access::Read, &[])
+    }
+
+    fn inspect_covering(
+        &self,
+        subject: &Subject,
+        access: Access,
+        covered: &[PathBuf],
+    ) -> Result<Inspection> {
         match &self.git {
-            Some((_, synced)) => self.inspector.inspect(&subject, &synced.settings, access),
+            Some((_, synced)) => self
+                .inspector
+                .inspect(subject, &synced.settings, access, covered),
             None => self
                 .inspector
-                .inspect(&subject, &Settings::of_user()?, access),
+                .inspect(subject, &Settings::of_user()?, access, covered),
         }
     }
 

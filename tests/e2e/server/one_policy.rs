@@ -163,3 +163,22 @@ fn a_plugin_from_the_first_sdk_keeps_the_servers_network() {
         0
     );
 }
+
+#[test]
+fn what_the_settings_hide_is_hidden_on_the_server() {
+    for (settings, is_open) in [("scope.hide = ['/.env']", false), ("", true)] {
+        let site = site_with(settings);
+        let server = site.serve(&[]);
+        let tenant = server.tenant();
+        let worktree = tenant.worktree(&tenant.session());
+        let found = tenant.tool(&worktree, "grep", json!({ "pattern": "original" }));
+        assert_eq!(found.ok().to_string().contains(".env"), is_open);
+        assert_eq!(tenant.sh(&worktree, "cat .env").0 == 0, is_open);
+
+        let commit = "touch new; git add -A && git commit -qm new && git status -s && git show --format= --name-only";
+        assert_eq!(tenant.sh(&worktree, commit), (0, "new\n".to_owned()));
+        tenant.sh(&worktree, "git reset -q --hard HEAD~");
+        let removed = tenant.delete(&worktree).ok().to_string();
+        assert!(!removed.contains("saved-"), "{removed}");
+    }
+}

@@ -10,7 +10,7 @@ use std::{
 
 use paddock_common::{Config, Deadline, IoContext, Reason, Result, nofollow, store};
 use paddock_git::{AlreadyConfined, Confine, Inspection, Settings, Subject};
-use paddock_sandbox::{Access, Spec, Stream};
+use paddock_sandbox::{Access, Rule, Spec, Stream};
 use tempfile::TempDir;
 
 use super::{lfs, mounts::BORROWED};
@@ -53,12 +53,13 @@ impl Inspector {
         }
     }
 
-    /// `access` is to the work tree. All else can only be read.
+    /// `access` is to the work tree, but for the places that are `covered`. All else can only be read.
     pub(crate) fn inspect(
         &self,
         subject: &Subject,
         settings: &Settings,
         access: Access,
+        covered: &[PathBuf],
     ) -> Result<Inspection> {
         let scratch = self.scratch()?;
         let sandbox: Box<dyn Confine> = match self.confinement {
@@ -66,6 +67,11 @@ impl Inspector {
             Confinement::None => {
                 let mut spec = self.spec_for(subject, access);
                 spec.grant(scratch.path(), Access::Write);
+                for place in covered {
+                    if spec.access_to(place).is_some() {
+                        spec.set_rule(place, Rule::Hide);
+                    }
+                }
                 Box::new(ConfinedGit {
                     spec,
                     time_limit: self.config.limits().command_time(),

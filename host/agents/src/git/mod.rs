@@ -238,7 +238,7 @@ impl Pass<'_> {
         subject.work_tree = None;
         self.git
             .inspector
-            .inspect(&subject, self.settings, Access::Read)
+            .inspect(&subject, self.settings, Access::Read, &[])
     }
 
     /// Brings out the objects that `tips` reach beyond `known`, which the outer side has.

@@ -11,21 +11,24 @@ use std::{
 };
 
 use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
+use paddock_fs::HidePatterns;
 use paddock_git::Repository;
 
-use crate::{Agent, workspace::digest_of_file};
+use crate::{Agent, hidden::take_hidden, workspace::digest_of_file};
 
 /// Copies the files that the plan names, and returns their digests.
 pub(super) fn copy_planned(
     agent: &Agent,
     repository: &Repository,
+    hidden: &HidePatterns,
 ) -> Result<BTreeMap<PathBuf, Digest>> {
-    let files = [
+    let mut files = [
         repository.files_matching(&agent.plan.copy)?,
         repository.ignored_files_matching(&agent.plan.copy_ignored)?,
     ]
     .concat();
     let from = repository.path();
+    take_hidden(hidden, from, &mut files);
     let mut copied = Vec::new();
     for path in files {
         match copy_one(from, &agent.path, &path) {
@@ -39,7 +42,10 @@ pub(super) fn copy_planned(
     // A link such as `.env -> .env.dev` is of no use without its file, so it gets that one's content.
     for path in copied.iter().filter(|path| !agent.path.join(path).exists()) {
         let real = store::real_path(&from.join(path));
-        if real.starts_with(from) && real.is_file() {
+        let may_be_copied = real
+            .strip_prefix(from)
+            .is_ok_and(|file| !hidden.hides(file, false));
+        if may_be_copied && real.is_file() {
             nofollow::remove_file(&agent.path.join(path))?;
             copy_content(nofollow::open_file(&real)?, &agent.path.join(path))?;
         }

@@ -13,8 +13,8 @@ use serde_json::json;
 
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
 use crate::{
-    Agent, Agents, Mode, git::Confinement, name::Name, plan::Ceiling, sandbox::digest_of_command,
-    workspace::list_some,
+    Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name, plan::Ceiling,
+    sandbox::digest_of_command, workspace::list_some,
 };
 
 /// How many uncommitted paths a warning names.
@@ -74,7 +74,7 @@ impl Agents {
             _ => fs::create_dir_all(&agent.path).cannot("create", &agent.path)?,
         }
         if let Some(repository) = &repository {
-            agent.copied = copy::copy_planned(agent, repository)?;
+            agent.copied = copy::copy_planned(agent, repository, &self.hidden_for(agent)?)?;
         }
         if self.confinement == Confinement::Already && !agent.plan.setup.is_empty() {
             return self.records.write(agent);
@@ -93,6 +93,7 @@ impl Agents {
         lock: &File,
     ) -> Result<()> {
         let starts_at_head = agent.plan.start_at.is_none();
+        let hidden = self.hidden_for(agent)?;
         let find_uncommitted = || -> Result<Vec<PathBuf>> {
             if !starts_at_head {
                 return Ok(Vec::new());
@@ -115,6 +116,10 @@ impl Agents {
                     .unwrap_or_else(|panic| panic::resume_unwind(panic)),
             )
         })?;
+        let uncommitted = uncommitted.map(|mut paths| {
+            take_hidden(&hidden, repository.path(), &mut paths);
+            paths
+        });
         if request.dirty {
             return copy::copy_uncommitted(agent, repository, &uncommitted?);
         }

@@ -9,8 +9,12 @@ use paddock_common::{Reason, Result, nofollow, store};
 use paddock_git::{Checkout, RefUpdate, Source};
 use serde_json::json;
 
-use super::{Saved, Tip, heal::registration_of, unsaved::Unsaved};
-use crate::{Agent, Agents, Mode, State, git, records::discard};
+use super::{Saved, Tip, heal::registration_of, save::keep_hidden_files, unsaved::Unsaved};
+use crate::{
+    Agent, Agents, Mode, State,
+    git::{self, Confinement},
+    records::discard,
+};
 
 /// What a removal does about work that exists nowhere else.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,12 +74,17 @@ impl Agents {
     ) -> Result<Saved> {
         self.require_idle(agent)?;
         let _removals = self.records.lock_removals()?;
+        if self.confinement == Confinement::Already && agent.is_complete {
+            // A file that is still marked as hidden would pass for changed. Any failure shows again below.
+            let _ = self.open_idle(agent);
+        }
         let unsaved = self.find_unsaved(agent)?;
         let Some(work) = unsaved.describe() else {
             if let Some(git) = self.git_of(agent).filter(|_| agent.is_complete) {
                 // The user may have fetched the commits by hand, which brings only the pointers.
                 git.hand_over_lfs()?;
             }
+            keep_hidden_files(agent, &unsaved.hidden)?;
             self.log().append(
                 "agent_removed",
                 json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),

@@ -79,8 +79,8 @@ impl Agents {
         unsaved: &Unsaved,
         lock: &File,
     ) -> Result<Saved> {
-        let label = format!("{}-{}-{}", agent.segment, now(), store::random_hex(2)?);
-        let directory = agent.path.with_file_name(".saved").join(&label);
+        let label = new_label(agent)?;
+        let directory = place_to_save(agent, &label);
         let git = self.git_of(agent);
         let worktree = git
             .as_ref()
@@ -139,6 +139,37 @@ impl Agents {
         }
         self.tear_down(agent, &unsaved.tips, lock).map(|()| saved)
     }
+}
+
+/// Moves the hidden `files` out of a workspace that is about to be deleted.
+pub(super) fn keep_hidden_files(agent: &Agent, files: &[PathBuf]) -> Result<()> {
+    let directory = place_to_save(agent, &new_label(agent)?);
+    for file in files {
+        if nofollow::metadata(&agent.path.join(file)).is_some() {
+            store::create_private_dir(&directory)?;
+            nofollow::rename(&agent.path.join(file), &directory.join(file))?;
+        }
+    }
+    if directory.exists() {
+        log::warn!(
+            "hidden files that exist nowhere else are kept in {}",
+            directory.display()
+        );
+    }
+    Ok(())
+}
+
+fn new_label(agent: &Agent) -> Result<String> {
+    Ok(format!(
+        "{}-{}-{}",
+        agent.segment,
+        now(),
+        store::random_hex(2)?
+    ))
+}
+
+fn place_to_save(agent: &Agent, label: &str) -> PathBuf {
+    agent.path.with_file_name(".saved").join(label)
 }
 
 fn save_refs(git: &AgentGit, unsaved: &Unsaved, label: &str, saved: &mut Saved) -> Result<()> {

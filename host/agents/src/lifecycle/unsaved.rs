@@ -7,11 +7,11 @@ use std::{
 
 use paddock_common::{Error, Result, nofollow};
 use paddock_git::{Head, Inspection, Refs, Source};
-use paddock_sandbox::Access;
 
 use crate::{
     Agent, Agents, Mode,
     git::{AgentGit, Link, Role, Synced},
+    hidden::take_hidden,
     workspace::{Workspace, list_some},
 };
 
@@ -22,6 +22,8 @@ const NAMES_SHOWN: usize = 5;
 pub(crate) struct Unsaved {
     /// Relative to the workspace.
     pub(crate) files: Vec<PathBuf>,
+    /// Hidden files that would be among those. They hold no agent back, but are not deleted either.
+    pub(crate) hidden: Vec<PathBuf>,
     /// The one that is checked out comes first.
     pub(crate) tips: Vec<Tip>,
     pub(crate) submodules: Vec<(Link, Vec<Tip>)>,
@@ -108,6 +110,7 @@ impl Agents {
                 .unsaved_files()
                 .map_err(|error| unsaved.unseen = Some(error))
                 .unwrap_or_default();
+            unsaved.hidden = take_hidden(&workspace.hidden, &agent.path, &mut unsaved.files);
         }
         let Some(git) = self.git_of(agent) else {
             return Ok(unsaved);
@@ -144,10 +147,11 @@ impl Workspace<'_> {
         let mut paths = match &self.git {
             None => nofollow::files_below(top)?,
             Some((_, synced)) => {
-                let mut paths = changed_files(&self.inspect()?, top, top, synced)?;
+                let mut paths =
+                    changed_files(&self.inspect_hidden_too(&self.subject())?, top, top, synced)?;
                 for link in &synced.links[1..] {
                     if let Some(work_tree) = &link.work_tree {
-                        let inspection = self.inspect_with(link.subject(), Access::Read)?;
+                        let inspection = self.inspect_hidden_too(&link.subject())?;
                         paths.extend(changed_files(&inspection, work_tree, top, synced)?);
                     }
                 }

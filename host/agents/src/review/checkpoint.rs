@@ -33,6 +33,8 @@ const FILE: &str = "checkpoint.json";
 struct Checkpoint {
     /// The workspace itself comes first.
     parts: Vec<Part>,
+    /// The patterns of what it leaves out.
+    hidden: Vec<String>,
     /// While these two hold, the workspace is still as it was.
     activity: Option<Digest>,
     stamp: TreeStamp,
@@ -51,13 +53,14 @@ struct Part {
 }
 
 impl Agents {
-    /// Records the workspace, but for its ignored files, as what [`Self::undo`] returns to. If that
+    /// Records the workspace, but for its ignored and hidden files, as what [`Self::undo`] returns to. If that
     /// fails, there is no checkpoint.
     pub fn checkpoint(&self, session: &Session) -> Result<()> {
         let agent = &session.agent;
         let directory = self.checkpoints(agent);
         let _lock = store::lock(&directory)?;
         if let Ok(Some(last)) = read(&directory.join("last"))
+            && last.hidden == self.hidden_for(agent)?.lines()
             && last.activity == self.git_of(agent).map(|git| git.activity())
             && last.stamp.holds_for(&agent.path)
         {
@@ -86,7 +89,8 @@ impl Agents {
             "agent_undone",
             json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
         )?;
-        let workspace = self.open(agent)?;
+        let mut workspace = self.open(agent)?;
+        workspace.hidden = workspace.hidden.and(&wanted.hidden)?;
         workspace.record(&directory.join("next"))?;
 
         for (number, part) in wanted.parts.iter().enumerate() {
@@ -113,6 +117,11 @@ impl Workspace<'_> {
         let mut tops = vec![self.agent.path.clone()];
         let submodules = self.links().iter().skip(1);
         tops.extend(submodules.filter_map(|link| link.work_tree.clone()));
+        tops.retain(|top| {
+            !self
+                .hidden
+                .hides(top.strip_prefix(&self.agent.path).unwrap_or(top), true)
+        });
         let mut parts = Vec::new();
         let mut ignored = Vec::new();
         while let Some(top) = tops.get(parts.len()).cloned() {
@@ -135,6 +144,7 @@ impl Workspace<'_> {
         }
         let checkpoint = Checkpoint {
             parts,
+            hidden: self.hidden.lines().to_vec(),
             activity,
             stamp: TreeStamp::as_of(started, &self.agent.path, &ignored),
         };
@@ -197,6 +207,9 @@ impl Workspace<'_> {
                 "{} is no longer a submodule, so it stays as it is",
                 top.display()
             );
+            return Ok(());
+        }
+        if self.hidden.hides(Path::new(&part.path), true) {
             return Ok(());
         }
         nofollow::create_dir(&top)?;

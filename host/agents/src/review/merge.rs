@@ -19,7 +19,7 @@ use crate::{
     Agent, Agents, Session,
     git::{AgentGit, Role},
     sandbox::digest_of_command,
-    workspace::{Target, list_some},
+    workspace::{Target, Workspace, list_some},
 };
 
 const NAMES_SHOWN: usize = 10;
@@ -200,12 +200,14 @@ impl Agents {
             left_out,
         };
 
+        let to_update = workspace.hidden_places_to_update(git, &head, target)?;
         // The branch may have changed paths that the agent itself may not write.
         let scope = self.whole_workspace(agent)?.open_ambient(self.config())?;
         let argv = rebase.argv();
         let prepared =
             self.sandbox_for(agent, false)?
                 .prepare(&scope, "merge", &digest_of_command(&argv))?;
+        let prepared = prepared.uncovering(&to_update);
         let mut listed = Vec::new();
         let ended = prepared
             .spawn(&argv, [Stdio::null(), Stdio::piped(), io::stderr().into()])?
@@ -286,6 +288,37 @@ impl Agents {
                 "{branch} is unchanged; clear the way, and merge again. {error}"
             ))
         })
+    }
+}
+
+impl Workspace<'_> {
+    /// The hidden places that a rebase has to write, since the branch has changed them. Only those count
+    /// which hold nothing but what is committed, and which git's history therefore shows anyway.
+    fn hidden_places_to_update(
+        &self,
+        git: &AgentGit,
+        head: &str,
+        target: &Target,
+    ) -> Result<Vec<PathBuf>> {
+        let top = &self.agent.path;
+        let mut places = self.hidden.find_ambient(top)?;
+        if places.is_empty() {
+            return Ok(places);
+        }
+        let differing = git.top.outside().differing_paths(head, &target.commit)?;
+        let inspection = self.inspect_hidden_too(&self.subject())?;
+        let changes = inspection.changes()?;
+        let mut uncommitted: Vec<PathBuf> =
+            changes.paths().chain(&changes.ignored).cloned().collect();
+        let mut unseen = inspection.index()?;
+        unseen.retain(|entry| entry.is_skipped || entry.is_assumed_unchanged);
+        uncommitted.extend(unseen.into_iter().map(|entry| entry.path));
+        places.retain(|place| {
+            let place = place.strip_prefix(top).unwrap_or(place);
+            let overlaps = |path: &PathBuf| path.starts_with(place) || place.starts_with(path);
+            differing.iter().any(overlaps) && !uncommitted.iter().any(overlaps)
+        });
+        Ok(places)
     }
 }
 

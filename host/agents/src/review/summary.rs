@@ -33,6 +33,7 @@ pub struct Summary {
 struct Kept {
     activity: Digest,
     target: Option<String>,
+    hidden: Vec<String>,
     tree: TreeStamp,
     summary: Summary,
 }
@@ -47,10 +48,12 @@ impl Agents {
         let file = git.inspector.private.join(FILE);
         let target = git.target();
         let target_commit = target.as_ref().map(|target| target.commit.clone());
+        let hidden = self.hidden_for(agent)?.lines().to_vec();
         if let Some(kept) = fs::read(&file)
             .ok()
             .and_then(|bytes| serde_json::from_slice::<Kept>(&bytes).ok())
             && kept.target == target_commit
+            && kept.hidden == hidden
             && kept.activity == git.activity()
             && kept.tree.holds_for(&agent.path)
         {
@@ -68,6 +71,7 @@ impl Agents {
         let kept = Kept {
             activity,
             target: target_commit,
+            hidden,
             tree,
             summary,
         };

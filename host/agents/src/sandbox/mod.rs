@@ -1,5 +1,7 @@
 //! Native processes under bubblewrap, confined to the same scope as the tools.
 
+mod hidden;
+mod marks;
 mod options;
 mod own_checkout;
 mod pinned;
@@ -33,6 +35,8 @@ use crate::{
     boundary::{Boundary, PreparedProxy, Refusals},
     git::{AgentGit, Follower, Inspector, Synced},
 };
+pub use hidden::warn_of_tracked_hidden;
+pub(crate) use marks::Marks;
 pub use options::CommandOptions;
 use pinned::PinnedPaths;
 pub(crate) use pinned::{set_aside, trace};
@@ -196,7 +200,7 @@ impl Sandbox {
             .agent
             .as_ref()
             .and_then(|(agent, inspector)| AgentGit::of(agent, inspector.clone()));
-        let git = git
+        let mut git = git
             .map(|git| git.sync().map(|synced| (git, synced)))
             .transpose()?;
         let (identity, settings) = match &git {
@@ -237,6 +241,9 @@ impl Sandbox {
                 );
             }
         }
+        let covered = hidden::cover(&mut spec, scope)?;
+        let marks =
+            hidden::mark_tracked(&mut spec, scope, &covered, git.as_mut(), self.config.dirs())?;
         scope_rules::hide_secrets(&mut spec, scope);
         for file in &self.boundary.key_files {
             if spec.access_to(file).is_some() || is_always_visible(file) {
@@ -258,13 +265,16 @@ impl Sandbox {
         for (name, value) in &self.env {
             spec.set_env(name, value);
         }
-        user_settings::grant(&mut spec, &settings, home, self.identity)?;
+        let add_hidden = |rules: &[u8]| hidden::ignore_rules(scope, &covered, rules);
+        user_settings::grant(&mut spec, &settings, home, self.identity, add_hidden)?;
         Ok(Prepared {
             spec,
             pinned,
             git: AssertUnwindSafe(git),
             proxy: AssertUnwindSafe(None),
             scope: AssertUnwindSafe(scope.clone()),
+            covered,
+            marks,
             is_agents: self.agent.is_some(),
         })
     }
@@ -296,6 +306,9 @@ pub struct Prepared {
     git: AssertUnwindSafe<Option<(AgentGit, Synced)>>,
     proxy: AssertUnwindSafe<Option<PreparedProxy>>,
     scope: AssertUnwindSafe<Scope>,
+    /// The hidden places.
+    covered: Vec<PathBuf>,
+    marks: Vec<Marks>,
     is_agents: bool,
 }
 
@@ -313,7 +326,7 @@ impl Prepared {
 
     fn start(self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Process> {
         own_checkout::warn_if_out_of_sight(&self.spec, argv);
-        let watch = Watch::begin(&self.spec);
+        let watch = Watch::begin(&self.spec, &self.covered);
         let follower = self
             .git
             .0
@@ -334,13 +347,23 @@ impl Prepared {
             self.pinned,
             follower,
             planted,
+            self.marks,
         ))))
     }
 
     /// The rights alone, for another process to carry out. An agent's commits then come out with the
     /// next [`Agents::recover`](crate::Agents::recover).
     pub fn into_spec(self) -> Spec {
+        self.marks.into_iter().for_each(Marks::leave);
         self.spec
+    }
+
+    /// Lets the command at the hidden `places` after all.
+    pub(crate) fn uncovering(mut self, places: &[PathBuf]) -> Self {
+        for place in self.covered.extract_if(.., |place| places.contains(place)) {
+            self.spec.rules.remove(&place);
+        }
+        self
     }
 }
 

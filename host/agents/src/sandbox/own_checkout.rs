@@ -81,7 +81,7 @@ pub(super) fn grant(
 
 /// The git directories of the checkout at `root`. A command may have written a `.git` file or link, so
 /// that counts only if it stays inside, or if the repository names this checkout in return.
-fn git_directories(root: &Path, settings: &Settings) -> Option<Directories> {
+pub(super) fn git_directories(root: &Path, settings: &Settings) -> Option<Directories> {
     let mut found = Checkout::at(root)?.directories().ok()?;
     found.own = found.own.canonicalize().ok()?;
     found.common = found.common.canonicalize().ok()?;

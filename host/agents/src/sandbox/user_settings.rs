@@ -1,12 +1,16 @@
 //! The user's own git settings, ignore rules and attributes, as files in a command's `HOME`.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use paddock_common::{Reason, Result, store};
 use paddock_git::{Level, Setting, Settings, render};
 use paddock_sandbox::{Rule, Spec};
 
 const LARGEST_FILE: usize = 16 << 20;
+/// The key that names the user's ignore file, and that file's usual name.
+const IGNORE: (&str, &str) = ("core.excludesfile", "ignore");
+/// `/dev` is the one directory that every sandbox has to itself.
+const IGNORE_BESIDE_REAL_HOME: &str = "/dev/.paddock-ignore";
 
 /// Whether a command learns the user's name and address.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,17 +19,32 @@ pub(super) enum Identity {
     Withheld,
 }
 
-/// It comes after the command's variables are set.
+/// It comes after the command's variables are set. `add_hidden` extends the user's ignore file.
 pub(super) fn grant(
     spec: &mut Spec,
     settings: &Settings,
     home: &Path,
     identity: Identity,
+    add_hidden: impl Fn(&[u8]) -> Option<Vec<u8>>,
 ) -> Result<()> {
+    let mut files = BTreeMap::new();
+    for (key, name, path) in settings.user_files(home) {
+        if path.is_file()
+            && let Some(content) = store::read(&path, LARGEST_FILE, Reason::SETTINGS_TOO_LARGE)?
+        {
+            files.insert((key, name), content);
+        }
+    }
+    let with_hidden = add_hidden(files.get(&IGNORE).map_or(&[], Vec::as_slice));
     // The command has the real home.
     if spec.rules.contains_key(Path::new("/")) {
+        if let Some(rules) = with_hidden {
+            spec.set_rule(IGNORE_BESIDE_REAL_HOME, Rule::File(rules));
+            override_setting(spec, IGNORE.0, IGNORE_BESIDE_REAL_HOME);
+        }
         return Ok(());
     }
+    files.extend(with_hidden.map(|rules| (IGNORE, rules)));
     let directory = Path::new(Spec::HOME).join(".config/git");
     let mut lines = settings.portable(Level::User);
     if identity == Identity::Withheld {
@@ -33,13 +52,9 @@ pub(super) fn grant(
     }
     // git reads the system's own file inside too.
     lines.extend(settings.without_signing());
-    for (key, name, path) in settings.user_files(home) {
-        if path.is_file()
-            && let Some(content) = store::read(&path, LARGEST_FILE, Reason::SETTINGS_TOO_LARGE)?
-        {
-            spec.set_rule(directory.join(name), Rule::File(content));
-            lines.push(Setting::new(key, directory.join(name).to_string_lossy()));
-        }
+    for ((key, name), content) in files {
+        spec.set_rule(directory.join(name), Rule::File(content));
+        lines.push(Setting::new(key, directory.join(name).to_string_lossy()));
     }
     if lines.is_empty() {
         return Ok(());
@@ -54,4 +69,16 @@ pub(super) fn grant(
             .or_insert(directory.join("config").into());
     }
     Ok(())
+}
+
+/// Gives git a setting that no file can change. Neither part may hold a quote.
+pub(super) fn override_setting(spec: &mut Spec, key: &str, value: &str) {
+    let settings = spec
+        .env
+        .entry("GIT_CONFIG_PARAMETERS".to_owned())
+        .or_default();
+    if !settings.is_empty() {
+        settings.push(" ");
+    }
+    settings.push(format!("'{key}={value}'"));
 }

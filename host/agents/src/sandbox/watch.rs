@@ -3,6 +3,8 @@
 //! A read-only mount on a file falls off when a new file is renamed over it, which is how git and editors
 //! save. From then on the command can write there. So the new file is covered at once. If more has
 //! happened to it by then than that one save, the command is stopped and the file is put back.
+//!
+//! The cover of a hidden file falls off in the same way, and then the command is stopped.
 
 use std::{
     fs::Metadata,
@@ -62,6 +64,7 @@ struct Watched {
     /// What has happened to it since then.
     events: Vec<ReadFlags>,
     is_suspect: bool,
+    is_hidden: bool,
 }
 
 /// Dropping this, once the command has ended, undoes and reports what slipped in.
@@ -72,7 +75,7 @@ pub(super) struct Watcher {
 }
 
 impl Watch {
-    pub(super) fn begin(spec: &Spec) -> Self {
+    pub(super) fn begin(spec: &Spec, hidden: &[PathBuf]) -> Self {
         let is_covered = |(path, rule): &(&PathBuf, &Rule)| {
             let is_in_writable = path
                 .parent()
@@ -91,6 +94,7 @@ impl Watch {
             .iter()
             .filter(is_covered)
             .map(|(path, _)| path)
+            .chain(hidden)
             .collect();
         let inotify = covered
             .first()
@@ -102,6 +106,7 @@ impl Watch {
                     .and_then(|inotify| inotify::add_watch(inotify, path.parent()?, EVENTS).ok()),
                 found: nofollow::metadata(path)?,
                 content: read(path),
+                is_hidden: spec.rules.get(path) == Some(&Rule::Hide),
                 path: path.clone(),
                 events: Vec::new(),
                 is_suspect: false,
@@ -168,7 +173,7 @@ impl Watch {
             }
             return true;
         }
-        if self.paths[index].found.is_dir() {
+        if self.paths[index].found.is_dir() || self.paths[index].is_hidden {
             return false;
         }
         self.wait_for_save(index);
@@ -259,6 +264,12 @@ impl Watched {
     }
 
     fn put_back(&self) {
+        if self.is_hidden {
+            return log::warn!(
+                "the command was stopped, since the hidden {} was replaced or removed while it ran; it may have seen the new one",
+                self.path.display()
+            );
+        }
         let restore = || -> Result<String> {
             if nofollow::metadata(&self.path).is_none() {
                 return Ok("it has gone".to_owned());

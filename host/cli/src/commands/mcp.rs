@@ -5,9 +5,9 @@ use std::{
     process::Command,
 };
 
-use paddock_agents::Sandbox;
+use paddock_agents::{Sandbox, warn_of_tracked_hidden};
 use paddock_common::{Dirs, IoContext, Reason, Result, store};
-use paddock_fs::Scope;
+use paddock_fs::{HidePatterns, Scope};
 use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
 use paddock_runtime::Runtime;
 
@@ -101,7 +101,15 @@ impl Args {
         }
         let limits = *runtime.config().limits();
         start_compiling(&runtime);
-        let grant = move |project: &Path| scope.add_grants(Scope::builder(project));
+        let config = runtime.config().clone();
+        let hides_any = !HidePatterns::new(&config, &scope.hide)?.is_empty();
+        let grant = move |project: &Path| {
+            let builder = scope.add_grants(Scope::builder(project));
+            if hides_any && let Ok(scope) = builder.clone().open_ambient(&config) {
+                warn_of_tracked_hidden(&scope);
+            }
+            builder
+        };
         let tools = ScopedTools::serving_client_roots(runtime, grant)?;
         if !self.allow_exec {
             return serve_stdio(tools, &limits);

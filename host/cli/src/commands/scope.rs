@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use paddock_agents::Session;
+use paddock_agents::{Session, warn_of_tracked_hidden};
 use paddock_common::{Config, Result};
 use paddock_fs::{Scope, ScopeBuilder};
 
@@ -21,6 +21,9 @@ pub(super) struct ScopeArgs {
     /// Also allow reading and writing this directory
     #[arg(long, value_name = "DIR")]
     pub(super) write: Vec<PathBuf>,
+    /// Let nothing read or change what this .gitignore pattern matches
+    #[arg(long, value_name = "PATTERN")]
+    pub(super) hide: Vec<String>,
     /// Allow no writing, except in the playground
     #[arg(long)]
     read_only: bool,
@@ -63,6 +66,7 @@ impl ScopeArgs {
             _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
         };
         let scope = self.add_grants(builder).open_ambient(config)?;
+        warn_of_tracked_hidden(&scope);
         Ok(Granted { scope, session })
     }
 
@@ -76,6 +80,7 @@ impl ScopeArgs {
             .write
             .iter()
             .fold(builder, |builder, directory| builder.write(directory));
+        builder = self.hide.iter().fold(builder, ScopeBuilder::hide);
         builder
             .read_only(self.read_only)
             .temp(self.temp)

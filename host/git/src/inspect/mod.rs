@@ -54,6 +54,7 @@ pub struct Inspection {
     sandbox: Box<dyn Confine>,
     scratch: TempDir,
     work_tree: PathBuf,
+    is_hidden: Box<dyn Fn(&Path) -> bool>,
 }
 
 impl Inspection {
@@ -118,7 +119,15 @@ impl Inspection {
                 .clone()
                 .unwrap_or_else(|| top.join("empty")),
             scratch,
+            is_hidden: Box::new(|_| false),
         })
+    }
+
+    /// The files that `is_hidden` picks count as ignored, even if they are tracked.
+    #[must_use]
+    pub fn hiding(mut self, is_hidden: impl Fn(&Path) -> bool + 'static) -> Self {
+        self.is_hidden = Box::new(is_hidden);
+        self
     }
 
     /// The entries of the index.

@@ -70,6 +70,7 @@ impl Inspection {
             }
             match (staged, unstaged) {
                 (_, b' ') => {}
+                _ if (self.is_hidden)(&path) => changes.ignored.push(path),
                 (_, b'!') => changes.ignored.push(path),
                 (_, b'?') if name.ends_with(b"/") => changes.repositories.push(path),
                 (_, b'?') => changes.untracked.push(path),
@@ -85,8 +86,9 @@ impl Inspection {
     /// Like [`Self::changes`] with no rule for ignoring, for a directory that has no index.
     pub fn all_files(&self) -> Result<Changes> {
         let listing = self.capture(self.git().args(["ls-files", "-z", "--others"]), None)?;
-        let (repositories, files): (Vec<_>, Vec<_>) =
-            fields(&listing).partition(|name| name.ends_with(b"/"));
+        let (repositories, files): (Vec<_>, Vec<_>) = fields(&listing)
+            .filter(|name| !(self.is_hidden)(&to_path(name)))
+            .partition(|name| name.ends_with(b"/"));
         Ok(Changes {
             untracked: files.into_iter().map(to_path).collect(),
             repositories: repositories.into_iter().map(to_path).collect(),
@@ -117,9 +119,12 @@ impl Inspection {
     }
 
     /// After [`Self::snapshot`], makes the work tree that of `tree`. Whatever is at or below one of
-    /// `spared` stays as it is.
+    /// `spared` stays as it is, and so does what is hidden.
     pub fn restore(&self, tree: &str, spared: &[PathBuf]) -> Result<()> {
-        let is_spared = |path: &PathBuf| spared.iter().any(|top| path.starts_with(top));
+        let is_spared = |path: &PathBuf| {
+            spared.iter().any(|top| path.starts_with(top)) || (self.is_hidden)(path)
+        };
+        let tree = &self.tree_without(tree, is_spared)?;
         let paths: Vec<_> = self
             .index()?
             .into_iter()
@@ -141,6 +146,25 @@ impl Inspection {
     /// The tree that has nothing.
     pub fn empty_tree(&self) -> Result<String> {
         self.id(self.git().arg("mktree"), Some(input("")?))
+    }
+
+    fn tree_without(&self, tree: &str, is_left_out: impl Fn(&PathBuf) -> bool) -> Result<String> {
+        let git = || {
+            self.git()
+                .env("GIT_INDEX_FILE", self.scratch().join("other-index"))
+        };
+        let listing = self.capture(
+            git().args(["ls-tree", "-r", "-z", "--name-only", tree]),
+            None,
+        )?;
+        let left_out: Vec<_> = fields(&listing).map(to_path).filter(is_left_out).collect();
+        if left_out.is_empty() {
+            return Ok(tree.to_owned());
+        }
+        self.capture(git().args(["read-tree", tree]), None)?;
+        let remove = git().args(["update-index", "--force-remove", "-z", "--stdin"]);
+        self.capture(remove, Some(path_list(&left_out)?))?;
+        self.id(git().args(["write-tree", "--missing-ok"]), None)
     }
 
     fn unstage(&self, paths: &[PathBuf]) -> Result<()> {

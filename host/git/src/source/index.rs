@@ -64,6 +64,24 @@ impl Source<'_> {
         })
     }
 
+    /// Tells git to leave the files of the entries at `paths` alone, or to look at them again.
+    pub fn set_skipped(&self, paths: &[PathBuf], is_skipped: bool) -> Result<()> {
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let flag = if is_skipped {
+            "--skip-worktree"
+        } else {
+            "--no-skip-worktree"
+        };
+        self.keeping_index_time(|| {
+            let git = self
+                .index_writer()
+                .args(["update-index", flag, "-z", "--stdin"]);
+            git.reading(path_list(paths)?).run().map(drop)
+        })
+    }
+
     /// A new commit of the index on top of `HEAD`, or `None` if nothing is staged.
     pub fn commit_staged(&self, message: &str) -> Result<Option<String>> {
         let tree = self.keeping_index_time(|| {

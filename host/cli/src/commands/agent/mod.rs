@@ -5,8 +5,9 @@ mod show;
 
 use std::ffi::OsString;
 
-use paddock_agents::{Agents, Saved};
+use paddock_agents::{Agents, Saved, warn_of_tracked_hidden};
 use paddock_common::{Reason, text};
+use paddock_fs::HidePatterns;
 use serde_json::json;
 
 use super::{exec::SandboxArgs, scope::Granted};
@@ -69,6 +70,9 @@ pub(crate) struct RunArgs {
     /// Remove the new agent afterwards, unless it then holds work
     #[arg(long)]
     ephemeral: bool,
+    /// In this run, let nothing read, change, copy or checkpoint what this .gitignore pattern matches
+    #[arg(long, value_name = "PATTERN")]
+    hide: Vec<String>,
     #[command(flatten)]
     sandbox: SandboxArgs,
 }
@@ -121,6 +125,9 @@ impl RunArgs {
     fn run(self, agents: &Agents, out: &mut Output) -> Outcome {
         let relay = Relay::start()?;
         let request = self.request.build()?;
+        // A mistake in a pattern is to leave no agent behind.
+        HidePatterns::new(agents.config(), &self.hide)?;
+        let agents = &agents.clone().hiding(&self.hide);
         // Dropped last, when the agent is no longer in use.
         let guard = self
             .ephemeral
@@ -140,6 +147,7 @@ impl RunArgs {
             scope: session.scope.clone().open_ambient(agents.config())?,
             session: Some(session),
         };
+        warn_of_tracked_hidden(&granted.scope);
         self.sandbox
             .run(agents, &granted, &self.command, &relay, out)
     }

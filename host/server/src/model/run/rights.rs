@@ -62,6 +62,11 @@ impl Worktree {
     ) {
         // A repository's own variables could send the key to another host.
         spec.env = Spec::new("/").env;
+        // git would look for its settings, and the rules for hidden files, in the provider's own home.
+        let git_settings = Path::new(Spec::HOME).join(".config/git/config");
+        if spec.rules.contains_key(&git_settings) {
+            spec.set_env("GIT_CONFIG_GLOBAL", git_settings);
+        }
         for (name, value) in plan_env {
             spec.set_env(name, value);
         }
