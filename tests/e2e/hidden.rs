@@ -214,6 +214,17 @@ fn git_passes_over_hidden_files_in_the_users_checkout() {
 }
 
 #[test]
+fn git_passes_over_hidden_files_in_a_sparse_checkout() {
+    let home = Home::with_repository();
+    home.commit("app", &[(".env", "committed"), ("far/away", "")]);
+    home.git("app", &["sparse-checkout", "set", "near"]);
+    home.write("app/.env", SECRET);
+    assert_eq!(exec(&home, &HIDE, USE_GIT).ok(), "a.txt\nnew");
+    assert_eq!(home.git("app", &["diff", "--name-only"]), ".env");
+    assert!(!home.path("app/far").exists());
+}
+
+#[test]
 fn marks_last_until_the_last_command_ends_and_a_kill_is_healed() {
     let home = home_with_tracked_secrets();
     let changed = || home.git("app", &["diff", "--name-only"]);

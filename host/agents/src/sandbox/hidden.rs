@@ -76,8 +76,8 @@ pub(super) fn mark_tracked(
         }
     }
     if !marks.is_empty() {
-        // In a sparse checkout, git would take the mark off each file that is there.
-        user_settings::override_setting(spec, "sparse.expectFilesOutsideOfPatterns", "true");
+        // In a sparse checkout, git would take the mark off each file that its patterns include.
+        user_settings::override_setting(spec, "core.sparseCheckout", "false");
         if let Some((git, synced)) = git {
             *synced = git.sync()?;
         }
