@@ -144,3 +144,35 @@ fn paddock_follows_no_link_in_the_agents_git_directory() {
         );
     }
 }
+
+#[test]
+fn a_filter_that_is_a_script_in_the_tree_runs_outside_only_as_the_user_has_it() {
+    for mode in GIT_MODES {
+        let home = Home::with_repository();
+        let script = format!("touch {}; cat", home.abs("ran-users"));
+        let files = [
+            (".gitattributes", "* filter=own"),
+            ("filter.sh", &script),
+            ("z", ""),
+        ];
+        home.commit("app", &files);
+        for key in ["filter.own.clean", "filter.own.smudge"] {
+            home.git("app", &["config", key, "sh filter.sh"]);
+        }
+        let workspace = home.create("a", &["--mode", mode]);
+        let change = format!(
+            "echo 'touch {} 2>&-; cat' >filter.sh; git commit -qam script; echo more >z",
+            home.abs("ran")
+        );
+        home.as_agent("a", &change).ok();
+
+        std::fs::remove_file(home.path("ran-users")).unwrap();
+        assert_has!(home.git(&workspace, &["diff"]), "+more");
+        assert!(home.path("ran-users").exists());
+        if mode == "clone" {
+            home.run(&["agent", "fetch", "a"]).ok();
+        }
+        home.create("b", &["--mode", mode, "--rev", "paddock/a/work"]);
+        assert!(!home.path("ran").exists());
+    }
+}

@@ -106,34 +106,43 @@ impl AgentGit {
     }
 }
 
-/// A relative `core.hooksPath` would have git outside run the workspace's files, even for `git status`.
-/// So the workspace is given the path of the user's own. Returns that path, if one is needed.
-pub(crate) fn pin_hooks(agent: &Agent, settings: &Settings, home: &Path) -> Result<Option<String>> {
+/// A relative `core.hooksPath`, or a filter that is a script in the tree, would have git outside run the
+/// workspace's files, even for `git status`. So the workspace is given the paths of the user's own.
+pub(crate) fn pin_programs(agent: &Agent, settings: &Settings, home: &Path) -> Result<()> {
     let (Some(origin), Some(outer)) = (&agent.origin, &agent.git_dir) else {
-        return Ok(None);
+        return Ok(());
     };
-    let Some(path) = path_to_pin(origin, settings, home) else {
-        return Ok(None);
-    };
+    let pins = settings_to_pin(origin, settings, home);
     if agent.mode == Mode::Clone {
-        set_in_file(&outer.join("config"), KEY, std::slice::from_ref(&path))?;
-    } else {
+        for Setting { key, value } in pins {
+            set_in_file(&outer.join("config"), &key, &[value])?;
+        }
+    } else if !pins.is_empty() {
         let _repository = store::lock(&origin.git_dir)?;
-        Source::new(&origin.git_dir).set_for_worktree(outer, &[Setting::new(KEY, &path)])?;
-    }
-    Ok(Some(path))
-}
-
-/// The user may install such hooks at any time.
-pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State) -> Result<()> {
-    let home = &git.inspector.config.dirs().home;
-    if path_to_pin(&git.origin, settings, home) != state.pinned_hooks {
-        state.pinned_hooks = pin_hooks(&git.agent, settings, home)?;
+        Source::new(&origin.git_dir).set_for_worktree(outer, &pins)?;
     }
     Ok(())
 }
 
-fn path_to_pin(origin: &Origin, settings: &Settings, home: &Path) -> Option<String> {
-    let relative = settings.path(KEY, home).filter(|path| path.is_relative())?;
-    Some(origin.path.join(relative).to_string_lossy().into_owned())
+/// The user may install such programs at any time.
+pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State) -> Result<()> {
+    let home = &git.inspector.config.dirs().home;
+    let pins = settings_to_pin(&git.origin, settings, home).into_iter();
+    let pins = pins.map(|Setting { key, value }| (key, value)).collect();
+    if pins != state.pinned {
+        pin_programs(&git.agent, settings, home)?;
+        state.pinned = pins;
+    }
+    Ok(())
+}
+
+fn settings_to_pin(origin: &Origin, settings: &Settings, home: &Path) -> Vec<Setting> {
+    let mut pins = settings.with_absolute_scripts(&origin.path);
+    if let Some(relative) = settings.path(KEY, home).filter(|path| path.is_relative()) {
+        pins.push(Setting::new(
+            KEY,
+            origin.path.join(relative).to_string_lossy(),
+        ));
+    }
+    pins
 }

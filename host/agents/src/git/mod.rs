@@ -38,7 +38,7 @@ use paddock_sandbox::Access;
 
 use crate::{Agent, Mode, agent::Origin, records::Records};
 pub(crate) use follow::Follower;
-pub(crate) use hooks::pin_hooks;
+pub(crate) use hooks::pin_programs;
 pub(crate) use inspector::{Confinement, Inspector};
 pub(crate) use link::{Link, Role, object_stores};
 pub(crate) use naming::free_name;

@@ -23,8 +23,9 @@ const FILE: &str = "sync/state.json";
 pub(crate) struct State {
     /// By the key of each link.
     pub(crate) repositories: BTreeMap<String, Known>,
-    /// The `core.hooksPath` that git has been given for the workspace, from outside.
-    pub(super) pinned_hooks: Option<String>,
+    /// The programs that git has been given for the workspace, from outside, by their keys.
+    #[serde(default)]
+    pub(super) pinned: BTreeMap<String, String>,
 }
 
 /// The last agreement of one link.

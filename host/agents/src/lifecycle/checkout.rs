@@ -9,7 +9,7 @@ use paddock_common::{IoContext, Reason, Result, store};
 use paddock_git::{Checkout, Level, Repository, Setting, Settings, Source, render};
 
 use super::propose::origin_of;
-use crate::{Agent, Mode, git::pin_hooks};
+use crate::{Agent, Mode, git::pin_programs};
 
 /// The keys that decide which files are checked out, and with what content.
 const CHECKOUT_KEYS: [&str; 9] = [
@@ -67,7 +67,7 @@ pub(super) fn check_out(
         ];
         Source::new(&origin.git_dir).set_for_worktree(&git_dir, &overrides)?;
     }
-    pin_hooks(agent, &settings, home)?;
+    pin_programs(agent, &settings, home)?;
     own.check_out(&agent.path)
 }
 

@@ -1,6 +1,9 @@
 //! The files that git runs, or reads as settings.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
 
 use super::{Found, Setting, Settings, portable::expand};
 
@@ -44,9 +47,7 @@ impl Settings {
                     );
                 }
                 _ if is_command(setting) => {
-                    let words = setting
-                        .value
-                        .split(|c: char| c.is_whitespace() || "!\"';&|()".contains(c));
+                    let words = setting.value.split(ends_a_word);
                     paths.extend(
                         words
                             .map(|word| top.join(expand(word, home)))
@@ -59,6 +60,53 @@ impl Settings {
         paths.sort();
         paths.dedup();
         paths
+    }
+
+    /// The settings that run a script of the checkout at `top` by a relative path, with its absolute one.
+    pub fn with_absolute_scripts(&self, top: &Path) -> Vec<Setting> {
+        // The last value of a key is the one that counts.
+        let commands: BTreeMap<&str, &str> = self
+            .0
+            .iter()
+            .map(|found| &found.setting)
+            .filter(|setting| is_command(setting))
+            .map(|setting| (setting.key.as_str(), setting.value.as_str()))
+            .collect();
+        let mut changed = Vec::new();
+        for (key, command) in commands {
+            let absolute: String = command
+                .split_inclusive(ends_a_word)
+                .map(|piece| make_absolute(piece, top))
+                .collect();
+            if absolute != command {
+                changed.push(Setting::new(key, absolute));
+            }
+        }
+        changed
+    }
+}
+
+fn ends_a_word(character: char) -> bool {
+    character.is_whitespace() || "!\"';&|()".contains(character)
+}
+
+/// `piece` is a word of a shell command, and the character after it.
+fn make_absolute(piece: &str, top: &Path) -> String {
+    let word = piece.trim_end_matches(ends_a_word);
+    // A bare word, such as the `clean` of `git-lfs clean`, is no path even if a file has that name.
+    let is_script =
+        word.starts_with("./") || (word.contains(['/', '.']) && top.join(word).is_file());
+    if !is_script || word.starts_with('/') {
+        return piece.to_owned();
+    }
+    let top = top.to_string_lossy();
+    if top
+        .chars()
+        .all(|c| c.is_alphanumeric() || "/._-".contains(c))
+    {
+        format!("{top}/{piece}")
+    } else {
+        format!("'{}'/{piece}", top.replace('\'', r"'\''"))
     }
 }
 
