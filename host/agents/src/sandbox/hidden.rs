@@ -153,7 +153,6 @@ pub(super) fn ignore_rules(scope: &Scope, covered: &[PathBuf], of_user: &[u8]) -
 }
 
 /// Warns if git tracks a file that `scope` hides, since its history shows that file anyway.
-#[doc(hidden)]
 pub fn warn_of_tracked_hidden(scope: &Scope) {
     if scope.hide_patterns().is_none() {
         return;

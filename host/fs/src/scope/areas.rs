@@ -70,7 +70,6 @@ impl Scope {
     }
 
     /// Every `.git` in the writable roots, and every directory there that cannot be listed.
-    #[doc(hidden)]
     pub fn find_git(&self) -> Result<Vec<PathBuf>> {
         let mut found = Vec::new();
         for Root { path, .. } in self.roots() {

@@ -14,20 +14,17 @@ impl Scope {
     }
 
     /// The patterns of what is hidden in each root.
-    #[doc(hidden)]
     pub fn hide_patterns(&self) -> Option<&HidePatterns> {
         self.rules().patterns.as_ref()
     }
 
     /// Whether the real path `path` is hidden, if `is_dir` says what is there.
-    #[doc(hidden)]
     pub fn hides(&self, path: &Path, is_dir: bool) -> bool {
         self.is_credential_store(path) || self.matches_pattern(path, is_dir)
     }
 
     /// The real files and directories to cover, so that a process cannot get at what is now hidden in a
     /// root. A link cannot be covered, so what it leads to is.
-    #[doc(hidden)]
     pub fn find_hidden(&self) -> Result<Vec<PathBuf>> {
         let mut places = Vec::new();
         let is_wanted = |place: &Path, kind| self.matches_entry(place, kind);

@@ -15,7 +15,6 @@ use super::{builder::Settings, is_git, search};
 use crate::{Kind, handle::Handle};
 
 /// The user's `scope.hide`, and further patterns. Cheap to clone.
-#[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 pub struct HidePatterns {
     /// A `!` counts only within its own list, so that no plan can lay open what the settings hide.
