@@ -1,6 +1,8 @@
 //! Keys that a command uses and never holds.
 
-use crate::support::{Home, RunExt, Web};
+use serde_json::json;
+
+use crate::support::{Home, Mcp, RunExt, Web};
 
 const REAL: &str = "the-real-key";
 
@@ -223,4 +225,30 @@ fn a_secret_can_have_an_exact_name() {
             .ok(),
         REAL
     );
+}
+
+#[test]
+fn a_keys_file_is_hidden_from_tools_and_never_copied_into_a_workspace() {
+    let home = home_with_key();
+    home.write("app/odd {key} [1]", REAL);
+    let key = "--key=KEY@a.test=app/odd {key} [1]";
+    let mut mcp = Mcp::start(&home, &["app", "--allow-exec", key]);
+    assert_eq!(
+        mcp.call("grep", json!({ "pattern": REAL })).lines().count(),
+        1
+    );
+    assert_has!(
+        mcp.call("read_text_file", json!({ "path": "odd {key} [1]" })),
+        "hidden"
+    );
+
+    home.write("app/of-the-role", REAL);
+    home.write("app/plain", "");
+    home.configure("keys.OTHER = { host = 'a.test', file = '~/app/key' }\nplugins.roles.role = [{ hide = ['of-the-*'] }]");
+    home.call("read_text_file", json!({ "path": "key" }), &[])
+        .fails(3, "workspace_path_protected");
+    let run = home.run(&[
+        "agent", "run", "a", "--repo", "app", "--dirty", key, "--", "ls",
+    ]);
+    assert_eq!(run.ok(), "a.txt\nplain");
 }

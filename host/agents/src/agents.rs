@@ -24,6 +24,7 @@ pub struct Agents {
     pub(crate) confinement: Confinement,
     /// From [`Self::hiding`].
     pub(crate) hidden: Vec<String>,
+    pub(crate) keys: Vec<String>,
 }
 
 /// An agent that is in use, and so cannot be removed while this lives.
@@ -45,6 +46,7 @@ impl Agents {
             repos: Arc::new(repos),
             confinement: Confinement::None,
             hidden: Vec::new(),
+            keys: Vec::new(),
         }
     }
 

@@ -234,7 +234,7 @@ fn cannot_start(error: io::Error) -> Error {
 
 pub(crate) fn failed<'a>(stderr: impl Iterator<Item = &'a str>) -> Error {
     let lines: Vec<&str> = stderr
-        .map(|line| line.trim_start_matches("fatal: ").trim_end())
+        .map(|line| line.trim_start_matches("fatal: ").trim())
         .filter(|line| !line.is_empty())
         .collect();
     Reason::GIT_FAILED.error(if lines.is_empty() {

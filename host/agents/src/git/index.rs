@@ -71,9 +71,8 @@ fn export(pass: Pass, old: &[IndexEntry], new: &[IndexEntry]) -> Result<()> {
     // A partial clone has the content only of the files that are checked out.
     let is_partial = is_partial(&link.common.join("objects"));
     let is_needed = |entry: &&IndexEntry| {
-        !entry.is_submodule()
-            && !(is_partial && entry.is_skipped)
-            && old.binary_search(entry).is_err()
+        let is_elsewhere = entry.is_submodule() || (is_partial && entry.is_skipped);
+        !is_elsewhere && old.binary_search(entry).is_err()
     };
     let blobs: Vec<String> = new
         .iter()

@@ -6,7 +6,7 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_fs::Scope;
+use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{Head, Repository, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
 
@@ -149,6 +149,7 @@ impl Agents {
         let (plugin, mut plan) = self.ask_plugins(&name, request, checkout, others)?;
         let mode = ceiling
             .check(&plan)
+            .and_then(|mode| HidePatterns::new(self.config(), &plan.hide).map(|_| mode))
             .map_err(|error| error.context(format_args!("plugin {plugin}")))?;
         if let Some(wanted) = request.mode.filter(|&wanted| wanted != mode) {
             return Err(Reason::AGENT_REFUSED.error(format!(

@@ -61,6 +61,7 @@ impl Args {
         let relay = Relay::start()?;
         let agents = super::agents()?;
         self.scope.alias_tmp = true;
+        self.scope.keys = self.sandbox.key.clone();
         let granted = self.scope.open(agents.config())?;
         self.sandbox
             .run(&agents, &granted, &self.command, &relay, out)

@@ -5,7 +5,7 @@ use std::{
     process::Command,
 };
 
-use paddock_agents::{Sandbox, warn_of_tracked_hidden};
+use paddock_agents::{Sandbox, key_files, warn_of_tracked_hidden};
 use paddock_common::{Dirs, IoContext, Reason, Result, store};
 use paddock_fs::{HidePatterns, Scope};
 use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
@@ -54,6 +54,7 @@ impl Args {
         let mut directories = mem::take(&mut self.directories).into_iter();
         self.scope.dir = self.scope.dir.or(directories.next());
         self.scope.write.extend(directories);
+        self.scope.keys = self.sandbox.key.clone();
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
@@ -103,8 +104,9 @@ impl Args {
         start_compiling(&runtime);
         let config = runtime.config().clone();
         let hides_any = !HidePatterns::new(&config, &scope.hide)?.is_empty();
+        let key_files = key_files(&config, &scope.keys)?;
         let grant = move |project: &Path| {
-            let builder = scope.add_grants(Scope::builder(project));
+            let builder = scope.add_grants(Scope::builder(project), &key_files);
             if hides_any && let Ok(scope) = builder.clone().open_ambient(&config) {
                 warn_of_tracked_hidden(&scope);
             }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use paddock_agents::{Session, warn_of_tracked_hidden};
+use paddock_agents::{Session, key_files, warn_of_tracked_hidden};
 use paddock_common::{Config, Result};
 use paddock_fs::{Scope, ScopeBuilder};
 
@@ -45,6 +45,9 @@ pub(super) struct ScopeArgs {
     /// The run whose directory is the project root
     #[arg(long, value_name = "ID", requires = "runtime")]
     run_id: Option<String>,
+    /// The keys of the commands that share this scope.
+    #[arg(skip)]
+    pub(super) keys: Vec<String>,
 }
 
 /// An open scope. If it is an agent's, the agent counts as in use for as long as this lives.
@@ -65,13 +68,19 @@ impl ScopeArgs {
             (_, Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
             _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
         };
-        let scope = self.add_grants(builder).open_ambient(config)?;
+        let scope = self
+            .add_grants(builder, &key_files(config, &self.keys)?)
+            .open_ambient(config)?;
         warn_of_tracked_hidden(&scope);
         Ok(Granted { scope, session })
     }
 
     /// Adds all that does not choose the project root.
-    pub(super) fn add_grants(&self, mut builder: ScopeBuilder) -> ScopeBuilder {
+    pub(super) fn add_grants(
+        &self,
+        mut builder: ScopeBuilder,
+        key_files: &[PathBuf],
+    ) -> ScopeBuilder {
         builder = self
             .read
             .iter()
@@ -80,6 +89,7 @@ impl ScopeArgs {
             .write
             .iter()
             .fold(builder, |builder, directory| builder.write(directory));
+        builder = key_files.iter().fold(builder, ScopeBuilder::hide_file);
         builder = self.hide.iter().fold(builder, ScopeBuilder::hide);
         builder
             .read_only(self.read_only)

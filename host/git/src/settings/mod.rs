@@ -160,10 +160,7 @@ impl Settings {
 
     /// The value that counts among the settings of one level.
     pub fn get_at(&self, level: Level, key: &str) -> Option<&str> {
-        let setting = self
-            .at(level)
-            .filter(|setting| setting.key == key)
-            .next_back()?;
+        let setting = self.at(level).rfind(|setting| setting.key == key)?;
         Some(&setting.value)
     }
 

@@ -42,20 +42,21 @@ impl Args {
         request.into = self.into;
         let merged = agents.merge(&request, &mut |paths| self.yes || confirm(paths))?;
 
-        let name = &request.name;
+        let name = text::printable(&request.name);
+        let branch = text::printable(&merged.branch);
         let gained = match merged.commits {
-            0 => format!("{} already has all of {name}", merged.branch),
-            1 => format!("Merged 1 commit of {name} into {}", merged.branch),
-            commits => format!("Merged {commits} commits of {name} into {}", merged.branch),
+            0 => format!("{branch} already has all of {name}"),
+            1 => format!("Merged 1 commit of {name} into {branch}"),
+            commits => format!("Merged {commits} commits of {name} into {branch}"),
         };
         let said = if merged.removed {
-            format!("{gained}, and removed the agent")
+            format!("{gained}\nRemoved {name}")
         } else {
             gained
         };
         let mut row = json!(merged);
-        row["name"] = json!(name);
-        out.result(&row, text::printable(&said))
+        row["name"] = json!(request.name);
+        out.result(&row, said)
     }
 }
 

@@ -127,7 +127,10 @@ impl RunArgs {
         let request = self.request.build()?;
         // A mistake in a pattern is to leave no agent behind.
         HidePatterns::new(agents.config(), &self.hide)?;
-        let agents = &agents.clone().hiding(&self.hide);
+        let agents = &agents
+            .clone()
+            .hiding(&self.hide)
+            .hiding_keys(&self.sandbox.key);
         // Dropped last, when the agent is no longer in use.
         let guard = self
             .ephemeral
