@@ -45,13 +45,15 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
         "the benchmarks are: {}",
         known.join(", ")
     );
-    let binary = release_binary(&["bench-calls"])?;
+    let is_wanted = |name: &str| names.is_empty() || names.iter().any(|wanted| wanted == name);
+    let binary = release_binary(if is_wanted("calls") {
+        &["bench-calls"]
+    } else {
+        &[]
+    })?;
 
     println!("| Work | Paddock | Peer | | Ratio | At most |\n|---|--:|---|--:|--:|--:|");
-    for (_, benchmark) in ALL
-        .iter()
-        .filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
-    {
+    for (_, benchmark) in ALL.iter().filter(|(name, _)| is_wanted(name)) {
         benchmark(&Bench::new(&binary)?)?;
     }
     Ok(())
