@@ -263,7 +263,7 @@ fn an_agent_never_copies_reports_or_merges_a_hidden_file() {
         )
         .ok();
         let merged = home.run(&["agent", "merge", "a"]);
-        assert_has!(merged.ok(), "removed");
+        assert_has!(merged.ok(), "Removed");
         assert_eq!(
             home.git("app", &["diff", "--name-only", "HEAD~", "HEAD"]),
             "a.txt\nnew"

@@ -239,7 +239,7 @@ fn a_keys_file_is_hidden_from_tools_and_never_copied_into_a_workspace() {
     );
     assert_has!(
         mcp.call("read_text_file", json!({ "path": "odd {key} [1]" })),
-        "hidden"
+        "workspace_path_protected"
     );
 
     home.write("app/of-the-role", REAL);

@@ -29,7 +29,7 @@ const PUBLISH_PACKAGES: &str = r#"
 const FETCH_PACKAGES: &str = "
     curl -fsS $URL/page
     git clone -q $URL/app.git copy; ls copy/a.txt
-    npm install --silent --no-audit --no-update-notifier --registry $URL --prefix . tiny; ls node_modules/tiny/package.json
+    npm install --loglevel=error --fetch-retries=0 >&2 --no-audit --no-update-notifier --registry $URL --prefix . tiny; ls node_modules/tiny/package.json
     $PYTHON -m pip download --quiet --disable-pip-version-check --index-url $URL/simple tiny; ls *.whl
     CARGO_REGISTRIES_OWN_INDEX=sparse+$URL/index/ $CARGO fetch --quiet; ls ~/.cargo/registry/cache/*";
 

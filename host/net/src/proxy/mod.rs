@@ -32,8 +32,9 @@ const PROXY_VARIABLES: [&str; 6] = [
     "http_proxy",
     "https_proxy",
 ];
-/// Where programs look for the authorities that they trust.
-const AUTHORITY_VARIABLES: [&str; 7] = [
+/// Where programs look for the authorities that they trust. If npm's settings name a file, as a
+/// company's often do, npm takes that in place of Node's.
+const AUTHORITY_VARIABLES: [&str; 8] = [
     "CARGO_HTTP_CAINFO",
     "CURL_CA_BUNDLE",
     "GIT_SSL_CAINFO",
@@ -41,6 +42,7 @@ const AUTHORITY_VARIABLES: [&str; 7] = [
     "PIP_CERT",
     "REQUESTS_CA_BUNDLE",
     "SSL_CERT_FILE",
+    "npm_config_cafile",
 ];
 
 /// What one command may reach, and who may reach it.
