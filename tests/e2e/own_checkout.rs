@@ -258,3 +258,12 @@ fn a_directory_that_cannot_be_listed_does_not_lay_its_repositories_open() {
     assert_has!(change.stderr, "Read-only file system");
     home.shell("", "chmod 700 app/vendor").ok();
 }
+
+#[test]
+fn the_users_gc_does_not_stop_a_command() {
+    let home = Home::with_repository();
+    let attempt = "until [ -d .git/worktrees -a ! -w .git/worktrees ]; do sleep 0.01; done; ! touch .git/worktrees/x";
+    let paused = home.pause(&["exec", "--dir", "app"], "", attempt);
+    home.git("app", &["gc", "--quiet"]);
+    paused.resume().ok();
+}

@@ -173,8 +173,11 @@ impl Watch {
             }
             return true;
         }
-        if self.paths[index].found.is_dir() || self.paths[index].is_hidden {
+        if self.paths[index].is_hidden {
             return false;
+        }
+        if self.paths[index].found.is_dir() {
+            return self.cover_empty_directory(index, sandbox);
         }
         self.wait_for_save(index);
         let saved = read(&path);
@@ -196,6 +199,22 @@ impl Watch {
             }
         }
         false
+    }
+
+    /// `git gc` removes `.git/worktrees` if that is empty. So a directory that has gone is made again,
+    /// and can be vouched for as long as nothing is in it.
+    fn cover_empty_directory(&mut self, index: usize, sandbox: &Supervisor) -> bool {
+        let path = self.paths[index].path.clone();
+        let is_covered =
+            nofollow::create_dir(&path).is_ok() && sandbox.make_read_only(&path).is_ok();
+        self.take_events();
+        let watched = &mut self.paths[index];
+        watched.events.clear();
+        let Some(found) = nofollow::metadata(&path).filter(Metadata::is_dir) else {
+            return false;
+        };
+        watched.found = found;
+        is_covered && nofollow::entries(&path).is_ok_and(|entries| entries.is_empty())
     }
 
     /// Some programs delete the old file, and only then write the new one.
