@@ -112,6 +112,12 @@ fn the_sample_files_are_taken_without_a_warning() {
         "runs/a"
     );
 
+    home.configure(&samples("docs/sandbox.md").collect::<String>());
+    assert_eq!(
+        quietly(&["exec", "--dir", "app", "echo", "confined"]),
+        "confined"
+    );
+
     home.configure(&samples("docs/agents.md").collect::<String>());
     assert_has!(
         quietly(&[
