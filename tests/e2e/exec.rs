@@ -10,18 +10,7 @@ use std::{
 use paddock_sandbox::{Access, Rule, Spec};
 use serde_json::json;
 
-use crate::support::{Home, Mcp, Run, RunExt, assert_refused, wait_until, which_succeed};
-
-fn sh(home: &Home, flags: &[&str], script: &str) -> Run {
-    home.run(
-        &[
-            &["exec", "--dir", "app"],
-            flags,
-            &["--", "sh", "-ec", script],
-        ]
-        .concat(),
-    )
-}
+use crate::support::{Home, Mcp, RunExt, assert_refused, wait_until, which_succeed};
 
 #[test]
 fn a_command_has_the_scope_and_the_system_and_nothing_else() {
@@ -31,7 +20,7 @@ fn a_command_has_the_scope_and_the_system_and_nothing_else() {
         home.link("app/out", "../outside");
         home
     };
-    let confined = |home: &Home, script: &str| sh(home, &["--read", "shared"], script);
+    let confined = |home: &Home, script: &str| home.exec(&["--read", "shared"], script);
     let home = prepare();
     let shown = confined(&home, "pwd; cat ../shared/data; touch made /tmp/x ~/x").ok();
     assert_eq!(shown, format!("{}\ndata", home.abs("app")));
@@ -48,8 +37,7 @@ fn a_command_has_the_scope_and_the_system_and_nothing_else() {
     ];
     assert_refused(prepare, "app", confined, &attempts);
     assert_eq!(
-        sh(
-            &home,
+        home.exec(
             &["--read-only"],
             &which_succeed(&["touch x", "touch /tmp/x"])
         )
@@ -72,7 +60,7 @@ fn the_systems_secrets_are_hidden_from_roots_commands_and_tools() {
         let read = format!("grep -q . {secret}");
         home.program("sh", &["-c", &read]).run().ok();
         for flags in [&[][..], &["--allow-all"]] {
-            assert_eq!(sh(&home, flags, &which_succeed(&[&read])).ok(), "");
+            assert_eq!(home.exec(flags, &which_succeed(&[&read])).ok(), "");
         }
         let tool = home.call(
             "read_text_file",
@@ -95,7 +83,7 @@ fn allow_all_still_hides_credentials_and_protects_paddock() {
     };
     // The tests' homes are under `/tmp`, where the playground would cover them.
     let confined =
-        |home: &Home, script: &str| sh(home, &["--allow-all", "--write", "/tmp"], script);
+        |home: &Home, script: &str| home.exec(&["--allow-all", "--write", "/tmp"], script);
     let attempts = [
         "cat ~/.ssh/id",
         "grep . ~/.netrc",
@@ -159,7 +147,7 @@ fn status_and_input_pass_through_and_no_other_descriptor_does() {
     );
     assert_eq!(
         [
-            sh(&home, &[], "exit 42").status,
+            home.exec(&[], "exit 42").status,
             home.run(&["exec", "--dir", "app", "no-such-program"])
                 .status
         ],
@@ -184,8 +172,8 @@ fn there_is_no_network_unless_it_is_granted() {
     );
     assert_eq!(
         [
-            sh(&home, &[], &connect).status,
-            sh(&home, &["--network"], &connect).status
+            home.exec(&[], &connect).status,
+            home.exec(&["--network"], &connect).status
         ],
         [1, 0]
     );
@@ -194,7 +182,7 @@ fn there_is_no_network_unless_it_is_granted() {
 #[test]
 fn processes_are_private_and_die_with_paddock() {
     let home = Home::with_project();
-    assert_eq!(sh(&home, &[], "echo /proc/[0-9]*").ok(), "/proc/1 /proc/2");
+    assert_eq!(home.exec(&[], "echo /proc/[0-9]*").ok(), "/proc/1 /proc/2");
     let mut child = home
         .command(&[
             "exec",
@@ -293,11 +281,12 @@ fn the_environment_is_clean_but_for_settings_secrets_and_identity() {
     assert_eq!(run.ok().replace('\n', " "), expected);
 
     assert_eq!(
-        sh(&home, &["--env", "GIT_AUTHOR_NAME=Me"], "env | grep GIT_").ok(),
+        home.exec(&["--env", "GIT_AUTHOR_NAME=Me"], "env | grep GIT_")
+            .ok(),
         "GIT_AUTHOR_NAME=Me"
     );
     home.git(".", &["config", "--global", "--unset", "user.name"]);
-    assert_eq!(sh(&home, &[], "env | grep -c GIT_ || true").ok(), "0");
+    assert_eq!(home.exec(&[], "env | grep -c GIT_ || true").ok(), "0");
 }
 
 #[test]
@@ -324,14 +313,12 @@ fn in_a_plain_project_git_works_and_its_hooks_and_settings_are_out_of_reach() {
     assert_refused(
         prepare,
         "app",
-        |home, script| sh(home, &[], script),
+        |home, script| home.exec(&[], script),
         &attempts,
     );
 
     let home = prepare();
-    let run = sh(
-        &home,
-        &[],
+    let run = home.exec(&[],
         "echo x >> a.txt; git commit -qam inside; git init -q own; git -C own config a.b c; echo ../own/.git > .git/commondir",
     );
     assert_has!(run.stderr, "commondir", "removed");
@@ -405,7 +392,7 @@ fn a_forged_git_file_opens_no_other_repository() {
     home.git("private", &["worktree", "add", "--quiet", "../linked"]);
     home.write("app/.git", home.read("linked/.git"));
     assert_eq!(
-        sh(&home, &[], &which_succeed(&["ls ../private/.git"])).ok(),
+        home.exec(&[], &which_succeed(&["ls ../private/.git"])).ok(),
         ""
     );
     home.run(&["exec", "--dir", "linked", "git", "status"]).ok();

@@ -6,7 +6,7 @@ use paddock_agents::Sandbox;
 use paddock_fs::Scope;
 use serde_json::json;
 
-use crate::support::{GIT_MODES, Home, Mcp, Run, which_succeed};
+use crate::support::{GIT_MODES, Home, Mcp, which_succeed};
 
 const SECRET: &str = "sesame-4711";
 const HIDE: [&str; 4] = [
@@ -30,17 +30,6 @@ fn home_with_secrets() -> Home {
     home.link("app/link", ".env");
     home.link("app/door", "vault");
     home
-}
-
-fn exec(home: &Home, flags: &[&str], script: &str) -> Run {
-    home.run(
-        &[
-            &["exec", "--dir", "app"],
-            flags,
-            &["--", "sh", "-ec", script],
-        ]
-        .concat(),
-    )
 }
 
 #[test]
@@ -173,8 +162,8 @@ fn a_command_gets_at_a_hidden_file_by_no_route() {
         "rm -r sub",
     ];
     let script = format!("{}cat .env.example", which_succeed(&attempts));
-    assert_eq!(exec(&home_with_secrets(), &HIDE, &script).ok(), "example");
-    let allowed = exec(&home_with_secrets(), &[], &script).ok();
+    assert_eq!(home_with_secrets().exec(&HIDE, &script).ok(), "example");
+    let allowed = home_with_secrets().exec(&[], &script).ok();
     assert_eq!(allowed, format!("{}\nexample", attempts.join("\n")));
 }
 
@@ -205,7 +194,7 @@ fn git_passes_over_hidden_files_in_the_users_checkout() {
     for flags in [&HIDE[..], &[&HIDE[..], &["--allow-all"]].concat()] {
         let home = home_with_tracked_secrets();
         let before = home.git("app", &["status", "--porcelain"]);
-        let run = exec(&home, flags, USE_GIT);
+        let run = home.exec(flags, USE_GIT);
         assert_eq!(run.ok(), "a.txt\nnew");
         assert_has!(run.stderr, "git tracks the hidden .env, vault/old");
         assert_eq!(home.git("app", &["status", "--porcelain"]), before);
@@ -219,7 +208,7 @@ fn git_passes_over_hidden_files_in_a_sparse_checkout() {
     home.commit("app", &[(".env", "committed"), ("far/away", "")]);
     home.git("app", &["sparse-checkout", "set", "near"]);
     home.write("app/.env", SECRET);
-    assert_eq!(exec(&home, &HIDE, USE_GIT).ok(), "a.txt\nnew");
+    assert_eq!(home.exec(&HIDE, USE_GIT).ok(), "a.txt\nnew");
     assert_eq!(home.git("app", &["diff", "--name-only"]), ".env");
     assert!(!home.path("app/far").exists());
 }
@@ -229,10 +218,10 @@ fn marks_last_until_the_last_command_ends_and_a_kill_is_healed() {
     let home = home_with_tracked_secrets();
     let changed = || home.git("app", &["diff", "--name-only"]);
     let paused = home.pause(&["exec", "--dir=app", "--hide=.env"], "", "");
-    exec(&home, &HIDE, "true").ok();
+    home.exec(&HIDE, "true").ok();
     assert_eq!(changed(), "");
     drop(paused);
-    exec(&home, &[], "true").ok();
+    home.exec(&[], "true").ok();
     assert_eq!(changed(), ".env");
 }
 
