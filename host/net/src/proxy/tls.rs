@@ -41,9 +41,8 @@ impl Tls {
             .flat_map(|key| key.host().targets())
             .map(|target| target.host)
             .collect();
-        if OWN_LOOPBACK.iter().any(|name| hosts.contains(*name)) {
-            hosts.extend(OWN_LOOPBACK.map(str::to_owned));
-        }
+        // Each of these stands for the others. Behind a proxy, npm also takes any address for `localhost`.
+        hosts.extend(OWN_LOOPBACK.map(str::to_owned));
         let (authority, certificate, key) =
             issue(hosts.into_iter().collect()).map_err(io::Error::other)?;
         let builder =
