@@ -64,6 +64,17 @@ impl Runtime {
         outcome
     }
 
+    /// Whether a tool plugin is not in the cache, and could be put there.
+    pub fn has_tools_to_compile(&self) -> Result<bool> {
+        let loader = &self.0.loader;
+        for plugin in self.enabled(Kind::Tool)? {
+            if !loader.is_cached(&plugin)? {
+                return Ok(loader.cache.is_usable());
+            }
+        }
+        Ok(false)
+    }
+
     /// For a server whose client will not wait. If a tool plugin is not in the cache, this starts
     /// `compiler`, which has to call [`Self::compile_tools`]. Calls meanwhile run slower code that is
     /// made at once, and change over when the cache has the plugin.
@@ -71,11 +82,7 @@ impl Runtime {
     /// That process outlives this one, and the memory that compiling takes goes with it.
     pub fn compile_tools_in_background(&self, compiler: &mut Command) -> Result<()> {
         let loader = &self.0.loader;
-        let mut are_all_cached = true;
-        for plugin in self.enabled(Kind::Tool)? {
-            are_all_cached &= loader.is_cached(&plugin)?;
-        }
-        if are_all_cached || !loader.cache.is_usable() {
+        if !self.has_tools_to_compile()? {
             return Ok(());
         }
         // A client may end this process's whole group, and may wait until its pipes have closed.

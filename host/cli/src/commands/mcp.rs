@@ -1,5 +1,5 @@
 use std::{
-    mem,
+    env, mem,
     os::unix::process::CommandExt,
     path::{self, Path, PathBuf},
     process::Command,
@@ -58,6 +58,7 @@ impl Args {
         self.scope.alias_tmp |= self.allow_exec;
 
         let runtime = super::runtime()?;
+        restart_if_it_has_to_compile(&runtime);
         take_missing(&mut self.scope.write, runtime.config().dirs())
             .iter()
             .for_each(|directory| warn_of_missing(directory));
@@ -149,6 +150,22 @@ fn refuse_if_writable(missing: &Path, scope: &Scope, dirs: &Dirs) -> Result<()> 
         "{} does not exist, and lies in a writable directory, so it cannot be kept read-only; make it, or leave out its --read",
         missing.display()
     )))
+}
+
+/// mimalloc keeps what the quick compiler has freed, which is 17 MiB, unless this variable has it give
+/// memory back at once. It reads that only at the start, and a warm start is better off without it.
+fn restart_if_it_has_to_compile(runtime: &Runtime) {
+    const PURGE_DELAY: &str = "MIMALLOC_PURGE_DELAY";
+    if env::var_os(PURGE_DELAY).is_none()
+        && runtime.has_tools_to_compile().unwrap_or(false)
+        && let Ok(program) = env::current_exe()
+    {
+        let error = Command::new(program)
+            .args(env::args_os().skip(1))
+            .env(PURGE_DELAY, "0")
+            .exec();
+        log::debug!("cannot start again: {error}");
+    }
 }
 
 fn start_compiling(runtime: &Runtime) {
