@@ -87,6 +87,10 @@ fn the_list_follows_the_work_and_the_branch() {
             home.run(&["agent", "list"]).ok(),
             "+4 -1  1      1       conflict"
         );
+        home.commit("app", &[("elsewhere", "")]);
+        assert_shows(4, 1, 1, 2, true);
+        home.commit("app", &[("a.txt", "one\ntwo\nthree\n")]);
+        assert_shows(4, 1, 1, 3, false);
     }
 }
 

@@ -192,6 +192,15 @@ pub(crate) fn fields(listing: &[u8]) -> impl Iterator<Item = &[u8]> {
         .filter(|field| !field.is_empty())
 }
 
+/// Reads what `rev-list --left-right --count` prints.
+pub(crate) fn parse_counts(answer: &str) -> Result<(u64, u64)> {
+    let parse = || {
+        let (left, right) = answer.split_once('\t')?;
+        Some((left.parse().ok()?, right.parse().ok()?))
+    };
+    parse().ok_or_else(|| Reason::GIT_FAILED.error("git counted no commits"))
+}
+
 pub(crate) fn to_path(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()
 }

@@ -1,13 +1,13 @@
 //! An agent's work in figures. They are kept in `agents/SEGMENT/summary.json` until something changes.
 
-use std::{fs, time::SystemTime};
+use std::{ffi::OsString, fs, path::Path, time::SystemTime};
 
 use paddock_common::{Digest, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Agent, Agents,
-    git::TreeStamp,
+    git::{AgentGit, TreeStamp},
     workspace::{Target, Workspace},
 };
 
@@ -35,6 +35,8 @@ struct Kept {
     target: Option<String>,
     hidden: Vec<String>,
     tree: TreeStamp,
+    /// The paths that the work changes.
+    paths: Vec<OsString>,
     summary: Summary,
 }
 
@@ -52,12 +54,12 @@ impl Agents {
         if let Some(kept) = fs::read(&file)
             .ok()
             .and_then(|bytes| serde_json::from_slice::<Kept>(&bytes).ok())
-            && kept.target == target_commit
             && kept.hidden == hidden
             && kept.activity == git.activity()
             && kept.tree.holds_for(&agent.path)
+            && let Some(summary) = kept.brought_up_to(target_commit.as_deref(), &git)
         {
-            return Ok(Some(kept.summary));
+            return Ok(Some(summary));
         }
 
         // This keeps a removal waiting, where using the agent would make it fail.
@@ -67,12 +69,13 @@ impl Agents {
         }
         let workspace = self.open(agent)?;
         let activity = git.activity();
-        let (summary, tree) = workspace.summarise(target.as_ref())?;
+        let (summary, tree, paths) = workspace.summarise(target.as_ref())?;
         let kept = Kept {
             activity,
             target: target_commit,
             hidden,
             tree,
+            paths,
             summary,
         };
         // If this is lost or torn, the figures are worked out again.
@@ -81,14 +84,53 @@ impl Agents {
     }
 }
 
+impl Kept {
+    /// The figures, if the branch is now at `target`. They need no sandbox as long as it has only gained
+    /// commits of others, which keep off the work's paths and delete nothing beside them.
+    fn brought_up_to(&self, target: Option<&str>, git: &AgentGit) -> Option<Summary> {
+        if self.target.as_deref() == target {
+            return Some(self.summary);
+        }
+        let (old, new) = (self.target.as_deref()?, target?);
+        let history = git
+            .top
+            .outside()
+            .also_reading(git.origin.git_dir.join("objects"));
+        let (ahead, behind) = history.ahead_and_behind("HEAD", new).ok()?;
+        if Some(ahead) != self.summary.ahead || !history.is_ancestor(old, new) {
+            return None;
+        }
+        // If a directory is renamed, a file that the agent has added to it conflicts.
+        let deleted = history.deleted_paths(old, new).ok()?;
+        let mut touched = history.differing_paths(old, new).ok()?;
+        touched.extend(
+            deleted
+                .iter()
+                .filter_map(|path| path.parent())
+                .map(Path::to_owned),
+        );
+        let meets = |own: &Path| {
+            touched
+                .iter()
+                .any(|path| own.starts_with(path) || path.starts_with(own))
+        };
+        (!self.paths.iter().map(Path::new).any(meets)).then_some(Summary {
+            behind: Some(behind),
+            ..self.summary
+        })
+    }
+}
+
 impl Workspace<'_> {
-    fn summarise(&self, target: Option<&Target>) -> Result<(Summary, TreeStamp)> {
+    fn summarise(&self, target: Option<&Target>) -> Result<(Summary, TreeStamp, Vec<OsString>)> {
         let started = SystemTime::now();
         let inspection = self.inspect()?;
         let changes = self.own(inspection.changes()?);
         let work = self.work(&inspection, &changes, target)?;
         let mut summary = Summary::default();
+        let mut paths = Vec::new();
         if work.from != work.to {
+            paths = inspection.differing_paths(&work.from, &work.to)?;
             (summary.lines_added, summary.lines_deleted) =
                 inspection.lines_changed(&work.from, &work.to)?;
         }
@@ -111,6 +153,7 @@ impl Workspace<'_> {
         Ok((
             summary,
             TreeStamp::as_of(started, &self.agent.path, &changes.ignored),
+            paths.into_iter().map(OsString::from).collect(),
         ))
     }
 }

@@ -2,11 +2,11 @@
 
 use std::{io::Write, path::PathBuf};
 
-use paddock_common::{Reason, Result, nofollow};
+use paddock_common::{Result, nofollow};
 
 use super::Inspection;
 use crate::{
-    command::{Git, fields, text, to_path},
+    command::{Git, fields, parse_counts, text, to_path},
     names::is_id,
 };
 
@@ -91,12 +91,7 @@ impl Inspection {
             &format!("{tip}...{other}"),
             "--",
         ]);
-        let answer = text(&self.capture(count, None)?);
-        let parse = || {
-            let (ahead, behind) = answer.split_once('\t')?;
-            Some((ahead.parse().ok()?, behind.parse().ok()?))
-        };
-        parse().ok_or_else(|| Reason::GIT_FAILED.error("git counted no commits"))
+        parse_counts(&text(&self.capture(count, None)?))
     }
 
     /// Whether `tree`, committed on top of `parent`, would conflict with `other`. It needs git 2.38.

@@ -132,12 +132,22 @@ impl Source<'_> {
 
     /// The paths in which two commits differ.
     pub fn differing_paths(&self, from: &str, to: &str) -> Result<Vec<PathBuf>> {
+        self.paths_by_kind_of_change("ADMT", from, to)
+    }
+
+    /// The paths that only the first of two commits has.
+    pub fn deleted_paths(&self, from: &str, to: &str) -> Result<Vec<PathBuf>> {
+        self.paths_by_kind_of_change("D", from, to)
+    }
+
+    fn paths_by_kind_of_change(&self, kinds: &str, from: &str, to: &str) -> Result<Vec<PathBuf>> {
         let compare = [
             "diff-tree",
             "-r",
             "-z",
             "--name-only",
             "--no-renames",
+            &format!("--diff-filter={kinds}"),
             "--ignore-submodules=none",
             from,
             to,

@@ -7,7 +7,7 @@ use paddock_common::{Reason, Result};
 use super::Source;
 use crate::{
     Head, Refs,
-    command::{input, range},
+    command::{input, parse_counts, range},
     is_ref_name,
 };
 
@@ -220,6 +220,22 @@ impl Source<'_> {
             .lines()
             .map(str::to_owned)
             .collect())
+    }
+
+    /// How many commits only `tip` has, and how many only `other` has.
+    pub fn ahead_and_behind(&self, tip: &str, other: &str) -> Result<(u64, u64)> {
+        parse_counts(
+            &self
+                .offline()
+                .args([
+                    "rev-list",
+                    "--left-right",
+                    "--count",
+                    &format!("{tip}...{other}"),
+                    "--",
+                ])
+                .run()?,
+        )
     }
 
     /// The subjects of the commits that `tip` has and `known` lacks, oldest first.
