@@ -53,6 +53,11 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         "curl",
         "--silent",
         "--fail",
+        "--show-error",
+        // The peer starts its command before its proxy is sure to listen.
+        "--retry",
+        "3",
+        "--retry-all-errors",
         "--proxytunnel",
         "--noproxy",
         "none.invalid",
@@ -90,7 +95,8 @@ fn serve_zeros(listener: &TcpListener) -> io::Result<()> {
             "HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n",
             MEBIBYTES << 20
         )?;
-        (0..MEBIBYTES).try_for_each(|_| stream.write_all(&mebibyte))?;
+        // A client that hangs up is reported by whoever started it.
+        let _ = (0..MEBIBYTES).try_for_each(|_| stream.write_all(&mebibyte));
     }
     Ok(())
 }
