@@ -275,7 +275,8 @@ pub fn is_routine_change(old: &[u8], new: &[u8]) -> bool {
     let is_routine = |setting: &&Setting| match setting.parts() {
         ("branch", Some(_), "remote") => setting.value == "." || is_remote(&new, &setting.value),
         ("branch", Some(_), name) => name != "pushremote" && name != "mergeoptions",
-        ("remote", Some(remote), "url" | "fetch") => !is_remote(&old, remote),
+        // The older version may be from between the two saves of `git remote add`.
+        ("remote", Some(_), "url" | "fetch") => old.get(&setting.key).is_none(),
         _ => false,
     };
     let is_routine_key = |key: &&&str| match new_keys.get(*key) {
@@ -314,6 +315,7 @@ mod tests {
             "[branch \"b\"]\nremote = origin\nmerge = refs/heads/b"
         ));
         assert!(is_routine("[remote \"fork\"]\nurl = b"));
+        assert!(is_routine("fetch = +refs/heads/*:refs/remotes/origin/*"));
         for more in [
             "# a comment",
             "url = b",
