@@ -7,6 +7,9 @@ use hyper::header::{HeaderMap, HeaderValue};
 
 use crate::{HostGrant, Target};
 
+/// Claude Code remembers an approved key by its last 20 characters, so these are the same in every run.
+const PLACEHOLDER_END: &str = "-not-the-real-secret";
+
 /// A command's variable has a placeholder, which the proxy exchanges for the value for one host.
 #[derive(Clone)]
 pub struct Key {
@@ -36,7 +39,7 @@ impl Key {
         Ok(Self {
             name: name.to_owned(),
             host,
-            placeholder: format!("paddock-placeholder-{random}"),
+            placeholder: format!("paddock-placeholder-{random}{PLACEHOLDER_END}"),
             value: value.to_owned(),
         })
     }
