@@ -41,3 +41,4 @@ world!(
 world!(tool, "tool-plugin", "export_tool", "paddock_sdk::bindings::tool", "paddock:plugin/fs@0.1.0": fs);
 world!(discovery, "discovery-plugin", "export_discovery", "paddock_sdk::bindings::discovery", "paddock:plugin/fs@0.1.0": fs);
 world!(provision, "provision-plugin", "export_provision", "paddock_sdk::bindings::provision", "paddock:plugin/fs@0.1.0": fs);
+world!(launch, "launch-plugin", "export_launch", "paddock_sdk::bindings::launch", "paddock:plugin/fs@0.1.0": fs);

@@ -23,6 +23,7 @@ mod failure;
 pub mod forge;
 pub mod fs;
 mod host;
+pub mod launch;
 pub mod provision;
 #[cfg(feature = "tools")]
 pub mod tool;

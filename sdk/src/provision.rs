@@ -41,6 +41,10 @@ pub struct Request {
     pub live_agents: u32,
     /// The caller's `--meta` pairs.
     pub metadata: BTreeMap<String, String>,
+    /// The profile of the repository's directory. It may come from the repository's own `.sesame.toml`.
+    pub profile: Option<String>,
+    /// The tags of that directory, from the same files.
+    pub tags: Vec<String>,
 }
 
 /// What an agent is to get. The host checks all of it against the operator's ceiling.
@@ -89,6 +93,13 @@ pub struct Plan {
     pub max_processes: Option<u32>,
     /// The longest that one command may run. It is rounded up to whole seconds.
     pub timeout: Option<Duration>,
+    /// Further directories to read: absolute paths, or ones that start with `~`.
+    pub read: Vec<String>,
+    /// The same, to read and to write.
+    pub write: Vec<String>,
+    /// Directories of the repository that git ignores, such as `node_modules`. Commands see them, and
+    /// write to a layer of the agent's own.
+    pub overlay: Vec<String>,
 }
 
 impl Plan {
@@ -114,6 +125,9 @@ impl Plan {
             memory: None,
             max_processes: None,
             timeout: None,
+            read: Vec::new(),
+            write: Vec::new(),
+            overlay: Vec::new(),
         }
     }
 
@@ -168,6 +182,11 @@ impl Plan {
         self.publish.iter().for_each(|ports| plan.publish(ports));
         self.keys.iter().for_each(|name| plan.key(name));
         self.hide.iter().for_each(|pattern| plan.hide(pattern));
+        self.read.iter().for_each(|path| plan.read_directory(path));
+        self.write
+            .iter()
+            .for_each(|path| plan.write_directory(path));
+        self.overlay.iter().for_each(|path| plan.overlay(path));
         if let Some(size) = &self.memory {
             plan.memory(size);
         }
@@ -238,6 +257,8 @@ pub fn answer(
         mode,
         live_agents,
         metadata: metadata.into_iter().collect(),
+        profile: wit::profile(),
+        tags: wit::tags(),
     };
     Ok(decide(&request, repository.map(Dir))?.map(Plan::send))
 }

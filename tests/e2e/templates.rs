@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::support::{Home, RunExt, repository};
 
-const KINDS: [&str; 4] = ["forge", "discovery", "provision", "tool"];
+const KINDS: [&str; 5] = ["forge", "discovery", "provision", "tool", "launch"];
 
 /// The plugin's folder and its name are `LANGUAGE-KIND`.
 fn walk_through(home: &Home, language: &str, kind: &str) {
@@ -30,6 +30,10 @@ fn walk_through(home: &Home, language: &str, kind: &str) {
         ),
         "discovery" => assert_eq!(home.run(&["list"]).ok(), home.abs("root/dev/svn.test/a/b")),
         "provision" => assert_eq!(home.try_create("review-1", &[]).json()["plugin"], name),
+        "launch" => assert_has!(
+            home.run(&["exec", "--dir", "app", "acme"]).stderr,
+            "acme is not on your PATH"
+        ),
         _ => {
             assert_eq!(
                 home.call(&name.replace('-', "_"), json!({ "path": "a.txt" }), &[])

@@ -34,7 +34,7 @@ limits! {
     forge_time -> Duration: forge_ms = 1000, Duration::from_millis(1);
     /// Wall time of a call to a discovery plugin.
     discovery_time -> Duration: discovery_ms = 1000, Duration::from_millis(1);
-    /// Wall time of a call to a provision plugin.
+    /// Wall time of a call to a provision or a launch plugin.
     provision_time -> Duration: provision_ms = 5000, Duration::from_millis(1);
     /// Wall time of a call to a tool plugin.
     tool_time -> Duration: tool_ms = 30_000, Duration::from_millis(1);

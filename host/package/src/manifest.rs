@@ -40,6 +40,8 @@ pub enum Kind {
     Provision,
     /// Do this to these files.
     Tool,
+    /// What does this command need?
+    Launch,
 }
 
 /// Something that a plugin has to ask for.
@@ -116,7 +118,7 @@ impl Manifest {
             }
             Kind::Forge => return None,
             _ if !self.hosts.is_empty() => ("hosts", "only a forge plugin serves hosts"),
-            Kind::Discovery | Kind::Provision if beyond_reading => {
+            Kind::Discovery | Kind::Provision | Kind::Launch if beyond_reading => {
                 ("access", "only a tool plugin may ask for more than `read`")
             }
             _ if beyond_reading && !self.access.contains(&Access::Read) => {
@@ -129,7 +131,13 @@ impl Manifest {
 
 impl Kind {
     /// Every kind.
-    pub const ALL: &[Self] = &[Self::Forge, Self::Discovery, Self::Provision, Self::Tool];
+    pub const ALL: &[Self] = &[
+        Self::Forge,
+        Self::Discovery,
+        Self::Provision,
+        Self::Tool,
+        Self::Launch,
+    ];
 
     /// The name in a manifest. With `-plugin` after it, the name of the WIT world.
     pub fn as_str(self) -> &'static str {
@@ -138,6 +146,7 @@ impl Kind {
             Self::Discovery => "discovery",
             Self::Provision => "provision",
             Self::Tool => "tool",
+            Self::Launch => "launch",
         }
     }
 }
@@ -150,7 +159,7 @@ impl FromStr for Kind {
             .iter()
             .copied()
             .find(|kind| kind.as_str() == text)
-            .ok_or("expected forge, discovery, provision or tool")
+            .ok_or("expected forge, discovery, provision, tool or launch")
     }
 }
 

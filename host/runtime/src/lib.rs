@@ -2,7 +2,7 @@
 //!
 //! A [`Runtime`] knows which plugins there are and what the user agreed to. It compiles a plugin when a
 //! call first needs it, and holds every call to the operator's limits. Each kind of plugin has a typed
-//! caller: [`Forge`], [`Discovery`], [`Runtime::ask_for_plan`] and [`Toolbox`].
+//! caller: [`Forge`], [`Discovery`], [`Runtime::ask_for_plan`], [`Runtime::ask_for_needs`] and [`Toolbox`].
 //!
 //! What a plugin answers is handed on unchecked, and the crate that acts on it checks it. So most programs
 //! use `paddock-repos` and `paddock-agents`, and call only tools directly. Calls block, so async code
@@ -38,6 +38,7 @@ mod runtime;
 pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},
+    launch::{LaunchRequest, Need, Program, Programs, Service},
     provision::PlanRequest,
 };
 pub use kinds::{

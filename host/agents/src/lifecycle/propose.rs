@@ -219,6 +219,11 @@ impl Agents {
         question.metadata = request.metadata.clone();
         question.mode = request.mode.map(|mode| mode.to_string());
         question.live_agents = others as u32;
+        if let Some(checkout) = checkout {
+            let layered = self.repos.settings_at(checkout.path())?;
+            question.profile = layered.profile.map(|profile| profile.value);
+            question.tags = layered.tags.into_iter().map(|tag| tag.value).collect();
+        }
         let repository = checkout
             .map(|checkout| Scope::open_ambient_read_only(checkout.path()))
             .transpose()?;

@@ -22,6 +22,17 @@ pub(super) struct Case {
     pub(super) tool: Option<String>,
     #[serde(default)]
     pub(super) arguments: Map<String, Value>,
+    /// For a launch plugin, as are the next four.
+    #[serde(default)]
+    pub(super) command: Vec<String>,
+    #[serde(default)]
+    pub(super) variables: Vec<String>,
+    /// From each program on the user's `PATH` to the file that it leads to.
+    #[serde(default)]
+    pub(super) programs: BTreeMap<String, String>,
+    pub(super) profile: Option<String>,
+    #[serde(default)]
+    pub(super) tags: Vec<String>,
     /// From a path to its content. A path that ends in `/` is a directory.
     pub(super) files: Option<BTreeMap<String, String>>,
 
@@ -73,6 +84,7 @@ impl Case {
             .or(self.url.clone())
             .or_else(call)
             .or_else(request)
+            .or_else(|| (!self.command.is_empty()).then(|| self.command.join(" ")))
             .unwrap_or_else(|| format!("case {}", index + 1))
     }
 
@@ -100,6 +112,7 @@ impl Case {
             Kind::Provision if self.request.is_none() => {
                 "a provision plugin's case needs a `request`"
             }
+            Kind::Launch if self.command.is_empty() => "a launch plugin's case needs a `command`",
             Kind::Tool if self.tool.is_none() => "a tool's case needs a `tool`",
             _ => return None,
         })

@@ -2,6 +2,7 @@
 
 mod compare;
 mod file;
+mod launch;
 mod run;
 
 use std::path::Path;

@@ -61,6 +61,7 @@ impl<'a> Bench<'a> {
         match self.plugin.manifest().kind {
             Kind::Tool => self.call(case, directory).map(Some),
             Kind::Provision => self.plan(case, directory),
+            Kind::Launch => super::launch::run(self.repos.runtime(), self.plugin, case, directory),
             Kind::Discovery => self.discover(case, directory).map(Some),
             _ => self.resolve(case.url.as_deref().unwrap_or_default()),
         }

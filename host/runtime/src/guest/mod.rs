@@ -41,6 +41,7 @@ pub(crate) fn linker(engine: &wasmtime::Engine) -> wasmtime::Result<Linker<State
     host::add_to_linker(&mut linker)?;
     fs::add_to_linker(&mut linker)?;
     crate::kinds::provision::add_to_linker(&mut linker)?;
+    crate::kinds::launch::add_to_linker(&mut linker)?;
     wait::replace_in_linker(linker.allow_shadowing(true))?;
     preopens::replace_in_linker(&mut linker)?;
     Ok(linker)

@@ -5,7 +5,7 @@ use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{Loaded, memory::MemoryBudget, output::Output, preopens::Preopens, trap};
-use crate::kinds::provision::PlanInProgress;
+use crate::kinds::{launch::Programs, provision::PlanInProgress};
 
 /// Generating more would keep the host busy beyond the reach of the deadline.
 const MOST_RANDOM_BYTES: u64 = 1 << 20;
@@ -14,8 +14,10 @@ const MOST_RANDOM_BYTES: u64 = 1 << 20;
 pub(crate) struct State {
     pub(crate) table: ResourceTable,
     pub(crate) deadline: Deadline,
-    /// How much a provision plugin has put into plans.
+    /// How much a provision or a launch plugin has put into its answer.
     pub(crate) plan: PlanInProgress,
+    /// What a launch plugin can look up.
+    pub(crate) programs: Option<Arc<dyn Programs>>,
     pub(super) loaded: Arc<Loaded>,
     pub(super) output: Output,
     pub(super) preopens: Option<Preopens>,
@@ -48,6 +50,7 @@ impl State {
                 table,
                 deadline,
                 plan: PlanInProgress::default(),
+                programs: None,
                 loaded,
                 output,
                 preopens: None,

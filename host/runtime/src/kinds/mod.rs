@@ -2,6 +2,7 @@
 
 pub(crate) mod discovery;
 pub(crate) mod forge;
+pub(crate) mod launch;
 pub(crate) mod provision;
 pub(crate) mod tool;
 
@@ -19,6 +20,7 @@ impl Runtime {
         match plugin.manifest().kind {
             Kind::Tool => tool::describe(self, plugin).map(drop),
             Kind::Provision => self.instantiate::<provision::ProvisionPlugin>(plugin),
+            Kind::Launch => self.instantiate::<launch::LaunchPlugin>(plugin),
             Kind::Discovery => self.instantiate::<discovery::DiscoveryPlugin>(plugin),
             _ => self.instantiate::<forge::ForgePlugin>(plugin),
         }

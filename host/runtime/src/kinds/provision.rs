@@ -52,6 +52,10 @@ pub struct PlanRequest {
     pub live_agents: u32,
     /// The caller's own pairs.
     pub metadata: BTreeMap<String, String>,
+    /// The profile of the repository's directory.
+    pub profile: Option<String>,
+    /// The tags of that directory.
+    pub tags: Vec<String>,
 }
 
 /// A provision plugin's answer. Nothing in it has been checked. `wit/provision.wit` describes it.
@@ -105,6 +109,15 @@ pub struct Plan {
     /// Seconds that one command may run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeout: Option<u64>,
+    /// Further directories to read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub read: Vec<String>,
+    /// Further directories to read and write.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub write: Vec<String>,
+    /// Ignored directories of the repository that commands see, and write to a layer above.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub overlay: Vec<String>,
 }
 
 impl Runtime {
@@ -120,6 +133,8 @@ impl Runtime {
             mode,
             live_agents,
             metadata,
+            profile,
+            tags,
         } = request.clone();
         let request = wit::Request {
             agent,
@@ -129,7 +144,12 @@ impl Runtime {
         };
         let has_rust_bindings = has_rust_bindings(&plugin.bytes(self.config().limits())?);
         let decide = |world: &ProvisionPlugin, store: &mut Store<State>, dir| {
-            store.data_mut().plan.has_rust_bindings = has_rust_bindings;
+            store.data_mut().plan = PlanInProgress {
+                has_rust_bindings,
+                profile: profile.clone(),
+                tags: tags.clone(),
+                ..PlanInProgress::default()
+            };
             Ok(
                 match world
                     .paddock_plugin_provisioner()
@@ -158,6 +178,8 @@ pub(crate) struct PlanInProgress {
     bytes: usize,
     has_rust_bindings: bool,
     has_set_branch: bool,
+    profile: Option<String>,
+    tags: Vec<String>,
 }
 
 impl PlanInProgress {
@@ -182,10 +204,13 @@ pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> 
     wit::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
 }
 
-type Done = wasmtime::Result<()>;
+pub(super) type Done = wasmtime::Result<()>;
 
 impl State {
-    fn count_plan_text<'a>(&mut self, texts: impl IntoIterator<Item = &'a String>) -> Done {
+    pub(super) fn count_plan_text<'a>(
+        &mut self,
+        texts: impl IntoIterator<Item = &'a String>,
+    ) -> Done {
         self.plan.bytes += texts
             .into_iter()
             .map(|text| text.len() + size_of::<String>())
@@ -215,7 +240,15 @@ impl State {
     }
 }
 
-impl wit::Host for State {}
+impl wit::Host for State {
+    fn profile(&mut self) -> wasmtime::Result<Option<String>> {
+        Ok(self.plan.profile.clone())
+    }
+
+    fn tags(&mut self) -> wasmtime::Result<Vec<String>> {
+        Ok(self.plan.tags.clone())
+    }
+}
 
 impl wit::HostPlan for State {
     fn new(&mut self, mode: String) -> wasmtime::Result<Resource<Plan>> {
@@ -314,6 +347,18 @@ impl wit::HostPlan for State {
 
     fn timeout(&mut self, plan: Resource<Plan>, seconds: u64) -> Done {
         self.change_plan(&plan, |plan| plan.timeout = Some(seconds))
+    }
+
+    fn read_directory(&mut self, plan: Resource<Plan>, path: String) -> Done {
+        self.add_to_plan(&plan, path, |plan| &mut plan.read)
+    }
+
+    fn write_directory(&mut self, plan: Resource<Plan>, path: String) -> Done {
+        self.add_to_plan(&plan, path, |plan| &mut plan.write)
+    }
+
+    fn overlay(&mut self, plan: Resource<Plan>, path: String) -> Done {
+        self.add_to_plan(&plan, path, |plan| &mut plan.overlay)
     }
 
     fn drop(&mut self, plan: Resource<Plan>) -> Done {

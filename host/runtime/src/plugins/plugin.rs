@@ -140,7 +140,7 @@ impl Plugin {
     pub(crate) fn time_limit(&self, limits: &Limits) -> Duration {
         match self.manifest().kind {
             Kind::Tool => limits.tool_time(),
-            Kind::Provision => limits.provision_time(),
+            Kind::Provision | Kind::Launch => limits.provision_time(),
             Kind::Discovery => limits.discovery_time(),
             _ => limits.forge_time(),
         }

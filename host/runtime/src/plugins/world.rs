@@ -17,6 +17,7 @@ fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
     match kind {
         Kind::Tool => ("tools", &["fs"]),
         Kind::Provision => ("provisioner", &["fs", "provision"]),
+        Kind::Launch => ("launcher", &["fs", "launch"]),
         Kind::Discovery => ("discovery", &["fs"]),
         _ => ("forge", &[]),
     }

@@ -70,6 +70,12 @@ pub(super) fn powers(manifest: &Manifest) -> Vec<String> {
             Some("plan agents' workspaces, within your ceiling"),
             "the repository that an agent asks for",
         ),
+        Kind::Launch => (
+            Some(
+                "see your commands and the names of your variables, and ask you for what a command needs",
+            ),
+            "the directory that a command runs in",
+        ),
         Kind::Discovery => (
             Some("say which directories are repositories"),
             "the directories under your root",

@@ -17,7 +17,7 @@ use crate::{
 pub(crate) struct NewArgs {
     /// A new folder, after which the plugin is named
     path: PathBuf,
-    /// forge, discovery, provision or tool
+    /// forge, discovery, provision, tool or launch
     #[arg(long, default_value = "forge")]
     kind: Kind,
     /// rust, python or js

@@ -1,0 +1,5 @@
+//! What a command needs from the user's machine.
+
+mod sound;
+
+pub use sound::check_need;
