@@ -28,6 +28,10 @@ struct Role {
     name: Option<String>,
     /// Patterns that the caller's metadata must fit.
     meta: BTreeMap<String, String>,
+    /// A pattern for the profile of the repository's directory.
+    profile: Option<String>,
+    /// Patterns, each of which one of the directory's tags must fit.
+    tags: Vec<String>,
 
     mode: Option<Mode>,
     read_only: bool,
@@ -46,6 +50,9 @@ struct Role {
     memory: Option<String>,
     max_processes: Option<u32>,
     timeout: Option<Span>,
+    read: Vec<String>,
+    write: Vec<String>,
+    overlay: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -91,6 +98,9 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
     plan.memory = role.memory;
     plan.max_processes = role.max_processes;
     plan.timeout = role.timeout.map(|span| span.0);
+    plan.read = role.read;
+    plan.write = role.write;
+    plan.overlay = role.overlay;
     Ok(Some(plan))
 }
 
@@ -111,15 +121,25 @@ fn included(repository: Dir) -> Result<Vec<String>> {
 impl Role {
     fn fits(&self, request: &Request) -> bool {
         let fits = |pattern: &str, text: &str| WildMatch::new(pattern).matches(text);
-        self.name
-            .as_ref()
-            .is_none_or(|pattern| fits(pattern, &request.agent))
-            && self.meta.iter().all(|(key, pattern)| {
-                request
-                    .metadata
-                    .get(key)
-                    .is_some_and(|value| fits(pattern, value))
-            })
+        let is_fit =
+            |pattern: &String, text: Option<&String>| text.is_some_and(|text| fits(pattern, text));
+        let has_name = self
+            .name
+            .iter()
+            .all(|pattern| fits(pattern, &request.agent));
+        let has_profile = self
+            .profile
+            .iter()
+            .all(|pattern| is_fit(pattern, request.profile.as_ref()));
+        let has_metadata = self
+            .meta
+            .iter()
+            .all(|(key, pattern)| is_fit(pattern, request.metadata.get(key)));
+        let has_tags = self
+            .tags
+            .iter()
+            .all(|pattern| request.tags.iter().any(|tag| fits(pattern, tag)));
+        has_name && has_profile && has_metadata && has_tags
     }
 }
 
