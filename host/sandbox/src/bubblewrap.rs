@@ -182,6 +182,8 @@ impl Options {
             }
             Mount::EmptyDirectory | Mount::Scratch => self.add("--tmpfs", &[&path]),
             Mount::EmptyFile => self.add("--ro-bind", &[&"/dev/null", &path]),
+            Mount::Link(target) => self.add("--symlink", &[target, &path]),
+            Mount::Directory => self.add("--dir", &[&path]),
             Mount::Copy(content) => {
                 self.add_descriptor("--file", content);
                 self.words.push(path.into());

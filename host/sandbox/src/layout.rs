@@ -14,7 +14,7 @@ use std::{
 
 use paddock_common::{IoContext, Result, nofollow};
 
-use crate::{Access, Rule, Spec, descriptors::memory_file};
+use crate::{Access, Rule, Spec, descriptors::memory_file, overlay};
 
 /// In `/dev`, since that is the one directory which every sandbox has to itself.
 pub(crate) const STAGING: &str = "/dev/.paddock";
@@ -31,12 +31,19 @@ pub(crate) enum Mount {
     Scratch,
     /// A writable file with the content of an open one.
     Copy(File),
+    Link(PathBuf),
+    /// A place for an overlay.
+    Directory,
 }
 
 /// A mount that bubblewrap leaves at `staged`, and that belongs at `target`.
 pub(crate) struct Move {
     pub(crate) staged: PathBuf,
     pub(crate) target: PathBuf,
+    /// Where an overlay's layer is staged. `staged` is then the directory below it.
+    pub(crate) layer: Option<PathBuf>,
+    /// An overlay may lack a path that its source has. There is then nothing to cover.
+    pub(crate) is_in_overlay: bool,
 }
 
 /// In both lists, a directory comes before what is in it.
@@ -56,27 +63,57 @@ impl Layout {
         let mut layout = Self::default();
         let mut locations: BTreeMap<&Path, PathBuf> = BTreeMap::new();
         for (path, rule) in &rules {
-            let location = match enclosing(&rules, path) {
-                None => path.clone(),
-                Some((_, Rule::Grant { .. })) => layout.stage(path),
-                Some((outer, _)) => rebase(path, outer, &locations[outer]),
+            let outer = enclosing(&rules, path);
+            let is_in_overlay = matches!(outer, Some((_, Rule::Overlay { .. })));
+            let place = match outer {
+                None => Some(path.clone()),
+                Some((_, Rule::Grant { .. } | Rule::Overlay { .. })) => None,
+                Some((outer, _)) => Some(rebase(path, outer, &locations[outer])),
             };
-            layout.mounts.push((
-                location.clone(),
-                Mount::for_rule(&real_place(&rules, path), rule)?,
-            ));
+            if let Rule::Overlay { .. } = rule {
+                layout
+                    .mounts
+                    .extend(place.clone().map(|place| (place, Mount::Directory)));
+            }
+            let location = match (rule, place) {
+                (Rule::Overlay { layer, .. }, _) => {
+                    let layer = layout.stage_layer(layer)?;
+                    layout.stage(path, Some(layer), is_in_overlay)
+                }
+                (_, None) => layout.stage(path, None, is_in_overlay),
+                (_, Some(place)) => place,
+            };
+            let mount = Mount::for_rule(&real_place(&rules, path), rule)?;
+            layout.mounts.push((location.clone(), mount));
             locations.insert(path, location);
         }
         Ok(layout)
     }
 
-    fn stage(&mut self, target: &Path) -> PathBuf {
-        let staged = Path::new(STAGING).join(self.moves.len().to_string());
+    /// Where the next mount can be staged.
+    fn free_place(&self) -> PathBuf {
+        Path::new(STAGING).join(self.mounts.len().to_string())
+    }
+
+    fn stage(&mut self, target: &Path, layer: Option<PathBuf>, is_in_overlay: bool) -> PathBuf {
+        let staged = self.free_place();
         self.moves.push(Move {
             staged: staged.clone(),
             target: target.to_owned(),
+            layer,
+            is_in_overlay,
         });
         staged
+    }
+
+    fn stage_layer(&mut self, layer: &Path) -> Result<PathBuf> {
+        overlay::prepare_layer(layer)?;
+        let staged = self.free_place();
+        self.mounts.push((
+            staged.clone(),
+            Mount::Bind(nofollow::locate(layer)?, Access::Write),
+        ));
+        Ok(staged)
     }
 }
 
@@ -92,6 +129,8 @@ impl Mount {
             }
             Rule::Hide => Self::EmptyDirectory,
             Rule::Scratch => Self::Scratch,
+            Rule::Link(target) => Self::Link(target.clone()),
+            Rule::Overlay { source, .. } => Self::Bind(nofollow::locate(source)?, Access::Read),
             Rule::File(content) => Self::Copy(memory_file(content).cannot("provide", path)?),
         })
     }
@@ -117,7 +156,8 @@ fn real_place(rules: &BTreeMap<PathBuf, Rule>, path: &Path) -> PathBuf {
                 Rule::Grant {
                     source: Some(source),
                     ..
-                },
+                }
+                | Rule::Overlay { source, .. },
             )),
         ) => rebase(path, outer, source),
         _ => path.to_owned(),

@@ -27,6 +27,7 @@ mod descriptors;
 mod layout;
 mod limits;
 mod namespaces;
+mod overlay;
 mod process;
 mod processes;
 mod seccomp;

@@ -3,7 +3,7 @@
 use std::{
     ffi::{CStr, CString},
     fs::File,
-    io::{self, IoSlice, IoSliceMut},
+    io::{self, IoSlice, IoSliceMut, Read},
     mem::MaybeUninit,
     os::{
         fd::{AsFd, AsRawFd, FromRawFd, OwnedFd},
@@ -31,7 +31,7 @@ use rustix::{
     thread::{LinkNameSpaceType, move_into_link_name_space},
 };
 
-use crate::layout::Move;
+use crate::{layout::Move, overlay::StagedOverlay};
 
 /// How the forked child says that its work is done. No call that it makes fails with this.
 const DONE: Errno = Errno::ALREADY;
@@ -61,10 +61,11 @@ pub(crate) fn finish_mounts(
         .iter()
         .map(|path| c_string(path))
         .collect::<io::Result<Vec<_>>>()?;
-    let mut pairs = Vec::new();
-    for Move { staged, target } in moves {
-        pairs.push((c_string(staged)?, c_string(target)?));
-    }
+    let prepared = moves
+        .iter()
+        .map(PreparedMove::new)
+        .collect::<io::Result<Vec<_>>>()?;
+    let (mut outcomes, outcomes_end) = io::pipe()?;
     Namespace::of(init, Kind::Mount)?.run(move || {
         for path in &in_memory {
             let settings = fspick(
@@ -75,17 +76,67 @@ pub(crate) fn finish_mounts(
             fsconfig_set_string(&settings, c"size", size.as_c_str())?;
             fsconfig_reconfigure(&settings)?;
         }
-        for (staged, target) in &pairs {
-            move_mount(
-                locate(&root, staged)?,
-                c"",
-                locate(&root, target)?,
-                c"",
-                BY_HANDLE,
-            )?;
+        prepared
+            .iter()
+            .try_for_each(|one| one.carry_out(&root, &outcomes_end))
+    })?;
+    for Move { target, .. } in moves.iter().filter(|one| one.layer.is_some()) {
+        let mut errno = [0];
+        outcomes.read_exact(&mut errno)?;
+        if errno != [0] {
+            let cause = io::Error::from_raw_os_error(errno[0].into());
+            log::warn!(
+                "{} cannot be an overlay here ({cause}), so the command gets a directory of its own there, which starts empty",
+                target.display()
+            );
         }
-        Ok(())
-    })
+    }
+    Ok(())
+}
+
+/// A [`Move`] that can be carried out after a fork.
+struct PreparedMove {
+    staged: CString,
+    target: CString,
+    overlay: Option<StagedOverlay>,
+    is_in_overlay: bool,
+}
+
+impl PreparedMove {
+    fn new(planned: &Move) -> io::Result<Self> {
+        let overlay = planned
+            .layer
+            .as_ref()
+            .map(|layer| StagedOverlay::new(&planned.staged, layer));
+        Ok(Self {
+            staged: c_string(&planned.staged)?,
+            target: c_string(&planned.target)?,
+            overlay: overlay.transpose()?,
+            is_in_overlay: planned.is_in_overlay,
+        })
+    }
+
+    /// For an overlay, it writes one byte to `outcomes`: 0, or the number of the error that prevented it.
+    fn carry_out(&self, root: &File, outcomes: &io::PipeWriter) -> rustix::io::Result<()> {
+        let Some(overlay) = &self.overlay else {
+            return self.attach(root, locate(root, &self.staged)?);
+        };
+        let mounted = overlay.mount(root);
+        let errno = mounted
+            .as_ref()
+            .err()
+            .map_or(0, |error| error.raw_os_error());
+        rustix::io::write(outcomes, &[errno as u8])?;
+        self.attach(root, mounted.or_else(|_| overlay.mount_plain(root))?)?;
+        overlay.unstage(root)
+    }
+
+    fn attach(&self, root: &File, mount: OwnedFd) -> rustix::io::Result<()> {
+        match locate(root, &self.target) {
+            Err(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) if self.is_in_overlay => Ok(()),
+            target => move_mount(mount, c"", target?, c"", BY_HANDLE),
+        }
+    }
 }
 
 /// Mounts what is at `path` on itself, read-only. It needs Linux 5.12.
@@ -103,7 +154,7 @@ pub(crate) fn make_read_only(init: Pid, path: &Path) -> io::Result<()> {
     })
 }
 
-fn c_string(path: &Path) -> io::Result<CString> {
+pub(crate) fn c_string(path: &Path) -> io::Result<CString> {
     Ok(CString::new(path.as_os_str().as_bytes())?)
 }
 

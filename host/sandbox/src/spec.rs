@@ -60,6 +60,16 @@ pub enum Rule {
     Scratch,
     /// A file with this content, in a scratch directory such as `HOME`.
     File(Vec<u8>),
+    /// A symlink to this target, where nothing is granted.
+    Link(PathBuf),
+    /// A real directory that seems writable, and is never changed. Where the machine cannot do that, the
+    /// command gets an empty directory of the layer's in its place, and a warning is logged.
+    Overlay {
+        /// The directory's real path.
+        source: PathBuf,
+        /// A directory that keeps the changes. Only one command at a time may use it.
+        layer: PathBuf,
+    },
 }
 
 impl Spec {
@@ -115,6 +125,7 @@ impl Spec {
                 access,
                 source: None,
             } => Some(*access),
+            Rule::Overlay { source, .. } if path.starts_with(source) => Some(Access::Read),
             _ => None,
         }
     }

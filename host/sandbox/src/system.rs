@@ -33,10 +33,13 @@ pub fn is_always_visible(path: &Path) -> bool {
 /// The caller's `PATH`, less the directories that are not there inside. One that only leads to the
 /// system's, as a Nix profile does, is replaced with where it leads.
 pub(crate) fn search_path(spec: &Spec) -> OsString {
+    // A single program may have been granted, without the rest of its directory.
+    let holds_program =
+        |directory: &Path, path: &Path| path.parent() == Some(directory) && path.is_file();
     let is_granted = |directory: &Path| {
-        spec.rules
-            .keys()
-            .any(|path| path != "/tmp" && directory.starts_with(path))
+        spec.rules.keys().any(|path| {
+            path != "/tmp" && (directory.starts_with(path) || holds_program(directory, path))
+        })
     };
     let find_inside = |directory: PathBuf| {
         // NixOS keeps its profiles in `/etc`, as links.
@@ -48,7 +51,7 @@ pub(crate) fn search_path(spec: &Spec) -> OsString {
         directory
             .canonicalize()
             .ok()
-            .filter(|real| directory.is_absolute() && is_always_visible(real))
+            .filter(|real| directory.is_absolute() && (is_always_visible(real) || is_granted(real)))
     };
     let own = env::var_os("PATH").unwrap_or_default();
     let mut directories = Vec::new();
