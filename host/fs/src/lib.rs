@@ -33,4 +33,4 @@ pub use audit::json_digest;
 pub use audit::{AuditLog, Verified};
 pub use dir::{Caller, Dir, Entry, Preview, Reader, Skipped, Version, Walker, Writer};
 pub use handle::{Kind, Metadata};
-pub use scope::{HidePatterns, Resolved, Root, Scope, ScopeBuilder};
+pub use scope::{HidePatterns, Resolved, Root, Scope, ScopeBuilder, credential_stores};

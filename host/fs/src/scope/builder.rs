@@ -29,6 +29,10 @@ pub(super) struct Settings {
     protect: Vec<PathBuf>,
     #[serde(default)]
     pub(super) hide: Vec<String>,
+    #[serde(default)]
+    read: Vec<PathBuf>,
+    #[serde(default)]
+    write: Vec<PathBuf>,
 }
 
 /// Describes a [`Scope`]. It grants the project root and nothing else until asked.
@@ -75,6 +79,31 @@ impl ScopeBuilder {
             path: directory.into(),
             writable: true,
         });
+        self
+    }
+
+    /// The roots that `scope.read` and `scope.write` of the user's settings grant. Settings travel between
+    /// machines, so a directory that does not exist is left out.
+    pub fn roots_of_settings(config: &Config) -> Result<Vec<Root>> {
+        let Settings { read, write, .. } = config.file().get(&["scope"])?;
+        let mut roots = Vec::new();
+        for (key, paths, writable) in [("read", read, false), ("write", write, true)] {
+            for path in paths {
+                let path = config.dirs().expand(path);
+                if !path.is_absolute() {
+                    return Err(config
+                        .file()
+                        .invalid(&["scope", key], "expected paths that start with `/` or `~`"));
+                }
+                roots.extend(path.exists().then_some(Root { path, writable }));
+            }
+        }
+        Ok(roots)
+    }
+
+    /// Adds each of `roots`.
+    pub fn roots(mut self, roots: impl IntoIterator<Item = Root>) -> Self {
+        self.roots.extend(roots);
         self
     }
 
@@ -137,6 +166,7 @@ impl ScopeBuilder {
 
     /// Reads the `[scope]` settings, only to find what is wrong with them.
     pub fn check_settings(config: &Config) -> Result<()> {
+        Self::roots_of_settings(config)?;
         HidePatterns::new(config, &[]).map(drop)
     }
 

@@ -26,6 +26,7 @@ pub use builder::ScopeBuilder;
 pub use patterns::HidePatterns;
 use policy::Run;
 use protection::Protection;
+pub use protection::credential_stores;
 pub(crate) use protection::is_git;
 pub use resolve::Resolved;
 pub(crate) use resolve::{Final, io_error, require_file};

@@ -130,7 +130,8 @@ impl Protection {
     }
 }
 
-pub(super) fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
+/// The usual places of the user's and the system's credentials, in each of their spellings.
+pub fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
     let own = CREDENTIAL_STORES.iter().map(|store| dirs.home.join(store));
     own.chain(SYSTEM_SECRETS.iter().map(PathBuf::from))
         .flat_map(|store| spellings(&store))
