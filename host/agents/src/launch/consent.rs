@@ -1,0 +1,129 @@
+//! What the user has agreed to: one file for each repository, and one for the hosts of all keys.
+//!
+//! They lie among Paddock's own files, which no command can write.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::{Path, PathBuf},
+};
+
+use paddock_common::{Digest, Dirs, Reason, Result, store};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Agreement, Part,
+    ask::{Ask, host_and_port},
+};
+use crate::records::{read_versioned, write_versioned};
+
+const ADVICE: &str = "delete it, and Paddock will ask again";
+
+pub(super) struct Consent {
+    directory: PathBuf,
+    file: PathBuf,
+    agreed: Agreed,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Agreed {
+    /// For whoever reads the file. Its name is the digest of this.
+    repository: String,
+    /// By plugin, and then by the kind of part.
+    plugins: BTreeMap<String, BTreeMap<String, BTreeSet<String>>>,
+}
+
+/// Where each key has been allowed to go, in any repository.
+#[derive(Default, Serialize, Deserialize)]
+struct KeyHosts {
+    keys: BTreeMap<String, BTreeSet<String>>,
+}
+
+impl Consent {
+    /// Agents without a repository have one consent in common.
+    pub(super) fn read(dirs: &Dirs, repository: Option<&Path>) -> Result<Self> {
+        let repository = repository.unwrap_or(Path::new(""));
+        let directory = dirs.data.join("consent");
+        let name = Digest::of(repository.as_os_str().as_encoded_bytes());
+        let file = directory.join(format!("{}.json", &name.hex()[..32]));
+        let mut agreed: Agreed = read_versioned(&file, ADVICE)?.unwrap_or_default();
+        agreed.repository = repository.to_string_lossy().into_owned();
+        Ok(Self {
+            directory,
+            file,
+            agreed,
+        })
+    }
+
+    pub(super) fn covers(&self, plugin: &str, part: &Part) -> bool {
+        let agreed = self
+            .agreed
+            .plugins
+            .get(plugin)
+            .and_then(|kinds| kinds.get(part.kind));
+        let takes_in = |value: &String| {
+            *value == part.value
+                || (part.kind == "read" && Path::new(&part.value).starts_with(value))
+        };
+        agreed.is_some_and(|values| values.iter().any(takes_in))
+    }
+
+    /// What can be granted of `ask`. If only its directories have grown, as when the user has installed
+    /// another tool, that is all of it but the new ones.
+    pub(super) fn agreed_part_of(&self, ask: &Ask) -> Option<Ask> {
+        let is_covered =
+            |path: &PathBuf| self.covers(&ask.plugin, &Part::new("read", path.display(), ""));
+        let mut agreed = ask.clone();
+        agreed.read.retain(is_covered);
+        let has_lost_all = agreed.read.is_empty() && !ask.read.is_empty();
+        (!has_lost_all && self.covers_all(&agreed)).then_some(agreed)
+    }
+
+    pub(super) fn covers_all(&self, ask: &Ask) -> bool {
+        ask.parts()
+            .iter()
+            .all(|part| self.covers(&ask.plugin, part))
+    }
+
+    pub(super) fn add(&mut self, asks: &[Ask], agreement: Agreement) -> Result<()> {
+        let _lock = store::lock(&self.directory)?;
+        self.bind_keys(asks, agreement)?;
+        // Another command may have been agreed to meanwhile.
+        if let Some(now) = read_versioned::<Agreed>(&self.file, ADVICE)? {
+            self.agreed.plugins = now.plugins;
+        }
+        for ask in asks {
+            let kinds = self.agreed.plugins.entry(ask.plugin.clone()).or_default();
+            for part in ask.parts() {
+                kinds
+                    .entry(part.kind.to_owned())
+                    .or_default()
+                    .insert(part.value);
+            }
+        }
+        write_versioned(&self.file, &self.agreed)
+    }
+
+    fn bind_keys(&self, asks: &[Ask], agreement: Agreement) -> Result<()> {
+        let uses: Vec<_> = asks.iter().flat_map(|ask| &ask.keys).collect();
+        if uses.is_empty() {
+            return Ok(());
+        }
+        let file = self.directory.join("keys.json");
+        let mut known: KeyHosts = read_versioned(&file, ADVICE)?.unwrap_or_default();
+        for key in uses {
+            let name = &key.name;
+            let host = host_and_port(&key.target);
+            let hosts = known.keys.entry(name.clone()).or_default();
+            let is_move = !hosts.is_empty() && !hosts.contains(&host) && !key.is_bound_by_user;
+            if is_move && agreement == Agreement::Unseen {
+                let earlier = Vec::from_iter(hosts.iter().map(String::as_str)).join(", ");
+                return Err(Reason::LAUNCH_CONSENT_REQUIRED.error(format!(
+                    "you have allowed the key {name} for {earlier}, and --yes does not move it to {host}; \
+                     agree on a terminal without --yes, or set `keys.{name}.host` in config.toml"
+                )));
+            }
+            hosts.insert(host);
+        }
+        write_versioned(&file, &known)
+    }
+}

@@ -1,0 +1,117 @@
+//! What a command goes without, in one line.
+
+use std::path::{Path, PathBuf};
+
+use paddock_common::store;
+use paddock_fs::Scope;
+use paddock_runtime::Programs;
+use paddock_sandbox::is_always_visible;
+
+use super::{
+    Launch,
+    ask::Ask,
+    machine::{Machine, is_program},
+};
+
+/// A program that the user's shell would run, and that the command cannot see.
+pub(super) struct Unseen {
+    path: PathBuf,
+    /// The directories that are missing: its own, and that of the file it leads to.
+    directories: Vec<PathBuf>,
+    /// Whether consent to what the plugins ask for would bring it.
+    pub(super) is_asked_for: bool,
+    /// The program of the same name that runs in its place.
+    pub(super) stand_in: Option<PathBuf>,
+}
+
+impl Unseen {
+    /// `overlays` are those of the user's own flags and settings.
+    pub(super) fn find(
+        name: &str,
+        machine: &Machine,
+        scope: &Scope,
+        overlays: &[PathBuf],
+        launch: &Launch,
+    ) -> Option<Self> {
+        let program = machine.find(name)?;
+        let path = PathBuf::from(program.path);
+        let real = PathBuf::from(program.real_path);
+        let first_link = store::real_path(path.parent()?).join(path.file_name()?);
+        let roots = scope.roots();
+        let is_granted = |place: &Path| {
+            let mut tops = roots.iter().map(|root| &root.path).chain(overlays);
+            is_always_visible(place) || tops.any(|top| place.starts_with(top))
+        };
+        let is_in = |asks: &[Ask], place: &Path| {
+            asks.iter()
+                .any(|ask| ask.shows(place) || ask.links.contains_key(place))
+        };
+        let mut missing = vec![first_link, real];
+        missing.retain(|place| !is_granted(place) && !is_in(&launch.granted, place));
+        if missing.is_empty() {
+            return None;
+        }
+
+        let mut directories: Vec<_> = missing
+            .iter()
+            .filter_map(|place| place.parent().map(Path::to_owned))
+            .collect();
+        directories.dedup();
+        let usual = ["/usr/local/bin", "/usr/bin", "/bin"].map(PathBuf::from);
+        let mut others = machine
+            .search_path()
+            .chain(usual)
+            .map(|directory| directory.join(name));
+        Some(Self {
+            is_asked_for: missing.iter().all(|place| is_in(&launch.pending, place)),
+            stand_in: others.find(|other| {
+                *other != path && is_program(other) && is_granted(&store::real_path(other))
+            }),
+            path,
+            directories,
+        })
+    }
+
+    fn describe(&self) -> String {
+        let path = self.path.display();
+        let flags: Vec<_> = self
+            .directories
+            .iter()
+            .map(|directory| format!("--read {}", directory.display()))
+            .collect();
+        let flags = flags.join(" ");
+        match &self.stand_in {
+            Some(other) if self.is_asked_for => {
+                format!("{} runs in place of your {path}", other.display())
+            }
+            Some(other) => format!(
+                "{} runs in place of your {path}, which {flags} would grant",
+                other.display()
+            ),
+            None => format!("the command cannot see {path}, which {flags} would grant"),
+        }
+    }
+}
+
+impl Launch {
+    /// What the user should know before the command starts.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let notes = self.granted.iter().flat_map(|ask| &ask.notes);
+        let mut warnings: Vec<String> = self.obstacles.iter().chain(notes).cloned().collect();
+        let mut sentences: Vec<String> = self.unseen.iter().map(Unseen::describe).collect();
+        if !self.pending.is_empty() {
+            let name = |ask: &Ask| match (self.is_granted(ask), ask.requires_network) {
+                (true, _) => format!("a part of {}", ask.name),
+                (false, true) => format!("what {} needs", ask.name),
+                (false, false) => ask.name.clone(),
+            };
+            let names: Vec<_> = self.pending.iter().map(name).collect();
+            sentences.push(format!(
+                "this runs without {}; `exec` or `agent run` shows that with --dry-run, and grants it for this repository with --yes",
+                names.join(", ")
+            ));
+        }
+        warnings.extend((!sentences.is_empty()).then(|| sentences.join("; ")));
+        warnings
+    }
+}
