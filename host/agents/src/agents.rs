@@ -1,5 +1,6 @@
 use std::{
     fs::File,
+    panic::AssertUnwindSafe,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -9,8 +10,9 @@ use paddock_fs::{Scope, ScopeBuilder};
 use paddock_repos::{Adoption, Repos};
 
 use crate::{
-    Agent, Sandbox, State,
+    Agent, Proposed, Sandbox, State,
     git::{AgentGit, Confinement, Inspector},
+    launch::Launcher,
     name::Name,
     plan::Ceiling,
     records::Records,
@@ -143,7 +145,7 @@ impl Agents {
                 "the workspace of {name:?} is missing or half made; `paddock agent create` mends that"
             )));
         }
-        let mut scope = self.whole_workspace(&agent)?;
+        let mut scope = self.add_directories(self.whole_workspace(&agent)?, &agent)?;
         scope = agent
             .plan
             .protect
@@ -174,6 +176,10 @@ impl Agents {
             .secret_prefix
             .as_ref()
             .map(|prefix| prefix.value.clone());
+        if self.confinement != Confinement::Already {
+            let launcher = Launcher::new(self.repos.clone(), &layered);
+            sandbox.launcher = Some(AssertUnwindSafe(launcher));
+        }
         layered
             .variables()?
             .into_iter()
@@ -196,11 +202,30 @@ impl Agents {
             .within(self.boundary(Some(&agent.plan))?)
             .network(has_network);
         sandbox.agent = Some((agent.clone(), self.inspector(agent)));
+        if self.confinement != Confinement::Already {
+            sandbox.private = Some(self.records.private(&agent.segment));
+        }
         agent
             .plan
             .env
             .iter()
             .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
+    }
+
+    /// The scope that `proposed` would have. Until its workspace is made, its repository stands in for
+    /// that, or else `empty`, so this is only for [`Sandbox::launch`] and [`Sandbox::describe`].
+    pub fn scope_in_advance(&self, proposed: &Proposed, empty: &Path) -> Result<ScopeBuilder> {
+        let agent = &proposed.agent;
+        let root = if proposed.is_new {
+            agent.repository().unwrap_or(empty)
+        } else {
+            &agent.path
+        };
+        let scope = self
+            .hidden_patterns(agent)
+            .into_iter()
+            .fold(Scope::builder(root), ScopeBuilder::hide);
+        self.add_directories(scope, agent)
     }
 
     /// Moves a checkout to where it belongs, and keeps the records of its agents true.

@@ -32,6 +32,7 @@
 mod agent;
 mod agents;
 mod boundary;
+mod directories;
 pub mod doctor;
 mod git;
 mod guard;
@@ -49,7 +50,7 @@ pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
 pub use boundary::{key_files, parse_memory, parse_timeout};
 pub use guard::Guard;
-pub use launch::check_need;
+pub use launch::{Agreement, Launch, Part, check_need};
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use paddock_sandbox::{Ended, Limit, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};

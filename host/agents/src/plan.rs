@@ -2,7 +2,7 @@
 
 use std::{
     fmt,
-    path::{Component, Path},
+    path::{Component, Path, PathBuf},
     str::FromStr,
 };
 
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     boundary::{self, BoundaryCeiling, Ports},
+    directories::{self, DirectoryCeiling},
     name::is_safe,
 };
 
@@ -42,6 +43,8 @@ struct Table {
     allow_hosts: Vec<String>,
     publish: Vec<Ports>,
     keys: Vec<String>,
+    read: Vec<PathBuf>,
+    write: Vec<PathBuf>,
 }
 
 impl Default for Table {
@@ -54,6 +57,8 @@ impl Default for Table {
             allow_hosts: Vec::new(),
             publish: Vec::new(),
             keys: Vec::new(),
+            read: Vec::new(),
+            write: Vec::new(),
         }
     }
 }
@@ -65,6 +70,7 @@ pub(crate) struct Ceiling {
     setup: bool,
     max: usize,
     pub(crate) boundary: BoundaryCeiling,
+    pub(crate) directories: DirectoryCeiling,
     pub(crate) settings: boundary::Settings,
 }
 
@@ -78,6 +84,8 @@ impl Ceiling {
             allow_hosts,
             publish,
             keys,
+            read,
+            write,
         } = config.file().get(&["agents"])?;
         let boundary = BoundaryCeiling {
             allow_hosts,
@@ -90,6 +98,11 @@ impl Ceiling {
             setup,
             max,
             boundary,
+            directories: DirectoryCeiling {
+                read,
+                write,
+                dirs: config.dirs().clone(),
+            },
             settings: boundary::Settings::read(config)?,
         })
     }
@@ -108,6 +121,7 @@ impl Ceiling {
             "set `agents.setup = true`",
         )?;
         self.boundary.check(plan, &self.settings)?;
+        self.directories.check(plan)?;
         self.check_network(plan.network).map(|()| mode)
     }
 
@@ -169,7 +183,9 @@ pub fn check_plan(plan: &Plan) -> Result<Mode> {
     if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
         return invalid("has an empty command, or a NUL byte".to_owned());
     }
-    if let Err(why) = boundary::check_soundness(plan) {
+    if let Err(why) =
+        boundary::check_soundness(plan).and_then(|()| directories::check_soundness(plan))
+    {
         return invalid(why);
     }
     plan.env

@@ -163,13 +163,14 @@ impl WithCommands {
         // The client's roots may have left no directory to start in.
         scope.resolve_for_read(".")?;
         let sandbox = (self.sandbox_for)(scope)?;
-        let prepared = sandbox.prepare(scope, NAME, &request_hash)?;
+        let launch = sandbox.launch(scope, &["sh", "-c", &command])?;
+        let prepared = sandbox.prepare_launch(scope, NAME, &request_hash, &launch)?;
 
         let mut stdout = HeadAndTail::new(limits.output());
         let mut stderr = HeadAndTail::new(limits.output());
         let refusals = prepared.refusals();
         let process = prepared.spawn(
-            &["sh", "-c", &command],
+            &launch.command(),
             [Stdio::null(), Stdio::piped(), Stdio::piped()],
         )?;
         progress("started");

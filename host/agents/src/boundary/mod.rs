@@ -15,7 +15,7 @@ use paddock_net::Policy;
 use paddock_runtime::Plan;
 use paddock_sandbox::Limits;
 
-use crate::{Agents, CommandOptions, git::Confinement, plan::Ceiling};
+use crate::{Agents, CommandOptions, Part, git::Confinement, plan::Ceiling};
 pub use keys::key_files;
 pub(crate) use plan::{BoundaryCeiling, check_soundness};
 pub(crate) use proxy::{PreparedProxy, Refusals};
@@ -31,6 +31,10 @@ pub(crate) struct Boundary {
     pub(crate) filters_system_calls: bool,
     /// The real paths of keys' files, which no command may read.
     pub(crate) key_files: Vec<PathBuf>,
+    /// The directories that the user wants as overlays, by their real paths.
+    pub(crate) overlays: Vec<PathBuf>,
+    /// Each part that has been granted, with who asked for it first.
+    credits: Vec<Part>,
 }
 
 impl Default for Boundary {
@@ -40,6 +44,8 @@ impl Default for Boundary {
             limits: Limits::default(),
             filters_system_calls: true,
             key_files: Vec::new(),
+            overlays: Vec::new(),
+            credits: Vec::new(),
         }
     }
 }
@@ -49,7 +55,9 @@ impl Agents {
     pub(crate) fn boundary(&self, plan: Option<&Plan>) -> Result<Boundary> {
         let ceiling = Ceiling::read(self.config())?;
         let mut boundary = Boundary::limited_by(&ceiling.settings);
+        boundary.credit(Part::SETTINGS);
         plan.inspect(|plan| boundary.lower_limits_to(plan));
+        boundary.credit(Part::PLAN);
         // A tenant gets the network that the server gives, and none of the operator's keys or ports.
         if self.confinement == Confinement::Already {
             return Ok(boundary);
@@ -57,8 +65,11 @@ impl Agents {
         if plan.is_none_or(|plan| !plan.deny_network) {
             boundary.grant_from(&ceiling.settings)?;
         }
+        boundary.overlays = ceiling.settings.overlays();
+        boundary.credit(Part::SETTINGS);
         if let Some(plan) = plan {
             boundary.grant_to_plan(plan, &ceiling.boundary, &ceiling.settings)?;
+            boundary.credit(Part::PLAN);
         }
         Ok(boundary)
     }
@@ -68,10 +79,10 @@ impl Boundary {
     /// The limits of the user's settings, and nothing that they grant.
     fn limited_by(settings: &Settings) -> Self {
         Self {
-            policy: Policy::default(),
             limits: settings.limits(),
             filters_system_calls: settings.sandbox.seccomp,
             key_files: settings.key_files(),
+            ..Self::default()
         }
     }
 
@@ -112,7 +123,73 @@ impl Boundary {
         self.limits.memory = options.memory.or(self.limits.memory);
         self.limits.processes = options.max_processes.or(self.limits.processes);
         self.limits.time = options.timeout.or(self.limits.time);
+        for given in &options.overlays {
+            let real = config
+                .dirs()
+                .expand(given)
+                .canonicalize()
+                .ok()
+                .filter(|real| real.is_dir());
+            let missing = || {
+                Reason::ROOT_INVALID.error(format!(
+                    "cannot use {} as an overlay: it is not a directory that exists",
+                    given.display()
+                ))
+            };
+            self.overlays.push(real.ok_or_else(missing)?);
+        }
+        self.credit(Part::FLAGS);
         Ok(())
+    }
+
+    /// All that is granted or limited here, and who asked for it.
+    pub(crate) fn parts(&self) -> Vec<Part> {
+        let now = self.parts_asked_by("");
+        let still_holds = |credited: &&Part| now.iter().any(|part| part.is_same_as(credited));
+        self.credits.iter().filter(still_holds).cloned().collect()
+    }
+
+    /// Notes that `who` has asked for all that is new.
+    fn credit(&mut self, who: &str) {
+        for part in self.parts_asked_by(who) {
+            if !self.credits.iter().any(|known| known.is_same_as(&part)) {
+                self.credits.push(part);
+            }
+        }
+    }
+
+    fn parts_asked_by(&self, who: &str) -> Vec<Part> {
+        let Self { policy, limits, .. } = self;
+        let mut parts = Vec::new();
+        parts.extend(
+            self.overlays
+                .iter()
+                .map(|path| Part::new("overlay", path.display(), who)),
+        );
+        parts.extend(policy.hosts.iter().map(|host| Part::new("host", host, who)));
+        parts.extend(policy.keys.iter().map(|key| Part::new("key", key, who)));
+        parts.extend(
+            policy
+                .publish
+                .iter()
+                .map(|ports| Part::new("publish", format!("{}:{}", ports.outer, ports.inner), who)),
+        );
+        parts.extend(
+            limits
+                .memory
+                .map(|bytes| Part::new("memory", text::size(bytes), who)),
+        );
+        parts.extend(
+            limits
+                .processes
+                .map(|count| Part::new("processes", count, who)),
+        );
+        parts.extend(
+            limits
+                .time
+                .map(|time| Part::new("timeout", humantime::format_duration(time), who)),
+        );
+        parts
     }
 }
 

@@ -23,6 +23,7 @@ pub(super) struct Table {
     host_groups: BTreeMap<String, Vec<Host>>,
     pub(super) publish: Vec<Ports>,
     pub(super) keys: Vec<String>,
+    overlay: Vec<PathBuf>,
     memory: Option<Size>,
     max_processes: Option<NonZeroU32>,
     timeout: Option<Span>,
@@ -74,7 +75,38 @@ impl Settings {
         settings
             .hosts(&settings.sandbox.allow_hosts)
             .map_err(|error| file.invalid(&["sandbox", "allow_hosts"], error))?;
+        if !settings
+            .sandbox
+            .overlay
+            .iter()
+            .all(|path| settings.dirs.expand(path).is_absolute())
+        {
+            return Err(file.invalid(
+                &["sandbox", "overlay"],
+                "expected paths that start with `/` or `~`",
+            ));
+        }
         Ok(settings)
+    }
+
+    /// The real paths of those that exist. Settings travel between machines.
+    pub(super) fn overlays(&self) -> Vec<PathBuf> {
+        let real = self
+            .sandbox
+            .overlay
+            .iter()
+            .filter_map(|path| self.dirs.expand(path).canonicalize().ok());
+        real.filter(|path| path.is_dir()).collect()
+    }
+
+    /// Each key of `[keys]`: its name, its host, and its file if it has one.
+    pub(crate) fn bound_keys(
+        &self,
+    ) -> impl Iterator<Item = (&String, &HostGrant, Option<PathBuf>)> {
+        self.keys.iter().map(|(name, binding)| {
+            let file = binding.file.as_ref().map(|file| self.dirs.expand(file));
+            (name, &binding.host.0, file)
+        })
     }
 
     pub(super) fn limits(&self) -> Limits {
@@ -118,6 +150,7 @@ impl Default for Table {
             host_groups: BTreeMap::new(),
             publish: Vec::new(),
             keys: Vec::new(),
+            overlay: Vec::new(),
             memory: None,
             max_processes: None,
             timeout: None,

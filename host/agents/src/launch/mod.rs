@@ -1,5 +1,169 @@
 //! What a command needs from the user's machine.
+//!
+//! Launch plugins answer with needs, which name paths and variables. [`resolve`] turns each into an
+//! [`Ask`]: real directories, hosts and keys, less what is never granted. [`consent`] knows which of those
+//! the user has agreed to, and only they reach the command's sandbox.
 
+mod ask;
+mod consent;
+mod grant;
+mod lack;
+mod launcher;
+mod machine;
+mod resolve;
+mod settings_copy;
 mod sound;
 
+use std::{ffi::OsString, fmt};
+
+use paddock_common::{Reason, Result};
+use serde::Serialize;
+
+use ask::Ask;
+use consent::Consent;
+use lack::Unseen;
+pub(crate) use launcher::Launcher;
+pub(crate) use machine::credential_stores;
 pub use sound::check_need;
+
+/// A command with what the launch plugins ask for it, from [`Sandbox::launch`](crate::Sandbox::launch).
+#[derive(Default)]
+pub struct Launch {
+    typed: Vec<OsString>,
+    /// What the user has agreed to.
+    granted: Vec<Ask>,
+    /// What the user has not agreed to, or not in full.
+    pending: Vec<Ask>,
+    /// Why further needs cannot be met, even with consent.
+    obstacles: Vec<String>,
+    /// The user's program, if the command would not see it.
+    unseen: Option<Unseen>,
+    has_network: bool,
+    consent: Option<Consent>,
+}
+
+/// How the user has agreed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Agreement {
+    /// Before seeing what is asked for, as with `--yes`. This cannot move a key to another host.
+    Unseen,
+    /// By answering a question that showed it.
+    Seen,
+}
+
+/// One line of a command's grant.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// Such as `read`, `overlay`, `host` or `key`. What a plugin asked for in vain is `never`.
+    pub kind: &'static str,
+    /// A path, a host or a name, and never a secret.
+    pub value: String,
+    /// Who wants it, in words.
+    pub asked_by: String,
+    /// False for what still needs the user's consent.
+    pub granted: bool,
+}
+
+impl Part {
+    pub(crate) const FLAGS: &str = "the command line";
+    pub(crate) const SETTINGS: &str = "config.toml";
+    pub(crate) const PLAN: &str = "the agent's plan";
+
+    pub(crate) fn new(kind: &'static str, value: impl fmt::Display, asked_by: &str) -> Self {
+        Self {
+            kind,
+            value: value.to_string(),
+            asked_by: asked_by.to_owned(),
+            granted: true,
+        }
+    }
+
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.value == other.value
+    }
+}
+
+impl Launch {
+    /// Whether the command cannot work without more consent: its program is not there inside, or it
+    /// needs a network and has none. Nothing less is worth a question.
+    pub fn needs_consent(&self) -> bool {
+        let is_cut_off = !self.has_network
+            && self
+                .pending
+                .iter()
+                .any(|ask| ask.requires_network && !self.is_granted(ask));
+        let lacks_program = self
+            .unseen
+            .as_ref()
+            .is_some_and(|unseen| unseen.is_asked_for && unseen.stand_in.is_none());
+        is_cut_off || lacks_program
+    }
+
+    /// All that the plugins ask for.
+    pub fn parts(&self) -> Vec<Part> {
+        let is_pending = |ask: &Ask| self.pending.iter().any(|pending| pending.is_same_need(ask));
+        let mut parts = Vec::new();
+        for ask in self
+            .granted
+            .iter()
+            .filter(|ask| !is_pending(ask))
+            .chain(&self.pending)
+        {
+            for mut part in ask.parts() {
+                part.granted = self
+                    .consent
+                    .as_ref()
+                    .is_none_or(|consent| consent.covers(&ask.plugin, &part));
+                parts.push(part);
+            }
+            let refused = ask
+                .refused
+                .iter()
+                .map(|why| Part::new("never", why, &ask.who()));
+            parts.extend(refused.map(|part| Part {
+                granted: false,
+                ..part
+            }));
+        }
+        parts
+    }
+
+    /// Records the user's consent to all that is asked for.
+    pub fn agree(&mut self, agreement: Agreement) -> Result<()> {
+        if let Some(obstacle) = self.obstacles.first() {
+            return Err(Reason::LAUNCH_REFUSED.error(obstacle));
+        }
+        let Some(consent) = self.consent.as_mut().filter(|_| !self.pending.is_empty()) else {
+            return Ok(());
+        };
+        consent.add(&self.pending, agreement)?;
+        for ask in self.pending.drain(..) {
+            for why in &ask.refused {
+                log::warn!("{} asks for {why}", ask.who());
+            }
+            self.granted.retain(|in_part| !in_part.is_same_need(&ask));
+            self.granted.push(ask);
+        }
+        self.unseen.take_if(|unseen| unseen.is_asked_for);
+        Ok(())
+    }
+
+    pub(crate) fn typed(&self) -> &[OsString] {
+        &self.typed
+    }
+
+    fn is_granted(&self, ask: &Ask) -> bool {
+        self.granted.iter().any(|granted| granted.is_same_need(ask))
+    }
+}
+
+/// The arguments and the keys may be secrets.
+impl fmt::Debug for Launch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Launch")
+            .field("parts", &self.parts())
+            .finish_non_exhaustive()
+    }
+}

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
 use crate::{
     Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name, plan::Ceiling,
-    sandbox::digest_of_command, workspace::list_some,
+    workspace::list_some,
 };
 
 /// How many uncommitted paths a warning names.
@@ -139,12 +139,14 @@ impl Agents {
         if agent.plan.setup.is_empty() {
             return Ok(());
         }
-        let scope = self.whole_workspace(agent)?.open_ambient(self.config())?;
+        let scope = self
+            .add_directories(self.whole_workspace(agent)?, agent)?
+            .open_ambient(self.config())?;
         let sandbox = self.sandbox_for(agent, false)?;
         for argv in &agent.plan.setup {
-            let prepared = sandbox.prepare(&scope, "setup", &digest_of_command(argv))?;
+            let (prepared, command) = sandbox.prepare_command(&scope, "setup", argv)?;
             let streams = [Stdio::null(), io::stderr().into(), io::stderr().into()];
-            let status = prepared.spawn(argv, streams)?.wait()?;
+            let status = prepared.spawn(&command, streams)?.wait()?;
             if status != 0 {
                 let message = format!("the set-up command {argv:?} ended with status {status}");
                 return Err(Reason::AGENT_SETUP_FAILED.error(message));

@@ -13,6 +13,7 @@ use paddock_runtime::{Kind, Plan, PlanRequest};
 use crate::{
     Agent, Agents, Mode,
     agent::{Origin, Start, now},
+    directories,
     name::Name,
     plan::Ceiling,
 };
@@ -175,6 +176,10 @@ impl Agents {
                     .error("this needs a git repository; run it inside one, or pass --repo"));
             }
         };
+        if let Some(checkout) = checkout {
+            directories::require_untracked(checkout, &plan.overlay)
+                .map_err(|error| error.context(format_args!("plugin {plugin}")))?;
+        }
         let (base_commit, branch) = start.unzip();
         let base = request.base.as_ref().map_or_else(
             || self.config().dirs().workspaces(),
@@ -220,7 +225,14 @@ impl Agents {
         question.mode = request.mode.map(|mode| mode.to_string());
         question.live_agents = others as u32;
         if let Some(checkout) = checkout {
-            let layered = self.repos.settings_at(checkout.path())?;
+            // Only commands depend on the rest of those settings, and they report what is wrong with them.
+            let layered = self
+                .repos
+                .settings_at(checkout.path())
+                .unwrap_or_else(|error| {
+                    log::warn!("the plugins are told no profile and no tags: {error}");
+                    Default::default()
+                });
             question.profile = layered.profile.map(|profile| profile.value);
             question.tags = layered.tags.into_iter().map(|tag| tag.value).collect();
         }

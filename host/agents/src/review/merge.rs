@@ -18,7 +18,6 @@ use super::fetch::copy_objects;
 use crate::{
     Agent, Agents, Session,
     git::{AgentGit, Role},
-    sandbox::digest_of_command,
     workspace::{Target, Workspace, list_some},
 };
 
@@ -203,10 +202,8 @@ impl Agents {
         let to_update = workspace.hidden_places_to_update(git, &head, target)?;
         // The branch may have changed paths that the agent itself may not write.
         let scope = self.whole_workspace(agent)?.open_ambient(self.config())?;
-        let argv = rebase.argv();
-        let prepared =
-            self.sandbox_for(agent, false)?
-                .prepare(&scope, "merge", &digest_of_command(&argv))?;
+        let sandbox = self.sandbox_for(agent, false)?;
+        let (prepared, argv) = sandbox.prepare_command(&scope, "merge", &rebase.argv())?;
         let prepared = prepared.uncovering(&to_update);
         let mut listed = Vec::new();
         let ended = prepared
@@ -238,13 +235,9 @@ impl Agents {
 
     /// Its output goes to stderr, so that stdout has only the result.
     fn run_check(&self, session: &Session, command: &str, target: &Target) -> Result<()> {
-        let argv = ["sh", "-c", command];
         let scope = session.scope.clone().open_ambient(self.config())?;
-        let prepared = self.sandbox_for(&session.agent, false)?.prepare(
-            &scope,
-            "check",
-            &digest_of_command(&argv),
-        )?;
+        let sandbox = self.sandbox_for(&session.agent, false)?;
+        let (prepared, argv) = sandbox.prepare_command(&scope, "check", &["sh", "-c", command])?;
         match prepared.spawn(&argv, [Stdio::null(), io::stderr().into(), io::stderr().into()])?.wait()? {
             0 => Ok(()),
             status => Err(Reason::MERGE_CHECK_FAILED.error(format!(

@@ -1,8 +1,11 @@
 //! Native processes under bubblewrap, confined to the same scope as the tools.
 
+mod describe;
 mod hidden;
+mod home;
 mod marks;
 mod options;
+mod overlays;
 mod own_checkout;
 mod pinned;
 mod planted;
@@ -11,9 +14,9 @@ mod user_settings;
 mod watch;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     env,
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     fmt,
     fs::File,
     io::{self, IsTerminal, Read},
@@ -31,15 +34,19 @@ use paddock_sandbox::{Access, Process, Rule, Spec, Streams, is_always_visible};
 use serde_json::json;
 
 use crate::{
-    Agent,
+    Agent, Launch,
     boundary::{Boundary, PreparedProxy, Refusals},
     git::{AgentGit, Follower, Inspector, Synced},
+    launch::Launcher,
 };
 pub use hidden::warn_of_tracked_hidden;
+use home::Home;
 pub(crate) use marks::Marks;
 pub use options::CommandOptions;
+use overlays::Layers;
+pub(crate) use overlays::Overlay;
 use pinned::PinnedPaths;
-pub(crate) use pinned::{set_aside, trace};
+pub(crate) use pinned::{Way, set_aside, trace};
 use planted::Planted;
 use user_settings::Identity;
 use watch::Watch;
@@ -50,15 +57,23 @@ const LARGEST_SECRET: u64 = 120 << 10;
 /// How commands are confined: all that is not in the scope. It grants nothing until asked.
 #[must_use]
 pub struct Sandbox {
-    config: Config,
-    network: Network,
-    boundary: Boundary,
-    env: BTreeMap<String, String>,
+    pub(crate) config: Config,
+    pub(crate) network: Network,
+    pub(crate) boundary: Boundary,
+    pub(crate) env: BTreeMap<String, String>,
+    /// The variables that the user's flags have set.
+    pub(crate) flagged: BTreeSet<String>,
+    /// Where the command starts, relative to the project root.
+    start_in: Option<PathBuf>,
     /// Where git's settings are read.
     project: PathBuf,
     identity: Identity,
     pub(crate) secret_prefix: Option<String>,
     pub(crate) agent: Option<(Agent, Inspector)>,
+    /// Where an agent's home and layers are kept.
+    pub(crate) private: Option<PathBuf>,
+    /// Without it, no launch plugin is asked.
+    pub(crate) launcher: Option<AssertUnwindSafe<Launcher>>,
 }
 
 impl Sandbox {
@@ -73,6 +88,10 @@ impl Sandbox {
             identity: Identity::Passed,
             secret_prefix: None,
             agent: None,
+            flagged: BTreeSet::new(),
+            start_in: None,
+            private: None,
+            launcher: None,
         }
     }
 
@@ -147,11 +166,45 @@ impl Sandbox {
             .start(argv, Streams::Inherited)
     }
 
+    /// Like [`Self::spawn_in_shell`], for the command of `launch` and with what the user has agreed to.
+    pub fn launch_in_shell(&self, scope: &Scope, launch: &Launch) -> Result<Process> {
+        self.prepare_launch(scope, "exec", &digest_of_command(launch.typed()), launch)?
+            .start(&launch.command(), Streams::Inherited)
+    }
+
+    /// Prepares `argv` with what the user has agreed to before, and returns the command to start.
+    pub(crate) fn prepare_command(
+        &self,
+        scope: &Scope,
+        tool: &str,
+        argv: &[impl AsRef<OsStr>],
+    ) -> Result<(Prepared, Vec<OsString>)> {
+        let launch = self.launch(scope, argv)?;
+        let prepared = self.prepare_launch(scope, tool, &digest_of_command(argv), &launch)?;
+        Ok((prepared, launch.command()))
+    }
+
     /// Turns `scope` and this sandbox into a command's rights, and records the command in the audit
     /// log. Every command starts here, whoever asks for it.
     ///
     /// The entry names `tool`, and has only the digest of the request, which may hold a secret.
     pub fn prepare(&self, scope: &Scope, tool: &str, request_hash: &Digest) -> Result<Prepared> {
+        self.prepare_launch(scope, tool, request_hash, &Launch::default())
+    }
+
+    /// Like [`Self::prepare`], with what the user has agreed to of `launch`. It warns of what the command
+    /// lacks. The command to start is then [`Launch::command`].
+    pub fn prepare_launch(
+        &self,
+        scope: &Scope,
+        tool: &str,
+        request_hash: &Digest,
+        launch: &Launch,
+    ) -> Result<Prepared> {
+        launch
+            .warnings()
+            .iter()
+            .for_each(|warning| log::warn!("{warning}"));
         let mut command = json!({
             "tool": tool,
             "path": scope.project_root().to_string_lossy(),
@@ -162,7 +215,8 @@ impl Sandbox {
             command["run_id"] = run_id.into();
         }
         let log = || AuditLog::new(self.config.dirs());
-        let policy = &self.boundary.policy;
+        let mut policy = self.boundary.policy.clone();
+        launch.add_to_policy(&mut policy)?;
         let mut event = command.clone();
         event["network"] = json!(self.network);
         if self.network != Network::Shared && !policy.is_empty() {
@@ -171,10 +225,10 @@ impl Sandbox {
             event["keys"] = policy.keys.iter().map(ToString::to_string).collect();
         }
         log().append("command_run", event)?;
-        let mut prepared = self.rights_on(scope)?;
+        let mut prepared = self.rights_on(scope, launch)?;
         prepared.proxy = AssertUnwindSafe(PreparedProxy::new(
             &mut prepared.spec,
-            policy,
+            &policy,
             log(),
             command,
         )?);
@@ -186,7 +240,7 @@ impl Sandbox {
         paddock_sandbox::check()
     }
 
-    fn rights_on(&self, scope: &Scope) -> Result<Prepared> {
+    fn rights_on(&self, scope: &Scope, launch: &Launch) -> Result<Prepared> {
         let root = scope.project_root();
         let home = &self.config.dirs().home;
         let mut spec = Spec::new(root);
@@ -241,6 +295,19 @@ impl Sandbox {
                 );
             }
         }
+        let own_home = Home::grant(&mut spec, self.private.as_deref())?;
+        let mut overlays = launch.grant_files(&mut spec)?;
+        overlays.extend(self.own_overlays());
+        let layers = overlays::grant(
+            &mut spec,
+            &overlays,
+            scope,
+            self.private.as_deref(),
+            self.config.dirs(),
+        )?;
+        for (path, content) in launch.home_files() {
+            own_home.provide(&mut spec, path, content.as_bytes());
+        }
         let covered = hidden::cover(&mut spec, scope)?;
         let marks =
             hidden::mark_tracked(&mut spec, scope, &covered, git.as_mut(), self.config.dirs())?;
@@ -251,22 +318,24 @@ impl Sandbox {
             }
         }
 
-        for (name, value) in identity
-            .into_iter()
-            .filter(|_| self.identity == Identity::Passed)
-        {
-            spec.set_env(name, value);
+        if self.identity == Identity::Passed {
+            for (name, value) in identity {
+                spec.set_env(name, value);
+            }
         }
-        if let Some(terminal) =
-            env::var_os("TERM").filter(|_| io::stdout().is_terminal() || io::stderr().is_terminal())
-        {
-            spec.set_env("TERM", terminal);
-        }
-        for (name, value) in &self.env {
-            spec.set_env(name, value);
-        }
+        self.set_variables(&mut spec, launch);
         let add_hidden = |rules: &[u8]| hidden::ignore_rules(scope, &covered, rules);
-        user_settings::grant(&mut spec, &settings, home, self.identity, add_hidden)?;
+        user_settings::grant(
+            &mut spec,
+            &settings,
+            home,
+            &own_home,
+            self.identity,
+            add_hidden,
+        )?;
+        if let Some(directory) = &self.start_in {
+            spec.start_in = starting_place(&spec, directory)?;
+        }
         Ok(Prepared {
             spec,
             pinned,
@@ -275,9 +344,52 @@ impl Sandbox {
             scope: AssertUnwindSafe(scope.clone()),
             covered,
             marks,
+            layers,
             is_agents: self.agent.is_some(),
         })
     }
+
+    /// A launch plugin's variable counts over a repository's, and under the user's and the plan's.
+    fn set_variables(&self, spec: &mut Spec, launch: &Launch) {
+        if let Some(terminal) =
+            env::var_os("TERM").filter(|_| io::stdout().is_terminal() || io::stderr().is_terminal())
+        {
+            spec.set_env("TERM", terminal);
+        }
+        for (name, value) in &self.env {
+            spec.set_env(name, value);
+        }
+        for (name, value) in launch.variables() {
+            if !self.env.contains_key(name) || self.is_from_repository(name) {
+                spec.set_env(name, value);
+            }
+        }
+    }
+
+    /// Whether the command's variable `name` has the value of a `.sesame.toml`.
+    pub(crate) fn is_from_repository(&self, name: &str) -> bool {
+        let Some(launcher) = &self.launcher else {
+            return false;
+        };
+        !self.flagged.contains(name)
+            && self
+                .env
+                .get(name)
+                .is_some_and(|value| launcher.is_from_repository(name, value))
+    }
+}
+
+/// The real path of `directory`, which is relative to where the command would start otherwise.
+fn starting_place(spec: &Spec, directory: &Path) -> Result<PathBuf> {
+    let real = store::real_path(&spec.start_in.join(directory));
+    if real.is_dir() && spec.access_to(&real).is_some() {
+        return Ok(real);
+    }
+    Err(Reason::USAGE.error(format!(
+        "cannot start in {}: {} has no such directory",
+        directory.display(),
+        spec.start_in.display()
+    )))
 }
 
 /// git's settings for the repository that `directory` is in. Without git, or if git cannot read them,
@@ -309,6 +421,7 @@ pub struct Prepared {
     /// The hidden places.
     covered: Vec<PathBuf>,
     marks: Vec<Marks>,
+    layers: Option<Layers>,
     is_agents: bool,
 }
 
@@ -348,6 +461,7 @@ impl Prepared {
             follower,
             planted,
             self.marks,
+            self.layers,
         ))))
     }
 

@@ -33,6 +33,11 @@ pub struct CommandOptions {
     pub max_processes: Option<u32>,
     /// Time by the clock.
     pub timeout: Option<Duration>,
+    /// Directories that it reads, and whose changes go to a layer of its own. For an agent, one in its
+    /// repository appears at the same place in its workspace.
+    pub overlays: Vec<PathBuf>,
+    /// Where it starts, relative to the project root.
+    pub start_in: Option<PathBuf>,
 }
 
 impl Agents {
@@ -49,7 +54,9 @@ impl Agents {
                 .sandbox_for_project(scope.project_root())?
                 .network(options.network),
         };
+        sandbox.start_in = options.start_in.clone();
         for (name, value) in &options.env {
+            sandbox.flagged.insert(name.clone());
             sandbox = if name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_") {
                 sandbox.explicit_env([(name.as_str(), value.as_str())])?
             } else {

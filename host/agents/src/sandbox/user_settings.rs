@@ -6,6 +6,8 @@ use paddock_common::{Reason, Result, store};
 use paddock_git::{Level, Setting, Settings, render};
 use paddock_sandbox::{Rule, Spec};
 
+use super::Home;
+
 const LARGEST_FILE: usize = 16 << 20;
 /// The key that names the user's ignore file, and that file's usual name.
 const IGNORE: (&str, &str) = ("core.excludesfile", "ignore");
@@ -24,6 +26,7 @@ pub(super) fn grant(
     spec: &mut Spec,
     settings: &Settings,
     home: &Path,
+    own_home: &Home,
     identity: Identity,
     add_hidden: impl Fn(&[u8]) -> Option<Vec<u8>>,
 ) -> Result<()> {
@@ -36,8 +39,7 @@ pub(super) fn grant(
         }
     }
     let with_hidden = add_hidden(files.get(&IGNORE).map_or(&[], Vec::as_slice));
-    // The command has the real home.
-    if spec.rules.contains_key(Path::new("/")) {
+    if let Home::Real = own_home {
         if let Some(rules) = with_hidden {
             spec.set_rule(IGNORE_BESIDE_REAL_HOME, Rule::File(rules));
             override_setting(spec, IGNORE.0, IGNORE_BESIDE_REAL_HOME);
@@ -45,7 +47,17 @@ pub(super) fn grant(
         return Ok(());
     }
     files.extend(with_hidden.map(|rules| (IGNORE, rules)));
-    let directory = Path::new(Spec::HOME).join(".config/git");
+    let usual = Path::new(Spec::HOME).join(".config/git");
+    let directory = match own_home {
+        // The settings are made anew for each command, and what `git config --global` adds is to last.
+        Home::Lasting(_) => {
+            let directory = Path::new(Spec::OWN_FILES).join("git");
+            let include = Setting::new("include.path", directory.join("config").to_string_lossy());
+            own_home.provide(spec, ".config/git/config", render(&[include]).as_bytes());
+            directory
+        }
+        _ => usual.clone(),
+    };
     let mut lines = settings.portable(Level::User);
     if identity == Identity::Withheld {
         lines.retain(|setting| !matches!(setting.section(), "user" | "author" | "committer"));
@@ -66,7 +78,7 @@ pub(super) fn grant(
     {
         spec.env
             .entry("GIT_CONFIG_GLOBAL".to_owned())
-            .or_insert(directory.join("config").into());
+            .or_insert(usual.join("config").into());
     }
     Ok(())
 }

@@ -1,0 +1,177 @@
+//! Which directories a command gets as overlays, and where their changes are kept.
+
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+};
+
+use paddock_common::{Digest, Dirs, IoContext, Reason, Result, nofollow, store};
+use paddock_fs::Scope;
+use paddock_sandbox::{Access, Rule, Spec};
+
+use super::Sandbox;
+use crate::launch::credential_stores;
+
+/// A directory of the user's, and where the command finds it.
+pub(crate) struct Overlay {
+    pub(crate) source: PathBuf,
+    pub(crate) target: PathBuf,
+}
+
+/// One command's hold on a directory of layers.
+///
+/// The kernel lets only one overlay use a layer. So an agent's second command at the same time gets a
+/// second directory, and does not see what the first writes.
+#[derive(Debug)]
+pub(super) struct Layers {
+    directory: PathBuf,
+    is_lasting: bool,
+    _lock: File,
+}
+
+impl Overlay {
+    pub(crate) fn in_place(path: &Path) -> Self {
+        Self {
+            source: path.to_owned(),
+            target: path.to_owned(),
+        }
+    }
+}
+
+impl Sandbox {
+    /// The overlays of the agent's plan, of the user's settings and of the flags.
+    pub(crate) fn own_overlays(&self) -> Vec<Overlay> {
+        let of_user = self.boundary.overlays.iter();
+        let agent = self.agent.as_ref().filter(|_| self.private.is_some());
+        let Some((agent, repository)) =
+            agent.and_then(|(agent, _)| Some((agent, agent.repository()?)))
+        else {
+            return of_user.map(|path| Overlay::in_place(path)).collect();
+        };
+        // A link in the repository must not lead a plan to another directory.
+        let is_directory =
+            |path: &PathBuf| nofollow::metadata(path).is_some_and(|found| found.is_dir());
+        let of_plan = agent
+            .plan
+            .overlay
+            .iter()
+            .map(|path| repository.join(path))
+            .filter(is_directory);
+        let place = |source: PathBuf| match source.strip_prefix(repository) {
+            Ok(rest) => Overlay {
+                target: agent.path.join(rest),
+                source,
+            },
+            Err(_) => Overlay::in_place(&source),
+        };
+        of_plan.chain(of_user.cloned()).map(place).collect()
+    }
+}
+
+/// Grants `overlays`, less what is hidden in them. `private` is the directory that Paddock keeps for an agent.
+pub(super) fn grant(
+    spec: &mut Spec,
+    overlays: &[Overlay],
+    scope: &Scope,
+    private: Option<&Path>,
+    dirs: &Dirs,
+) -> Result<Option<Layers>> {
+    if overlays.is_empty() {
+        return Ok(None);
+    }
+    let layers = Layers::take(private, dirs)?;
+    let stores = credential_stores(dirs);
+    for Overlay { source, target } in overlays {
+        if scope.project_root().starts_with(target) {
+            return Err(Reason::USAGE.error(format!(
+                "cannot use {} as an overlay: it holds the project, whose changes would be lost",
+                source.display()
+            )));
+        }
+        let layer = layers
+            .directory
+            .join(&Digest::of(target.as_os_str().as_encoded_bytes()).hex()[..16]);
+        // A cache that the user has not begun yet.
+        if !source.exists() {
+            let plain = layer.join("plain");
+            store::create_private_dir(&plain)?;
+            spec.grant_at(target, plain, Access::Write);
+            continue;
+        }
+        if target != source {
+            nofollow::create_dir(target)?;
+        }
+        spec.set_rule(
+            target,
+            Rule::Overlay {
+                source: source.clone(),
+                layer,
+            },
+        );
+
+        let mut hidden = match scope.hide_patterns() {
+            Some(patterns) => patterns.find_ambient(source)?,
+            None => Vec::new(),
+        };
+        let by_path = stores.iter().chain(scope.hidden_paths());
+        hidden.extend(
+            by_path
+                .filter(|path| path.starts_with(source) && *path != source)
+                .cloned(),
+        );
+        for place in hidden
+            .iter()
+            .map(|place| store::real_path(place))
+            .filter(|place| place.exists())
+        {
+            if let Ok(rest) = place.strip_prefix(source) {
+                spec.set_rule(target.join(rest), Rule::Hide);
+            }
+        }
+    }
+    Ok(Some(layers))
+}
+
+impl Layers {
+    /// The first directory that no other command holds.
+    fn take(private: Option<&Path>, dirs: &Dirs) -> Result<Self> {
+        let parent = store::real_path(&private.unwrap_or(&dirs.cache).join("layers"));
+        let mut number = 0;
+        loop {
+            let slot = parent.join(number.to_string());
+            store::create_private_dir(&slot)?;
+            let lock = File::open(&slot).cannot("open", &slot)?;
+            match lock.try_lock() {
+                Ok(()) => {
+                    let layers = Self {
+                        directory: slot.join("layers"),
+                        is_lasting: private.is_some(),
+                        _lock: lock,
+                    };
+                    // A command that was killed has left its changes.
+                    layers.clear()?;
+                    return Ok(layers);
+                }
+                Err(std::fs::TryLockError::WouldBlock) => number += 1,
+                Err(std::fs::TryLockError::Error(error)) => {
+                    return Err(error).cannot("lock", &slot);
+                }
+            }
+        }
+    }
+
+    fn clear(&self) -> Result<()> {
+        if self.is_lasting {
+            return Ok(());
+        }
+        store::remove_tree(&self.directory)
+    }
+}
+
+impl Drop for Layers {
+    fn drop(&mut self) {
+        if let Err(error) = self.clear() {
+            log::debug!("{error}");
+        }
+    }
+}
