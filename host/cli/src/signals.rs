@@ -1,7 +1,10 @@
 //! Ctrl-C and its relatives, for the commands that have to tidy up or pass them on.
 
 use std::{
-    sync::{Arc, Mutex, PoisonError},
+    sync::{
+        Arc, Mutex, PoisonError,
+        mpsc::{self, RecvTimeoutError},
+    },
     thread,
     time::Duration,
 };
@@ -70,6 +73,24 @@ impl Relay {
         };
         self.with(|target| target.command = None);
         status
+    }
+
+    /// What `wait` returns, or the status to end with if a signal comes first.
+    pub(crate) fn unless_signalled<T: Send + 'static>(
+        &self,
+        wait: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, i32> {
+        let (sender, receiver) = mpsc::channel();
+        thread::spawn(move || sender.send(wait()));
+        loop {
+            let outcome = receiver.recv_timeout(Duration::from_millis(50));
+            match (self.with(|target| target.early), outcome) {
+                (Some(signal), _) => return Err(128 + signal),
+                (None, Ok(value)) => return Ok(value),
+                (None, Err(RecvTimeoutError::Disconnected)) => return Err(1),
+                (None, Err(RecvTimeoutError::Timeout)) => {}
+            }
+        }
     }
 
     fn pass_on(&self, signal: i32) {

@@ -1,9 +1,12 @@
-use std::{ffi::OsString, time::Duration};
+use std::{ffi::OsString, path::PathBuf, time::Duration};
 
 use paddock_agents::{Agents, CommandOptions, Sandbox, parse_memory, parse_timeout};
 use paddock_common::Result;
 
-use super::scope::{Granted, ScopeArgs};
+use super::{
+    launch::{Job, LaunchArgs},
+    scope::{Granted, ScopeArgs},
+};
 use crate::{
     output::{Outcome, Output},
     signals::Relay,
@@ -34,6 +37,9 @@ pub(super) struct SandboxArgs {
     /// Set the variable with exactly this name from a file
     #[arg(long, value_name = "NAME=FILE", value_parser = super::pair)]
     secret_env: Vec<(String, String)>,
+    /// Let the command read this directory, and keep its changes apart from it
+    #[arg(long, value_name = "DIR")]
+    overlay: Vec<PathBuf>,
     /// The most memory for all of its processes together, such as 2G
     #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
     memory: Option<u64>,
@@ -53,7 +59,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     scope: ScopeArgs,
     #[command(flatten)]
-    sandbox: SandboxArgs,
+    launch: LaunchArgs,
 }
 
 impl Args {
@@ -61,15 +67,24 @@ impl Args {
         let relay = Relay::start()?;
         let agents = super::agents()?;
         self.scope.alias_tmp = true;
-        self.scope.keys = self.sandbox.key.clone();
+        self.scope.keys = self.launch.sandbox.key.clone();
         let granted = self.scope.open(agents.config())?;
-        self.sandbox
-            .run(&agents, &granted, &self.command, &relay, out)
+        let job = Job {
+            agents: &agents,
+            scope: &granted.scope,
+            agent: granted.agent(),
+            command: &self.command,
+        };
+        self.launch.run(&job, &relay, out)
     }
 }
 
 impl SandboxArgs {
     pub(super) fn sandbox(&self, agents: &Agents, granted: &Granted) -> Result<Sandbox> {
+        agents.sandbox_with(&granted.scope, granted.agent(), &self.options())
+    }
+
+    pub(super) fn options(&self) -> CommandOptions {
         let mut options = CommandOptions::default();
         options.network = self.network;
         options.env = self.env.clone();
@@ -87,23 +102,7 @@ impl SandboxArgs {
         options.memory = self.memory;
         options.max_processes = self.max_processes;
         options.timeout = self.timeout;
-        let agent = granted.session.as_ref().map(|session| &session.agent);
-        agents.sandbox_with(&granted.scope, agent, &options)
-    }
-
-    /// Runs `command` on this terminal, and makes its status paddock's own.
-    pub(super) fn run(
-        &self,
-        agents: &Agents,
-        granted: &Granted,
-        command: &[OsString],
-        relay: &Relay,
-        out: &mut Output,
-    ) -> Outcome {
-        let process = self
-            .sandbox(agents, granted)?
-            .spawn_in_shell(&granted.scope, command)?;
-        out.set_status(relay.wait_for(process)? as u8);
-        Ok(())
+        options.overlays = self.overlay.clone();
+        options
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use paddock_agents::{Sandbox, key_files, warn_of_tracked_hidden};
 use paddock_common::{Dirs, IoContext, Reason, Result, store};
-use paddock_fs::{HidePatterns, Scope};
+use paddock_fs::{HidePatterns, Scope, ScopeBuilder};
 use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
 use paddock_runtime::Runtime;
 
@@ -106,8 +106,12 @@ impl Args {
         let config = runtime.config().clone();
         let hides_any = !HidePatterns::new(&config, &scope.hide)?.is_empty();
         let key_files = key_files(&config, &scope.keys)?;
+        let of_settings = ScopeBuilder::roots_of_settings(&config)?;
         let grant = move |project: &Path| {
-            let builder = scope.add_grants(Scope::builder(project), &key_files);
+            let builder = scope.add_grants(
+                Scope::builder(project).roots(of_settings.clone()),
+                &key_files,
+            );
             if hides_any && let Ok(scope) = builder.clone().open_ambient(&config) {
                 warn_of_tracked_hidden(&scope);
             }

@@ -8,6 +8,7 @@ pub(crate) mod completions;
 pub(crate) mod doctor;
 pub(crate) mod exec;
 pub(crate) mod init;
+mod launch;
 pub(crate) mod link;
 pub(crate) mod list;
 pub(crate) mod manual;

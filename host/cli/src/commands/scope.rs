@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use paddock_agents::{Session, key_files, warn_of_tracked_hidden};
+use paddock_agents::{Agent, Session, key_files, warn_of_tracked_hidden};
 use paddock_common::{Config, Result};
 use paddock_fs::{Scope, ScopeBuilder};
 
@@ -56,6 +56,12 @@ pub(super) struct Granted {
     pub(super) session: Option<Session>,
 }
 
+impl Granted {
+    pub(super) fn agent(&self) -> Option<&Agent> {
+        self.session.as_ref().map(|session| &session.agent)
+    }
+}
+
 impl ScopeArgs {
     pub(super) fn open(&self, config: &Config) -> Result<Granted> {
         let session = self
@@ -66,7 +72,8 @@ impl ScopeArgs {
         let builder = match (&session, &self.runtime, &self.run_id) {
             (Some(session), ..) => session.scope.clone(),
             (_, Some(runtime), Some(run_id)) => Scope::builder_for_run(runtime, run_id, config)?,
-            _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into())),
+            _ => Scope::builder(self.dir.clone().unwrap_or_else(|| ".".into()))
+                .roots(ScopeBuilder::roots_of_settings(config)?),
         };
         let scope = self
             .add_grants(builder, &key_files(config, &self.keys)?)

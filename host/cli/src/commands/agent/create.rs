@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use paddock_agents::{CreateRequest, Mode};
 use paddock_common::{Reason, Result};
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(crate) struct CreateArgs {
     /// Any text, unique among your agents
     name: String,

@@ -1,19 +1,15 @@
 mod create;
 mod diff;
 mod merge;
+mod run;
 mod show;
 
-use std::ffi::OsString;
-
-use paddock_agents::{Agents, Saved, warn_of_tracked_hidden};
-use paddock_common::{Reason, text};
-use paddock_fs::HidePatterns;
+use paddock_agents::{Agents, Saved};
+use paddock_common::text;
 use serde_json::json;
 
-use super::{exec::SandboxArgs, scope::Granted};
 use crate::{
     output::{Outcome, Output, Stop},
-    signals::Relay,
     terminal,
 };
 use create::CreateArgs;
@@ -28,8 +24,8 @@ pub(crate) enum Command {
         #[arg(long, short = 'n')]
         dry_run: bool,
     },
-    /// Run a command confined to an agent's workspace, which is made first if need be
-    Run(Box<RunArgs>),
+    /// Run a command, or a shell, confined to an agent's workspace, which is made first if need be
+    Run(Box<run::Args>),
     /// List the agents, and how their work stands beside the branch that they started from
     List,
     /// Show an agent's own work, committed or not, as one patch
@@ -58,23 +54,6 @@ pub(crate) enum Command {
         #[arg(long, short)]
         force: bool,
     },
-}
-
-#[derive(clap::Args)]
-pub(crate) struct RunArgs {
-    #[command(flatten)]
-    request: CreateArgs,
-    /// The command and its arguments
-    #[arg(value_name = "CMD", required = true, last = true)]
-    command: Vec<OsString>,
-    /// Remove the new agent afterwards, unless it then holds work
-    #[arg(long)]
-    ephemeral: bool,
-    /// In this run, let nothing read, change, copy or checkpoint what this .gitignore pattern matches
-    #[arg(long, value_name = "PATTERN")]
-    hide: Vec<String>,
-    #[command(flatten)]
-    sandbox: SandboxArgs,
 }
 
 impl Command {
@@ -118,41 +97,6 @@ impl Command {
                 .and_then(|()| removed(&name, &Saved::default(), out)),
             Self::Gc { force } => collect(&agents, force, out),
         }
-    }
-}
-
-impl RunArgs {
-    fn run(self, agents: &Agents, out: &mut Output) -> Outcome {
-        let relay = Relay::start()?;
-        let request = self.request.build()?;
-        // A mistake in a pattern is to leave no agent behind.
-        HidePatterns::new(agents.config(), &self.hide)?;
-        let agents = &agents
-            .clone()
-            .hiding(&self.hide)
-            .hiding_keys(&self.sandbox.key);
-        // Dropped last, when the agent is no longer in use.
-        let guard = self
-            .ephemeral
-            .then(|| agents.create_guarded(&request))
-            .transpose()?;
-        if guard.is_none() {
-            agents.create(&request)?;
-        }
-        let session = agents.enter(&request.name)?;
-        if let Err(error) = agents.checkpoint(&session)
-            && *error.reason() != Reason::SANDBOX_UNAVAILABLE
-            && *error.reason() != Reason::AGENT_BROKEN
-        {
-            log::warn!("this run cannot be undone: {error}");
-        }
-        let granted = Granted {
-            scope: session.scope.clone().open_ambient(agents.config())?,
-            session: Some(session),
-        };
-        warn_of_tracked_hidden(&granted.scope);
-        self.sandbox
-            .run(agents, &granted, &self.command, &relay, out)
     }
 }
 
