@@ -1,8 +1,8 @@
 use std::{
     env,
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     fs,
-    os::unix::fs::symlink,
+    os::unix::fs::{PermissionsExt, symlink},
     path::{Path, PathBuf},
     process::Command,
     sync::Once,
@@ -10,6 +10,7 @@ use std::{
 
 use paddock_common::{Config, Dirs, store};
 use paddock_runtime::Runtime;
+use paddock_sandbox::is_always_visible;
 use tempfile::TempDir;
 
 use super::{Run, RunExt};
@@ -115,8 +116,30 @@ impl Home {
         command
     }
 
+    /// paddock with only the system's programs, so that no toolchain of this machine is asked for.
     pub(crate) fn command(&self, args: &[&str]) -> Command {
-        self.program(env!("CARGO_BIN_EXE_paddock"), args)
+        let mut command = self.program(env!("CARGO_BIN_EXE_paddock"), args);
+        command.env("PATH", self.search_path(&[]));
+        command
+    }
+
+    /// These directories of the home, and then the system's part of the test's own `PATH`.
+    pub(crate) fn search_path(&self, own: &[&str]) -> OsString {
+        let all = env::var_os("PATH").unwrap();
+        let system = env::split_paths(&all)
+            .filter(|directory| is_always_visible(&store::real_path(directory)));
+        env::join_paths(
+            own.iter()
+                .map(|directory| self.path(directory))
+                .chain(system),
+        )
+        .unwrap()
+    }
+
+    /// A shell script that can be run.
+    pub(crate) fn write_program(&self, relative: &str, script: &str) {
+        let path = self.write(relative, format!("#!/bin/sh\n{script}\n"));
+        fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
     }
 
     pub(crate) fn run(&self, args: &[&str]) -> Run {

@@ -1,6 +1,6 @@
 use std::{
     io::{BufRead, BufReader, Write},
-    process::{Child, ChildStdout, Stdio},
+    process::{Child, ChildStdout, Command, Stdio},
 };
 
 use serde_json::{Value, json};
@@ -37,9 +37,17 @@ impl Mcp {
         self.send(json!({ "method": "notifications/roots/list_changed" }));
     }
 
+    /// `server` is a `paddock mcp` that the caller has set up.
+    pub(crate) fn of(server: Command) -> Self {
+        Self::start_command(server, json!({}))
+    }
+
     fn start_with(home: &Home, args: &[&str], capabilities: Value) -> Self {
-        let mut child = home
-            .command(&[&["mcp"], args].concat())
+        Self::start_command(home.command(&[&["mcp"], args].concat()), capabilities)
+    }
+
+    fn start_command(mut server: Command, capabilities: Value) -> Self {
+        let mut child = server
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()

@@ -8,6 +8,7 @@ mod guests;
 mod home;
 mod http;
 mod mcp;
+mod packages;
 mod toolchains;
 mod tools;
 mod unprivileged;
@@ -22,6 +23,7 @@ pub(crate) use guests::{guest, repository};
 pub(crate) use home::Home;
 pub(crate) use http::FileServer;
 pub(crate) use mcp::Mcp;
+pub(crate) use packages::PUBLISH_PACKAGES;
 pub(crate) use run::{Run, RunExt, on_terminal, wait_until};
 pub(crate) use web::Web;
 

@@ -22,6 +22,7 @@ impl Home {
             .run()
             .ok();
         let mut command = self.program(binary, args);
+        command.env("PATH", self.search_path(&[]));
         command.uid(NOBODY).gid(NOBODY);
         command
     }
