@@ -118,6 +118,9 @@ fn the_sample_files_are_taken_without_a_warning() {
         "confined"
     );
 
+    home.configure(&samples("docs/launch.md").collect::<String>());
+    quietly(&["exec", "--dir", "app", "true"]);
+
     home.configure(&samples("docs/agents.md").collect::<String>());
     assert_has!(
         quietly(&[

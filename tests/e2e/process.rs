@@ -89,7 +89,7 @@ fn the_time_limit_ends_all_of_it() {
 fn a_plan_can_only_lower_a_limit_and_a_flag_replaces_it() {
     let home = Home::with_repository();
     home.configure("sandbox.memory = '200M'\nplugins.roles.role = [{ name = 'low', memory = '100M' }, { memory = '1G', timeout = '1s' }]");
-    let size = "df --output=size -BM ~ /dev/shm | tail -2 | tr -d ' \n'";
+    let size = "df --output=size -BM /dev /dev/shm | tail -2 | tr -d ' \n'";
     let run = |name, flag| {
         home.run(&[
             "agent", "run", name, "--repo", "app", flag, "--", "sh", "-c", size,
