@@ -8,9 +8,7 @@ use paddock_runtime::Runtime;
 use serde_json::json;
 
 fn main() -> Result<()> {
-    let url = std::env::args()
-        .nth(1)
-        .unwrap_or_else(|| "rust-lang/cargo".into());
+    let url = std::env::args().nth(1).unwrap_or_else(|| "rust-lang/cargo".into());
     for line in demonstrate(Dirs::from_env()?, &url)? {
         println!("{line}");
     }
@@ -37,11 +35,7 @@ fn demonstrate(dirs: Dirs, url: &str) -> Result<[String; 3]> {
             Err(error) => format!("Refused: {}", error.reason()),
         }
     };
-    Ok([
-        repository.path().display().to_string(),
-        write("/tmp/origin.txt"),
-        write("../escape.txt"),
-    ])
+    Ok([repository.path().display().to_string(), write("/tmp/origin.txt"), write("../escape.txt")])
 }
 
 #[test]
@@ -51,9 +45,6 @@ fn it_does_what_it_says() {
     assert!(path.ends_with("/github.com/mill/grain"));
     assert_eq!(
         [inside, outside],
-        [
-            "Successfully wrote to /tmp/origin.txt",
-            "Refused: workspace_path_traversal"
-        ]
+        ["Successfully wrote to /tmp/origin.txt", "Refused: workspace_path_traversal"]
     );
 }
