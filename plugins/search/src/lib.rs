@@ -7,6 +7,7 @@ mod glob;
 mod grep;
 mod pattern;
 mod prefilter;
+mod regex;
 mod report;
 mod search;
 

@@ -1,6 +1,5 @@
 //! The regular expression of a search.
 
-use grep_regex::RegexMatcherBuilder;
 use paddock_sdk::{Failure, Result};
 
 use crate::prefilter::Prefiltered;
@@ -15,22 +14,17 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     pub(crate) fn new(text: &str, case_insensitive: bool) -> Result<Self> {
-        let mut builder = RegexMatcherBuilder::new();
-        builder
-            .case_insensitive(case_insensitive)
-            .multi_line(true)
-            .line_terminator(Some(b'\n'));
         // Only `$` needs to know of CRLF, and knowing makes every search slower. A pattern that looks
         // for the CR itself has to see it, and one that spells it in another way fails to build.
         let with_crlf = (text.contains('$') && !text.contains(r"\r"))
-            .then(|| builder.clone().crlf(true).build(text).ok())
+            .then(|| Prefiltered::new(text, case_insensitive, true).ok())
             .flatten();
         let knows_crlf = with_crlf.is_some();
-        let regex = with_crlf
-            .map_or_else(|| builder.build(text), Ok)
+        let matcher = with_crlf
+            .map_or_else(|| Prefiltered::new(text, case_insensitive, false), Ok)
             .map_err(|error| Failure::new("pattern_invalid", error.to_string()))?;
         Ok(Self {
-            matcher: Prefiltered::new(regex, text, case_insensitive),
+            matcher,
             knows_crlf,
             needs_no_decoding: matches_only_ascii(text) || text.contains("(?-u"),
         })

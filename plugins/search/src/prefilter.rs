@@ -2,14 +2,19 @@
 //!
 //! The regex engine finds one literal with SIMD, but for several it has no SIMD on WebAssembly, and
 //! a word in any letter case is hundreds of them. In lower case they are few, and each can be looked
-//! for alone.
+//! for alone. And a pattern such as `fn \w+_mut\(` has a literal in it that every match holds.
 
 use std::cell::RefCell;
 
 use grep_matcher::{ByteSet, LineMatchKind, LineTerminator, Match, Matcher, NoCaptures, NoError};
-use grep_regex::RegexMatcher;
+use grep_regex::{Error, RegexMatcher, RegexMatcherBuilder};
 use memchr::memmem::Finder;
-use regex_syntax::{ParserBuilder, hir::literal::Extractor};
+use regex_syntax::{
+    ParserBuilder,
+    hir::{Hir, HirKind, literal::Extractor},
+};
+
+use crate::regex::Regex;
 
 /// With more, or with shorter ones, the regex engine is as fast.
 const MOST_NEEDLES: usize = 6;
@@ -20,23 +25,54 @@ const FIRST_WINDOW: usize = 256;
 const LARGEST_WINDOW: usize = 16 << 10;
 
 pub(crate) struct Prefiltered {
-    regex: RegexMatcher,
-    /// In lower case, every match starts with one of these. Without any, the regex does it all.
+    regex: Regex,
+    /// ASCII text that every match holds.
+    required: Option<Finder<'static>>,
+    /// In lower case, every match starts with one of these. Without these or the above, the regex does it all.
     needles: Vec<Finder<'static>>,
     window: RefCell<Vec<u8>>,
 }
 
 impl Prefiltered {
-    pub(crate) fn new(regex: RegexMatcher, pattern: &str, case_insensitive: bool) -> Self {
-        let needles = needles(pattern, case_insensitive).unwrap_or_default();
-        Self {
+    pub(crate) fn new(
+        pattern: &str,
+        case_insensitive: bool,
+        knows_crlf: bool,
+    ) -> Result<Self, Error> {
+        let mut parser = ParserBuilder::new();
+        parser
+            .case_insensitive(case_insensitive)
+            .multi_line(true)
+            .utf8(false);
+        let parsed = parser.build().parse(pattern).ok();
+        let finder = |needle: &[u8]| Finder::new(needle).into_owned();
+        let required = parsed.as_ref().and_then(required_literal).map(finder);
+        let needles = parsed
+            .as_ref()
+            .filter(|_| required.is_none())
+            .and_then(needles)
+            .unwrap_or_default();
+        let picks_lines = (required.is_some() || !needles.is_empty()) && !knows_crlf;
+        let for_lines = parsed
+            .filter(|_| picks_lines)
+            .and_then(|parsed| Regex::for_lines(pattern, &parsed));
+        let regex = match for_lines {
+            Some(regex) => regex,
+            None => Regex::ForText(as_ripgrep_does(pattern, case_insensitive, knows_crlf)?),
+        };
+        Ok(Self {
             regex,
-            needles: needles
-                .iter()
-                .map(|needle| Finder::new(needle).into_owned())
-                .collect(),
+            required,
+            needles: needles.iter().map(|needle| finder(needle)).collect(),
             window: RefCell::default(),
-        }
+        })
+    }
+
+    /// False if `text` has no match, whichever 8-bit encoding it is in.
+    pub(crate) fn may_match(&self, text: &[u8]) -> bool {
+        self.required
+            .as_ref()
+            .is_none_or(|required| required.find(text).is_some())
     }
 
     fn find_needle(&self, text: &[u8]) -> Option<usize> {
@@ -65,14 +101,38 @@ impl Prefiltered {
     }
 }
 
-fn needles(pattern: &str, case_insensitive: bool) -> Option<Vec<Vec<u8>>> {
-    let parsed = ParserBuilder::new()
+fn as_ripgrep_does(
+    pattern: &str,
+    case_insensitive: bool,
+    knows_crlf: bool,
+) -> Result<RegexMatcher, Error> {
+    let mut builder = RegexMatcherBuilder::new();
+    builder
         .case_insensitive(case_insensitive)
-        .utf8(false)
-        .build()
-        .parse(pattern)
-        .ok()?;
-    let starts = Extractor::new().extract(&parsed);
+        .multi_line(true)
+        .line_terminator(Some(b'\n'));
+    if knows_crlf {
+        builder.crlf(true);
+    }
+    builder.build(pattern)
+}
+
+/// The longest literal of ASCII that the pattern is a sequence of, or has in its sequence.
+fn required_literal(pattern: &Hir) -> Option<&[u8]> {
+    let parts = match pattern.kind() {
+        HirKind::Concat(parts) => parts.as_slice(),
+        _ => std::slice::from_ref(pattern),
+    };
+    let literals = parts.iter().filter_map(|part| match part.kind() {
+        HirKind::Literal(literal) => Some(&*literal.0),
+        _ => None,
+    });
+    let is_fit = |literal: &&[u8]| literal.len() >= SHORTEST_NEEDLE && literal.is_ascii();
+    literals.filter(is_fit).max_by_key(|literal| literal.len())
+}
+
+fn needles(pattern: &Hir) -> Option<Vec<Vec<u8>>> {
+    let starts = Extractor::new().extract(pattern);
     let starts = starts
         .literals()
         .filter(|all| all.len() > 1 && all.iter().all(|start| start.len() >= SHORTEST_NEEDLE))?;
@@ -100,6 +160,9 @@ impl Matcher for Prefiltered {
     type Error = NoError;
 
     fn find_candidate_line(&self, text: &[u8]) -> Result<Option<LineMatchKind>, NoError> {
+        if let Some(required) = &self.required {
+            return Ok(required.find(text).map(LineMatchKind::Candidate));
+        }
         if self.needles.is_empty() {
             return self.regex.find_candidate_line(text);
         }
@@ -119,7 +182,10 @@ impl Matcher for Prefiltered {
     }
 
     fn non_matching_bytes(&self) -> Option<&ByteSet> {
-        self.regex.non_matching_bytes()
+        match &self.regex {
+            Regex::ForText(regex) => regex.non_matching_bytes(),
+            Regex::ForLines(_) => None,
+        }
     }
 
     fn line_terminator(&self) -> Option<LineTerminator> {
@@ -151,9 +217,19 @@ fn it_finds_the_same_lines_as_the_regex_alone() {
         "TODO",
         "fixme",
         "ÉCOLE",
+        "fn get_mut(",
+        "fn été_mut(",
+        "fn ·_mut(",
+        "éstring",
     ];
-    let text: String = (0..2400)
-        .map(|gap| format!("{}{}\n", " ".repeat(gap / 8), words[gap % 8]))
+    let text: String = (0..3600)
+        .map(|gap| {
+            format!(
+                "{}{}\n",
+                " ".repeat(gap / words.len()),
+                words[gap % words.len()]
+            )
+        })
         .collect();
     for (pattern, any_case) in [
         ("deadlock", true),
@@ -161,18 +237,21 @@ fn it_finds_the_same_lines_as_the_regex_alone() {
         ("TODO|fixme", false),
         ("école", true),
         (r"\b(?i:todo)\b", false),
+        (r"fn \w+_mut\(", false),
+        (r"fn ._mut", false),
+        (r"^\s*fixme", false),
+        (r"fixme\s*\w*", false),
+        (r"\A\s*TODO", false),
+        (r"deadloc[^\W\d]", false),
+        (r"\Btring", false),
     ] {
-        let regex = grep_regex::RegexMatcherBuilder::new()
-            .case_insensitive(any_case)
-            .multi_line(true)
-            .line_terminator(Some(b'\n'))
-            .build(pattern)
-            .unwrap();
-        let quick = Prefiltered::new(regex.clone(), pattern, any_case);
+        let expected = lines(as_ripgrep_does(pattern, any_case, false).unwrap(), &text);
+        assert!(!expected.is_empty(), "{pattern}");
+        let quick = Prefiltered::new(pattern, any_case, false).unwrap();
         assert!(
-            !quick.needles.is_empty() && !lines(&regex, &text).is_empty(),
+            quick.required.is_some() || !quick.needles.is_empty(),
             "{pattern}"
         );
-        assert_eq!(lines(quick, &text), lines(regex, &text), "{pattern}");
+        assert_eq!(lines(quick, &text), expected, "{pattern}");
     }
 }

@@ -107,9 +107,14 @@ impl<'a> Search<'a> {
             }
             Content::Streamed(opened)
         };
+        let matcher = &self.pattern.matcher;
         match Encoding::sniff(start) {
+            Some((Encoding::Utf8, _)) if file.complete && !matcher.may_match(start) => {}
             Some((encoding, _)) => self.search(&file.path, encoding, content)?,
-            None if self.report.is_empty() && self.pattern.matcher.is_match(start) == Ok(true) => {
+            None if self.report.is_empty()
+                && matcher.may_match(start)
+                && matcher.is_match(start) == Ok(true) =>
+            {
                 self.binaries.push(file.path.clone());
             }
             None => {}
@@ -139,7 +144,9 @@ impl<'a> Search<'a> {
             report: &mut self.report,
         };
         match content {
-            Content::Whole(bytes) if is_searched_as_it_is || str::from_utf8(bytes).is_ok() => {
+            Content::Whole(bytes)
+                if is_searched_as_it_is || simdutf8::basic::from_utf8(bytes).is_ok() =>
+            {
                 searcher.search_slice(matcher, bytes, &mut lines)?;
             }
             Content::Whole(bytes) => {

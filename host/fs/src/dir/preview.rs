@@ -14,9 +14,10 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use super::Walker;
 use crate::{Kind, handle::Handle};
 
-/// Most source files fit. With the next two, this bounds a walker's memory at 24 MiB.
+/// Most source files fit. With the next two, this bounds a walker's memory at 12 MiB. Larger batches
+/// are slower, since each page of fresh memory costs a fault.
 const PREVIEW_BYTES: u64 = 128 << 10;
-const FILES_PER_BATCH: usize = 32;
+const FILES_PER_BATCH: usize = 16;
 const BATCHES_AHEAD: usize = 6;
 const MOST_READERS: usize = 4;
 
