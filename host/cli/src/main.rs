@@ -7,7 +7,10 @@ mod pager;
 mod signals;
 mod terminal;
 
-use std::{env, process::ExitCode};
+use std::{
+    env,
+    io::{self, Write},
+};
 
 use clap::{Parser, Subcommand};
 use paddock_common::Reason;
@@ -32,7 +35,9 @@ struct Cli {
     verbose: bool,
 }
 
+// Only the options of the subcommand that is run are built.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Print the canonical path of each URL
     Resolve(commands::resolve::Args),
@@ -94,7 +99,15 @@ enum Command {
     ManPages(commands::manual::Args),
 }
 
-fn main() -> ExitCode {
+fn main() {
+    let status = run();
+    // All is dropped and flushed by now. The C library's own exit would have the allocator give its
+    // memory back piece by piece, which is a twentieth of a short run.
+    let _ = io::stdout().flush();
+    signal_hook::low_level::exit(status.into())
+}
+
+fn run() -> u8 {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => return usage(&error),
@@ -132,7 +145,7 @@ fn main() -> ExitCode {
 }
 
 /// Shows help, or clap's complaint without any secret that it quotes.
-fn usage(error: &clap::Error) -> ExitCode {
+fn usage(error: &clap::Error) -> u8 {
     let args: Vec<String> = env::args_os()
         .map(|arg| arg.to_string_lossy().into_owned())
         .collect();

@@ -3,7 +3,6 @@
 use std::{
     fmt::Display,
     io::{self, BufWriter, IsTerminal, Stdout, Write},
-    process::ExitCode,
 };
 
 use paddock_common::{Error, Reason, text};
@@ -152,7 +151,7 @@ impl Output {
         Ok(self.stdout.flush()?)
     }
 
-    pub(crate) fn finish(mut self, outcome: Outcome) -> ExitCode {
+    pub(crate) fn finish(mut self, outcome: Outcome) -> u8 {
         let reported = match outcome {
             Err(Stop::Failed(error)) => self.failure(&error),
             other => other,
@@ -161,7 +160,7 @@ impl Output {
             self.set_status(1);
             terminal::report(log::Level::Error, error.message());
         }
-        self.status.into()
+        self.status
     }
 }
 

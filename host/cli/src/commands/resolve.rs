@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{
     RootArg,
-    urls::{UrlArgs, warn_if_cleartext},
+    urls::{UrlArgs, is_cleartext, warn_if_cleartext},
 };
 use crate::{
     output::{Outcome, Output},
@@ -32,6 +32,23 @@ struct Row<'a> {
     asked: Option<&'a [Asked]>,
 }
 
+/// As much of a resolution as is needed to print it.
+enum Kept {
+    Line(String),
+    All(Box<Resolution>),
+}
+
+impl Kept {
+    fn of(resolution: Resolution, is_plain: bool) -> Self {
+        match &resolution.result {
+            Ok(repository) if is_plain && !is_cleartext(repository) => {
+                Self::Line([&repository.path().to_string_lossy(), "\n"].concat())
+            }
+            _ => Self::All(Box::new(resolution)),
+        }
+    }
+}
+
 impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let repos = self.root.repos()?;
@@ -40,8 +57,13 @@ impl Args {
             .forcing(self.urls.protocol())
             .explaining(self.explain);
         self.urls.for_each_batch(repos.config().limits(), |urls| {
-            for (url, resolution) in urls.iter().zip(resolver.resolve_all(urls)) {
-                self.print(out, url, &resolution)?;
+            let is_plain = !self.explain && !out.is_json();
+            let answers = resolver.resolve_each(urls, |resolution| Kept::of(resolution, is_plain));
+            for (url, answer) in urls.iter().zip(answers) {
+                match answer {
+                    Kept::Line(line) => out.bytes(line.as_bytes())?,
+                    Kept::All(resolution) => self.print(out, url, &resolution)?,
+                }
             }
             out.flush()
         })

@@ -46,8 +46,12 @@ impl UrlArgs {
     }
 }
 
+pub(super) fn is_cleartext(repository: &Repository) -> bool {
+    repository.clone_url().starts_with("http://")
+}
+
 pub(super) fn warn_if_cleartext(repository: &Repository) {
-    if repository.clone_url().starts_with("http://") {
+    if is_cleartext(repository) {
         log::warn!(
             "{} is cleartext, so anyone on the way can read or change what is cloned; --https avoids that",
             repository.clone_url()

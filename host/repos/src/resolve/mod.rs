@@ -166,13 +166,30 @@ impl Resolver<'_> {
 
     /// One resolution for each text. A long list is shared among threads, each with instances of its own.
     pub fn resolve_all(&mut self, texts: &[impl AsRef<str>]) -> Vec<Resolution> {
+        self.resolve_each(texts, |resolution| resolution)
+    }
+
+    /// Like [`Self::resolve_all`], and returns what `keep` makes of each resolution. For a long list
+    /// that is quicker, since the rest is freed by the thread that made it.
+    pub fn resolve_each<T: Send>(
+        &mut self,
+        texts: &[impl AsRef<str>],
+        keep: impl Fn(Resolution) -> T + Sync,
+    ) -> Vec<T> {
         let texts: Vec<&str> = texts.iter().map(AsRef::as_ref).collect();
+        let resolve = |resolver: &mut Self, share: &[&str]| -> Vec<T> {
+            resolver
+                .resolve_here(share)
+                .into_iter()
+                .map(&keep)
+                .collect()
+        };
         if texts.len() < 2 * SHARE {
-            return self.resolve_here(&texts);
+            return resolve(self, &texts);
         }
         if self.helpers.is_none() {
             let Ok(pool) = parallel::pool(parallel::cores().min(MOST_THREADS)) else {
-                return self.resolve_here(&texts);
+                return resolve(self, &texts);
             };
             let resolvers = PerThread::new(&pool, || self.for_another_thread());
             self.helpers = Some((pool, resolvers));
@@ -183,7 +200,7 @@ impl Resolver<'_> {
         let shares = texts.par_chunks(SHARE).with_max_len(1);
         let done: Vec<_> = pool.install(|| {
             shares
-                .map(|share| resolvers.current().resolve_here(share))
+                .map(|share| resolve(&mut resolvers.current(), share))
                 .collect()
         });
         let mut resolutions = Vec::with_capacity(texts.len());

@@ -40,24 +40,31 @@ impl Repository {
         input: &Input,
         forced: Option<Protocol>,
     ) -> Result<Self> {
-        location.server = location.server.to_lowercase();
-        let server = Segment::new(location.server.clone(), "server")?;
+        if location
+            .server
+            .bytes()
+            .any(|byte| byte.is_ascii_uppercase() || !byte.is_ascii())
+        {
+            location.server = location.server.to_lowercase();
+        }
+        // A wrong name is reported before a wrong URL, which may only be made of it.
+        let remotes = require_declared(&location.server, plugin.manifest())
+            .and_then(|()| Remotes::check(&location, plugin.manifest()));
+        let server = Segment::new(location.server, "server")?;
         let namespace = location
             .namespace
-            .iter()
-            .map(|name| Segment::new(name.clone(), "namespace"))
+            .into_iter()
+            .map(|name| Segment::new(name, "namespace"))
             .collect::<Result<Vec<_>>>()?;
-        let repo = Segment::repo(location.repo.clone(), &repos.settings.dot_names)?;
-        let remotes = require_declared(&location.server, plugin.manifest())
-            .and_then(|()| Remotes::check(&location, plugin.manifest()))
-            .map_err(|error| plugin.name_in(error))?;
+        let repo = Segment::repo(location.repo, &repos.settings.dot_names)?;
+        let remotes = remotes.map_err(|error| plugin.name_in(error))?;
 
         // In a page's address, as in `…/blob/main/logo@2x.png`, an `@` starts no ref.
         let ends_in_name = input
             .url
             .segments
             .last()
-            .is_some_and(|last| last.strip_suffix(".git").unwrap_or(last) == location.repo);
+            .is_some_and(|last| last.strip_suffix(".git").unwrap_or(last) == repo.as_str());
         let mut repository = Self {
             server,
             namespace,
