@@ -9,13 +9,7 @@ use super::{
 use crate::succeed;
 
 pub(super) fn run(bench: &Bench) -> Result<()> {
-    for number in 0..2000 {
-        bench.write(
-            &format!("app/d{}/f{number}", number / 20),
-            format!("line of file {number}\n").repeat(200),
-        )?;
-    }
-    bench.commit_all("app")?;
+    bench.add_project("app")?;
 
     let count = Cell::new(0);
     let name = || format!("a{}", count.replace(count.get() + 1));
@@ -135,6 +129,17 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
 }
 
 impl Bench {
+    /// A repository of 2,000 files.
+    pub(super) fn add_project(&self, directory: &str) -> Result<()> {
+        for number in 0..2000 {
+            self.write(
+                &format!("{directory}/d{}/f{number}", number / 20),
+                format!("line of file {number}\n").repeat(200),
+            )?;
+        }
+        self.commit_all(directory)
+    }
+
     pub(super) fn commit_all(&self, directory: &str) -> Result<()> {
         self.write(
             ".gitconfig",

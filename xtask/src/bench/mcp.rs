@@ -71,7 +71,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             || after_a_pause(&mut ours),
             || after_a_pause(&mut peer),
         )?,
-        0.5,
+        0.35,
     );
     let in_a_row = |server: &mut Server| (0..300).map(|_| server.call(&read)).sum();
     report(
@@ -209,10 +209,10 @@ fn endure(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-struct Server(Process);
+pub(super) struct Server(Process);
 
 impl Server {
-    fn start(mut command: Command) -> Result<Self> {
+    pub(super) fn start(mut command: Command) -> Result<Self> {
         let mut server = Self(Process::start(&mut command)?);
         let hello = json!({ "protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": { "name": "bench", "version": "1" } });
         server.exchange("initialize", &hello)?;
@@ -223,7 +223,7 @@ impl Server {
     }
 
     /// The seconds that a call takes to succeed.
-    fn call(&mut self, call: &Value) -> Result<f64> {
+    pub(super) fn call(&mut self, call: &Value) -> Result<f64> {
         let (seconds, answer) = self.exchange("tools/call", call)?;
         ensure!(
             answer.contains("\"content\"") && !answer.contains("\"isError\":true"),

@@ -3,6 +3,7 @@
 mod agents;
 mod calls;
 mod grep;
+mod launch;
 mod list;
 mod mcp;
 mod measure;
@@ -33,6 +34,7 @@ const ALL: &[(&str, Benchmark)] = &[
     ("mcp", mcp::run),
     ("calls", calls::run),
     ("agents", agents::run),
+    ("launch", launch::run),
     ("network", network::run),
     ("scale", scale::run),
     ("server", server::run),

@@ -20,7 +20,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
     let times = pair(300, warm, || {
         time(&mut bench.command("git", &["--version"]))
     })?;
-    report("`resolve`, one URL", "`git --version`", times, 5.0);
+    report("`resolve`, one URL", "`git --version`", times, 2.5);
 
     let cold = || {
         fs::remove_dir_all(bench.path(".cache"))?;
@@ -50,7 +50,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         "`resolve -`, 100000 URLs",
         "git-url-parse",
         pair(9, || time(&mut ours()?), || time(&mut peer()?))?,
-        0.5,
+        0.2,
     );
 
     let laden = with_large_plugins(bench)?;
