@@ -18,6 +18,10 @@ fn blocks(page: &str) -> Vec<[String; 3]> {
 /// In one shell, writes each file that the page says to and runs each `$` line. Then it looks for
 /// the lines below each. Returns how many commands there were.
 pub(crate) fn follow(home: &Home, page: &str, variables: &[(&str, &str)]) -> usize {
+    follow_in(home, ".", page, variables)
+}
+
+fn follow_in(home: &Home, directory: &str, page: &str, variables: &[(&str, &str)]) -> usize {
     const DIVIDER: &str = "--next command--";
     let mut script = String::new();
     let mut expected = Vec::new();
@@ -42,6 +46,7 @@ pub(crate) fn follow(home: &Home, page: &str, variables: &[(&str, &str)]) -> usi
     let output = home
         .developer("sh", &["-ec", &script])
         .envs(variables.iter().copied())
+        .current_dir(home.path(directory))
         .run()
         .ok();
     for (shown, expected) in output.split(DIVIDER).zip(&expected) {
@@ -56,6 +61,12 @@ pub(crate) fn follow(home: &Home, page: &str, variables: &[(&str, &str)]) -> usi
 fn getting_started() {
     let home = Home::with_remote("octocat/Hello-World", &[("README", "Hello World!\n")]);
     assert_eq!(follow(&home, "docs/getting-started.md", &[]), 13);
+}
+
+#[test]
+fn the_readme() {
+    let home = Home::with_project();
+    assert_eq!(follow_in(&home, "app", "README.md", &[]), 2);
 }
 
 #[test]
@@ -143,7 +154,7 @@ fn every_link_leads_somewhere() {
     let pages = fs::read_dir(repository().join("docs"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
-    for page in pages.chain([repository().join("README.md")]) {
+    for page in pages.chain(["README.md", "SECURITY.md"].map(|name| repository().join(name))) {
         for link in fs::read_to_string(&page)
             .unwrap()
             .split("](")
