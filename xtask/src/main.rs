@@ -15,7 +15,7 @@ use anyhow::{Result, bail, ensure};
 
 const USAGE: &str = "usage: cargo xtask TASK
   bundle          rebuild the bundled plugins, and refresh the copies of the WIT and the SDK
-  dist            build the release archive
+  dist            build the release archive, a wheel, an npm package and a Debian package
   toolchain       check that Rust can build plugins here
   bench [NAME…]   run the benchmarks beside their peers";
 

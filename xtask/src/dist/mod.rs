@@ -1,82 +1,103 @@
-//! The release archive.
+//! The forms in which Paddock ships: an archive, a wheel, an npm package and a Debian package.
 
-use std::{env::consts, fs, process::Command};
+mod archive;
+mod debian;
+mod npm;
+mod wheel;
 
-use anyhow::{Result, ensure};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use anyhow::{Context, Result};
+use paddock_common::store;
 
 use crate::{release_binary, root, succeed};
 
-const COMPLETIONS: [(&str, &str); 3] = [
-    ("bash", "paddock.bash"),
-    ("fish", "paddock.fish"),
-    ("zsh", "_paddock"),
-];
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+const LICENSE: &str = env!("CARGO_PKG_LICENSE");
+const LICENSE_FILES: [&str; 2] = ["LICENSE-APACHE", "LICENSE-MIT"];
+/// The name of the wheel and of the npm package, as of the crate. The command is `paddock` in each.
+const PACKAGE: &str = "paddock-cli";
+const SUMMARY: &str =
+    "A place for every repository, and workspaces that coding agents cannot leave";
 
-/// Prints the archive's path.
+/// What every package is made of.
+struct Release {
+    /// The archive's content.
+    tree: PathBuf,
+    /// Where the packages go.
+    output: PathBuf,
+    /// The oldest glibc that the program runs on is 2 and this.
+    glibc_minor: u32,
+}
+
+/// Prints the path of each package.
 pub(crate) fn run() -> Result<()> {
     let binary = release_binary(&[])?;
-    let name = format!(
-        "paddock-{}-{}-{}",
-        env!("CARGO_PKG_VERSION"),
-        consts::ARCH,
-        consts::OS
-    );
-    let dist = root().join("target/dist");
-    let archive = format!("{name}.tar.gz");
-    let top = dist.join(&name);
-    paddock_common::store::remove_tree(&top)?;
-    ["bin", "completions"]
-        .iter()
-        .try_for_each(|directory| fs::create_dir_all(top.join(directory)))?;
+    let output = root().join("target/dist");
+    store::remove_tree(&output)?;
+    let release = Release {
+        tree: archive::lay_out(&binary, &output)?,
+        glibc_minor: glibc_minor(&fs::read(&binary)?)
+            .context("the program names no version of glibc")?,
+        output,
+    };
+    for make in [archive::make, wheel::make, npm::make, debian::make] {
+        let scratch = tempfile::tempdir_in(&release.output)?;
+        println!("{}", make(&release, scratch.path())?.display());
+    }
+    Ok(())
+}
 
-    for program in ["paddock", "paddock-helper"] {
-        fs::copy(
-            binary.with_file_name(program),
-            top.join("bin").join(program),
-        )?;
+impl Release {
+    /// Copies a file or a directory of the archive to `target`, and makes that one's parents.
+    fn copy(&self, source: &str, target: &Path) -> Result<()> {
+        fs::create_dir_all(target.parent().context("no parent")?)?;
+        succeed(
+            Command::new("cp")
+                .arg("-R")
+                .arg(self.tree.join(source))
+                .arg(target),
+        )
     }
-    for (shell, file) in COMPLETIONS {
-        let script = Command::new(&binary)
-            .args(["completions", shell])
-            .output()?;
-        ensure!(
-            script.status.success(),
-            "paddock made no completions for {shell}"
-        );
-        fs::write(top.join("completions").join(file), script.stdout)?;
-    }
-    succeed(
-        Command::new(&binary)
-            .arg("man-pages")
-            .arg(top.join("man/man1")),
-    )?;
-    succeed(
-        Command::new("cp")
-            .args([
-                "-R",
-                "wit",
-                "docs",
-                "deploy",
-                "README.md",
-                "LICENSE-APACHE",
-                "LICENSE-MIT",
-            ])
-            .arg(&top)
-            .current_dir(root()),
-    )?;
+}
+
+/// Packs `name`, which is in `directory`. Everybody may read the files, and root owns them.
+fn tar(directory: &Path, name: &str, archive: &Path) -> Result<()> {
+    let options = [
+        "--create",
+        "--gzip",
+        "--sort=name",
+        "--owner=root:0",
+        "--group=root:0",
+        "--mode=a+rX,go-w",
+        "--file",
+    ];
     succeed(
         Command::new("tar")
-            .args([
-                "--create",
-                "--gzip",
-                "--owner=0",
-                "--group=0",
-                "--file",
-                &archive,
-                &name,
-            ])
-            .current_dir(&dist),
-    )?;
-    println!("{}", dist.join(archive).display());
-    Ok(())
+            .args(options)
+            .arg(archive)
+            .arg(name)
+            .current_dir(directory),
+    )
+}
+
+/// The highest N of the symbol versions `GLIBC_2.N` that a program names.
+fn glibc_minor(program: &[u8]) -> Option<u32> {
+    let minor = |text: &[u8]| {
+        let version = str::from_utf8(text.strip_prefix(b"GLIBC_2.")?).ok()?;
+        version.split('.').next()?.parse().ok()
+    };
+    program.split(|byte| *byte == 0).filter_map(minor).max()
+}
+
+#[test]
+fn the_newest_symbol_version_counts() {
+    assert_eq!(
+        glibc_minor(b"\0GLIBC_2.2.5\0GLIBC_2.34\0GLIBC_2.9\0GLIBC_PRIVATE\0"),
+        Some(34)
+    );
 }
