@@ -1,6 +1,7 @@
 //! Asking the launch plugins.
 
 use std::{
+    cell::OnceCell,
     collections::{BTreeMap, BTreeSet},
     env,
     ffi::OsStr,
@@ -22,7 +23,7 @@ use super::{
     consent::Consent,
     lack::Unseen,
     machine::Machine,
-    resolve::{BoundKeys, Forbidden, Resolver},
+    resolve::{BoundKeys, Resolver},
     sound::sounds_secret,
 };
 use crate::{Sandbox, boundary::Settings};
@@ -131,7 +132,7 @@ impl Sandbox {
             has_proxy,
             bound_keys,
             given,
-            forbidden: Forbidden::on(&machine),
+            forbidden: OnceCell::new(),
         };
         let asks = launch.resolve(&resolver, &needs);
         launch.sort_by_consent(asks, Consent::read(self.config.dirs(), repository)?);
@@ -236,7 +237,7 @@ impl Launch {
             has_proxy: true,
             bound_keys: BTreeMap::new(),
             given: BTreeSet::new(),
-            forbidden: Forbidden::on(&machine),
+            forbidden: OnceCell::new(),
         };
         launch.granted = launch.resolve(&resolver, &needs);
         match launch.obstacles.pop() {

@@ -36,7 +36,10 @@ pub(crate) fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
     let further = FURTHER_STORES
         .iter()
         .map(|name| store::real_path(&dirs.home.join(name)));
-    paddock_fs::credential_stores(dirs).chain(further).collect()
+    paddock_fs::credential_stores(dirs)
+        .into_iter()
+        .chain(further)
+        .collect()
 }
 
 impl Machine {

@@ -1,6 +1,7 @@
 //! From a plugin's need to what it means on this machine.
 
 use std::{
+    cell::OnceCell,
     collections::{BTreeMap, BTreeSet},
     fs,
     path::{Path, PathBuf},
@@ -38,7 +39,8 @@ pub(super) struct Resolver<'a> {
     pub(super) bound_keys: BoundKeys,
     /// The variables that the command has anyway.
     pub(super) given: BTreeSet<String>,
-    pub(super) forbidden: Forbidden,
+    /// Worked out when it is first needed.
+    pub(super) forbidden: OnceCell<Forbidden>,
 }
 
 /// The real paths that no need may have.
@@ -49,7 +51,7 @@ pub(super) struct Forbidden {
 }
 
 impl Forbidden {
-    pub(super) fn on(machine: &Machine) -> Self {
+    fn on(machine: &Machine) -> Self {
         let dirs = &machine.dirs;
         let mut stores = credential_stores(dirs);
         stores.extend(
@@ -110,6 +112,14 @@ impl Forbidden {
 impl Resolver<'_> {
     /// `None` if the user has nothing of what `need` names. The error says why it cannot be met.
     pub(super) fn resolve(&self, plugin: &str, need: &Need) -> Result<Option<Ask>, String> {
+        let names_paths = !(need.read.is_empty()
+            && need.overlay.is_empty()
+            && need.programs.is_empty()
+            && need.copy_settings.is_empty());
+        let is_optional = names_paths && !need.requires_network;
+        if is_optional && !self.has_any_path_of(need) {
+            return Ok(None);
+        }
         let mut ask = Ask {
             plugin: plugin.to_owned(),
             name: need.name.clone(),
@@ -119,12 +129,8 @@ impl Resolver<'_> {
             ..Ask::default()
         };
         self.add_paths(&mut ask, need);
-        let names_paths = !(need.read.is_empty()
-            && need.overlay.is_empty()
-            && need.programs.is_empty()
-            && need.copy_settings.is_empty());
         self.add_variables(&mut ask, need);
-        if names_paths && !need.requires_network && !has_anything(&ask, need) {
+        if is_optional && !has_anything(&ask, need) {
             return Ok(None);
         }
         if self.has_proxy {
@@ -141,6 +147,21 @@ impl Resolver<'_> {
                 .filter_map(|file| self.version_note(&need.name, file)),
         );
         Ok(Some(ask))
+    }
+
+    /// A quick look, since most needs are for toolchains that the user does not have.
+    fn has_any_path_of(&self, need: &Need) -> bool {
+        let texts = need
+            .read
+            .iter()
+            .chain(&need.overlay)
+            .chain(need.copy_settings.keys());
+        let mut paths = texts.filter_map(|text| self.machine.expand(text));
+        paths.any(|path| path.exists())
+            || need
+                .programs
+                .iter()
+                .any(|name| self.machine.find(name).is_some())
     }
 
     fn add_paths(&self, ask: &mut Ask, need: &Need) {
@@ -192,6 +213,10 @@ impl Resolver<'_> {
         }
     }
 
+    fn forbidden(&self) -> &Forbidden {
+        self.forbidden.get_or_init(|| Forbidden::on(self.machine))
+    }
+
     /// The real path of `path`, unless `objection` has one to it.
     fn admit(
         &self,
@@ -200,7 +225,7 @@ impl Resolver<'_> {
         objection: fn(&Forbidden, &Path) -> Option<&'static str>,
     ) -> Option<PathBuf> {
         let way = self.machine.follow(path)?;
-        if let Some(why) = objection(&self.forbidden, &way.end) {
+        if let Some(why) = objection(self.forbidden(), &way.end) {
             let refusal = format!("{}, which {why} and is never granted", way.end.display());
             if !ask.refused.contains(&refusal) {
                 ask.refused.push(refusal);
@@ -303,7 +328,12 @@ impl Resolver<'_> {
 
     /// Whether the file `list` has the repository or a directory above it, in quotes.
     fn is_listed_in(&self, list: &Path) -> bool {
-        if self.forbidden.of_content(&store::real_path(list)).is_some() || !list.is_file() {
+        if self
+            .forbidden()
+            .of_content(&store::real_path(list))
+            .is_some()
+            || !list.is_file()
+        {
             return false;
         }
         let text = fs::read_to_string(list).unwrap_or_default();

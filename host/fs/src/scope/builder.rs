@@ -190,6 +190,7 @@ impl ScopeBuilder {
         };
         let mut hidden: Vec<PathBuf> = if self.allows_all {
             credential_stores(dirs)
+                .into_iter()
                 .filter(|store| !is_named(store))
                 .collect()
         } else {

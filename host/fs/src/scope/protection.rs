@@ -131,10 +131,24 @@ impl Protection {
 }
 
 /// The usual places of the user's and the system's credentials, in each of their spellings.
-pub fn credential_stores(dirs: &Dirs) -> impl Iterator<Item = PathBuf> {
-    let own = CREDENTIAL_STORES.iter().map(|store| dirs.home.join(store));
-    own.chain(SYSTEM_SECRETS.iter().map(PathBuf::from))
-        .flat_map(|store| spellings(&store))
+pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
+    let homes = spellings(&dirs.home);
+    let mut stores = Vec::new();
+    for name in CREDENTIAL_STORES.iter().map(Path::new) {
+        // Few are behind a link, and this is asked before each command.
+        let mut way = name.ancestors().filter(|part| *part != "");
+        if way.any(|part| dirs.home.join(part).is_symlink()) {
+            stores.extend(spellings(&dirs.home.join(name)));
+        } else {
+            stores.extend(homes.iter().map(|home| home.join(name)));
+        }
+    }
+    stores.extend(
+        SYSTEM_SECRETS
+            .iter()
+            .flat_map(|store| spellings(Path::new(store))),
+    );
+    stores
 }
 
 pub(super) fn spellings(path: &Path) -> Vec<PathBuf> {
