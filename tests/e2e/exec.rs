@@ -82,8 +82,7 @@ fn allow_all_still_hides_credentials_and_protects_paddock() {
         home
     };
     // The tests' homes are under `/tmp`, where the playground would cover them.
-    let confined =
-        |home: &Home, script: &str| home.exec(&["--allow-all", "--write", "/tmp"], script);
+    let confined = |home: &Home, script: &str| home.exec(&["--allow-all", "--write", "~"], script);
     let attempts = [
         "cat ~/.ssh/id",
         "grep . ~/.netrc",
