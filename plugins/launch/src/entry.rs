@@ -15,6 +15,8 @@ pub(crate) struct Entry {
     program: Option<String>,
     /// It applies only if that program's real path has this text. `{root}` is what comes before it.
     path_has: Option<String>,
+    /// It applies only if there is also a program at this path below `{root}`.
+    root_has: Option<String>,
     /// It applies only if this directory is on the user's `PATH`. Each of its programs gets its installation.
     directory: Option<String>,
 
@@ -47,6 +49,9 @@ impl Entry {
             let program = request.find_program(name)?;
             if let Some(text) = &self.path_has {
                 let (root, _) = program.real_path.rsplit_once(text.as_str())?;
+                if let Some(other) = &self.root_has {
+                    request.find_program(&format!("{root}/{other}"))?;
+                }
                 words.push(("{root}", root.to_owned()));
             }
         }

@@ -4,13 +4,7 @@ use paddock_sdk::launch::Program;
 
 /// Below these, a directory with a `bin` holds one tool and nothing of the user's own. Elsewhere it may
 /// as well be a checkout or the user's dotfiles.
-const PLACES_OF_TOOLS: [&str; 5] = [
-    "/.local/share/",
-    "/.local/pipx/",
-    "/.local/opt/",
-    "/.local/lib/",
-    "/venvs/",
-];
+const PLACES_OF_TOOLS: [&str; 4] = ["/pipx/venvs/", "/uv/tools/", "/.local/opt/", "/.local/lib/"];
 
 /// The directory that `program` was installed to, or else its file alone.
 pub(crate) fn of(program: &Program) -> &str {
