@@ -20,6 +20,9 @@ fn the_home_lasts_as_long_as_the_agent() {
         "kept\nstatus\nDev"
     );
     assert_eq!(home.run_agent("b", "ls ~").ok(), "");
+    // It may hold a login.
+    let others = format!("ls {}", home.abs(".local/share/paddock/agents/a/home"));
+    assert_eq!(home.exec(&["--allow-all"], &others).ok(), "");
     home.run(&["agent", "remove", "a"]).ok();
     home.create("a", &[]);
     assert_eq!(home.run_agent("a", "ls ~").ok(), "");

@@ -288,6 +288,7 @@ fn toolchains_that_are_reached_through_links_run_inside() {
     home.link("disk/sdkman/candidates/java/current", "21");
     home.link(".sdkman", "disk/sdkman");
     home.write_program("sdk/go1.99/bin/go", "echo go");
+    home.write_program("sdk/go1.99/bin/gofmt", "");
     let path = home.search_path(&[
         ".local/state/fnm_multishells/7/bin",
         ".sdkman/candidates/java/current/bin",
@@ -367,4 +368,38 @@ fn set_up_checks_and_mcp_commands_have_what_was_agreed() {
         server.call("run_command", json!({ "command": "own" })),
         "the users"
     );
+}
+
+#[test]
+fn a_program_in_the_repository_or_among_dotfiles_brings_no_directory_along() {
+    let home = Home::with_repository();
+    for program in ["app/bin/go", "app/bin/gofmt", "dotfiles/bin/go"] {
+        home.write_program(program, "");
+    }
+    for directory in ["app/bin", "dotfiles/bin"] {
+        let mut command = home.command(&[
+            "agent",
+            "run",
+            "a",
+            "--repo",
+            "app",
+            "--dry-run",
+            "--json",
+            "--",
+            "true",
+        ]);
+        let rows = command
+            .env("PATH", home.search_path(&[directory]))
+            .run()
+            .rows();
+        assert_eq!(values(&rows, "read"), [""; 0]);
+    }
+}
+
+#[test]
+fn a_toolchain_that_the_command_can_write_is_passed_over_with_a_warning() {
+    let home = home();
+    let run = paddock(&home, &["exec", "--write", "~/.nvm", "own"]).run();
+    assert_eq!(run.ok(), "the users");
+    assert_has!(run.stderr, "so it gets no toolchain for that program");
 }

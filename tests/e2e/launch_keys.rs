@@ -90,12 +90,38 @@ fn a_repositorys_variable_is_not_followed_even_if_the_shell_has_loaded_it() {
         "app/.sesame.toml",
         format!("[env]\nACME_URL = '{}'", other.url),
     );
-    acme(&home, &["--yes"])
+    let loaded = acme(&home, &["--yes", "--json"])
         .env("ACME_URL", &other.url)
-        .run()
-        .ok();
+        .run();
+    assert_has!(
+        loaded.fails(3, "launch_refused"),
+        ".sesame.toml",
+        "--env ACME_URL="
+    );
+    // The key may well be meant for that server alone.
+    assert!(!has_key(&home, &usual));
+
+    acme(&home, &["--yes"]).run().ok();
     assert!(has_key(&home, &usual));
     assert!(!has_key(&home, &other));
+}
+
+#[test]
+fn a_plans_url_counts_only_if_the_settings_send_the_key_there() {
+    let (home, usual, other) = home_and_servers();
+    let role = format!("[[plugins.roles.role]]\nenv.ACME_URL = '{}'\n", other.url);
+    configure(&home, &usual, &role);
+    acme(&home, &["--yes", "--json"])
+        .run()
+        .fails(3, "launch_refused");
+    configure(
+        &home,
+        &usual,
+        &format!("{role}[keys.ACME_KEY]\nhost = '{}'", other.host),
+    );
+    acme(&home, &["--yes"]).run().ok();
+    assert!(has_key(&home, &other));
+    assert!(!has_key(&home, &usual));
 }
 
 #[test]

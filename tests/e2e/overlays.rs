@@ -171,3 +171,57 @@ fn where_there_can_be_no_overlay_the_command_is_told_and_gets_an_empty_directory
     assert_has!(run.stderr, "data cannot be an overlay here");
     assert_eq!(home.names("data"), ["a.pem", "disk"]);
 }
+
+#[test]
+fn a_pattern_counts_from_the_top_of_the_repository_in_its_overlays_too() {
+    let home = Home::with_repository();
+    home.commit("app", &[(".gitignore", "target\n"), ("src/a", "")]);
+    home.write("app/target/deploy/key", "secret");
+    home.write("app/target/built", "built");
+    let run = |flags: &[&str]| {
+        let command = [
+            "--",
+            "sh",
+            "-c",
+            "cat target/built target/deploy/key || true",
+        ];
+        home.run(
+            &[
+                &["agent", "run", "a", "--json", "--repo", "app"],
+                flags,
+                &command,
+            ]
+            .concat(),
+        )
+    };
+    for (pattern, expected) in [
+        ("target/deploy/", "built"),
+        ("/target/deploy/key", "built"),
+        ("target", ""),
+    ] {
+        assert_eq!(
+            run(&["--overlay", "target", "--hide", pattern]).ok(),
+            expected
+        );
+    }
+    assert_has!(
+        run(&["--overlay", "src"]).fails(2, "usage"),
+        "git tracks files there"
+    );
+}
+
+#[test]
+fn a_project_inside_a_cache_stays_usable() {
+    let home = Home::new();
+    home.mkdir(".cargo/registry/src/app");
+    home.run(&[
+        "exec",
+        "--dir",
+        ".cargo/registry/src/app",
+        "--yes",
+        "touch",
+        "new",
+    ])
+    .ok();
+    assert_eq!(home.names(".cargo/registry/src/app"), ["new"]);
+}

@@ -42,17 +42,29 @@ pub(crate) fn check_soundness(plan: &Plan) -> Result<(), String> {
 
 /// What an agent writes to an overlay is never merged, so that must be no place for its work.
 pub(crate) fn require_untracked(checkout: &Repository, overlays: &[String]) -> Result<()> {
-    if overlays.is_empty() {
-        return Ok(());
-    }
-    let git_dir = checkout.directories()?.own;
-    let tracked = Source::new(&git_dir).index()?;
-    match overlays.iter().find(|overlay| tracked.iter().any(|entry| entry.path.starts_with(overlay))) {
+    match first_tracked(checkout, overlays)? {
         Some(overlay) => Err(Reason::PLUGIN_ANSWER_INVALID.error(format!(
             "its plan has the overlay {overlay:?}, where git tracks files; changes to them would be lost"
         ))),
         None => Ok(()),
     }
+}
+
+/// The first of the relative `directories` in which git tracks a file.
+pub(crate) fn first_tracked<'a, P: AsRef<Path>>(
+    checkout: &Repository,
+    directories: &'a [P],
+) -> Result<Option<&'a P>> {
+    if directories.is_empty() {
+        return Ok(None);
+    }
+    let git_dir = checkout.directories()?.own;
+    let tracked = Source::new(&git_dir).index()?;
+    Ok(directories.iter().find(|directory| {
+        tracked
+            .iter()
+            .any(|entry| entry.path.starts_with(directory))
+    }))
 }
 
 impl DirectoryCeiling {

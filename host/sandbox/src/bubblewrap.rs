@@ -26,7 +26,7 @@ use crate::{
 
 /// It tidies `PWD`, and tells a missing command (127) from a sandbox that did not start.
 const START: &str = r#"cd -P . && unset OLDPWD && command -v -- "$1" >/dev/null && exec "$@"
-printf 'error: %s is not a program in the sandbox, whose PATH is %s\n' "$1" "$PATH" >&2; exit 127"#;
+printf 'error: %s is not a program in the sandbox, whose PATH is %s; if it lies elsewhere, its directory has to be granted, as with --read\n' "$1" "$PATH" >&2; exit 127"#;
 
 /// Paddock makes this directory once every mount is in its place. bubblewrap goes on even if Paddock
 /// dies before then, so the way to the working directory leads through here, and it fails instead.

@@ -8,7 +8,10 @@ mod plan;
 mod proxy;
 mod settings;
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use paddock_common::{Config, Error, Reason, Result, text};
 use paddock_net::Policy;
@@ -105,7 +108,13 @@ impl Boundary {
             .map_err(in_settings)
     }
 
-    pub(crate) fn add_options(&mut self, config: &Config, options: &CommandOptions) -> Result<()> {
+    /// An overlay that is not in the current directory is looked for in `repository`.
+    pub(crate) fn add_options(
+        &mut self,
+        config: &Config,
+        options: &CommandOptions,
+        repository: Option<&Path>,
+    ) -> Result<()> {
         let settings = Settings::read(config)?;
         self.policy
             .hosts
@@ -124,12 +133,13 @@ impl Boundary {
         self.limits.processes = options.max_processes.or(self.limits.processes);
         self.limits.time = options.timeout.or(self.limits.time);
         for given in &options.overlays {
-            let real = config
-                .dirs()
-                .expand(given)
-                .canonicalize()
-                .ok()
-                .filter(|real| real.is_dir());
+            let here = config.dirs().expand(given);
+            let places = [Some(here), repository.map(|top| top.join(given))];
+            let real = places
+                .iter()
+                .flatten()
+                .filter_map(|place| place.canonicalize().ok())
+                .find(|real| real.is_dir());
             let missing = || {
                 Reason::ROOT_INVALID.error(format!(
                     "cannot use {} as an overlay: it is not a directory that exists",

@@ -33,7 +33,12 @@ impl Unseen {
         overlays: &[PathBuf],
         launch: &Launch,
     ) -> Option<Self> {
-        let program = machine.find(name)?;
+        // The user's shell passes over no directory.
+        let as_shell = Machine {
+            untrusted: Vec::new(),
+            ..machine.clone()
+        };
+        let program = as_shell.find(name)?;
         let path = PathBuf::from(program.path);
         let real = PathBuf::from(program.real_path);
         let first_link = store::real_path(path.parent()?).join(path.file_name()?);
@@ -72,7 +77,8 @@ impl Unseen {
         })
     }
 
-    fn describe(&self) -> String {
+    /// `is_enough` says that the program would work if it could only be read.
+    fn describe(&self, is_enough: bool) -> String {
         let path = self.path.display();
         let flags: Vec<_> = self
             .directories
@@ -88,9 +94,19 @@ impl Unseen {
                 "{} runs in place of your {path}, which {flags} would grant",
                 other.display()
             ),
+            None if !is_enough => format!("the command cannot see {path}"),
             None => format!("the command cannot see {path}, which {flags} would grant"),
         }
     }
+}
+
+/// The user's program `name`, if it lies in a directory that the user has let the command write.
+pub(super) fn passed_over(name: &str, machine: &Machine, scope: &Scope) -> Option<PathBuf> {
+    let mut on_path = machine.search_path().map(|directory| directory.join(name));
+    let path = on_path.find(|path| !name.contains('/') && is_program(path))?;
+    let real = store::real_path(&path);
+    let is_writable = scope.allows_writing_in(&real) && !real.starts_with(scope.project_root());
+    (is_writable && machine.follow(&path).is_none()).then_some(path)
 }
 
 impl Launch {
@@ -98,7 +114,18 @@ impl Launch {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let notes = self.granted.iter().flat_map(|ask| &ask.notes);
         let mut warnings: Vec<String> = self.obstacles.iter().chain(notes).cloned().collect();
-        let mut sentences: Vec<String> = self.unseen.iter().map(Unseen::describe).collect();
+        let is_enough = !self.pending.iter().any(|ask| ask.requires_network);
+        let mut sentences: Vec<String> = self
+            .unseen
+            .iter()
+            .map(|unseen| unseen.describe(is_enough))
+            .collect();
+        sentences.extend(self.passed_over.iter().map(|path| {
+            format!(
+                "the command can write {}, so it gets no toolchain for that program",
+                path.display()
+            )
+        }));
         if !self.pending.is_empty() {
             let name = |ask: &Ask| match (self.is_granted(ask), ask.requires_network) {
                 (true, _) => format!("a part of {}", ask.name),

@@ -21,7 +21,7 @@ use super::{
     ask::Ask,
     check_need,
     consent::Consent,
-    lack::Unseen,
+    lack::{self, Unseen},
     machine::Machine,
     resolve::{BoundKeys, Resolver},
     sound::sounds_secret,
@@ -115,8 +115,7 @@ impl Sandbox {
             && let Ok(here) = launcher.repos.settings_at(Path::new("."))
         {
             machine
-                .variables
-                .retain(|name, value| self.flagged.contains(name) || !supplies(&here, name, value));
+                .doubt(|name, value| !self.flagged.contains(name) && supplies(&here, name, value));
         }
 
         let checkout = Checkout::around(workspace).filter(|_| agent.is_none());
@@ -143,6 +142,7 @@ impl Sandbox {
             &self.boundary.overlays,
             &launch,
         );
+        launch.passed_over = lack::passed_over(resolver.program, &machine, scope);
         let policy = &self.boundary.policy;
         launch.has_network = !has_proxy || !policy.hosts.is_empty() || !policy.keys.is_empty();
         Ok(launch)
@@ -178,12 +178,18 @@ impl Sandbox {
             Some((name.into_string().ok()?, value.into_string().ok()?))
         };
         let mut variables: BTreeMap<String, String> = env::vars_os().filter_map(as_text).collect();
-        variables.retain(|name, value| !launcher.is_from_repository(name, value));
         let flagged = self
             .env
             .iter()
             .filter(|(name, _)| self.flagged.contains(*name));
         variables.extend(flagged.map(|(name, value)| (name.clone(), value.clone())));
+        let agent = self.agent.as_ref().map(|(agent, _)| agent);
+        let mut of_plan = agent
+            .map(|agent| agent.plan.env.clone())
+            .unwrap_or_default();
+        of_plan.retain(|name, value| {
+            !self.flagged.contains(name) && variables.get(name) != Some(value)
+        });
 
         let dirs = self.config.dirs();
         let writable = scope
@@ -193,11 +199,23 @@ impl Sandbox {
         let mut untrusted: Vec<_> = writable.map(|root| root.path).collect();
         untrusted.push(scope.project_root().to_owned());
         untrusted.push(store::real_path(&dirs.data));
-        Machine {
+        // `exec` and a merge write the repository. One that is the home itself is never a project root.
+        let repository = agent.and_then(|agent| agent.repository());
+        untrusted.extend(
+            repository
+                .filter(|top| !store::real_path(&dirs.home).starts_with(top))
+                .map(Path::to_owned),
+        );
+        let mut machine = Machine {
             dirs: dirs.clone(),
             variables,
+            doubted: of_plan,
             untrusted,
-        }
+        };
+        machine.doubt(|name, value| {
+            !self.flagged.contains(name) && launcher.is_from_repository(name, value)
+        });
+        machine
     }
 }
 
@@ -216,6 +234,7 @@ impl Launch {
         let machine = Machine {
             dirs: runtime.config().dirs().clone(),
             variables,
+            doubted: BTreeMap::new(),
             untrusted: Vec::new(),
         };
         let request = request_for(&launch, &machine, workspace);

@@ -27,6 +27,8 @@ const LONGEST_PATH: usize = 4096;
 pub(super) struct Machine {
     pub(super) dirs: Dirs,
     pub(super) variables: BTreeMap<String, String>,
+    /// Variables that a repository or a plan has supplied. They are not among the user's.
+    pub(super) doubted: BTreeMap<String, String>,
     /// The real paths of the directories that the command, or another agent, can write.
     pub(super) untrusted: Vec<PathBuf>,
 }
@@ -43,6 +45,14 @@ pub(crate) fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
 }
 
 impl Machine {
+    /// Takes the variables for which `is_doubted` holds out of the user's.
+    pub(super) fn doubt(&mut self, is_doubted: impl Fn(&str, &str) -> bool) {
+        let doubted = self
+            .variables
+            .extract_if(.., |name, value| is_doubted(name, value));
+        self.doubted.extend(doubted);
+    }
+
     /// An empty variable counts as none, as it does for `${NAME:-OTHER}` in a shell.
     pub(super) fn variable(&self, name: &str) -> Option<&str> {
         self.variables
@@ -166,6 +176,7 @@ fn a_path_is_expanded_as_a_shell_would() {
         variables: variables
             .map(|(name, value)| (name.to_owned(), value.to_owned()))
             .into(),
+        doubted: BTreeMap::new(),
         untrusted: Vec::new(),
     };
     for (text, expected) in [

@@ -14,7 +14,7 @@ mod resolve;
 mod settings_copy;
 mod sound;
 
-use std::{ffi::OsString, fmt};
+use std::{ffi::OsString, fmt, path::PathBuf};
 
 use paddock_common::{Reason, Result};
 use serde::Serialize;
@@ -38,6 +38,8 @@ pub struct Launch {
     obstacles: Vec<String>,
     /// The user's program, if the command would not see it.
     unseen: Option<Unseen>,
+    /// The user's program, if the plugins were not shown it because the command can write it.
+    passed_over: Option<PathBuf>,
     has_network: bool,
     consent: Option<Consent>,
 }
@@ -128,6 +130,11 @@ impl Launch {
             }));
         }
         parts
+    }
+
+    /// Why further needs cannot be met, even with consent.
+    pub fn obstacles(&self) -> &[String] {
+        &self.obstacles
     }
 
     /// Records the user's consent to all that is asked for.

@@ -193,7 +193,8 @@ impl Resolver<'_> {
             .filter_map(|text| self.machine.expand(text))
         {
             let real = self.admit(ask, &path, Forbidden::of_content);
-            ask.overlay.extend(real.filter(|real| !real.is_file()));
+            ask.overlay
+                .extend(real.filter(|real| !real.is_file() && !self.workspace.starts_with(real)));
         }
         for path in need
             .scratch
@@ -262,11 +263,23 @@ impl Resolver<'_> {
 
     fn add_service(&self, ask: &mut Ask, service: &Service) -> Result<(), String> {
         let variable = &service.url_variable;
-        let url = self
-            .machine
-            .variable(variable)
+        let doubted = self.machine.doubted.get(variable).map(String::as_str);
+        let url = doubted
+            .or(self.machine.variable(variable))
             .map_or(service.usual_url.as_str(), str::trim);
         let target = target_of(url).map_err(|why| format!("{variable} is wrong; {why}"))?;
+        // The usual server is no way out: the user's key may be meant for this one.
+        let is_bound_there = |name| {
+            self.bound_keys
+                .get(name)
+                .is_some_and(|(bound, _)| bound.allows(&target))
+        };
+        if doubted.is_some() && self.has_proxy && !service.keys.iter().any(is_bound_there) {
+            return Err(format!(
+                "{variable} comes from a .sesame.toml or the agent's plan, and those cannot say where a key goes; \
+                 if {url} is right, pass --env {variable}={url}, or give the key that `host` in config.toml"
+            ));
+        }
         ask.variables.insert(variable.clone(), Some(url.to_owned()));
         if !self.has_proxy {
             let is_withheld = |name: &&String| {

@@ -79,7 +79,11 @@ impl Agents {
         for (name, file) in &options.secret_variables {
             sandbox = sandbox.env(name, &read_secret(&find("--secret-env", name, file)?)?)?;
         }
-        sandbox.boundary.add_options(self.config(), options)?;
+        let repository = agent.and_then(Agent::repository);
+        sandbox
+            .boundary
+            .add_options(self.config(), options, repository)?;
+        sandbox.check_overlays_of_user()?;
         Ok(sandbox)
     }
 }

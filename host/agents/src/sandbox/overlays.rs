@@ -7,10 +7,11 @@ use std::{
 
 use paddock_common::{Digest, Dirs, IoContext, Reason, Result, nofollow, store};
 use paddock_fs::Scope;
+use paddock_git::Repository;
 use paddock_sandbox::{Access, Rule, Spec};
 
 use super::Sandbox;
-use crate::launch::credential_stores;
+use crate::{directories::first_tracked, launch::credential_stores};
 
 /// A directory of the user's, and where the command finds it.
 pub(crate) struct Overlay {
@@ -66,6 +67,32 @@ impl Sandbox {
         };
         of_plan.chain(of_user.cloned()).map(place).collect()
     }
+
+    /// The plan's overlays were checked when the agent was made.
+    pub(super) fn check_overlays_of_user(&self) -> Result<()> {
+        let repository = self
+            .agent
+            .as_ref()
+            .and_then(|(agent, _)| agent.repository());
+        let Some(checkout) = repository
+            .filter(|_| !self.boundary.overlays.is_empty())
+            .and_then(Repository::at)
+        else {
+            return Ok(());
+        };
+        let inside = self
+            .boundary
+            .overlays
+            .iter()
+            .filter_map(|path| path.strip_prefix(checkout.path()).ok());
+        match first_tracked(&checkout, &inside.collect::<Vec<_>>())? {
+            Some(path) => Err(Reason::USAGE.error(format!(
+                "cannot use {} as an overlay: git tracks files there, and the agent's changes to them would be lost",
+                checkout.path().join(path).display()
+            ))),
+            None => Ok(()),
+        }
+    }
 }
 
 /// Grants `overlays`, less what is hidden in them. `private` is the directory that Paddock keeps for an agent.
@@ -88,6 +115,9 @@ pub(super) fn grant(
                 source.display()
             )));
         }
+        if scope.hides(target, true) {
+            continue;
+        }
         let layer = layers
             .directory
             .join(&Digest::of(target.as_os_str().as_encoded_bytes()).hex()[..16]);
@@ -109,27 +139,48 @@ pub(super) fn grant(
             },
         );
 
-        let mut hidden = match scope.hide_patterns() {
-            Some(patterns) => patterns.find_ambient(source)?,
-            None => Vec::new(),
-        };
-        let by_path = stores.iter().chain(scope.hidden_paths());
-        hidden.extend(
-            by_path
-                .filter(|path| path.starts_with(source) && *path != source)
-                .cloned(),
-        );
-        for place in hidden
-            .iter()
-            .map(|place| store::real_path(place))
-            .filter(|place| place.exists())
-        {
-            if let Ok(rest) = place.strip_prefix(source) {
-                spec.set_rule(target.join(rest), Rule::Hide);
-            }
+        for place in hidden_in(source, target, scope, &stores)? {
+            spec.set_rule(place, Rule::Hide);
         }
     }
     Ok(Some(layers))
+}
+
+/// What is hidden in the overlay of `source`, by its paths below `target`. In a root, patterns count from
+/// the top of that root. Anywhere else, the overlay is a top of its own.
+fn hidden_in(
+    source: &Path,
+    target: &Path,
+    scope: &Scope,
+    stores: &[PathBuf],
+) -> Result<Vec<PathBuf>> {
+    let mut hidden = Vec::new();
+    if let Some(patterns) = scope.hide_patterns() {
+        let roots = scope.roots();
+        let mut places: Vec<_> = roots
+            .iter()
+            .filter_map(|root| target.strip_prefix(&root.path).ok())
+            .collect();
+        if places.is_empty() {
+            places.push(Path::new(""));
+        }
+        for place in places {
+            hidden.extend(patterns.find_ambient_as(source, place)?);
+        }
+    }
+    let by_path = stores.iter().chain(scope.hidden_paths());
+    hidden.extend(
+        by_path
+            .filter(|path| path.starts_with(source) && *path != source)
+            .cloned(),
+    );
+    let real = hidden
+        .iter()
+        .map(|place| store::real_path(place))
+        .filter(|place| place.exists());
+    Ok(real
+        .filter_map(|place| Some(target.join(place.strip_prefix(source).ok()?)))
+        .collect())
 }
 
 impl Layers {

@@ -42,6 +42,10 @@ impl LaunchArgs {
     pub(super) fn run(&self, job: &Job, relay: &Relay, out: &mut Output) -> Outcome {
         let (sandbox, mut launch) = self.plan(job)?;
         if self.dry_run {
+            launch
+                .obstacles()
+                .iter()
+                .for_each(|obstacle| log::warn!("{obstacle}"));
             return show(&sandbox.describe(job.scope, &launch)?, job, out);
         }
         if self.yes {
@@ -107,9 +111,11 @@ fn show(parts: &[Part], job: &Job, out: &mut Output) -> Outcome {
     }
     let (granted, others): (Vec<Part>, Vec<Part>) =
         parts.iter().cloned().partition(|part| part.granted);
+    let (refused, pending) = others.into_iter().partition(|part| part.kind == "never");
     let sections = [
         ("The command gets:", granted),
-        ("With --yes, it would also get:", others),
+        ("With --yes, it would also get:", pending),
+        ("This is asked for in vain:", refused),
     ];
     for (heading, parts) in sections.iter().filter(|(_, parts)| !parts.is_empty()) {
         out.line(heading)?;

@@ -77,13 +77,18 @@ impl HidePatterns {
 
     /// The places that have to be covered to keep a process from what is hidden below the real path `top`.
     pub fn find_ambient(&self, top: &Path) -> Result<Vec<PathBuf>> {
+        self.find_ambient_as(top, Path::new(""))
+    }
+
+    /// The same for a directory that stands at the relative path `place` of another tree.
+    pub fn find_ambient_as(&self, top: &Path, place: &Path) -> Result<Vec<PathBuf>> {
         if self.is_empty() {
             return Ok(Vec::new());
         }
         let handle = Handle::open_ambient(top).cannot("open", top)?;
         search::find(&handle, top, &|path, kind| {
             let relative = path.strip_prefix(top).unwrap_or(path);
-            self.hides(relative, kind == Kind::Directory)
+            self.hides(&place.join(relative), kind == Kind::Directory)
         })
     }
 

@@ -143,6 +143,12 @@ pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
             stores.extend(homes.iter().map(|home| home.join(name)));
         }
     }
+    // A coding agent keeps its login in its home.
+    let agents = fs::read_dir(store::real_path(&dirs.data.join("agents")))
+        .into_iter()
+        .flatten()
+        .flatten();
+    stores.extend(agents.map(|agent| agent.path().join("home")));
     stores.extend(
         SYSTEM_SECRETS
             .iter()
