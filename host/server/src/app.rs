@@ -2,18 +2,33 @@ use paddock_common::{Config, Reason, Result};
 use paddock_worker::LARGEST_ANSWER;
 use serde_json::Value;
 
-use crate::{Options, auth::Keys, data::DataDir, isolation::Isolator, load::Load, store::Records};
+use crate::{
+    Options,
+    auth::Keys,
+    data::DataDir,
+    drain::{Drain, Phase},
+    isolation::Isolator,
+    load::Load,
+    locks::LockGuard,
+    metrics::Metrics,
+    pairing,
+    store::Records,
+};
 
 /// What every request shares.
 pub(crate) struct App {
     pub(crate) options: Options,
     pub(crate) data: DataDir,
     pub(crate) records: Records,
+    /// What the store and the data directory share.
+    pub(crate) store_id: String,
     pub(crate) keys: Keys,
     pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
     pub(crate) load: Load,
+    pub(crate) drain: Drain,
+    pub(crate) metrics: Metrics,
 }
 
 impl App {
@@ -27,15 +42,24 @@ impl App {
         let (data, tools) = DataDir::open(&options, config)?;
         let isolator = Isolator::new(&mut options, &data)?;
         let records = Records::open(&options, &data)?;
+        let store_id = pairing::check(&data, &records, &isolator)?;
         let keys = Keys::load(&options, &data)?;
         Ok(Self {
             options,
             data,
             records,
+            store_id,
             keys,
             isolator,
             tools,
             load: Load::default(),
+            drain: Drain::default(),
+            metrics: Metrics::default(),
         })
+    }
+
+    /// Whether a tenant's command or provider that runs under `guard` has to be ended now.
+    pub(crate) fn has_to_stop(&self, guard: &LockGuard) -> bool {
+        guard.is_asked_to_stop() || self.drain.has_reached(Phase::Stopping)
     }
 }

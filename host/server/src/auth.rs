@@ -18,13 +18,14 @@ const LIFETIME: Duration = Duration::from_secs(24 * 3600);
 /// For the clocks of two servers.
 const SKEW_SECONDS: u64 = 60;
 
+/// The name under which wrong tries at the admin's token are counted.
+const ADMIN: &str = "admin";
 const FAILURE_WINDOW: Duration = Duration::from_secs(60);
 const FAILURES_PER_NAME: u64 = 5;
 const FAILURES_PER_ADDRESS: u64 = 30;
 
 pub(crate) struct Keys {
     admin: Digest,
-    /// A long token cannot be guessed, so others' failures need not lock the admin out.
     is_admin_long: bool,
     signing: SigningKey,
 }
@@ -54,24 +55,61 @@ impl Keys {
     }
 }
 
-/// A secret to show once, and what to keep of it. It is random, so a fast hash protects it as well
-/// as a slow one would.
-pub(crate) fn new_secret() -> Result<(String, Digest)> {
-    store::random_hex(32).map(|secret| (secret.clone(), Digest::of(secret)))
+/// What is kept of a workspace's secret. That is random, so a fast hash protects it as well as a slow
+/// one would.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Secret {
+    #[serde(rename = "secretHash")]
+    pub(crate) hash: Digest,
+    #[serde(rename = "secretWasReplaced", default)]
+    pub(crate) was_replaced: bool,
+}
+
+impl Secret {
+    /// A secret to show once, and what to keep of it.
+    pub(crate) fn generate() -> Result<(String, Self)> {
+        let text = store::random_hex(32)?;
+        let kept = Self {
+            hash: Digest::of(&text),
+            was_replaced: false,
+        };
+        Ok((text, kept))
+    }
 }
 
 impl App {
     pub(crate) fn check_admin(&self, from: IpAddr, token: Option<&str>) -> Result<()> {
         let refusal =
             Reason::UNAUTHORIZED.error("this needs the admin's token as `Authorization: Bearer`");
-        match token {
-            Some(token) if self.keys.is_admin_long && is_right(token, &self.keys.admin) => Ok(()),
-            Some(token) => self.check_secret(from, "admin", token, Some(&self.keys.admin), refusal),
-            None => Err(refusal),
+        let Some(token) = token else {
+            return Err(refusal);
+        };
+        // A short token could be guessed, so after too many tries even the right one is refused.
+        if !self.keys.is_admin_long {
+            self.require_few_failures(from, ADMIN)?;
+        }
+        self.check_secret(from, ADMIN, token, Some(&self.keys.admin), refusal)
+    }
+
+    /// For a route that tenants use too: whether `token` is the admin's, and not meant as a tenant's.
+    pub(crate) fn is_admin(&self, from: IpAddr, token: Option<&str>) -> Result<bool> {
+        let Some(token) = token.filter(|token| self.keys.signing.verify::<Claims>(token).is_none())
+        else {
+            return Ok(false);
+        };
+        if self.keys.is_admin_long {
+            return Ok(is_right(token, &self.keys.admin));
+        }
+        match self.check_admin(from, Some(token)) {
+            Err(error) if *error.reason() == Reason::UNAUTHORIZED => Ok(false),
+            checked => checked.map(|()| true),
         }
     }
 
     /// Compares `secret` with what is `known` for `name`, and counts the failures.
+    ///
+    /// The right secret always passes. Behind a proxy all clients have one address, so anybody who knew
+    /// a name could otherwise lock its owner out.
     pub(crate) fn check_secret(
         &self,
         from: IpAddr,
@@ -80,28 +118,35 @@ impl App {
         known: Option<&Digest>,
         refusal: Error,
     ) -> Result<()> {
-        let too_many = || Reason::RATE_LIMITED.error("too many failed logins; wait a minute");
-        let by_name = format!("failures/{from}/{}", &Digest::of(name).hex()[..32]);
-        if self.records.count(&by_name)? >= FAILURES_PER_NAME {
-            return Err(too_many());
-        }
         if known.is_some_and(|known| is_right(secret, known)) {
             return Ok(());
         }
-        // Behind a proxy all clients have one address, so this limit stops no right secret.
+        self.require_few_failures(from, name)?;
         let is_flooding = self
             .records
             .add_one(&format!("failures/{from}"), FAILURE_WINDOW)?
             > FAILURES_PER_ADDRESS;
         // A flood of made-up names must not fill the store.
         if known.is_some() || !is_flooding {
-            self.records.add_one(&by_name, FAILURE_WINDOW)?;
+            self.records
+                .add_one(&failures_of(from, name), FAILURE_WINDOW)?;
         }
         Err(if is_flooding { too_many() } else { refusal })
     }
 
-    /// A token for `workspace`, and when it ends.
-    pub(crate) fn issue_token(&self, workspace: &Id) -> Result<(String, SystemTime)> {
+    fn require_few_failures(&self, from: IpAddr, name: &str) -> Result<()> {
+        if self.records.count(&failures_of(from, name))? >= FAILURES_PER_NAME {
+            return Err(too_many());
+        }
+        Ok(())
+    }
+
+    /// A token for `workspace`, and when it ends. It also ends if `secret` is replaced.
+    pub(crate) fn issue_token(
+        &self,
+        workspace: &Id,
+        secret: &Secret,
+    ) -> Result<(String, SystemTime)> {
         let iat = unix_time();
         let claims = Claims {
             sub: workspace.clone(),
@@ -111,7 +156,7 @@ impl App {
             aud: AUDIENCE.to_owned(),
             jti: Id::random('j')?,
         };
-        self.records.add_one(&claims.key(), LIFETIME)?;
+        self.records.add_one(&claims.key(secret), LIFETIME)?;
         let token = self.keys.signing.sign(&claims);
         Ok((
             token,
@@ -119,13 +164,20 @@ impl App {
         ))
     }
 
-    /// The workspace that `token` was issued for. It may have been deleted since.
-    pub(crate) fn check_token(&self, token: Option<&str>) -> Result<Id> {
-        let claims: Claims = token
-            .and_then(|token| self.keys.signing.verify(token))
+    /// The workspace that `token` was issued for. `secret_of` finds its secret, if it still exists.
+    pub(crate) fn check_token(
+        &self,
+        token: Option<&str>,
+        secret_of: impl FnOnce(&Id) -> Result<Option<Secret>>,
+    ) -> Result<Id> {
+        let claims = token
+            .and_then(|token| self.keys.signing.verify::<Claims>(token))
+            .filter(|claims| claims.hold_at(unix_time()))
             .ok_or_else(bad_token)?;
-        let is_good = claims.hold_at(unix_time()) && self.records.count(&claims.key())? > 0;
-        if is_good {
+        let secret = secret_of(&claims.sub)?.ok_or_else(bad_token)?;
+        let is_known = self.records.count(&claims.key(&secret))? > 0
+            || (!secret.was_replaced && self.records.count(&claims.key_of_first_release())? > 0);
+        if is_known {
             Ok(claims.sub)
         } else {
             Err(bad_token())
@@ -144,9 +196,23 @@ impl Claims {
             && lifetime.is_some_and(|seconds| seconds <= LIFETIME.as_secs())
     }
 
-    fn key(&self) -> String {
+    /// The counter that stands for this token. It outlives a purge, so it does not show the workspace.
+    fn key(&self, secret: &Secret) -> String {
+        let parts = format!("{} {} {}", self.sub, self.jti, secret.hash.hex());
+        format!("tokens/{}", Digest::of(parts).hex())
+    }
+
+    fn key_of_first_release(&self) -> String {
         format!("tokens/{}/{}", self.sub, self.jti)
     }
+}
+
+fn failures_of(from: IpAddr, name: &str) -> String {
+    format!("failures/{from}/{}", &Digest::of(name).hex()[..32])
+}
+
+fn too_many() -> Error {
+    Reason::RATE_LIMITED.error("too many failed logins; wait a minute")
 }
 
 fn unix_time() -> u64 {
@@ -163,7 +229,7 @@ fn is_right(secret: &str, known: &Digest) -> bool {
         .into()
 }
 
-pub(crate) fn bad_token() -> Error {
+fn bad_token() -> Error {
     Reason::UNAUTHORIZED.error(
         "the workspace token is missing, wrong or expired; get one from POST /api/workspaces/login",
     )

@@ -6,14 +6,15 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_common::{Config, Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Config, Dirs, Error, IoContext, Reason, Result, store, text};
 use paddock_runtime::Runtime;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Isolation, Options};
+use crate::{Isolation, Options, locks::Lock};
 
 const VERSION: u64 = 1;
+const FORMAT_FILE: &str = "server.json";
 
 pub(crate) struct DataDir {
     path: PathBuf,
@@ -23,10 +24,17 @@ pub(crate) struct DataDir {
 }
 
 /// `server.json`.
-#[derive(Serialize, Deserialize)]
-struct Format {
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Format {
     version: u64,
     isolation: String,
+    /// The id that it shares with its store.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) id: Option<String>,
+    /// An id that the store may or may not have taken yet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) offered_id: Option<String>,
 }
 
 impl DataDir {
@@ -34,7 +42,7 @@ impl DataDir {
     pub(crate) fn open(options: &Options, config: &Config) -> Result<(Self, Vec<Value>)> {
         let path = require_private_place(&options.data)?;
         let _lock = store::lock(&path)?;
-        check_format(&path.join("server.json"), &options.isolation)?;
+        check_format(&path.join(FORMAT_FILE), &options.isolation)?;
         // A tenant's own user has to get through to the plugins, and can open nothing else.
         let mode = if matches!(options.isolation, Isolation::Bubblewrap) {
             0o700
@@ -72,6 +80,29 @@ impl DataDir {
         ))
     }
 
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Keeps other servers from changing its own files.
+    pub(crate) fn lock(&self) -> Result<File> {
+        store::lock(&self.path)
+    }
+
+    /// What has the locks of all workspaces in it.
+    pub(crate) fn locks(&self) -> Lock {
+        Lock::new(self.join("locks"))
+    }
+
+    pub(crate) fn format(&self) -> Result<Format> {
+        let file = self.join(FORMAT_FILE);
+        read_format(&file)?.ok_or_else(|| invalid(&file, "it has gone"))
+    }
+
+    pub(crate) fn set_format(&self, format: &Format) -> Result<()> {
+        write_format(&self.join(FORMAT_FILE), format)
+    }
+
     /// The path of one of its entries.
     pub(crate) fn join(&self, name: &str) -> PathBuf {
         self.path.join(name)
@@ -79,13 +110,13 @@ impl DataDir {
 
     /// The secret in the private file `name`, which is made at first use.
     pub(crate) fn secret(&self, name: &str) -> Result<String> {
-        let _lock = store::lock(&self.path)?;
+        let _lock = self.lock()?;
         let file = self.join(name);
         if !file.exists() {
             store::write(&file, format!("{}\n", store::random_hex(32)?).as_bytes())?;
         }
         let bytes = store::read(&file, 4096, Reason::SETTINGS_TOO_LARGE)?.unwrap_or_default();
-        let text = paddock_common::text::decode(&bytes).unwrap_or_default();
+        let text = text::decode(&bytes).unwrap_or_default();
         match text.trim() {
             short if short.len() < 32 => Err(Reason::SETTINGS_INVALID.error(format!(
                 "{} holds no secret of 32 characters or more; delete it to get a new one",
@@ -114,26 +145,47 @@ fn check_format(file: &Path, isolation: &Isolation) -> Result<()> {
     } else {
         "linux-user"
     };
-    let Some(bytes) = store::read(file, 64 << 10, Reason::SETTINGS_TOO_LARGE)? else {
-        let format = serde_json::json!(Format {
-            version: VERSION,
-            isolation: isolation.to_owned()
-        });
-        return store::write(file, format!("{format}\n").as_bytes());
-    };
-    let invalid =
-        |why: String| Reason::SETTINGS_INVALID.error(format!("{}: {why}", file.display()));
-    match serde_json::from_slice::<Format>(&bytes).map_err(|error| invalid(error.to_string()))? {
-        found if found.version > VERSION => Err(Reason::FORMAT_NEWER.error(format!(
+    match read_format(file)? {
+        None => {
+            let format = Format {
+                version: VERSION,
+                isolation: isolation.to_owned(),
+                ..Format::default()
+            };
+            write_format(file, &format)
+        }
+        Some(found) if found.version > VERSION => Err(Reason::FORMAT_NEWER.error(format!(
             "{} was written by a newer paddock; upgrade paddock",
             file.display()
         ))),
-        found if found.isolation != isolation => Err(invalid(format!(
-            "its workspaces were made for --isolation {}",
-            found.isolation
-        ))),
-        _ => Ok(()),
+        Some(found) if found.isolation != isolation => Err(invalid(
+            file,
+            format!(
+                "its workspaces were made for --isolation {}",
+                found.isolation
+            ),
+        )),
+        Some(_) => Ok(()),
     }
+}
+
+fn read_format(file: &Path) -> Result<Option<Format>> {
+    let Some(bytes) = store::read(file, 64 << 10, Reason::SETTINGS_TOO_LARGE)? else {
+        return Ok(None);
+    };
+    let text = text::decode(&bytes).map_err(|why| invalid(file, why))?;
+    serde_json::from_str(&text).map_err(|error| invalid(file, error))
+}
+
+fn write_format(file: &Path, format: &Format) -> Result<()> {
+    store::write(
+        file,
+        format!("{:#}\n", serde_json::json!(format)).as_bytes(),
+    )
+}
+
+fn invalid(file: &Path, why: impl std::fmt::Display) -> Error {
+    Reason::SETTINGS_INVALID.error(format!("{}: {why}", file.display()))
 }
 
 fn make_readable(path: &Path) -> Result<()> {

@@ -27,13 +27,16 @@
 mod app;
 mod auth;
 mod data;
+mod drain;
 mod http;
 mod isolation;
 mod jwt;
 mod load;
 mod locks;
+mod metrics;
 mod model;
 mod options;
+mod pairing;
 mod providers;
 mod store;
 mod worker;

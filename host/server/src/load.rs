@@ -15,6 +15,8 @@ pub(crate) enum Use {
     Request,
     /// A request with a whole file in memory.
     Transfer,
+    /// A request for a diff. Downloads that nobody reads must not keep a tenant from seeing its work.
+    Diff,
     /// A request to stop or to delete something.
     Ending,
     Socket,
@@ -43,7 +45,8 @@ impl Load {
     pub(crate) fn take(&self, workspace: &Id, kind: Use) -> Result<Slot> {
         let (limit, what) = match kind {
             Use::Request => (64, "requests"),
-            Use::Transfer => (8, "uploads, downloads and diffs"),
+            Use::Transfer => (8, "uploads and downloads"),
+            Use::Diff => (8, "diffs"),
             Use::Ending => (16, "requests to stop or to delete"),
             Use::Socket => (32, "sockets"),
             Use::Run => (32, "commands and providers"),
@@ -62,6 +65,12 @@ impl Load {
             kind,
             events: busy.events.subscribe(),
         })
+    }
+
+    /// How many of `kind` all workspaces have together.
+    pub(crate) fn total(&self, kind: Use) -> usize {
+        let all = self.all();
+        all.values().filter_map(|busy| busy.counts.get(&kind)).sum()
     }
 
     /// Wakes the workspace's sockets on this server. Those on another find out by looking.

@@ -46,6 +46,15 @@ pub struct Options {
     pub max_body: usize,
     /// Bytes in all of one session's attachments.
     pub max_attachments: usize,
+    /// The origins of the web pages that may call it, such as `https://app.example.com`. With none, it
+    /// does not offer CORS, and does not look at a request's origin.
+    pub allowed_origins: Vec<String>,
+    /// How long a client may take over a request's head, stay idle, or leave an answer unread.
+    pub client_time: Duration,
+    /// How long the work in hand may go on after SIGTERM.
+    pub drain_time: Duration,
+    /// Whether each request gets a line of JSON on stderr.
+    pub logs_requests: bool,
 }
 
 /// What keeps tenants apart.
@@ -95,6 +104,10 @@ impl Options {
             max_worktrees: 32,
             max_body: 1 << 20,
             max_attachments: 32 << 20,
+            allowed_origins: Vec::new(),
+            client_time: Duration::from_secs(30),
+            drain_time: Duration::from_secs(25),
+            logs_requests: false,
         }
     }
 

@@ -7,7 +7,6 @@ use ring::hmac;
 use serde_json::{Value, json};
 
 use super::{Kind, Site, client::id_in, harness::ADMIN, suite};
-use crate::support::RunExt;
 
 suite!([sqlite = Sqlite, redis = Redis]:
     only_the_admin_creates_workspaces_and_no_secret_is_kept,
@@ -70,12 +69,7 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
 
     tenant.session();
     drop(tenant.socket(""));
-    let holders = |text: &str| {
-        site.home
-            .program("grep", &["-rlF", "--", text, "."])
-            .run()
-            .stdout
-    };
+    let holders = |text: &str| site.files_with(text, ".");
     for secret in [
         tenant.login["workspaceSecret"].as_str().unwrap(),
         &tenant.token,
@@ -167,9 +161,9 @@ fn failed_logins_are_limited(site: Site) {
     };
     let unknown = attempt("w000000000000000000000000").fails(401, "unauthorized");
     (0..5).for_each(|_| assert_eq!(attempt(&tenant.id).fails(401, "unauthorized"), unknown));
-    server
-        .post("/api/workspaces/login", tenant.login.clone())
-        .fails(429, "rate_limited");
+    attempt(&tenant.id).fails(429, "rate_limited");
+    // Behind a proxy the owner has the same address, and still gets in.
+    server.log_in(tenant.login.clone());
 
     assert_eq!(
         (0..30)

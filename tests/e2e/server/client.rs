@@ -1,6 +1,12 @@
 //! A client that holds every answer to the server's own OpenAPI document.
 
-use std::{net::TcpStream, ops::Deref, sync::Arc, time::Duration};
+use std::{
+    io::{self, Write},
+    net::TcpStream,
+    ops::Deref,
+    sync::Arc,
+    time::Duration,
+};
 
 use serde_json::{Value, json};
 use tungstenite::WebSocket;
@@ -113,6 +119,13 @@ impl Client {
     #[track_caller]
     pub(super) fn delete(&self, path: &str) -> Answer {
         self.send("DELETE", path, "")
+    }
+
+    /// The whole answer to a request with these `headers`, each of which ends its line.
+    pub(super) fn raw(&self, line: &str, headers: &str) -> String {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        write!(stream, "{line} HTTP/1.0\r\n{headers}\r\n").unwrap();
+        io::read_to_string(stream).unwrap()
     }
 
     /// A new workspace, with both providers.

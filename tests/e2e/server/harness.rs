@@ -5,13 +5,14 @@ use std::{
     io::{BufRead, BufReader},
     net::{TcpListener, TcpStream},
     path::PathBuf,
-    process::{Child, Command, Stdio},
+    process::{Child, Command, ExitStatus, Stdio},
 };
 
 use paddock_common::Dirs;
+use rustix::process::{Pid, Signal, kill_process};
 
 use super::Client;
-use crate::support::{FileServer, Home, repository, wait_until};
+use crate::support::{FileServer, Home, RunExt, repository, wait_until};
 
 pub(super) const ADMIN: &str = "the-admin-token-of-32-characters-or-more";
 
@@ -33,7 +34,7 @@ pub(super) struct Site {
 
 pub(super) struct Server {
     pub(super) client: Client,
-    _process: Killed,
+    process: Killed,
 }
 
 pub(super) struct Redis {
@@ -101,6 +102,12 @@ impl Site {
 
     pub(super) fn repo_url(&self) -> String {
         format!("http://dev:s3cret@{}/acme/app.git", self.git.address)
+    }
+
+    /// The files below `directory` that hold `text`, one a line.
+    pub(super) fn files_with(&self, text: &str, directory: &str) -> String {
+        let grep = ["-rlF", "--", text, directory];
+        self.home.program("grep", &grep).run().stdout
     }
 
     /// Where a workspace's home really is.
@@ -176,7 +183,7 @@ impl Site {
             .unwrap_or_else(|| panic!("it did not start"));
         Server {
             client: Client::new(address, self.repo_url()),
-            _process: process,
+            process,
         }
     }
 }
@@ -189,6 +196,16 @@ impl Drop for Site {
                 fs::read_to_string(self.home.path("server.log")).unwrap_or_default()
             );
         }
+    }
+}
+
+impl Server {
+    pub(super) fn terminate(&self) {
+        kill_process(Pid::from_child(&self.process.0), Signal::TERM).unwrap();
+    }
+
+    pub(super) fn wait(mut self) -> ExitStatus {
+        self.process.0.wait().unwrap()
     }
 }
 

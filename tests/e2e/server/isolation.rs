@@ -39,22 +39,33 @@ fn no_route_shows_another_tenants_things(site: Site) {
     let unknown = intruder
         .get("/api/sessions/s000000000000000000000000")
         .fails(404, "not_found");
-    assert_eq!(server.operations().len(), 28);
+    assert_eq!(server.operations().len(), 33);
     for (method, template) in server.operations() {
         let path = fill(template, &owner.id, &session, &worktree);
         let body = if method.starts_with('P') { "{}" } else { "" };
-        if !matches!(template, "/api/workspaces" | "/api/workspaces/login") {
-            for stranger in [
-                server.client.clone(),
-                server.with_token(ADMIN),
-                server.with_token(owner.login["workspaceSecret"].as_str().unwrap()),
-            ] {
-                stranger
-                    .send(&method, &path, body)
-                    .fails(401, "unauthorized");
+        let security = &server.document["paths"][template][method.to_lowercase()]["security"];
+        let takes = |scheme: &str| security.to_string().contains(scheme);
+        let mut strangers = vec![
+            server.client.clone(),
+            server.with_token(owner.login["workspaceSecret"].as_str().unwrap()),
+        ];
+        match (takes("adminToken"), takes("workspaceToken")) {
+            (false, false) => {
+                let open = ["/healthz", "/readyz", "/api/workspaces/login"];
+                assert!(open.contains(&template), "{template}");
+                continue;
             }
+            (true, false) => strangers = vec![server.client.clone(), owner.client.clone()],
+            (false, true) => strangers.push(server.with_token(ADMIN)),
+            (true, true) => assert_eq!(template, "/api/workspaces/{workspaceId}"),
         }
-        let mut attempts = vec![(&intruder, path); usize::from(template.contains('{'))];
+        for stranger in strangers {
+            stranger
+                .send(&method, &path, body)
+                .fails(401, "unauthorized");
+        }
+        let names_a_thing = template.contains('{') && takes("workspaceToken");
+        let mut attempts = vec![(&intruder, path); usize::from(names_a_thing)];
         if template.contains("{worktreeId}") {
             attempts.push((&intruder, fill(template, "", &own_session, &worktree)));
             attempts.push((&owner, fill(template, "", &sibling, &worktree)));

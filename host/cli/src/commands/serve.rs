@@ -32,6 +32,18 @@ pub(crate) struct Args {
     /// Use this one file as claude or codex, instead of the program on PATH
     #[arg(long, value_name = "NAME=FILE", value_parser = provider)]
     provider: Vec<(Provider, PathBuf)>,
+    /// A web page that may call the server, such as https://app.example.com; others are then refused
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<String>,
+    /// Do not print a line of JSON on stderr for each request
+    #[arg(long)]
+    no_request_log: bool,
+    /// Close a connection that has sent no request, or taken nothing of its answer, for this long [default: 30s]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Limits")]
+    client_time: Option<Duration>,
+    /// After SIGTERM, let requests and runs go on for this long [default: 25s]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Limits")]
+    drain_time: Option<Duration>,
     /// Collect a session that has been unused for this long, unless it holds unsaved work [default: 7d]
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Limits")]
     idle_after: Option<Duration>,
@@ -99,6 +111,10 @@ impl Args {
         options.listen = self.listen.unwrap_or(options.listen);
         options.idle_after = self.idle_after.unwrap_or(options.idle_after);
         options.run_time = self.run_time.unwrap_or(options.run_time);
+        options.client_time = self.client_time.unwrap_or(options.client_time);
+        options.drain_time = self.drain_time.unwrap_or(options.drain_time);
+        options.allowed_origins = self.allow_origin;
+        options.logs_requests = !self.no_request_log;
         for (limit, given, unit) in [
             (&mut options.max_sessions, self.max_sessions, 1),
             (&mut options.max_worktrees, self.max_worktrees, 1),
@@ -129,6 +145,8 @@ fn provider(text: &str) -> Result<(Provider, PathBuf), &'static str> {
 fn time(text: &str) -> Result<Duration, &'static str> {
     let time = humantime::parse_duration(text)
         .ok()
-        .filter(|time| time.as_secs() > 0);
+        .filter(|time| time.as_secs() > 0)
+        // A clock cannot count much further, and nobody waits so long.
+        .map(|time| time.min(Duration::from_secs(u32::MAX.into())));
     time.ok_or("expected a second or more, such as 90s, 12h or 7d")
 }

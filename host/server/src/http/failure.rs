@@ -50,7 +50,7 @@ const STATUSES: &[(u16, &[Reason])] = &[
             Reason::SETTINGS_INVALID,
         ],
     ),
-    (503, &[Reason::STORAGE_UNAVAILABLE]),
+    (503, &[Reason::STORAGE_UNAVAILABLE, Reason::SERVER_DRAINING]),
     (504, &[Reason::TIMED_OUT]),
 ];
 
@@ -84,5 +84,7 @@ pub(super) fn response(error: Error) -> Response {
     response
         .headers_mut()
         .extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    // For the request log.
+    response.extensions_mut().insert(error.reason().clone());
     response
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    callers::{Admin, Anonymous, Named},
+    callers::{Admin, Anonymous, AsAdmin, Managed, Named},
     values::{Json, Query, Raw},
 };
 use crate::{
@@ -118,8 +118,16 @@ pub(super) fn log_in(
     Workspace::log_in(&app, from, login).map(Json)
 }
 
-pub(super) fn show_workspace(workspace: Workspace, (): ()) -> Result<Json<workspace::Shown>> {
-    workspace.show().map(Json)
+pub(super) fn list_workspaces(Admin(app): Admin, (): ()) -> Result<Json<List<workspace::Summary>>> {
+    Workspace::list(&app).map(list)
+}
+
+pub(super) fn show_workspace(managed: Managed, (): ()) -> Result<Json<workspace::Summary>> {
+    managed.workspace.show().map(Json)
+}
+
+pub(super) fn replace_secret(AsAdmin(workspace): AsAdmin, (): ()) -> Result<Json<Login>> {
+    workspace.replace_secret().map(Json)
 }
 
 pub(super) fn set_providers(
@@ -129,8 +137,8 @@ pub(super) fn set_providers(
     workspace.set_providers(&body.providers).map(Json)
 }
 
-pub(super) fn delete_workspace(workspace: Workspace, Query(query): Query<Purge>) -> Result<()> {
-    workspace.delete(if query.purge {
+pub(super) fn delete_workspace(managed: Managed, Query(query): Query<Purge>) -> Result<()> {
+    managed.workspace.delete(if query.purge {
         Disposal::Discard
     } else {
         Disposal::Save

@@ -42,7 +42,7 @@ pub(super) fn route(line: &str) -> Route {
 
 async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let (mut parts, body) = request.into_parts();
-    let (worktree, slot) = Head::of(app.clone(), &mut parts)
+    let (worktree, admission) = Head::of(app.clone(), &mut parts)
         .await
         .admit::<Worktree>(Use::Request)
         .await?;
@@ -70,7 +70,10 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     if head.status.is_client_error() && !answer.starts_with(b"{") {
         return Err(Reason::REQUEST_INVALID.error(String::from_utf8_lossy(&answer)));
     }
-    Ok(Response::from_parts(head, counted(answer.into(), slot)))
+    Ok(Response::from_parts(
+        head,
+        counted(answer.into(), admission.slot),
+    ))
 }
 
 impl Tools for Worktree {

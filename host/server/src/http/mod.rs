@@ -1,9 +1,14 @@
 //! The HTTP side: who may call what, and how values travel.
 
 mod callers;
+mod connection;
 mod failure;
+mod front;
 mod handlers;
 mod mcp;
+mod origins;
+mod probes;
+mod request_log;
 mod route;
 mod routes;
 mod socket;
@@ -16,21 +21,24 @@ use std::{
     time::Duration,
 };
 
-use axum::serve::ListenerExt;
 use paddock_common::{Config, IoContext, Reason, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::{
     runtime::Builder,
     signal::unix::{SignalKind, signal},
+    time::{Instant, timeout, timeout_at},
 };
 
+use front::Front;
 use values::{Json, Query};
 
-use crate::{Options, app::App, model};
+use crate::{Options, app::App, drain::Phase, model};
 
 /// A request holds one while it waits for a process, so a few busy tenants must not have them all.
 const THREADS: usize = 4096;
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
+/// At the end of a shutdown: for stopped runs to be recorded, and again for answers to be sent.
+const LAST_MOMENTS: Duration = Duration::from_secs(2);
 
 /// A server that is ready, and has its port.
 pub struct Server {
@@ -41,7 +49,10 @@ pub struct Server {
 impl Server {
     /// Checks the set-up, and finishes whatever a crash left half done. Tenants get the plugins and
     /// the settings of `config` as they are now.
-    pub fn bind(options: Options, config: &Config) -> Result<Self> {
+    pub fn bind(mut options: Options, config: &Config) -> Result<Self> {
+        for origin in &mut options.allowed_origins {
+            *origin = origins::normalise(origin)?;
+        }
         // Each request at work holds locks and pipes, and the usual 1024 are soon gone.
         let most = getrlimit(Resource::Nofile).maximum;
         let _ = setrlimit(
@@ -66,7 +77,8 @@ impl Server {
             .cannot("find", "the server's address")
     }
 
-    /// Serves until the process gets SIGINT or SIGTERM. Tenants' processes end with this process.
+    /// Serves until the process gets SIGINT or SIGTERM. After SIGTERM, the work in hand has
+    /// [`Options::drain_time`] to finish. Tenants' processes end with this process.
     pub fn run(self) -> Result<()> {
         let app = Arc::downgrade(&self.app);
         let pause = SWEEP_EVERY.min(self.app.options.idle_after / 2);
@@ -91,18 +103,37 @@ impl Server {
 
     async fn serve(self) -> std::io::Result<()> {
         self.listener.set_nonblocking(true)?;
-        let listener = tokio::net::TcpListener::from_std(self.listener)?
-            .tap_io(|stream| _ = stream.set_nodelay(true));
-        let service = route::router(routes::all())
-            .with_state(self.app)
-            .into_make_service_with_connect_info::<SocketAddr>();
+        let listener = tokio::net::TcpListener::from_std(self.listener)?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
+        let front = Arc::new(Front::new(self.app.clone()));
+        let accepting = tokio::spawn(connection::accept_all(listener, front.clone()));
+
+        let allowed = tokio::select! {
+            _ = interrupt.recv() => Duration::ZERO,
+            _ = terminate.recv() => self.app.options.drain_time,
+        };
+        let mut deadline = Instant::now() + allowed;
+        // It goes on listening meanwhile, for the probes and for those who wait for their runs.
+        let drain = &self.app.drain;
+        drain.enter(Phase::Draining);
         tokio::select! {
-            outcome = axum::serve(listener, service) => outcome,
-            _ = interrupt.recv() => Ok(()),
-            _ = terminate.recv() => Ok(()),
+            _ = timeout_at(deadline, drain.work_has_ended()) => {}
+            _ = terminate.recv() => deadline = Instant::now(),
+            _ = interrupt.recv() => deadline = Instant::now(),
         }
+        accepting.abort();
+        drain.enter(Phase::Stopping);
+        let _ = timeout(LAST_MOMENTS, drain.work_has_ended()).await;
+        drain.enter(Phase::Closing);
+        let deadline = deadline.max(Instant::now() + LAST_MOMENTS);
+        tokio::select! {
+            _ = timeout_at(deadline, drain.connections_have_closed()) => {}
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        front.log.flush();
+        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use axum::{
     Router,
     body::{Body, Bytes},
     extract::{Request, State},
-    http::{HeaderValue, Method, StatusCode, header},
+    http::{Method, StatusCode, header},
     response::{IntoResponse, Response},
     routing::{MethodFilter, MethodRouter, get, on},
 };
@@ -16,8 +16,9 @@ use serde_json::{Value, json};
 
 use super::{
     Json, blocking,
-    callers::{Caller, Head},
+    callers::{Admission, Caller, Head},
     failure,
+    request_log::Trace,
     values::{Input, Output},
 };
 use crate::{
@@ -43,6 +44,8 @@ impl Route {
     ) -> Self {
         let kind = if line.starts_with("DELETE") || line.ends_with("/stop") {
             Use::Ending
+        } else if line.ends_with("/diff") {
+            Use::Diff
         } else if I::IS_LARGE || O::IS_LARGE {
             Use::Transfer
         } else {
@@ -51,12 +54,13 @@ impl Route {
         let mut route =
             Self::custom::<C, _>(line, status, summary, move |app, request| async move {
                 let (mut parts, body) = request.into_parts();
-                let (caller, slot) = Head::of(app.clone(), &mut parts)
+                let (caller, Admission { slot, work }) = Head::of(app.clone(), &mut parts)
                     .await
                     .admit::<C>(kind)
                     .await?;
                 let input = I::read(&parts.uri, body, &app.options).await?;
                 let content = blocking(move || {
+                    let _work = work;
                     Ok(handler(caller, input)?
                         .write()
                         .map(|(kind, bytes)| (kind, counted(bytes, slot))))
@@ -94,22 +98,15 @@ impl Route {
         let operation = json!({
             "summary": summary,
             "parameters": parameters,
-            "security": C::SCHEME.iter().map(|scheme| json!({ *scheme: [] })).collect::<Vec<_>>(),
+            "security": C::SCHEMES.iter().map(|scheme| json!({ *scheme: [] })).collect::<Vec<_>>(),
             "responses": { status.to_string(): { "description": "Done" }, "default": { "$ref": "#/components/responses/Failure" } },
         });
+        let template: Arc<str> = path.into();
         let service = on(
             filter,
             async move |State(app): State<Arc<App>>, request: Request| {
-                let mut response = serve(app, request).await.unwrap_or_else(failure::response);
-                // No cache may keep a token, and no browser may take a tenant's file for a page.
-                let rules = [
-                    (header::CACHE_CONTROL, "no-store"),
-                    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-                ];
-                response
-                    .headers_mut()
-                    .extend(rules.map(|(name, value)| (name, HeaderValue::from_static(value))));
-                response
+                Trace::of(request.extensions()).set_route(template);
+                serve(app, request).await.unwrap_or_else(failure::response)
             },
         );
         Self {
@@ -141,7 +138,13 @@ pub(super) fn router(routes: Vec<Route>) -> Router<Arc<App>> {
         router.route(&route.path, route.service)
     });
     router
-        .route("/openapi.json", get(async move || axum::Json(document)))
+        .route(
+            "/openapi.json",
+            get(async move |request: Request| {
+                Trace::of(request.extensions()).set_route("/openapi.json".into());
+                axum::Json(document)
+            }),
+        )
         .fallback(async || failure::response(not_found()))
         .method_not_allowed_fallback(async || {
             failure::response(

@@ -1,6 +1,6 @@
 //! Every route.
 
-use super::{handlers, mcp, route::Route, socket};
+use super::{handlers, mcp, probes, route::Route, socket};
 use crate::model::journal::{Action, Log, Message};
 
 pub(super) fn all() -> Vec<Route> {
@@ -10,6 +10,30 @@ pub(super) fn all() -> Vec<Route> {
         format!("{method} /api/sessions/{{sessionId}}/worktrees/{{worktreeId}}{rest}")
     };
     vec![
+        Route::new(
+            "GET /healthz",
+            200,
+            "Whether the server is alive",
+            probes::health,
+        ),
+        Route::new(
+            "GET /readyz",
+            200,
+            "Whether it takes work, and its store answers",
+            probes::readiness,
+        ),
+        Route::new(
+            "GET /metrics",
+            200,
+            "Its figures, for Prometheus",
+            probes::metrics,
+        ),
+        Route::new(
+            "GET /api/workspaces",
+            200,
+            "List the workspaces",
+            handlers::list_workspaces,
+        ),
         Route::new(
             "POST /api/workspaces",
             201,
@@ -27,6 +51,12 @@ pub(super) fn all() -> Vec<Route> {
             200,
             "Show the workspace",
             handlers::show_workspace,
+        ),
+        Route::new(
+            &workspace("POST", "/secret"),
+            200,
+            "Replace its secret, and end its tokens",
+            handlers::replace_secret,
         ),
         Route::new(
             &workspace("PUT", "/providers"),

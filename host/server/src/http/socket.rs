@@ -20,6 +20,7 @@ use tokio::time::{Instant, interval_at, sleep, timeout};
 use super::{Query, blocking, callers::Head, route::Route, values::Input};
 use crate::{
     app::App,
+    drain::{Open, Phase},
     load::{Slot, Use},
     model::Workspace,
 };
@@ -52,12 +53,13 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let mut head = Head::of(app, &mut parts).await;
     head.token = token.or(head.token);
     let token = head.token.clone();
-    let (workspace, slot) = head.admit::<Workspace>(Use::Socket).await?;
+    let (workspace, admission) = head.admit::<Workspace>(Use::Socket).await?;
     let upgrade = parts
         .extract::<WebSocketUpgrade>()
         .await
         .map_err(|error| Reason::REQUEST_INVALID.error(error.body_text()))?;
 
+    let mut open = workspace.app.drain.open_connection();
     let known = workspace.clone();
     let after = blocking(move || after.map_or_else(|| known.last_event(), Ok)).await?;
     Ok(upgrade
@@ -65,11 +67,17 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
         .max_message_size(4096)
         .max_frame_size(4096)
         .on_upgrade(async move |mut socket| {
-            if let Some(slot) = slot
-                && let Err(error) = follow(&mut socket, &workspace, token, after, slot).await
+            if let Some(slot) = admission.slot
+                && let Err(error) =
+                    follow(&mut socket, &workspace, token, after, slot, &mut open).await
             {
+                let is_draining = *error.reason() == Reason::SERVER_DRAINING;
                 let close_frame = CloseFrame {
-                    code: close_code::POLICY,
+                    code: if is_draining {
+                        close_code::AWAY
+                    } else {
+                        close_code::POLICY
+                    },
                     reason: error.reason().to_string().into(),
                 };
                 send(&mut socket, Message::Close(Some(close_frame))).await;
@@ -77,16 +85,19 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
         }))
 }
 
-/// Returns when the client has gone, and fails when its token has ended.
+/// Returns when the client has gone, and fails when its token has ended or the server shuts down.
 async fn follow(
     socket: &mut WebSocket,
     workspace: &Workspace,
     token: Option<String>,
     mut after: u64,
     mut slot: Slot,
+    open: &mut Open,
 ) -> Result<()> {
     let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
     loop {
+        // Asked first, so that the end of the last run is still among the events.
+        let is_closing = workspace.app.drain.has_reached(Phase::Closing);
         let app = workspace.app.clone();
         let token = token.clone();
         let events =
@@ -104,10 +115,14 @@ async fn follow(
                 return Ok(());
             }
         }
+        if has_caught_up && is_closing {
+            return workspace.app.drain.require_serving();
+        }
         if has_caught_up {
             tokio::select! {
                 () = sleep(LOOK_EVERY) => {}
                 _ = pings.tick() => if !send(socket, Message::Ping(Default::default())).await { return Ok(()) },
+                () = open.closing() => {}
                 _ = slot.events.changed() => {}
                 heard = socket.recv() => if !matches!(heard, Some(Ok(_))) { return Ok(()) },
             }

@@ -19,6 +19,7 @@ const BYTES: &str = "application/octet-stream";
 pub(super) struct Json<T>(pub(super) T);
 pub(super) struct Query<T>(pub(super) T);
 pub(super) struct Raw(pub(super) Vec<u8>);
+pub(super) struct Prometheus(pub(super) String);
 
 pub(super) trait Input: Sized + Send + 'static {
     const IS_LARGE: bool = false;
@@ -126,6 +127,16 @@ impl Output for Raw {
 
     fn describe(response: &mut Value) {
         response["content"] = json!({ BYTES: {} });
+    }
+}
+
+impl Output for Prometheus {
+    fn write(self) -> Option<(&'static str, Vec<u8>)> {
+        Some(("text/plain; version=0.0.4; charset=utf-8", self.0.into()))
+    }
+
+    fn describe(response: &mut Value) {
+        response["content"] = json!({ "text/plain": {} });
     }
 }
 

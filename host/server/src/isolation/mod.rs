@@ -64,6 +64,17 @@ impl Isolator {
         }
     }
 
+    pub(crate) fn has_home(&self, id: &Id) -> bool {
+        self.real_home(id).exists()
+    }
+
+    fn real_home(&self, id: &Id) -> PathBuf {
+        match self {
+            Self::Bubblewrap { homes, .. } => homes.join(id),
+            Self::LinuxUser { .. } => layout::home(id),
+        }
+    }
+
     pub(crate) fn create_home(&self, id: &Id) -> Result<()> {
         match self {
             Self::Bubblewrap { homes, .. } => {
@@ -102,17 +113,15 @@ impl Isolator {
         argv: Vec<String>,
         input: Option<String>,
     ) -> Result<Child> {
-        let home = layout::home(id);
-        let mut launch = Launch {
+        let launch = Launch {
             spec,
             argv,
             input,
-            real_home: home.clone(),
-            home,
+            real_home: self.real_home(id),
+            home: layout::home(id),
         };
         let mut command = match self {
-            Self::Bubblewrap { program, homes, .. } => {
-                launch.real_home = homes.join(id);
+            Self::Bubblewrap { program, .. } => {
                 let mut command = clean(program);
                 command.args(["tenant", "launch"]);
                 command

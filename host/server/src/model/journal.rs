@@ -159,6 +159,7 @@ impl Action {
 impl Worktree {
     /// The entries that follow the one numbered `after`.
     pub(crate) fn page<T: Entry>(&self, after: u64) -> Result<Vec<Numbered<T>>> {
+        self.settle_abandoned_run()?;
         let entries = self.app().records.read(&self.name(T::TYPE), after, PAGE)?;
         Ok(entries
             .into_iter()

@@ -8,6 +8,7 @@ use super::{Disposal, Entity, Session, Workspace};
 use crate::{
     app::App,
     locks::{Lock, LockGuard, OnConflict},
+    pairing,
 };
 
 /// A tenant's git can be made to hang, and every other tenant's sweep would wait for it.
@@ -15,6 +16,10 @@ const JOB_TIME: Duration = Duration::from_secs(20);
 
 /// Finishes what a crash or a failure left. It passes over whatever is in use, here or on another server.
 pub(crate) fn recover(app: &Arc<App>) {
+    // With another store, everything would seem to have no record.
+    if let Err(error) = pairing::require_same_store(&app.records, &app.store_id) {
+        return log::warn!("{error}");
+    }
     for workspace in workspaces(app) {
         settle(&workspace);
         for session in sessions(&workspace) {
@@ -45,7 +50,7 @@ pub(crate) fn collect_idle_sessions(app: &Arc<App>) {
 
 /// These go by the locks, which are there even for what has no record.
 fn workspaces(app: &Arc<App>) -> impl Iterator<Item = Workspace> {
-    let ids = Lock::new(app.data.join("locks")).children();
+    let ids = app.data.locks().children();
     ids.into_iter().map(|id| Workspace {
         app: app.clone(),
         id,

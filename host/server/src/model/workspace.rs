@@ -5,8 +5,8 @@ use std::{
     sync::Arc,
 };
 
-use paddock_common::{Cancel, Digest, IoContext, Reason, Result, store};
-use paddock_worker::{Id, jobs, layout};
+use paddock_common::{Cancel, IoContext, Reason, Result, store};
+use paddock_worker::{Id, jobs, layout, not_found};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -15,7 +15,7 @@ use super::{Disposal, Entity, now};
 use crate::{
     Provider,
     app::App,
-    auth::{self, bad_token},
+    auth::Secret,
     locks::{Lock, LockGuard, OnConflict},
     providers::Settings,
     worker::Worker,
@@ -33,7 +33,8 @@ pub(crate) struct Workspace {
 pub(super) struct Record {
     #[serde(flatten)]
     pub(super) shown: Shown,
-    secret_hash: Digest,
+    #[serde(flatten)]
+    secret: Secret,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -43,6 +44,14 @@ pub(crate) struct Shown {
     /// The enabled ones. Their credentials are never shown.
     pub(super) providers: Vec<Provider>,
     created_at: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Summary {
+    #[serde(flatten)]
+    workspace: Shown,
+    session_count: usize,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -60,13 +69,13 @@ pub(crate) struct Token {
     expires_at: String,
 }
 
-const TABLE: &str = "workspaces";
+pub(crate) const TABLE: &str = "workspaces";
 
 impl Workspace {
     /// Makes a workspace, and returns what its owner logs in with.
     pub(crate) fn create(app: Arc<App>, settings: &Settings) -> Result<Login> {
         let (providers, files) = settings.check()?;
-        let (secret, secret_hash) = auth::new_secret()?;
+        let (secret_text, secret) = Secret::generate()?;
         let workspace = Self {
             app,
             id: Id::random('w')?,
@@ -80,12 +89,12 @@ impl Workspace {
                 providers,
                 created_at: now(),
             };
-            Ok(Record { shown, secret_hash })
+            Ok(Record { shown, secret })
         };
         workspace.finish(&guard, make())?;
         Ok(Login {
             workspace_id: workspace.id.to_string(),
-            workspace_secret: secret,
+            workspace_secret: secret_text,
         })
     }
 
@@ -96,10 +105,12 @@ impl Workspace {
             Ok(id) => app.records.get(TABLE, id.as_str())?,
             Err(_) => None,
         };
-        let known = record.as_ref().map(|record| &record.secret_hash);
+        let known = record.as_ref().map(|record| &record.secret.hash);
         let name = format!("workspace {}", login.workspace_id);
         app.check_secret(from, &name, &login.workspace_secret, known, refusal)?;
-        let (workspace_token, expires) = app.issue_token(&login.workspace_id.try_into()?)?;
+        let record = record.ok_or_else(not_found)?;
+        let (workspace_token, expires) =
+            app.issue_token(&record.shown.workspace_id, &record.secret)?;
         Ok(Token {
             workspace_token,
             expires_at: humantime::format_rfc3339_seconds(expires).to_string(),
@@ -108,18 +119,57 @@ impl Workspace {
 
     /// The workspace whose token this is.
     pub(crate) fn of_token(app: Arc<App>, token: Option<&str>) -> Result<Self> {
-        let workspace = Self {
-            id: app.check_token(token)?,
-            app,
-        };
-        match workspace.record() {
-            Err(error) if *error.reason() == Reason::NOT_FOUND => Err(bad_token()),
-            found => found.map(|_| workspace),
-        }
+        let id = app.check_token(token, |id| {
+            let record: Option<Record> = app.records.get(TABLE, id.as_str())?;
+            Ok(record.map(|record| record.secret))
+        })?;
+        Ok(Self { app, id })
     }
 
-    pub(crate) fn show(&self) -> Result<Shown> {
-        Ok(self.record()?.shown)
+    /// Any workspace, for the admin.
+    pub(crate) fn with_id(app: Arc<App>, id: Id) -> Result<Self> {
+        let workspace = Self { app, id };
+        workspace.record().map(|_| workspace)
+    }
+
+    pub(crate) fn all(app: &Arc<App>) -> Result<Vec<Self>> {
+        let ids = app.records.ids(TABLE)?;
+        let workspace = |id| Self {
+            app: app.clone(),
+            id,
+        };
+        Ok(ids.into_iter().map(workspace).collect())
+    }
+
+    /// Every workspace, oldest first.
+    pub(crate) fn list(app: &Arc<App>) -> Result<Vec<Summary>> {
+        let mut all: Vec<Shown> = app.records.list(TABLE)?;
+        all.sort_by(|a, b| a.created_at.cmp(&b.created_at));
+        all.into_iter().map(|shown| summarise(app, shown)).collect()
+    }
+
+    pub(crate) fn show(&self) -> Result<Summary> {
+        summarise(&self.app, self.record()?.shown)
+    }
+
+    /// Makes a new secret, and so ends every token of the old one.
+    pub(crate) fn replace_secret(&self) -> Result<Login> {
+        let (text, mut secret) = Secret::generate()?;
+        secret.was_replaced = true;
+        self.change(|record| record.secret = secret)?;
+        Ok(Login {
+            workspace_id: self.id.to_string(),
+            workspace_secret: text,
+        })
+    }
+
+    /// Changes its record, as one step among all servers.
+    pub(super) fn change(&self, edit: impl FnOnce(&mut Record)) -> Result<Record> {
+        let _entered = self.enter()?;
+        let _turn = self.lock().turn()?;
+        let mut record = self.record()?;
+        edit(&mut record);
+        self.store(&record).map(|()| record)
     }
 
     pub(crate) fn set_providers(&self, settings: &Settings) -> Result<Shown> {
@@ -180,6 +230,17 @@ impl Workspace {
     }
 }
 
+fn summarise(app: &Arc<App>, shown: Shown) -> Result<Summary> {
+    let workspace = Workspace {
+        app: app.clone(),
+        id: shown.workspace_id.clone(),
+    };
+    Ok(Summary {
+        session_count: workspace.sessions()?.len(),
+        workspace: shown,
+    })
+}
+
 impl Entity for Workspace {
     type Record = Record;
 
@@ -212,8 +273,9 @@ impl Entity for Workspace {
                 .map(|id| self.session(id)),
         );
         sessions.try_for_each(|session| session.forget())?;
-        ["sessions", "events"]
-            .iter()
-            .try_for_each(|part| self.app.records.clear(&self.name(part)))
+        for part in ["sessions", "events"] {
+            self.app.records.clear(&self.name(part))?;
+        }
+        self.app.records.erase_removed()
     }
 }

@@ -143,6 +143,7 @@ impl Session {
 
 impl Worktree {
     pub(crate) fn status(&self) -> Result<Status> {
+        self.settle_abandoned_run()?;
         let changes = self.session.worker(&self.enter()?).ask(jobs::Status {
             worktree: self.id.clone(),
         })?;

@@ -26,6 +26,7 @@ trait Store: Send + Sync {
     fn get(&self, table: &str, key: &str) -> Result<Option<String>>;
     fn list(&self, table: &str) -> Result<Vec<(String, String)>>;
     fn put(&self, table: &str, key: &str, value: &str) -> Result<()>;
+    fn put_if_absent(&self, table: &str, key: &str, value: &str) -> Result<()>;
     fn delete(&self, table: &str, key: &str) -> Result<()>;
 
     /// Adds to each of `streams` in one step, and keeps only the newest entries of each.
@@ -36,6 +37,8 @@ trait Store: Send + Sync {
 
     /// Removes a table or a stream.
     fn clear(&self, name: &str) -> Result<()>;
+    /// Drops the copies of removed texts that the store's own log still has.
+    fn erase_removed(&self) -> Result<()>;
 
     fn count(&self, counter: &str) -> Result<u64>;
     /// Returns the new count. It starts again once `window` has passed since the first.
@@ -103,6 +106,16 @@ impl Records {
             .put(table, key, &serde_json::json!(value).to_string())
     }
 
+    pub(crate) fn put_if_absent(
+        &self,
+        table: &str,
+        key: &str,
+        value: &impl Serialize,
+    ) -> Result<()> {
+        self.0
+            .put_if_absent(table, key, &serde_json::json!(value).to_string())
+    }
+
     pub(crate) fn delete(&self, table: &str, key: &str) -> Result<()> {
         self.0.delete(table, key)
     }
@@ -130,6 +143,10 @@ impl Records {
 
     pub(crate) fn clear(&self, name: &str) -> Result<()> {
         self.0.clear(name)
+    }
+
+    pub(crate) fn erase_removed(&self) -> Result<()> {
+        self.0.erase_removed()
     }
 
     pub(crate) fn count(&self, counter: &str) -> Result<u64> {

@@ -80,6 +80,10 @@ impl Store for Redis {
         self.ask(cmd("HSET").arg(self.key(table)).arg(key).arg(value))
     }
 
+    fn put_if_absent(&self, table: &str, key: &str, value: &str) -> Result<()> {
+        self.ask(cmd("HSETNX").arg(self.key(table)).arg(key).arg(value))
+    }
+
     fn delete(&self, table: &str, key: &str) -> Result<()> {
         self.ask(cmd("HDEL").arg(self.key(table)).arg(key))
     }
@@ -117,6 +121,11 @@ impl Store for Redis {
 
     fn clear(&self, name: &str) -> Result<()> {
         self.ask(cmd("DEL").arg(self.key(name)))
+    }
+
+    /// Redis rewrites its log when its operator says so. Others may share it, so that is not for Paddock.
+    fn erase_removed(&self) -> Result<()> {
+        Ok(())
     }
 
     fn count(&self, counter: &str) -> Result<u64> {

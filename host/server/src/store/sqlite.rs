@@ -99,6 +99,11 @@ impl Store for Sqlite {
         })
     }
 
+    fn put_if_absent(&self, table: &str, key: &str, value: &str) -> Result<()> {
+        const INSERT: &str = "INSERT OR IGNORE INTO records VALUES (?, ?, ?)";
+        self.change(|db| execute(db, INSERT, [table, key, value]))
+    }
+
     fn delete(&self, table: &str, key: &str) -> Result<()> {
         self.change(|db| {
             execute(
@@ -154,6 +159,17 @@ impl Store for Sqlite {
             execute(db, "DELETE FROM records WHERE name = ?", [name])?;
             execute(db, "DELETE FROM entries WHERE name = ?", [name])
         })
+    }
+
+    /// `secure_delete` has overwritten them in the newest pages, and the log has the older ones.
+    fn erase_removed(&self) -> Result<()> {
+        let writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
+        match number(&writer, "PRAGMA wal_checkpoint(TRUNCATE)", []).map_err(unavailable)? {
+            0 => Ok(()),
+            _ => Err(unavailable(
+                "another program is reading SQLite's log, so it cannot be emptied yet",
+            )),
+        }
     }
 
     fn count(&self, counter: &str) -> Result<u64> {

@@ -8,6 +8,7 @@ use paddock_sandbox::Stream;
 use super::output::OutputBuffer;
 use crate::{
     Provider,
+    drain::Work,
     isolation::{Child, Output},
     load::Slot,
     locks::LockGuard,
@@ -30,6 +31,7 @@ pub(crate) struct Run {
     pub(super) child: Child,
     guard: LockGuard,
     _slot: Slot,
+    _work: Work,
     buffer: OutputBuffer,
     /// The start of a line of the provider's.
     line: Vec<u8>,
@@ -51,6 +53,7 @@ impl Run {
         let line = Vec::new();
         let unsent = VecDeque::new();
         Self {
+            _work: worktree.app().drain.begin_work(),
             worktree,
             action,
             conversation,
@@ -88,7 +91,7 @@ impl Run {
     fn read_to_end(&mut self) -> Result<Option<i32>> {
         loop {
             match self.child.next(self.worktree.app().options.run_time, || {
-                self.guard.is_asked_to_stop()
+                self.worktree.app().has_to_stop(&self.guard)
             })? {
                 Output::Ended(status) => {
                     self.judge_exit(status);

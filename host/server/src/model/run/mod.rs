@@ -120,6 +120,21 @@ impl Worktree {
         self.add(&action).and_then(|()| guard.clear_pending())
     }
 
+    /// Ends the last run in the journal, if the server that followed it has died.
+    pub(super) fn settle_abandoned_run(&self) -> Result<()> {
+        let lock = self.run_lock();
+        if !lock.has_pending() {
+            return Ok(());
+        }
+        let _entered = self.enter()?;
+        // Otherwise a second reader would take the first for a run, and not wait for it.
+        let _turn = self.lock().turn()?;
+        match lock.take(OnConflict::Wait(Duration::ZERO)) {
+            Err(error) if *error.reason() == Reason::AGENT_IN_USE => Ok(()),
+            taken => self.settle_run(&taken?),
+        }
+    }
+
     fn begin_run(
         &self,
         action: Action,
@@ -197,7 +212,9 @@ impl Worktree {
                 .isolator
                 .start(workspace, spec, argv.to_vec(), Some(String::new()))?;
         loop {
-            match child.next(self.app().options.run_time, || guard.is_asked_to_stop())? {
+            match child.next(self.app().options.run_time, || {
+                self.app().has_to_stop(guard)
+            })? {
                 Output::Ended(0) => return Ok(()),
                 Output::Ended(status) => {
                     let message = format!("the set-up command {argv:?} ended with status {status}");
