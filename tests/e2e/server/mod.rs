@@ -5,6 +5,7 @@ mod client;
 mod harness;
 mod isolation;
 mod one_policy;
+mod operators;
 mod recovery;
 mod runs;
 mod sessions;
