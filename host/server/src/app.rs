@@ -1,5 +1,4 @@
 use paddock_common::{Config, Reason, Result};
-use paddock_worker::LARGEST_ANSWER;
 use serde_json::Value;
 
 use crate::{
@@ -13,6 +12,7 @@ use crate::{
     metrics::Metrics,
     pairing,
     store::Records,
+    worker::{KeptWorkers, LARGEST_ANSWER},
 };
 
 /// What every request shares.
@@ -26,6 +26,7 @@ pub(crate) struct App {
     pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
+    pub(crate) workers: KeptWorkers,
     pub(crate) load: Load,
     pub(crate) drain: Drain,
     pub(crate) metrics: Metrics,
@@ -45,6 +46,7 @@ impl App {
         let store_id = pairing::check(&data, &records, &isolator)?;
         let keys = Keys::load(&options, &data)?;
         Ok(Self {
+            workers: KeptWorkers::new(options.max_workers),
             options,
             data,
             records,

@@ -19,6 +19,8 @@ use serde::{Serialize, de::DeserializeOwned};
 const STOP: &str = "stop";
 /// What has to be finished or taken back, should the holder die.
 const PENDING: &str = "pending.json";
+/// Each kept worker of a session has this file locked.
+const PRESENCE: &str = "presence";
 const PAUSE: Duration = Duration::from_millis(10);
 
 /// The directories from a workspace's down to this one's.
@@ -123,6 +125,25 @@ impl Lock {
 
     pub(crate) fn has_pending(&self) -> bool {
         self.path().join(PENDING).exists()
+    }
+
+    /// Whether this, or something that it is in, is being made or removed.
+    pub(crate) fn has_pending_on_the_way(&self) -> bool {
+        self.0.iter().any(|path| path.join(PENDING).exists())
+    }
+
+    /// For a process that is idle here, and so must not count as work.
+    pub(crate) fn mark_presence(&self) -> Result<File> {
+        let path = self.path().join(PRESENCE);
+        let mut options = File::options();
+        options.read(true).append(true).create(true);
+        let file = options.open(&path).cannot("open", &path)?;
+        file.lock_shared().cannot("lock", &path)?;
+        Ok(file)
+    }
+
+    pub(crate) fn wait_until_nobody_is_present(&self) -> Result<()> {
+        lock_file(&self.path().join(PRESENCE)).map(drop)
     }
 
     pub(crate) fn touch(&self) {

@@ -46,6 +46,10 @@ pub struct Options {
     pub max_body: usize,
     /// Bytes in all of one session's attachments.
     pub max_attachments: usize,
+    /// Sessions that have a worker kept for them. Each job of any other starts its own.
+    pub max_workers: usize,
+    /// How long a session's worker is kept after its last job.
+    pub worker_idle_time: Duration,
     /// The origins of the web pages that may call it, such as `https://app.example.com`. With none, it
     /// does not offer CORS, and does not look at a request's origin.
     pub allowed_origins: Vec<String>,
@@ -104,6 +108,8 @@ impl Options {
             max_worktrees: 32,
             max_body: 1 << 20,
             max_attachments: 32 << 20,
+            max_workers: 128,
+            worker_idle_time: Duration::from_secs(120),
             allowed_origins: Vec::new(),
             client_time: Duration::from_secs(30),
             drain_time: Duration::from_secs(25),

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    io::{self, Read, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
@@ -38,13 +38,11 @@ pub(super) fn read(session: &Path, name: &str, output: &mut dyn Write) -> Result
 pub(super) fn write(
     session: &Path,
     name: String,
-    mut input: impl Read,
-    size: usize,
+    bytes: &[u8],
     limit: usize,
 ) -> Result<Attachment> {
     let path = place(session, &name)?;
-    let mut bytes = vec![0; size];
-    input.read_exact(&mut bytes).cannot("read", "the upload")?;
+    let size = bytes.len();
     let _lock = store::lock(&session.join(layout::ATTACHMENTS))?;
     if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
         return Err(Reason::PATH_EXISTS.error("a directory has that name"));
@@ -62,11 +60,8 @@ pub(super) fn write(
     if path.is_symlink() {
         store::remove(&path)?;
     }
-    store::write(
-        &receipt(session, &name),
-        Digest::of(&bytes).hex().as_bytes(),
-    )?;
-    store::write_shared(&path, &bytes)?;
+    store::write(&receipt(session, &name), Digest::of(bytes).hex().as_bytes())?;
+    store::write_shared(&path, bytes)?;
     Ok(Attachment {
         name,
         size: size as u64,

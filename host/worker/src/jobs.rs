@@ -1,11 +1,8 @@
 //! The jobs that a worker does, each with the type of its answer.
-//!
-//! A worker reads one [`Request`] as a line of JSON, and answers with one line. Raw bytes may follow
-//! either line.
 
 use std::{
     collections::BTreeMap,
-    io::{self, Read, Write},
+    io::Write,
     path::{Path, PathBuf},
 };
 
@@ -56,13 +53,21 @@ pub enum Purpose {
 pub(crate) struct Context<'a> {
     /// The home or the session that the worker was started in.
     pub(crate) here: &'a Path,
-    /// Takes the raw bytes that follow the answer.
+    /// The session, once a job has opened it. Its plugins stay loaded for the next job.
+    pub(crate) session: &'a mut Option<Session>,
+    /// The raw bytes that came with the job.
+    pub(crate) input: Vec<u8>,
+    /// Takes the raw bytes that go with the answer.
     pub(crate) output: &'a mut dyn Write,
 }
 
 impl Context<'_> {
-    fn session(&self) -> Result<Session> {
-        Session::open(self.here)
+    fn session(&mut self) -> Result<Session> {
+        let session = match self.session.take() {
+            Some(session) => session,
+            None => Session::open(self.here)?,
+        };
+        Ok(self.session.insert(session).clone())
     }
 }
 
@@ -79,7 +84,7 @@ macro_rules! jobs {
         }
 
         impl Request {
-            pub(crate) fn perform(self, $context: Context) -> Result<Value> {
+            pub(crate) fn perform(self, mut $context: Context) -> Result<Value> {
                 match self {
                     $(Self::$name($name { $($field),* }) => {
                         let answer: Result<$answer> = $work;
@@ -146,7 +151,7 @@ jobs! {
     /// Looks at a worktree's files.
     Status { worktree: Id } -> Changes
         = context.session()?.status(&worktree);
-    /// Follows its answer with a patch of a worktree's work.
+    /// Outputs a patch of a worktree's work.
     Diff { worktree: Id } -> ()
         = context.session()?.diff(&worktree, context.output);
     /// Calls a tool on a worktree's scope.
@@ -156,12 +161,12 @@ jobs! {
     /// Lists the session's attachments.
     ListAttachments {} -> Vec<Attachment>
         = attachments::list(context.here);
-    /// Follows its answer with an attachment's content.
+    /// Outputs an attachment's content.
     ReadAttachment { name: String } -> ()
         = attachments::read(context.here, &name, context.output);
-    /// Stores the `size` bytes that follow it, unless all attachments would then be over `limit`.
-    WriteAttachment { name: String, size: usize, limit: usize } -> Attachment
-        = attachments::write(context.here, name, io::stdin().take(size as u64), size, limit);
+    /// Stores its input, unless all attachments would then be over `limit`.
+    WriteAttachment { name: String, limit: usize } -> Attachment
+        = attachments::write(context.here, name, &context.input, limit);
     /// Deletes an attachment.
     RemoveAttachment { name: String } -> ()
         = attachments::remove(context.here, &name);

@@ -10,7 +10,7 @@ use std::{
 };
 
 use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
-use paddock_sandbox::{Rule, Spec};
+use paddock_sandbox::{Rule, Spec, Supervisor};
 use serde::{Deserialize, Serialize};
 
 /// The first line of a launcher's input. It comes from the server, which has checked it.
@@ -73,6 +73,7 @@ pub fn launch() -> Result<u8> {
         });
     }
     let deadline = Deadline::after(Duration::MAX).or(&cancel);
+    let supervisor = process.supervisor();
     thread::spawn(move || {
         let mut stdin = io::stdin().lock();
         while let Ok(bytes @ [_, ..]) = stdin.fill_buf() {
@@ -81,6 +82,7 @@ pub fn launch() -> Result<u8> {
             stdin.consume(length);
         }
         cancel.cancel();
+        supervisor.inspect(Supervisor::stop);
     });
     match process.finish(Some(&deadline), &mut |_, _| Ok(())) {
         Err(error) if *error.reason() == Reason::CANCELLED => Ok(137),

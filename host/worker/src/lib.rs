@@ -1,7 +1,7 @@
 //! What Paddock's server runs for a tenant, and the protocol between the two.
 //!
 //! The server starts a *launcher* ([`launch`]), as the tenant's user if there is one. The launcher
-//! starts one process in a sandbox: a tenant's command, or a *worker* ([`work`]) that does one of the
+//! starts one process in a sandbox: a tenant's command, or a *worker* ([`work`]) that does
 //! [`jobs`]. Only a worker runs git or a plugin. It sees one session's files, and its answer goes to
 //! that tenant alone, so the server need not trust it.
 //!
@@ -28,4 +28,4 @@ mod work;
 
 pub use id::{Id, not_found};
 pub use launcher::{Launch, launch};
-pub use work::{LARGEST_ANSWER, work};
+pub use work::{Order, Reply, work};

@@ -1,10 +1,12 @@
 //! Jobs on a session's repository and worktrees. Each is one call of the library.
 
 use std::{
+    cell::OnceCell,
     collections::BTreeMap,
     fs,
     io::Write,
     path::{Path, PathBuf},
+    rc::Rc,
 };
 
 use paddock_agents::{Agents, CreateRequest, Mode};
@@ -12,7 +14,7 @@ use paddock_common::{Cancel, Config, Digest, Dirs, IoContext, Reason, Result, st
 use paddock_git::{Checkout, CloneOptions, Source, Transfer};
 use paddock_net::{HostPattern, Network};
 use paddock_repos::{Overrides, Protocol, Repos};
-use paddock_runtime::{Plan, Runtime};
+use paddock_runtime::{Plan, Runtime, Toolbox};
 use paddock_sandbox::Spec;
 use paddock_url::{Url, authority, encode_path};
 use serde_json::Value;
@@ -25,9 +27,17 @@ use crate::{
     layout,
 };
 
+#[derive(Clone)]
 pub(super) struct Session {
     path: PathBuf,
     runtime: Runtime,
+    tools: Rc<OnceCell<Tools>>,
+}
+
+/// What tool calls share. None of it belongs to a worktree, and each call gets a new plugin instance.
+struct Tools {
+    toolbox: Toolbox,
+    agents: Agents,
 }
 
 impl Session {
@@ -38,6 +48,7 @@ impl Session {
         Ok(Self {
             path: path.to_owned(),
             runtime: Runtime::trusting_lent_cache(Config::load(dirs)?),
+            tools: Rc::default(),
         })
     }
 
@@ -246,21 +257,37 @@ impl Session {
     }
 
     pub(super) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolResult> {
-        let entered = self.agents()?.enter(id.as_str())?;
+        let Tools { toolbox, agents } = self.tools()?;
+        let entered = agents.enter(id.as_str())?;
         let scope = entered
             .scope
             .clone()
             .read(self.repository())
             .write(self.path.join(layout::ATTACHMENTS));
         let scope = scope.open_ambient(self.runtime.config())?;
-        let output = self
-            .runtime
-            .toolbox()?
-            .call(name, arguments, &scope, &Cancel::default())?;
+        let output = toolbox.call(name, arguments, &scope, &Cancel::default())?;
         Ok(ToolResult {
             content: output.content,
             structured_content: output.structured_content,
         })
+    }
+
+    /// Makes the next call's plugin instance, while nobody waits for it.
+    pub(super) fn prepare_next_call(&self) {
+        if let Some(tools) = self.tools.get() {
+            tools.toolbox.prepare();
+        }
+    }
+
+    fn tools(&self) -> Result<&Tools> {
+        if let Some(tools) = self.tools.get() {
+            return Ok(tools);
+        }
+        let tools = Tools {
+            toolbox: self.runtime.toolbox()?,
+            agents: Agents::new(self.repos()?).already_confined(),
+        };
+        Ok(self.tools.get_or_init(|| tools))
     }
 
     /// Where the library has saved the files of the worktrees whose ids start with `start`.
@@ -288,7 +315,7 @@ impl Session {
         Repos::new(self.runtime.clone(), &Overrides::default())
     }
 
-    /// No worker is there while a command runs, so each one first brings out the worktrees' new commits.
+    /// No worker follows a command, so each job that uses git first brings out the worktrees' new commits.
     fn agents(&self) -> Result<Agents> {
         let agents = Agents::new(self.repos()?).already_confined();
         agents.recover();

@@ -10,6 +10,7 @@ mod recovery;
 mod runs;
 mod sessions;
 mod startup;
+mod workers;
 
 use client::{Client, Tenant};
 use harness::{Kind, Site};

@@ -56,6 +56,12 @@ pub(crate) struct Args {
     /// Worktrees in a session [default: 32]
     #[arg(long, value_name = "N", help_heading = "Limits")]
     max_worktrees: Option<NonZeroU32>,
+    /// Sessions that keep a worker between calls; 0 starts one for each call [default: 128]
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    max_workers: Option<usize>,
+    /// End a session's worker when it has been idle for this long [default: 2m]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Limits")]
+    worker_idle_time: Option<Duration>,
     /// A JSON body [default: 1024]
     #[arg(long, value_name = "KIB", help_heading = "Limits")]
     max_body_kib: Option<NonZeroU32>,
@@ -111,6 +117,8 @@ impl Args {
         options.listen = self.listen.unwrap_or(options.listen);
         options.idle_after = self.idle_after.unwrap_or(options.idle_after);
         options.run_time = self.run_time.unwrap_or(options.run_time);
+        options.max_workers = self.max_workers.unwrap_or(options.max_workers);
+        options.worker_idle_time = self.worker_idle_time.unwrap_or(options.worker_idle_time);
         options.client_time = self.client_time.unwrap_or(options.client_time);
         options.drain_time = self.drain_time.unwrap_or(options.drain_time);
         options.allowed_origins = self.allow_origin;

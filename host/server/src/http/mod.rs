@@ -37,6 +37,8 @@ use crate::{Options, app::App, drain::Phase, model};
 /// A request holds one while it waits for a process, so a few busy tenants must not have them all.
 const THREADS: usize = 4096;
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
+/// A deletion on another server may have to wait this long.
+const CHECK_WORKERS_EVERY: Duration = Duration::from_millis(500);
 /// At the end of a shutdown: for stopped runs to be recorded, and again for answers to be sent.
 const LAST_MOMENTS: Duration = Duration::from_secs(2);
 
@@ -80,15 +82,13 @@ impl Server {
     /// Serves until the process gets SIGINT or SIGTERM. After SIGTERM, the work in hand has
     /// [`Options::drain_time`] to finish. Tenants' processes end with this process.
     pub fn run(self) -> Result<()> {
-        let app = Arc::downgrade(&self.app);
         let pause = SWEEP_EVERY.min(self.app.options.idle_after / 2);
-        thread::spawn(move || {
-            loop {
-                thread::sleep(pause);
-                let Some(app) = app.upgrade() else { break };
-                model::recover(&app);
-                model::collect_idle_sessions(&app);
-            }
+        self.repeat(pause, |app| {
+            model::recover(app);
+            model::collect_idle_sessions(app);
+        });
+        self.repeat(CHECK_WORKERS_EVERY, |app| {
+            app.workers.end_unwanted(app.options.worker_idle_time);
         });
         let runtime = Builder::new_multi_thread()
             .enable_all()
@@ -99,6 +99,18 @@ impl Server {
         // What is cut short here is finished at the next start, as after a crash.
         runtime.shutdown_background();
         outcome.cannot("run", "the server")
+    }
+
+    /// Does `chore` on a thread of its own, after each `pause`.
+    fn repeat(&self, pause: Duration, chore: fn(&Arc<App>)) {
+        let app = Arc::downgrade(&self.app);
+        thread::spawn(move || {
+            loop {
+                thread::sleep(pause);
+                let Some(app) = app.upgrade() else { break };
+                chore(&app);
+            }
+        });
     }
 
     async fn serve(self) -> std::io::Result<()> {

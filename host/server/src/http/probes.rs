@@ -38,6 +38,11 @@ pub(super) fn metrics(Admin(app): Admin, (): ()) -> Result<Prometheus> {
             "Commands and providers that are running.",
             app.load.total(Use::Run),
         ),
+        gauge(
+            "workers",
+            "Workers that are kept for sessions.",
+            app.workers.count(),
+        ),
         gauge("sockets", "Open WebSockets.", app.load.total(Use::Socket)),
         gauge(
             "draining",

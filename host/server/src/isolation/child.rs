@@ -84,6 +84,16 @@ impl Child {
         self.send(format!("{}\n", serde_json::json!(value)).into());
     }
 
+    pub(crate) fn is_running(&mut self) -> bool {
+        matches!(self.launcher.0.try_wait(), Ok(None))
+    }
+
+    /// For a process that begins a new piece of work.
+    pub(crate) fn restart_clock(&mut self) {
+        self.started = Instant::now();
+        self.checked = self.started;
+    }
+
     /// Fails once `allowed` has passed since the start, or if it `has_to_stop`.
     pub(crate) fn next(
         &mut self,

@@ -20,7 +20,6 @@ impl Session {
     pub(crate) fn write_attachment(&self, name: String, bytes: Vec<u8>) -> Result<Attachment> {
         let job = jobs::WriteAttachment {
             name,
-            size: bytes.len(),
             limit: self.app().options.max_attachments,
         };
         let (attachment, _) = self.worker(&self.enter()?).exchange(job, bytes)?;

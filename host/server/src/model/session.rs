@@ -157,8 +157,14 @@ impl Session {
     pub(super) fn worker<'a>(&'a self, guard: &'a LockGuard) -> Worker<'a> {
         Worker {
             directory: self.path(),
+            session: Some((&self.id, self.lock())),
             ..self.workspace.worker(guard)
         }
+    }
+
+    /// Ends its kept workers on every server. It has to be pending, which is how the others find out.
+    pub(super) fn end_workers(&self) -> Result<()> {
+        self.app().workers.end(&self.id, &self.lock())
     }
 
     /// Removes all that is stored under it.
@@ -196,6 +202,7 @@ impl Entity for Session {
     }
 
     fn tear_down(&self, disposal: Disposal, guard: &LockGuard) -> Result<()> {
+        self.end_workers()?;
         let job = jobs::RemoveSession {
             session: self.id.clone(),
             disposal,

@@ -198,6 +198,7 @@ impl Workspace {
             app: &self.app,
             workspace: &self.id,
             directory: layout::home(&self.id),
+            session: None,
             guard,
             cancel: Cancel::default(),
         }
@@ -261,6 +262,9 @@ impl Entity for Workspace {
     }
 
     fn tear_down(&self, disposal: Disposal, _: &LockGuard) -> Result<()> {
+        for id in self.lock().children() {
+            self.session(id).end_workers()?;
+        }
         if disposal == Disposal::Save {
             self.export()?;
         }
