@@ -47,16 +47,35 @@ impl Shared {
     }
 
     fn refuse_until_granted(&self, target: &Target, why: &str) -> Failure {
-        let message = format!(
-            "{target} {why}; allow it with --allow-host {}",
-            target.as_grant()
-        );
+        let grant = match self.any_port.is_empty() {
+            true => target.as_grant(),
+            false => target.host().to_owned(),
+        };
+        let message = format!("{target} {why}; allow it with {} {grant}", self.flag);
         (self.on_refusal)(Refusal {
             target: target.clone(),
             message: message.clone(),
             needs_grant: true,
         });
         Failure::Refused(message)
+    }
+
+    fn allows(&self, target: &Target) -> bool {
+        self.policy.grants().any(|grant| grant.allows(target))
+            || self
+                .any_port
+                .iter()
+                .any(|hosts| hosts.fit(target.host()).is_some())
+    }
+
+    fn allows_private(&self, target: &Target) -> bool {
+        self.policy
+            .grants()
+            .any(|grant| grant.allows_private(target))
+            || self
+                .any_port
+                .iter()
+                .any(|hosts| hosts.to_string() == target.host())
     }
 
     /// A connection for any bytes.
@@ -91,18 +110,14 @@ impl Shared {
         target: &Target,
         scheme: &str,
     ) -> Result<(Dialled, Option<Intercept>), Failure> {
-        if !self.policy.grants().any(|grant| grant.allows(target)) {
+        if !self.allows(target) {
             return Err(self.refuse_until_granted(target, "is not among this command's hosts"));
         }
         let found = lookup_host((target.host(), target.port))
             .await
             .map(Vec::from_iter);
         let addresses = found.as_deref().unwrap_or_default();
-        if !addresses.iter().all(|address| is_public(address.ip()))
-            && !self
-                .policy
-                .grants()
-                .any(|grant| grant.allows_private(target))
+        if !addresses.iter().all(|address| is_public(address.ip())) && !self.allows_private(target)
         {
             return Err(self.refuse_until_granted(
                 target,

@@ -17,7 +17,7 @@ use std::{
 
 use hyper_util::client::proxy::matcher::Matcher;
 
-use crate::{HostGrant, Key, Publish, Target, target::OWN_LOOPBACK};
+use crate::{HostGrant, HostPattern, Key, Publish, Target, target::OWN_LOOPBACK};
 pub use listen::Running;
 use tls::Tls;
 
@@ -77,6 +77,8 @@ pub struct Refusal {
 /// A proxy for one command, before it is started.
 pub struct Proxy {
     policy: Policy,
+    any_port: Vec<HostPattern>,
+    flag: &'static str,
     port: u16,
     /// `None` without a key, since TLS is opened for nothing else.
     tls: Option<Tls>,
@@ -86,6 +88,10 @@ pub struct Proxy {
 /// What all connections of one proxy have in common.
 struct Shared {
     policy: Policy,
+    /// Further hosts, which may be reached on any port. One that is named in full may be private.
+    any_port: Vec<HostPattern>,
+    /// The option that allows a host, for a refusal to name.
+    flag: &'static str,
     tls: Option<Tls>,
     /// The user's own proxies.
     parents: Matcher,
@@ -161,7 +167,24 @@ impl Proxy {
                 .transpose()?,
             published,
             policy,
+            any_port: Vec::new(),
+            flag: "--allow-host",
         })
+    }
+
+    /// Allows `hosts` too, on any port. Only one that is named in full may have a private address.
+    #[must_use]
+    pub fn with_any_port_of(self, hosts: Vec<HostPattern>) -> Self {
+        Self {
+            any_port: hosts,
+            ..self
+        }
+    }
+
+    /// Has its refusals name `flag` as the way to allow a host, in place of `--allow-host`.
+    #[must_use]
+    pub fn advising(self, flag: &'static str) -> Self {
+        Self { flag, ..self }
     }
 
     /// The files that the command needs, by their paths in `directory` of the sandbox.
@@ -219,6 +242,8 @@ impl Proxy {
     ) -> io::Result<Running> {
         let shared = Shared {
             policy: self.policy,
+            any_port: self.any_port,
+            flag: self.flag,
             tls: self.tls,
             parents: Matcher::from_env(),
             on_refusal: Box::new(on_refusal),
