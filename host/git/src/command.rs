@@ -117,6 +117,27 @@ impl Git {
         }
     }
 
+    /// Runs git, and passes its stdout on as it comes.
+    pub(crate) fn copy_to(mut self, output: &mut dyn Write) -> Result<()> {
+        let mut complaint = input("")?;
+        let stderr = complaint.try_clone().cannot("keep", "git's messages")?;
+        self.0.stdout(Stdio::piped()).stderr(stderr);
+        let mut child = self.0.spawn().map_err(cannot_start)?;
+        let copied = child
+            .stdout
+            .take()
+            .map(|mut stdout| io::copy(&mut stdout, output));
+        let status = child.wait().map_err(cannot_start)?;
+        copied.transpose().cannot("pass on", "git's output")?;
+        if status.success() {
+            return Ok(());
+        }
+        let said = complaint
+            .rewind()
+            .and_then(|()| io::read_to_string(complaint));
+        Err(failed(said.unwrap_or_default().lines()))
+    }
+
     /// Runs git, and hands `progress` each line of its stderr as it comes.
     pub(crate) fn stream(mut self, progress: &dyn Fn(&str)) -> Result<()> {
         let mut child = self

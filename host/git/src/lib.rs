@@ -16,7 +16,9 @@
 //! ```
 
 mod checkout;
+mod clean;
 mod command;
+mod complete;
 mod ghq;
 mod index;
 mod inspect;
@@ -34,12 +36,13 @@ mod unsaved;
 mod update;
 
 pub use checkout::{Checkout, Directories};
+pub use clean::{CleanRepository, Overwrite};
 pub use command::{pager, version};
 pub use ghq::ghq_root;
 pub use index::{IndexEntry, copy_index};
 pub use inspect::{AlreadyConfined, Changes, Confine, Inspection, Subject};
 pub use modules::GitLink;
-pub use names::{Head, ObjectFormat, Refs, is_id, is_ref_name};
+pub use names::{Head, ObjectFormat, Refs, is_branch_name, is_id, is_ref_name, switch_command};
 pub use origin::{Origin, Origins};
 pub use rebase::{Rebase, RebaseFailure};
 pub use ref_files::{RefFiles, packed_refs};

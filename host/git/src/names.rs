@@ -117,6 +117,27 @@ pub fn is_ref_name(name: &str) -> bool {
         && !name.contains(|c: char| c.is_ascii_control() || " ~^:?*[\\".contains(c))
 }
 
+/// Whether `git branch` would make a branch of this name.
+pub fn is_branch_name(name: &str) -> bool {
+    is_ref_name(&format!("refs/heads/{name}"))
+        && !name.starts_with('-')
+        && !matches!(name, "HEAD" | "@")
+}
+
+/// The command that puts a work tree on the branch `name`, which is made or moved to where it is now.
+pub fn switch_command(name: &str) -> Vec<String> {
+    [
+        "git",
+        "switch",
+        "--quiet",
+        "--no-track",
+        "--force-create",
+        name,
+    ]
+    .map(str::to_owned)
+    .into()
+}
+
 #[test]
 fn ref_names_are_judged_as_git_judges_them() {
     let endings = [

@@ -177,7 +177,7 @@ impl<'a> Transfer<'a> {
         )
     }
 
-    fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
+    pub(crate) fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
         let start = || self.restrict(start());
         let Some((url, Credentials { user, password, .. })) = self.credentials else {
             return command(start()).stream(self.progress);
