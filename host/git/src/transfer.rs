@@ -1,14 +1,15 @@
 //! Commands that talk to a remote.
 
-use std::{net::IpAddr, num::NonZeroU32, path::Path};
+use std::{num::NonZeroU32, path::Path};
 
 use paddock_common::{Reason, Result};
 use paddock_url::{Credentials, Url, authority};
 
 use crate::{Checkout, command::Git};
 
-/// Reads the secret from the environment, so that it is on no command line.
-const HELPER: &str = r#"!f() { test "$1" != get || printf 'username=%s\npassword=%s\n' "$PADDOCK_GIT_USER" "$PADDOCK_GIT_PASSWORD"; }; f"#;
+/// Reads the secret from the environment, so that it is on no command line. git-lfs may put variables
+/// with `GIT_` in their names into its logs, so these have none.
+const HELPER: &str = r#"!f() { test "$1" != get || printf 'username=%s\npassword=%s\n' "$PADDOCK_REMOTE_USER" "$PADDOCK_REMOTE_PASSWORD"; }; f"#;
 
 /// What to fetch.
 #[derive(Clone, Debug, Default)]
@@ -29,8 +30,9 @@ pub struct CloneOptions {
 /// How a command reaches its remote.
 #[derive(Clone, Copy)]
 pub struct Transfer<'a> {
-    credentials: Option<(&'a Url, &'a Credentials)>,
-    only_to: Option<(&'a Url, &'a [IpAddr])>,
+    /// The URL, the user and the password.
+    credentials: Option<(&'a Url, &'a str, Option<&'a str>)>,
+    unattended: Option<&'a Url>,
     progress: &'a dyn Fn(&str),
 }
 
@@ -39,16 +41,17 @@ impl<'a> Transfer<'a> {
     pub fn new(progress: &'a dyn Fn(&str)) -> Self {
         Self {
             credentials: None,
-            only_to: None,
+            unattended: None,
             progress,
         }
     }
 
-    /// Reaches the host of the web URL `url` at `addresses`, and follows it nowhere else.
+    /// For a server, which has nobody to ask and no SSH key. git speaks only HTTPS, and HTTP too if `url`
+    /// does. A checkout leaves LFS files as pointers, for [`Self::complete`] to fetch.
     #[must_use]
-    pub fn only_to(self, url: &'a Url, addresses: &'a [IpAddr]) -> Self {
+    pub fn unattended(self, url: &'a Url) -> Self {
         Self {
-            only_to: Some((url, addresses)),
+            unattended: Some(url),
             ..self
         }
     }
@@ -57,8 +60,14 @@ impl<'a> Transfer<'a> {
     /// elsewhere does not get them. The user's own helpers do not see them, and so cannot store them.
     #[must_use]
     pub fn with_credentials(self, url: &'a Url, credentials: &'a Credentials) -> Self {
+        self.with_login(url, &credentials.user, credentials.password.as_deref())
+    }
+
+    /// Like [`Self::with_credentials`], for those that were not in a URL.
+    #[must_use]
+    pub fn with_login(self, url: &'a Url, user: &'a str, password: Option<&'a str>) -> Self {
         Self {
-            credentials: Some((url, credentials)),
+            credentials: Some((url, user, password)),
             ..self
         }
     }
@@ -155,31 +164,30 @@ impl<'a> Transfer<'a> {
 
     fn restrict(self, git: Git) -> Git {
         let git = git.config("protocol.ext.allow", "never");
-        let Some((url, addresses)) = self.only_to else {
+        let Some(url) = self.unattended else {
             return git;
         };
-        let git = git
-            .env("GIT_ALLOW_PROTOCOL", &url.scheme)
-            .config("http.followRedirects", "false");
-        if url.host.parse::<IpAddr>().is_ok() {
-            return git;
-        }
-        let port = url
-            .port
-            .unwrap_or(if url.scheme == "http" { 80 } else { 443 });
-        let addresses: Vec<String> = addresses
-            .iter()
-            .map(|address| authority(&address.to_string(), None))
-            .collect();
-        git.config(
-            "http.curloptResolve",
-            &format!("{}:{port}:{}", url.host, addresses.join(",")),
-        )
+        let protocols = if url.scheme == "http" {
+            "http:https"
+        } else {
+            "https"
+        };
+        // A submodule on the same host is often given by its SSH address.
+        let instead = format!(
+            "url.{}://{}/.insteadOf",
+            url.scheme,
+            authority(&url.host, url.port)
+        );
+        git.env("GIT_ALLOW_PROTOCOL", protocols)
+            .env("GIT_TERMINAL_PROMPT", "0")
+            .env("GIT_LFS_SKIP_SMUDGE", "1")
+            .config(&instead, &format!("git@{}:", url.host))
+            .config(&instead, &format!("ssh://git@{}/", url.host))
     }
 
     pub(crate) fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
         let start = || self.restrict(start());
-        let Some((url, Credentials { user, password, .. })) = self.credentials else {
+        let Some((url, user, password)) = self.credentials else {
             return command(start()).stream(self.progress);
         };
         let key = format!(
@@ -190,11 +198,11 @@ impl<'a> Transfer<'a> {
         // An empty helper clears the list.
         let git = start().config(&key, "").config(&key, HELPER);
         let git = git
-            .env("PADDOCK_GIT_USER", user)
-            .env("PADDOCK_GIT_PASSWORD", password.as_deref().unwrap_or(""));
+            .env("PADDOCK_REMOTE_USER", user)
+            .env("PADDOCK_REMOTE_PASSWORD", password.unwrap_or(""));
         // A server may echo what it was sent. Very short texts would match everywhere.
         let secrets = || {
-            [Some(user), password.as_ref()]
+            [Some(user), password]
                 .into_iter()
                 .flatten()
                 .filter(|secret| secret.len() > 3)

@@ -2,19 +2,77 @@
 
 use std::collections::BTreeMap;
 
+use paddock_common::Error;
+use paddock_git::Refs;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+const MOST_WARNINGS: usize = 20;
 
 /// A session's repository, as the forge plugins know it.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Cloned {
     /// What was cloned, without any credentials.
-    pub(crate) repo_url: String,
+    pub repo_url: String,
     pub(crate) server: String,
     pub(crate) namespace: Vec<String>,
     pub(crate) repo: String,
+    /// The submodules and LFS files that the clone could not get, and why.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+}
+
+/// What a session's repository has of its remotes.
+#[derive(Serialize, Deserialize)]
+pub struct Known {
+    /// Their branches, and the tags.
+    pub refs: Refs,
+    /// The branch that it is on itself.
+    pub branch: Option<String>,
+}
+
+/// A fetch that has been done.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Fetched {
+    /// Without any credentials.
+    pub(crate) repo_url: String,
+    /// Its branches are now `REMOTE/BRANCH` in the session. The session's own repository is `origin`.
+    pub remote: String,
+    /// What was left out, and why.
+    pub warnings: Vec<String>,
+}
+
+/// A push that has been done.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Pushed {
+    /// Without any credentials.
+    pub(crate) repo_url: String,
+    /// What the session calls that repository. Its own is `origin`.
+    pub(crate) remote: String,
+    /// The branch there.
+    pub(crate) branch: String,
+    /// What that is now at.
+    pub(crate) commit: String,
+}
+
+/// Something that a forced deletion has saved.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct SavedItem {
+    /// What to download it by.
+    pub name: String,
+    /// `files` come as a tar archive, and `commits` as a git bundle.
+    pub(crate) kind: SavedKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum SavedKind {
+    Files,
+    Commits,
 }
 
 /// What the provision plugins made of a new worktree.
@@ -32,6 +90,8 @@ pub struct Provisioned {
     pub deny_network: bool,
     /// The commands that have to succeed before it is used.
     pub setup: Vec<Vec<String>>,
+    /// The submodules that could not be checked out, and why.
+    pub warnings: Vec<String>,
 }
 
 /// How much of a worktree its plan lets be changed.
@@ -85,4 +145,10 @@ pub struct Attachment {
     pub(crate) size: u64,
     /// Where commands and tools find it.
     pub(crate) path: String,
+}
+
+/// The messages of the first few `problems`.
+pub(crate) fn warnings(problems: Vec<Error>) -> Vec<String> {
+    let first = problems.iter().take(MOST_WARNINGS);
+    first.map(|problem| problem.message().to_owned()).collect()
 }

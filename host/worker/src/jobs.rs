@@ -7,15 +7,20 @@ use std::{
 };
 
 use paddock_common::{Digest, Result};
-use paddock_net::{HostPattern, Network};
+use paddock_git::Refs;
+use paddock_net::Network;
 use paddock_sandbox::Spec;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{
     Id,
-    answers::{Attachment, Changes, Cloned, Provisioned, Saved, ToolResult},
-    attachments, home,
+    answers::{
+        Attachment, Changes, Cloned, Fetched, Known, Provisioned, Pushed, Saved, SavedItem,
+        ToolResult,
+    },
+    archive, attachments, home, layout, remote,
     session::Session,
 };
 
@@ -47,6 +52,35 @@ pub enum Purpose {
     Provider,
     /// The plan has it run in the new worktree.
     Setup,
+}
+
+/// The other end of a transfer.
+#[derive(Serialize, Deserialize)]
+pub struct Remote {
+    /// As the tenant gave it, and so perhaps with credentials. Without it, the session's own is meant.
+    pub url: Option<String>,
+    /// These take the place of any in the URL.
+    pub credentials: Option<GitCredentials>,
+}
+
+/// Credentials for one transfer. No record or log keeps them.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GitCredentials {
+    /// Forges that take a token as the password accept most names.
+    pub username: String,
+    /// A password or a token.
+    pub password: String,
+}
+
+/// Who the commits of a workspace are by.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Identity {
+    /// git's `user.name`.
+    pub name: String,
+    /// git's `user.email`.
+    pub email: String,
 }
 
 /// What a job is done with.
@@ -125,23 +159,36 @@ jobs! {
     /// In a home: takes a session's files away. It can be repeated.
     RemoveSession { session: Id, disposal: Disposal } -> ()
         = home::remove_session(context.here, &session, disposal);
+    /// In a home: lists the deleted sessions that were saved.
+    ListSavedSessions {} -> Vec<SavedItem>
+        = archive::list(&context.here.join(layout::SAVED), "");
+    /// In one of those: outputs it as a tar archive.
+    Archive {} -> ()
+        = archive::write(context.here, context.output);
 
-    /// Clones the session's repository. This is the only job that needs the network.
-    CloneRepository { url: String, branch: Option<String>, allowed_hosts: Vec<HostPattern> } -> Cloned
-        = context.session()?.clone_repository(&url, branch, &allowed_hosts);
+    /// With the network: clones the session's repository.
+    CloneRepository { from: Remote, branch: Option<String> } -> Cloned
+        = remote::clone(context.here, from, branch);
+    /// With the network: fetches into the staging directory.
+    Fetch { from: Remote, origin: String, known: Known } -> Fetched
+        = remote::fetch(context.here, from, &origin, known.refs, known.branch);
+    /// With the network: makes `branch` of the remote be at `commit`.
+    Push { to: Remote, origin: String, known: Refs, commit: String, branch: String, force: bool } -> Pushed
+        = remote::push(context.here, to, &origin, known, commit, branch, force);
+
     /// Says in words what would be lost with the session.
     FindSessionWork {} -> Option<String>
         = context.session()?.unsaved_work();
 
     /// Makes a worktree, to the plan of the provision plugins.
-    AddWorktree { worktree: Id, revision: Option<String>, metadata: BTreeMap<String, String> } -> Provisioned
-        = context.session()?.add_worktree(&worktree, revision, metadata);
+    AddWorktree { worktree: Id, revision: Option<String>, branch: Option<String>, metadata: BTreeMap<String, String> } -> Provisioned
+        = context.session()?.add_worktree(&worktree, revision, branch, metadata);
     /// Records that the plan's set-up commands have all succeeded.
     FinishSetup { worktree: Id } -> ()
         = context.session()?.finish_setup(&worktree);
     /// Audits a process that is about to start in a worktree, and works out its rights.
-    PrepareCommand { worktree: Id, purpose: Purpose, network: Network, request_hash: Digest } -> Spec
-        = context.session()?.prepare_command(&worktree, purpose, &network, &request_hash);
+    PrepareCommand { worktree: Id, purpose: Purpose, network: Network, identity: Option<Identity>, request_hash: Digest } -> Spec
+        = context.session()?.prepare_command(&worktree, purpose, &network, identity, &request_hash);
     /// Removes a worktree, and saves any work in it. It can be repeated.
     RemoveWorktree { worktree: Id } -> Saved
         = context.session()?.remove_worktree(&worktree);
@@ -157,6 +204,32 @@ jobs! {
     /// Calls a tool on a worktree's scope.
     CallTool { worktree: Id, name: String, arguments: Value } -> ToolResult
         = context.session()?.call_tool(&worktree, &name, arguments);
+
+    /// Says what the repository has of its remotes.
+    ListKnown {} -> Known
+        = context.session()?.known();
+    /// Leaves an empty directory for a fetch.
+    ClearStaging {} -> ()
+        = context.session()?.clear_staging();
+    /// Takes in what a fetch has left there, and answers with warnings.
+    TakeFetched { remote: String } -> Vec<String>
+        = context.session()?.take_fetched(&remote);
+    /// Finds the commit of a worktree's branch.
+    FindTip { worktree: Id, branch: String } -> String
+        = context.session()?.tip(&worktree, &branch);
+    /// Notes that a remote has a commit.
+    RecordPush { pushed: Pushed } -> ()
+        = context.session()?.record_push(&pushed);
+
+    /// Outputs a bundle of a worktree's branch, less the history of `known`.
+    Bundle { worktree: Id, branch: String, known: Option<String> } -> ()
+        = context.session()?.bundle(&worktree, &branch, known.as_deref(), context.output);
+    /// Lists what was saved of the session's deleted worktrees.
+    ListSaved {} -> Vec<SavedItem>
+        = context.session()?.list_saved();
+    /// Outputs one of those.
+    ReadSaved { name: String } -> ()
+        = context.session()?.read_saved(&name, context.output);
 
     /// Lists the session's attachments.
     ListAttachments {} -> Vec<Attachment>

@@ -28,6 +28,16 @@ pub fn home(workspace: &Id) -> PathBuf {
     Path::new("/home").join(workspace)
 }
 
+/// The git directory of the repository in `session`.
+pub fn git_dir(session: &Path) -> PathBuf {
+    session.join(REPOSITORY).join(".git")
+}
+
+/// Where a fetch puts what it has got for `session`, until that is taken in.
+pub fn staging(session: &Path) -> PathBuf {
+    session.join(OWN).join("fetched")
+}
+
 /// A session's directory.
 pub fn session(workspace: &Id, session: &Id) -> PathBuf {
     home(workspace).join(SESSIONS).join(session)

@@ -16,16 +16,17 @@
 //! ```
 
 pub mod answers;
+mod archive;
 mod attachments;
 mod home;
-mod hosts;
 mod id;
 pub mod jobs;
 mod launcher;
 pub mod layout;
+mod remote;
 mod session;
 mod work;
 
 pub use id::{Id, not_found};
-pub use launcher::{Launch, launch};
+pub use launcher::{Egress, Input, Launch, Program, launch};
 pub use work::{Order, Reply, work};

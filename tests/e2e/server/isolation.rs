@@ -39,7 +39,7 @@ fn no_route_shows_another_tenants_things(site: Site) {
     let unknown = intruder
         .get("/api/sessions/s000000000000000000000000")
         .fails(404, "not_found");
-    assert_eq!(server.operations().len(), 33);
+    assert_eq!(server.operations().len(), 41);
     for (method, template) in server.operations() {
         let path = fill(template, &owner.id, &session, &worktree);
         let body = if method.starts_with('P') { "{}" } else { "" };

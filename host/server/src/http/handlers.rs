@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use paddock_common::{Cancel, Reason, Result};
 use paddock_worker::{
     answers::{Attachment, Saved, ToolResult},
-    jobs::Disposal,
+    jobs::{Disposal, GitCredentials, Identity, Remote},
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -53,6 +53,14 @@ pub(super) struct After {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub(super) struct NewWorkspace {
+    #[serde(default)]
+    providers: Settings,
+    git_identity: Option<Identity>,
+}
+
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Providers {
     #[serde(default)]
@@ -64,6 +72,7 @@ pub(super) struct Providers {
 pub(super) struct NewSession {
     /// Anything that `paddock resolve` takes. Credentials in it are used for the clone, and not kept.
     repo_url: String,
+    credentials: Option<GitCredentials>,
     /// A branch or a tag, instead of the default branch.
     branch: Option<String>,
     /// Only here to be refused with a better message.
@@ -76,6 +85,8 @@ pub(super) struct NewSession {
 pub(super) struct NewWorktree {
     /// Where its branch starts. The default is the repository's `HEAD`.
     revision: Option<String>,
+    /// The name of its branch. The default is one below `paddock/`.
+    branch: Option<String>,
     /// Pairs for the provision plugins.
     #[serde(default)]
     metadata: BTreeMap<String, String>,
@@ -106,9 +117,9 @@ pub(super) struct NewMessage {
 
 pub(super) fn create_workspace(
     Admin(app): Admin,
-    Json(body): Json<Providers>,
+    Json(body): Json<NewWorkspace>,
 ) -> Result<Json<Login>> {
-    Workspace::create(app, &body.providers).map(Json)
+    Workspace::create(app, &body.providers, body.git_identity).map(Json)
 }
 
 pub(super) fn log_in(
@@ -137,6 +148,13 @@ pub(super) fn set_providers(
     workspace.set_providers(&body.providers).map(Json)
 }
 
+pub(super) fn set_identity(
+    workspace: Workspace,
+    Json(identity): Json<Identity>,
+) -> Result<Json<workspace::Shown>> {
+    workspace.set_identity(identity).map(Json)
+}
+
 pub(super) fn delete_workspace(managed: Managed, Query(query): Query<Purge>) -> Result<()> {
     managed.workspace.delete(if query.purge {
         Disposal::Discard
@@ -153,9 +171,11 @@ pub(super) fn create_session(
         return Err(Reason::REQUEST_INVALID
             .error("a session has its workspace's providers, and none of its own"));
     }
-    workspace
-        .create_session(body.repo_url, body.branch)
-        .map(Json)
+    let remote = Remote {
+        url: Some(body.repo_url),
+        credentials: body.credentials,
+    };
+    workspace.create_session(remote, body.branch).map(Json)
 }
 
 pub(super) fn list_sessions(workspace: Workspace, (): ()) -> Result<Json<List<session::Shown>>> {
@@ -194,7 +214,7 @@ pub(super) fn create_worktree(
     Json(body): Json<NewWorktree>,
 ) -> Result<Json<worktree::Shown>> {
     session
-        .create_worktree(body.revision, body.metadata)
+        .create_worktree(body.revision, body.branch, body.metadata)
         .map(Json)
 }
 
@@ -262,7 +282,7 @@ pub(super) fn page<T: Entry>(
     worktree.page(query.after.unwrap_or(0)).map(list)
 }
 
-fn list<T>(items: Vec<T>) -> Json<List<T>> {
+pub(super) fn list<T>(items: Vec<T>) -> Json<List<T>> {
     Json(List { items })
 }
 

@@ -12,6 +12,8 @@ mod request_log;
 mod route;
 mod routes;
 mod socket;
+mod stream;
+mod transfers;
 mod values;
 
 use std::{

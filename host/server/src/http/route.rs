@@ -61,9 +61,7 @@ impl Route {
                 let input = I::read(&parts.uri, body, &app.options).await?;
                 let content = blocking(move || {
                     let _work = work;
-                    Ok(handler(caller, input)?
-                        .write()
-                        .map(|(kind, bytes)| (kind, counted(bytes, slot))))
+                    Ok(handler(caller, input)?.write(slot))
                 })
                 .await?;
                 let content = content.map(|(kind, body)| ([(header::CONTENT_TYPE, kind)], body));

@@ -1,6 +1,6 @@
 //! Every route.
 
-use super::{handlers, mcp, probes, route::Route, socket};
+use super::{handlers, mcp, probes, route::Route, socket, transfers};
 use crate::model::journal::{Action, Log, Message};
 
 pub(super) fn all() -> Vec<Route> {
@@ -63,6 +63,12 @@ pub(super) fn all() -> Vec<Route> {
             200,
             "Replace its providers and their credentials",
             handlers::set_providers,
+        ),
+        Route::new(
+            &workspace("PUT", "/git-identity"),
+            200,
+            "Set who its commits are by",
+            handlers::set_identity,
         ),
         Route::new(
             &workspace("DELETE", ""),
@@ -196,6 +202,48 @@ pub(super) fn all() -> Vec<Route> {
             200,
             "Get a page of output",
             handlers::page::<Log>,
+        ),
+        Route::new(
+            &session("POST", "/fetch"),
+            200,
+            "Fetch a repository's branches and tags",
+            transfers::fetch,
+        ),
+        Route::new(
+            &worktree("POST", "/push"),
+            200,
+            "Push the worktree's branch",
+            transfers::push,
+        ),
+        Route::new(
+            &worktree("GET", "/bundle"),
+            200,
+            "Download its commits as a git bundle",
+            transfers::bundle,
+        ),
+        Route::new(
+            &session("GET", "/saved"),
+            200,
+            "List what was saved of its deleted worktrees",
+            transfers::list_saved_worktrees,
+        ),
+        Route::new(
+            &session("GET", "/saved/{name}"),
+            200,
+            "Download saved files or commits",
+            transfers::read_saved_worktree,
+        ),
+        Route::new(
+            "GET /api/saved",
+            200,
+            "List the deleted sessions that were saved",
+            transfers::list_saved_sessions,
+        ),
+        Route::new(
+            "GET /api/saved/{name}",
+            200,
+            "Download a saved session as a tar archive",
+            transfers::read_saved_session,
         ),
         socket::route("GET /ws"),
     ]

@@ -11,7 +11,8 @@ use schemars::{JsonSchema, generate::SchemaSettings};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use crate::Options;
+use super::{route::counted, stream};
+use crate::{Options, load::Slot, worker::Download};
 
 const BODY_TIME: Duration = Duration::from_secs(120);
 const BYTES: &str = "application/octet-stream";
@@ -31,8 +32,8 @@ pub(super) trait Input: Sized + Send + 'static {
 pub(super) trait Output: Send + 'static {
     const IS_LARGE: bool = false;
 
-    /// The content's type, and the content.
-    fn write(self) -> Option<(&'static str, Vec<u8>)>;
+    /// The content's type, and the content, which keeps `slot` until the client has taken it.
+    fn write(self, slot: Option<Slot>) -> Option<(&'static str, Body)>;
     fn describe(response: &mut Value);
 }
 
@@ -100,7 +101,7 @@ impl Input for Raw {
 }
 
 impl Output for () {
-    fn write(self) -> Option<(&'static str, Vec<u8>)> {
+    fn write(self, _: Option<Slot>) -> Option<(&'static str, Body)> {
         None
     }
 
@@ -108,8 +109,11 @@ impl Output for () {
 }
 
 impl<T: Serialize + JsonSchema + Send + 'static> Output for Json<T> {
-    fn write(self) -> Option<(&'static str, Vec<u8>)> {
-        Some(("application/json", json!(self.0).to_string().into()))
+    fn write(self, slot: Option<Slot>) -> Option<(&'static str, Body)> {
+        Some((
+            "application/json",
+            counted(json!(self.0).to_string().into(), slot),
+        ))
     }
 
     fn describe(response: &mut Value) {
@@ -121,8 +125,8 @@ impl<T: Serialize + JsonSchema + Send + 'static> Output for Json<T> {
 impl Output for Raw {
     const IS_LARGE: bool = true;
 
-    fn write(self) -> Option<(&'static str, Vec<u8>)> {
-        Some((BYTES, self.0))
+    fn write(self, slot: Option<Slot>) -> Option<(&'static str, Body)> {
+        Some((BYTES, counted(self.0, slot)))
     }
 
     fn describe(response: &mut Value) {
@@ -130,9 +134,24 @@ impl Output for Raw {
     }
 }
 
+impl Output for Download {
+    const IS_LARGE: bool = true;
+
+    fn write(self, slot: Option<Slot>) -> Option<(&'static str, Body)> {
+        Some((BYTES, stream::body(self, slot)))
+    }
+
+    fn describe(response: &mut Value) {
+        <Raw as Output>::describe(response);
+    }
+}
+
 impl Output for Prometheus {
-    fn write(self) -> Option<(&'static str, Vec<u8>)> {
-        Some(("text/plain; version=0.0.4; charset=utf-8", self.0.into()))
+    fn write(self, slot: Option<Slot>) -> Option<(&'static str, Body)> {
+        Some((
+            "text/plain; version=0.0.4; charset=utf-8",
+            counted(self.0.into(), slot),
+        ))
     }
 
     fn describe(response: &mut Value) {

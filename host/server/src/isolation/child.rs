@@ -84,6 +84,11 @@ impl Child {
         self.send(format!("{}\n", serde_json::json!(value)).into());
     }
 
+    /// Has the launcher end the process. What that has printed can still be read.
+    pub(crate) fn close_input(&mut self) {
+        self.input = mpsc::channel().0;
+    }
+
     pub(crate) fn is_running(&mut self) -> bool {
         matches!(self.launcher.0.try_wait(), Ok(None))
     }

@@ -13,8 +13,7 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_sandbox::Spec;
-use paddock_worker::{Id, Launch, jobs::Disposal, layout};
+use paddock_worker::{Id, Launch, Program, jobs::Disposal, layout};
 
 pub(crate) use child::{Child, Output};
 
@@ -105,18 +104,10 @@ impl Isolator {
         }
     }
 
-    /// Starts a process for the workspace `id`. Unless `input` is all that it reads, the child takes more.
-    pub(crate) fn start(
-        &self,
-        id: &Id,
-        spec: Spec,
-        argv: Vec<String>,
-        input: Option<String>,
-    ) -> Result<Child> {
+    /// Starts a process for the workspace `id`.
+    pub(crate) fn start(&self, id: &Id, program: Program) -> Result<Child> {
         let launch = Launch {
-            spec,
-            argv,
-            input,
+            program,
             real_home: self.real_home(id),
             home: layout::home(id),
         };

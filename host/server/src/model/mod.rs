@@ -5,11 +5,13 @@
 //! failure, a deletion and the sweep after a crash all end in the same [`Entity::settle`].
 
 mod attachments;
+mod downloads;
 mod failure;
 pub(crate) mod journal;
 mod run;
 pub(crate) mod session;
 mod sweep;
+mod transfers;
 pub(crate) mod workspace;
 pub(crate) mod worktree;
 
@@ -22,10 +24,12 @@ use paddock_common::{Reason, Result};
 use paddock_worker::{Id, jobs::Disposal, not_found};
 use serde::{Serialize, de::DeserializeOwned};
 
+pub(crate) use downloads::History;
 pub(crate) use failure::{Failure, for_tenants};
 pub(crate) use run::{Conversation, Run};
 pub(crate) use session::Session;
 pub(crate) use sweep::{collect_idle_sessions, recover};
+pub(crate) use transfers::Branches;
 pub(crate) use workspace::Workspace;
 pub(crate) use worktree::Worktree;
 

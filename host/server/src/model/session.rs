@@ -4,7 +4,8 @@ use paddock_common::{Reason, Result};
 use paddock_worker::{
     Id,
     answers::{Cloned, Saved},
-    jobs, layout,
+    jobs::{self, Remote},
+    layout,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -29,7 +30,7 @@ pub(crate) struct Session {
 pub(super) struct Record {
     session_id: Id,
     #[serde(flatten)]
-    repository: Cloned,
+    pub(super) repository: Cloned,
     created_at: String,
 }
 
@@ -46,8 +47,8 @@ pub(crate) struct Shown {
 }
 
 impl Workspace {
-    /// Clones `url` into a new session.
-    pub(crate) fn create_session(&self, url: String, branch: Option<String>) -> Result<Shown> {
+    /// Clones `from` into a new session.
+    pub(crate) fn create_session(&self, from: Remote, branch: Option<String>) -> Result<Shown> {
         require_argument("branch", branch.as_deref().unwrap_or_default())?;
         let options = &self.app.options;
         let session = self.session(Id::random('s')?);
@@ -57,15 +58,9 @@ impl Workspace {
             self.worker(&guard).ask(jobs::AddSession {
                 session: session.id.clone(),
             })?;
-            let allowed_hosts = options.allowed_hosts.clone();
-            let job = jobs::CloneRepository {
-                url,
-                branch,
-                allowed_hosts,
-            };
             Ok(Record {
                 session_id: session.id.clone(),
-                repository: session.worker(&guard).ask(job)?,
+                repository: session.clone_repository(&guard, from, branch)?,
                 created_at: now(),
             })
         };
@@ -135,7 +130,7 @@ impl Session {
                 Ok(Saved { saved_directory: Some(place.display().to_string()), ..Saved::default() })
             }
             Some(work) => Err(Reason::AGENT_HAS_WORK.error(format!(
-                "the session holds work that exists nowhere else: {work}; add ?force=true to have it saved for the operator"
+                "the session holds work that exists nowhere else: {work}; add ?force=true to have it saved under /api/saved"
             ))),
         }
     }

@@ -6,7 +6,11 @@ use std::{
 };
 
 use paddock_common::{Cancel, IoContext, Reason, Result, store};
-use paddock_worker::{Id, jobs, layout, not_found};
+use paddock_worker::{
+    Id,
+    jobs::{self, Identity},
+    layout, not_found,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -43,6 +47,8 @@ pub(crate) struct Shown {
     workspace_id: Id,
     /// The enabled ones. Their credentials are never shown.
     pub(super) providers: Vec<Provider>,
+    /// Without one, its commits are by `Paddock <paddock@localhost>`.
+    pub(super) git_identity: Option<Identity>,
     created_at: String,
 }
 
@@ -73,7 +79,12 @@ pub(crate) const TABLE: &str = "workspaces";
 
 impl Workspace {
     /// Makes a workspace, and returns what its owner logs in with.
-    pub(crate) fn create(app: Arc<App>, settings: &Settings) -> Result<Login> {
+    pub(crate) fn create(
+        app: Arc<App>,
+        settings: &Settings,
+        identity: Option<Identity>,
+    ) -> Result<Login> {
+        let git_identity = identity.map(check_identity).transpose()?;
         let (providers, files) = settings.check()?;
         let (secret_text, secret) = Secret::generate()?;
         let workspace = Self {
@@ -87,6 +98,7 @@ impl Workspace {
             let shown = Shown {
                 workspace_id: workspace.id.clone(),
                 providers,
+                git_identity,
                 created_at: now(),
             };
             Ok(Record { shown, secret })
@@ -163,6 +175,13 @@ impl Workspace {
         })
     }
 
+    /// It holds from the next command on, in every session.
+    pub(crate) fn set_identity(&self, identity: Identity) -> Result<Shown> {
+        let identity = check_identity(identity)?;
+        let record = self.change(|record| record.shown.git_identity = Some(identity))?;
+        Ok(record.shown)
+    }
+
     /// Changes its record, as one step among all servers.
     pub(super) fn change(&self, edit: impl FnOnce(&mut Record)) -> Result<Record> {
         let _entered = self.enter()?;
@@ -229,6 +248,24 @@ impl Workspace {
             .and_then(|()| std::fs::rename(&partial, &path))
             .cannot("write", &path)
     }
+}
+
+/// git would drop these characters without a word, or refuse every commit.
+fn check_identity(identity: Identity) -> Result<Identity> {
+    let check = |field: &str, text: &str| {
+        let text = text.trim();
+        let is_unfit = |c: char| c.is_control() || c == '<' || c == '>';
+        if text.len() > 256 || text.contains(is_unfit) || !text.contains(char::is_alphanumeric) {
+            return Err(Reason::REQUEST_INVALID.error(format!(
+                "a git identity's {field} is one line of up to 256 bytes, with a letter or a digit, and without < or >"
+            )));
+        }
+        Ok(text.to_owned())
+    };
+    Ok(Identity {
+        name: check("name", &identity.name)?,
+        email: check("email", &identity.email)?,
+    })
 }
 
 fn summarise(app: &Arc<App>, shown: Shown) -> Result<Summary> {

@@ -44,13 +44,16 @@ pub(super) struct Record {
 pub(crate) struct Shown {
     worktree_id: Id,
     session_id: Id,
-    branch: String,
-    base_commit: String,
+    pub(super) branch: String,
+    pub(super) base_commit: String,
     /// As its commands and tools see it.
     path: PathBuf,
     writable: Writable,
     metadata: BTreeMap<String, String>,
     created_at: String,
+    /// The submodules that could not be checked out, and why.
+    #[serde(default)]
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -68,9 +71,11 @@ impl Session {
     pub(crate) fn create_worktree(
         &self,
         revision: Option<String>,
+        branch: Option<String>,
         metadata: BTreeMap<String, String>,
     ) -> Result<Shown> {
         require_argument("revision", revision.as_deref().unwrap_or_default())?;
+        require_argument("branch", branch.as_deref().unwrap_or_default())?;
         let worktree = self.worktree(Id::random('t')?);
         let guard = worktree.begin_within(
             self,
@@ -81,6 +86,7 @@ impl Session {
             let job = jobs::AddWorktree {
                 worktree: worktree.id.clone(),
                 revision,
+                branch,
                 metadata: metadata.clone(),
             };
             let made = self.worker(&guard).ask(job)?;
@@ -93,6 +99,7 @@ impl Session {
                 writable: made.writable,
                 metadata,
                 created_at: now(),
+                warnings: made.warnings,
             };
             let record = Record {
                 shown,

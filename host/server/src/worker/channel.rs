@@ -4,13 +4,14 @@ use std::{mem, time::Duration};
 
 use paddock_common::{Error, Reason, Result};
 use paddock_sandbox::Stream;
-use paddock_worker::{Id, Order, Reply, jobs::Request};
+use paddock_worker::{Egress, Id, Order, Reply, jobs::Request};
 use serde_json::Value;
 
 use super::LARGEST_ANSWER;
 use crate::isolation::{Child, Output};
 
-const LONGEST_COMPLAINT: usize = 4096;
+const LONGEST_COMPLAINT: usize = 16 << 10;
+const TIME_TO_END: Duration = Duration::from_secs(10);
 
 pub(super) struct Channel {
     child: Child,
@@ -77,6 +78,18 @@ impl Channel {
                 }
             }
         }
+    }
+
+    /// Ends it, and returns what its proxy has refused.
+    pub(super) fn end(mut self) -> Vec<String> {
+        self.child.close_input();
+        self.child.restart_clock();
+        while self.next(TIME_TO_END, || false).is_ok() {}
+        let complaint = String::from_utf8_lossy(&self.complaint);
+        let refusals = complaint
+            .lines()
+            .filter_map(|line| line.strip_prefix(Egress::REFUSED));
+        refusals.map(str::to_owned).collect()
     }
 
     /// Whether it can take another job. One whose job was cut short cannot.

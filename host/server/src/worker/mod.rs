@@ -1,24 +1,21 @@
 //! The server's side of a job.
 
 mod channel;
+mod download;
 mod kept;
 
-use std::path::{Path, PathBuf};
+use std::{path::PathBuf, time::Duration};
 
 use paddock_common::{Cancel, Dirs, Reason, Result};
-use paddock_net::Network;
 use paddock_sandbox::{Access, Rule, Spec};
-use paddock_worker::{
-    Id,
-    jobs::{Job, Request},
-    layout,
-};
+use paddock_worker::{Egress, Id, Input, Program, jobs::Job, layout};
 
 use crate::{
     app::App,
     locks::{Lock, LockGuard},
 };
 use channel::{Channel, Piece};
+pub(crate) use download::Download;
 pub(crate) use kept::KeptWorkers;
 
 const PROGRAM: &str = "/run/paddock-worker";
@@ -45,24 +42,44 @@ impl Worker<'_> {
 
     /// Like [`Self::ask`], with raw bytes both ways.
     pub(crate) fn exchange<J: Job>(&self, job: J, bytes: Vec<u8>) -> Result<(J::Answer, Vec<u8>)> {
-        let job: Request = job.into();
-        let mut spec = self.spec(&self.directory);
-        // Nothing of the tenant's is in the session yet.
-        let session = if matches!(job, Request::CloneRepository(_)) {
-            spec.network = Network::Shared;
-            None
-        } else {
-            self.session.as_ref()
-        };
-        let mut lease = self.app.workers.lease(session, || self.start(spec))?;
-        let channel = lease.channel();
-        channel.send(job, bytes);
+        let mut lease = self
+            .app
+            .workers
+            .lease(self.session.as_ref(), || self.start())?;
+        self.converse(lease.channel(), job, bytes)
+    }
 
-        let allowed = self.guard.time_limit.unwrap_or(self.app.options.run_time);
+    /// Does `job` in a worker of its own, which may reach `egress`, and which sees only `parts` of the
+    /// directory. Returns what its proxy refused too.
+    pub(crate) fn reach_out<J: Job>(
+        &self,
+        job: J,
+        parts: &[(PathBuf, Access)],
+        egress: Egress,
+    ) -> Result<(J::Answer, Vec<String>)> {
+        let mut channel = self.start_with(parts, egress)?;
+        let outcome = self.converse(&mut channel, job, Vec::new());
+        let refusals = channel.end();
+        match (outcome, refusals.first()) {
+            // git knows only that the proxy said no.
+            (Err(error), Some(refusal)) if *error.reason() == Reason::GIT_FAILED => {
+                Err(Reason::HOST_REFUSED.error(refusal))
+            }
+            (outcome, _) => outcome.map(|(answer, _)| (answer, refusals)),
+        }
+    }
+
+    fn converse<J: Job>(
+        &self,
+        channel: &mut Channel,
+        job: J,
+        bytes: Vec<u8>,
+    ) -> Result<(J::Answer, Vec<u8>)> {
+        channel.send(job.into(), bytes);
         let has_to_stop = || self.cancel.is_cancelled() || self.guard.is_asked_to_stop();
         let mut output = Vec::new();
         loop {
-            match channel.next(allowed, has_to_stop)? {
+            match channel.next(self.time_limit(), has_to_stop)? {
                 Piece::Bytes(bytes) if output.len() + bytes.len() > LARGEST_ANSWER => {
                     return Err(Reason::ANSWER_TOO_LARGE.error(format!(
                         "it is over {} MiB; take it in parts, with a command or a tool",
@@ -78,18 +95,33 @@ impl Worker<'_> {
         }
     }
 
-    fn start(&self, spec: Spec) -> Result<Channel> {
-        let argv = [PROGRAM, "tenant", "work"].map(str::to_owned).into();
-        let child = self.app.isolator.start(self.workspace, spec, argv, None)?;
-        Ok(Channel::new(child, self.workspace.clone()))
+    fn time_limit(&self) -> Duration {
+        self.guard.time_limit.unwrap_or(self.app.options.run_time)
     }
 
-    fn spec(&self, directory: &Path) -> Spec {
-        let mut spec = Spec::new(directory);
-        spec.grant(directory, Access::Write);
+    /// Starts one with the whole directory, and no network.
+    fn start(&self) -> Result<Channel> {
+        self.start_with(
+            &[(self.directory.clone(), Access::Write)],
+            Egress::default(),
+        )
+    }
+
+    fn start_with(&self, parts: &[(PathBuf, Access)], egress: Egress) -> Result<Channel> {
+        let mut spec = Spec::new(&self.directory);
+        for (path, access) in parts {
+            spec.grant(path, *access);
+        }
         spec.grant_at(PROGRAM, &self.app.options.program, Access::Read);
         spec.grant_at(layout::PLUGINS, &self.app.data.plugins, Access::Read);
         spec.set_rule(Dirs::under(layout::PLUGINS).temporary(), Rule::Scratch);
-        spec
+        let program = Program {
+            spec,
+            argv: [PROGRAM, "tenant", "work"].map(str::to_owned).into(),
+            input: Input::Passed,
+            egress,
+        };
+        let child = self.app.isolator.start(self.workspace, program)?;
+        Ok(Channel::new(child, self.workspace.clone()))
     }
 }

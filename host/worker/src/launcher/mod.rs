@@ -1,5 +1,7 @@
 //! The launcher: the one piece of a tenant's work that runs outside bubblewrap.
 
+mod egress;
+
 use std::{
     io::{self, BufRead, Write},
     path::PathBuf,
@@ -10,22 +12,42 @@ use std::{
 };
 
 use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
-use paddock_sandbox::{Rule, Spec, Supervisor};
+use paddock_sandbox::{Rule, Spec, Streams, Supervisor};
 use serde::{Deserialize, Serialize};
+
+pub use egress::Egress;
 
 /// The first line of a launcher's input. It comes from the server, which has checked it.
 #[derive(Serialize, Deserialize)]
 pub struct Launch {
-    /// The process's rights. A grant in `home` stands for the same path in `real_home`.
-    pub spec: Spec,
-    /// The program and its arguments.
-    pub argv: Vec<String>,
-    /// All that the process reads. Without it, the rest of the launcher's input is passed on.
-    pub input: Option<String>,
+    /// What to start.
+    pub program: Program,
     /// Where the process sees the tenant's home.
     pub home: PathBuf,
     /// Where that home is.
     pub real_home: PathBuf,
+}
+
+/// A process of a tenant's.
+#[derive(Serialize, Deserialize)]
+pub struct Program {
+    /// Its rights. A grant in the tenant's home stands for the same path in the real one.
+    pub spec: Spec,
+    /// The program and its arguments.
+    pub argv: Vec<String>,
+    /// What it reads.
+    pub input: Input,
+    /// What it may reach, if `spec` gives it no network.
+    pub egress: Egress,
+}
+
+/// What a process reads.
+#[derive(Serialize, Deserialize)]
+pub enum Input {
+    /// This, and no more.
+    Text(String),
+    /// The rest of the launcher's input.
+    Passed,
 }
 
 impl Launch {
@@ -35,7 +57,7 @@ impl Launch {
             .real_home
             .canonicalize()
             .cannot("open", &self.real_home)?;
-        let mut spec = self.spec.clone();
+        let mut spec = self.program.spec.clone();
         for (path, rule) in &mut spec.rules {
             if let Rule::Grant { source, .. } = rule
                 && let Ok(inner) = source.as_ref().unwrap_or(path).strip_prefix(&self.home)
@@ -56,20 +78,30 @@ pub fn launch() -> Result<u8> {
         .map_err(|_| Reason::USAGE.error("this command is for `paddock serve` alone"))?;
     // With a home's set-group-ID bit, this makes every directory 02750.
     rustix::process::umask(0o027.into());
-    let mut process = launch.spec_with_real_paths()?.spawn(
-        &launch.argv,
-        [Stdio::piped(), Stdio::inherit(), Stdio::inherit()],
-    )?;
+    let mut spec = launch.spec_with_real_paths()?;
+    let Program {
+        argv,
+        input,
+        egress,
+        ..
+    } = launch.program;
+    let proxy = egress.prepare(&mut spec)?;
+    let streams = [Stdio::piped(), Stdio::inherit(), Stdio::inherit()];
+    let starting = spec.start(&argv, Streams::Given(streams))?;
+    let _proxy = proxy
+        .map(|proxy| egress.start(proxy, &starting))
+        .transpose()?;
+    let mut process = starting.release()?;
 
     // Two threads, so that the end of stdin is seen even if the process reads nothing.
     let (sender, receiver) = mpsc::channel::<Vec<u8>>();
     let cancel = Cancel::default();
-    if let Some(mut input) = process.take_stdin() {
-        thread::spawn(move || match launch.input {
-            Some(text) => input.write_all(text.as_bytes()),
-            None => receiver
+    if let Some(mut stdin) = process.take_stdin() {
+        thread::spawn(move || match input {
+            Input::Text(text) => stdin.write_all(text.as_bytes()),
+            Input::Passed => receiver
                 .iter()
-                .try_for_each(|bytes| input.write_all(&bytes)),
+                .try_for_each(|bytes| stdin.write_all(&bytes)),
         });
     }
     let deadline = Deadline::after(Duration::MAX).or(&cancel);

@@ -1,5 +1,8 @@
 //! Jobs on a session's repository and worktrees. Each is one call of the library.
 
+mod downloads;
+mod exchange;
+
 use std::{
     cell::OnceCell,
     collections::BTreeMap,
@@ -11,24 +14,25 @@ use std::{
 
 use paddock_agents::{Agents, CreateRequest, Mode};
 use paddock_common::{Cancel, Config, Digest, Dirs, IoContext, Reason, Result, store};
-use paddock_git::{Checkout, CloneOptions, Source, Transfer};
-use paddock_net::{HostPattern, Network};
-use paddock_repos::{Overrides, Protocol, Repos};
+use paddock_git::{Checkout, Source, set_in_file, switch_command};
+use paddock_net::Network;
+use paddock_repos::{Overrides, Repos};
 use paddock_runtime::{Plan, Runtime, Toolbox};
 use paddock_sandbox::Spec;
-use paddock_url::{Url, authority, encode_path};
 use serde_json::Value;
 
 use crate::{
     Id,
-    answers::{Changes, Cloned, Provisioned, Saved, ToolResult, Writable},
-    attachments, hosts,
-    jobs::Purpose,
+    answers::{Changes, Provisioned, Saved, ToolResult, Writable, warnings},
+    attachments,
+    jobs::{Identity, Purpose},
     layout,
+    remote::require_branch_name,
 };
+use downloads::SAVED_FILES;
 
 #[derive(Clone)]
-pub(super) struct Session {
+pub(crate) struct Session {
     path: PathBuf,
     runtime: Runtime,
     tools: Rc<OnceCell<Tools>>,
@@ -41,7 +45,7 @@ struct Tools {
 }
 
 impl Session {
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
         let mut dirs = Dirs::under(layout::PLUGINS);
         dirs.data = path.join(layout::OWN);
         dirs.state = path.join(layout::LOGS);
@@ -52,63 +56,10 @@ impl Session {
         })
     }
 
-    pub(super) fn clone_repository(
-        &self,
-        typed: &str,
-        branch: Option<String>,
-        allowed: &[HostPattern],
-    ) -> Result<Cloned> {
-        let repos = self.repos()?;
-        let mut found = repos.resolver()?.resolve(typed)?;
-        // A tenant has no SSH key, and only a web client can be held to the checked addresses.
-        if !Url::parse(found.clone_url()).is_ok_and(|url| url.is_web()) {
-            found = repos
-                .resolver()?
-                .forcing(Some(Protocol::Https))
-                .resolve(typed)?;
-        }
-        let url = Url::parse(found.clone_url())
-            .map_err(|error| Reason::URL_INVALID.error(error.to_string()))?;
-        let addresses = hosts::check(&url.host, allowed)?;
-        // Made from the checked parts, so that git cannot read another host in it.
-        let repo_url = format!(
-            "{}://{}/{}",
-            url.scheme,
-            authority(&url.host, url.port),
-            encode_path(&url.segments)
-        );
-
-        let mut transfer = Transfer::new(&|_| {}).only_to(&url, &addresses);
-        if let Some(credentials) = found.credentials() {
-            transfer = transfer.with_credentials(&url, credentials);
-        }
-        let mut options = CloneOptions::default();
-        options.branch = branch;
-        options.skip_submodules = true;
-        options.settings = [
-            ("user.name", "Paddock"),
-            ("user.email", "paddock@localhost"),
-            // So that a commit which only a tag of the origin reaches does not count as unsaved.
-            (
-                "remote.origin.fetch",
-                "+refs/tags/*:refs/remotes/origin-tags/*",
-            ),
-        ]
-        .map(|(key, value)| (key.to_owned(), value.to_owned()))
-        .into();
-        transfer.clone_into(&repo_url, &self.repository(), &options)?;
-        Ok(Cloned {
-            repo_url,
-            server: found.server().to_owned(),
-            namespace: found.namespace().map(str::to_owned).collect(),
-            repo: found.repo().to_owned(),
-        })
-    }
-
     /// In words, what would be lost with the session.
-    pub(super) fn unsaved_work(&self) -> Result<Option<String>> {
+    pub(crate) fn unsaved_work(&self) -> Result<Option<String>> {
         let agents = self.agents()?;
-        let git_dir = self.repository().join(".git");
+        let git_dir = layout::git_dir(&self.path);
         for listed in agents.list() {
             let (agent, _) = listed?;
             if let Some(work) = agents.unsaved_work(&agent)? {
@@ -126,12 +77,17 @@ impl Session {
         })
     }
 
-    pub(super) fn add_worktree(
+    pub(crate) fn add_worktree(
         &self,
         id: &Id,
         revision: Option<String>,
+        name_of_branch: Option<String>,
         metadata: BTreeMap<String, String>,
     ) -> Result<Provisioned> {
+        name_of_branch
+            .as_deref()
+            .map(require_branch_name)
+            .transpose()?;
         let mut request = CreateRequest::new(id.as_str());
         request.repository = Some(self.repository());
         request.base = Some(self.path.join(layout::WORKTREES));
@@ -139,7 +95,7 @@ impl Session {
         request.revision = revision;
         request.metadata = metadata;
         let agents = self.agents()?;
-        if Source::new(&self.repository().join(".git"))
+        if Source::new(&layout::git_dir(&self.path))
             .commit("HEAD")?
             .is_none()
             && request.revision.is_none()
@@ -155,27 +111,41 @@ impl Session {
                 agent.plugin()
             )));
         };
+        let problems = {
+            // Worktrees share the repository's settings, in which submodules are registered.
+            let git_dir = layout::git_dir(&self.path);
+            let _lock = store::lock(&git_dir)?;
+            checkout(agent.path())?.take_submodules_from(&git_dir)
+        };
+        // The branch is named in the worktree's own git directory, where no other's can clash with it.
+        let mut setup = Vec::from_iter(name_of_branch.as_deref().map(switch_command));
+        setup.extend(plan.setup.clone());
         Ok(Provisioned {
-            branch: branch.to_owned(),
+            branch: name_of_branch.unwrap_or_else(|| branch.to_owned()),
             base_commit: base_commit.to_owned(),
             writable: writable(plan),
             env: plan.env.clone(),
             deny_network: plan.deny_network,
-            setup: plan.setup.clone(),
+            setup,
+            warnings: warnings(problems),
         })
     }
 
-    pub(super) fn finish_setup(&self, id: &Id) -> Result<()> {
+    pub(crate) fn finish_setup(&self, id: &Id) -> Result<()> {
         self.agents()?.finish_setup(id.as_str())
     }
 
-    pub(super) fn prepare_command(
+    pub(crate) fn prepare_command(
         &self,
         id: &Id,
         purpose: Purpose,
         network: &Network,
+        identity: Option<Identity>,
         request_hash: &Digest,
     ) -> Result<Spec> {
+        identity
+            .map(|identity| self.set_identity(&identity))
+            .transpose()?;
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
         let (scope, tool) = match purpose {
@@ -197,7 +167,7 @@ impl Session {
     }
 
     /// Saves any work in it. This can be repeated.
-    pub(super) fn remove_worktree(&self, id: &Id) -> Result<Saved> {
+    pub(crate) fn remove_worktree(&self, id: &Id) -> Result<Saved> {
         let saved_branches = match self.agents()?.remove_saving_work(id.as_str()) {
             Err(error) if *error.reason() == Reason::AGENT_NOT_FOUND => Vec::new(),
             removed => removed?.branches,
@@ -210,7 +180,7 @@ impl Session {
 
     /// Moves what is left of a worktree's files to the attachments, where the tenant can get at them.
     /// It runs no git, so it works whatever has become of the repository.
-    pub(super) fn set_aside(&self, id: &Id) -> Result<Saved> {
+    pub(crate) fn set_aside(&self, id: &Id) -> Result<Saved> {
         let mut saved = Saved::default();
         let worktree = self.path.join(layout::WORKTREES).join(id);
         for files in self
@@ -221,13 +191,13 @@ impl Session {
             let place = self
                 .path
                 .join(layout::ATTACHMENTS)
-                .join(format!("saved-{id}-{}", store::random_hex(2)?));
+                .join(format!("{SAVED_FILES}{id}-{}", store::random_hex(2)?));
             fs::rename(&files, &place).cannot("save", &files)?;
             saved.saved_directory = Some(place.display().to_string());
         }
         let own = self.path.join(layout::OWN);
         // It may have commits that never reached the repository.
-        let git_dir = own.join("agents").join(id).join("git");
+        let git_dir = self.inner_git_dir(id);
         if let Some(place) = saved.saved_directory.as_ref().filter(|_| git_dir.is_dir()) {
             fs::rename(
                 &git_dir,
@@ -241,7 +211,7 @@ impl Session {
             .map(|()| saved)
     }
 
-    pub(super) fn status(&self, id: &Id) -> Result<Changes> {
+    pub(crate) fn status(&self, id: &Id) -> Result<Changes> {
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
         let (checked_out, is_dirty) = agents.status(&agent)?;
@@ -252,11 +222,11 @@ impl Session {
         })
     }
 
-    pub(super) fn diff(&self, id: &Id, output: &mut dyn Write) -> Result<()> {
+    pub(crate) fn diff(&self, id: &Id, output: &mut dyn Write) -> Result<()> {
         self.agents()?.diff(id.as_str(), output)
     }
 
-    pub(super) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolResult> {
+    pub(crate) fn call_tool(&self, id: &Id, name: &str, arguments: Value) -> Result<ToolResult> {
         let Tools { toolbox, agents } = self.tools()?;
         let entered = agents.enter(id.as_str())?;
         let scope = entered
@@ -273,7 +243,7 @@ impl Session {
     }
 
     /// Makes the next call's plugin instance, while nobody waits for it.
-    pub(super) fn prepare_next_call(&self) {
+    pub(crate) fn prepare_next_call(&self) {
         if let Some(tools) = self.tools.get() {
             tools.toolbox.prepare();
         }
@@ -305,6 +275,33 @@ impl Session {
             })
             .map(|entry| entry.path())
             .collect()
+    }
+
+    /// Puts the workspace's identity into the repository's settings, if it has changed since the last time.
+    fn set_identity(&self, identity: &Identity) -> Result<()> {
+        let receipt = self.path.join(layout::OWN).join("identity");
+        let text = format!("{}\n{}\n", identity.name, identity.email);
+        if fs::read_to_string(&receipt).is_ok_and(|last| last == text) {
+            return Ok(());
+        }
+        let git_dir = layout::git_dir(&self.path);
+        let _lock = store::lock(&git_dir)?;
+        for (key, value) in [
+            ("user.name", &identity.name),
+            ("user.email", &identity.email),
+        ] {
+            set_in_file(&git_dir.join("config"), key, std::slice::from_ref(value))?;
+        }
+        store::write(&receipt, text.as_bytes())
+    }
+
+    /// The git directory that a worktree's commands see.
+    fn inner_git_dir(&self, id: &Id) -> PathBuf {
+        self.path
+            .join(layout::OWN)
+            .join("agents")
+            .join(id)
+            .join("git")
     }
 
     fn repository(&self) -> PathBuf {

@@ -7,7 +7,7 @@ mod rights;
 use std::{path::PathBuf, thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_worker::{jobs::Purpose, layout};
+use paddock_worker::{Egress, Input, Program, jobs::Purpose, layout};
 
 use super::{
     Entity, Worktree,
@@ -34,8 +34,7 @@ pub(crate) enum Conversation {
 /// What to start.
 struct Launch {
     argv: Vec<String>,
-    /// All that it reads. `None` leaves its input open.
-    input: Option<String>,
+    input: Input,
 }
 
 impl Worktree {
@@ -47,7 +46,7 @@ impl Worktree {
         }
         let launch = Launch {
             argv: command,
-            input: Some(String::new()),
+            input: Input::Text(String::new()),
         };
         self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)
     }
@@ -85,8 +84,8 @@ impl Worktree {
         let launch = Launch {
             argv: [vec![self.provider_program(provider)], arguments].concat(),
             input: match &input {
-                FirstInput::Text(text) => Some(text.clone()),
-                FirstInput::Request(_) => None,
+                FirstInput::Text(text) => Input::Text(text.clone()),
+                FirstInput::Request(_) => Input::Passed,
             },
         };
 
@@ -165,9 +164,13 @@ impl Worktree {
             conversation.iter().try_for_each(|(provider, turn)| {
                 self.add(&Message::new(&action, Role::User, *provider, &turn.text))
             })?;
-            self.app()
-                .isolator
-                .start(workspace, spec, launch.argv, launch.input)
+            let program = Program {
+                spec,
+                argv: launch.argv,
+                input: launch.input,
+                egress: Egress::default(),
+            };
+            self.app().isolator.start(workspace, program)
         };
         let child = start().inspect_err(|error| {
             _ = self.end_run(&guard, &action.clone().ended(None, Some(error)))
@@ -205,12 +208,16 @@ impl Worktree {
         guard: &LockGuard,
         argv: &[String],
     ) -> Result<()> {
-        let spec = self.spec(record, guard, Purpose::Setup, argv)?;
-        let workspace = &self.session.workspace.id;
-        let mut child =
-            self.app()
-                .isolator
-                .start(workspace, spec, argv.to_vec(), Some(String::new()))?;
+        let program = Program {
+            spec: self.spec(record, guard, Purpose::Setup, argv)?,
+            argv: argv.to_vec(),
+            input: Input::Text(String::new()),
+            egress: Egress::default(),
+        };
+        let mut child = self
+            .app()
+            .isolator
+            .start(&self.session.workspace.id, program)?;
         loop {
             match child.next(self.app().options.run_time, || {
                 self.app().has_to_stop(guard)

@@ -36,6 +36,7 @@ impl Worktree {
             worktree: self.id.clone(),
             purpose,
             network: network.clone(),
+            identity: self.session.workspace.record()?.shown.git_identity,
             request_hash: Digest::of(argv.join("\0")),
         })?;
         require_within(&spec, &self.session.path())?;
