@@ -1,6 +1,7 @@
 //! A client that holds every answer to the server's own OpenAPI document.
 
 use std::{
+    fmt,
     io::{self, Write},
     net::TcpStream,
     ops::Deref,
@@ -27,6 +28,16 @@ pub(super) struct Client {
 pub(super) struct Answer {
     pub(super) status: u16,
     pub(super) text: String,
+    pub(super) bytes: Bytes,
+}
+
+/// A body as it came. The text stands for it in a failed assertion.
+pub(super) struct Bytes(pub(super) Vec<u8>);
+
+impl fmt::Debug for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} bytes", self.0.len())
+    }
 }
 
 /// A workspace that has logged in.
@@ -95,6 +106,7 @@ impl Client {
         let answer = Answer {
             status,
             text: String::from_utf8_lossy(&bytes).into_owned(),
+            bytes: Bytes(bytes),
         };
         self.check(method, path, body, &answer);
         Ok(answer)

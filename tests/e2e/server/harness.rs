@@ -43,7 +43,8 @@ pub(super) struct Redis {
     pub(super) port: u16,
 }
 
-struct Killed(Child);
+/// A process that ends with the test.
+pub(super) struct Killed(pub(super) Child);
 
 impl Site {
     pub(super) fn new(kind: Kind) -> Self {
@@ -173,12 +174,8 @@ impl Site {
             .open(self.home.path("server.log"))
             .unwrap();
         let mut process = Killed(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
-        let mut line = String::new();
-        BufReader::new(process.0.stdout.take().unwrap())
-            .read_line(&mut line)
-            .unwrap();
+        let line = process.first_line();
         let address = line
-            .trim_end()
             .strip_prefix("listening on http://")
             .unwrap_or_else(|| panic!("it did not start"));
         Server {
@@ -254,6 +251,13 @@ impl Redis {
     pub(super) fn resume(&mut self) {
         self.process = Some(Killed(self.command.spawn().unwrap()));
         wait_until(|| TcpStream::connect(("127.0.0.1", self.port)).is_ok());
+    }
+}
+
+impl Killed {
+    pub(super) fn first_line(&mut self) -> String {
+        let mut lines = BufReader::new(self.0.stdout.take().unwrap()).lines();
+        lines.next().transpose().unwrap().unwrap_or_default()
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod access;
 mod client;
+mod forge;
 mod harness;
 mod isolation;
 mod one_policy;
@@ -10,6 +11,7 @@ mod recovery;
 mod runs;
 mod sessions;
 mod startup;
+mod transfers;
 mod workers;
 
 use client::{Client, Tenant};
