@@ -37,7 +37,7 @@ mod supervisor;
 mod system;
 mod terminal;
 
-pub use limits::{Limit, Limits, describe_enforcement};
+pub use limits::{Limit, Limits, Meter, describe_enforcement};
 pub use namespaces::NetworkInside;
 pub use process::{Ended, Process, Signaller, Stream};
 pub use spec::{Access, Rule, Spec};

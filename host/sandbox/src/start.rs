@@ -11,7 +11,7 @@ use std::{
 use paddock_common::Result;
 
 use crate::{
-    Access, NetworkInside, Process, Spec,
+    Access, Meter, NetworkInside, Process, Spec,
     bubblewrap::{self, Launched, READY, unavailable},
     layout::{Layout, Mount, STAGING},
     limits::Enforcer,
@@ -36,6 +36,7 @@ pub struct Starting {
     process: Process,
     gate: PipeWriter,
     is_built: bool,
+    meter: Option<Meter>,
 }
 
 /// Checks that commands can be confined here. The error says how to mend it.
@@ -73,6 +74,7 @@ impl Spec {
             process: Process::new(bubblewrap, reports),
             gate,
             is_built: false,
+            meter: None,
         };
         let process = &mut starting.process;
         process.has_own_session = controlling.is_some();
@@ -89,9 +91,11 @@ impl Spec {
         let in_memory = self.in_memory(&layout);
         namespaces::finish_mounts(init, &layout.moves, &in_memory, self.limits.temp_size())
             .map_err(|error| unavailable(format!("cannot finish its mounts: {error}")))?;
-        process.enforcer = Enforcer::start(self.limits, supervisor, in_memory)
+        let meter = Meter { init, in_memory };
+        process.enforcer = Enforcer::start(self.limits, supervisor, meter.clone())
             .map_err(|error| unavailable(format!("cannot set its limits: {error}")))?;
         starting.is_built = true;
+        starting.meter = Some(meter);
         Ok(starting)
     }
 
@@ -121,6 +125,11 @@ impl Starting {
     pub fn network(&self) -> Result<Option<NetworkInside>> {
         let init = self.process.init.filter(|_| self.is_built);
         init.map(NetworkInside::of).transpose().map_err(unavailable)
+    }
+
+    /// `None` if the sandbox has failed.
+    pub fn meter(&self) -> Option<Meter> {
+        self.meter.clone()
     }
 
     /// Lets the command begin.

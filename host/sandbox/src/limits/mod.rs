@@ -4,11 +4,11 @@
 //! processes, which counts each sandbox apart, and a frequent look at its memory have to do.
 
 mod cgroup;
+mod meter;
 
 use std::{
     fmt, io,
     panic::AssertUnwindSafe,
-    path::PathBuf,
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
@@ -17,8 +17,9 @@ use paddock_common::text;
 use rustix::process::{Resource, Rlimit, geteuid, prlimit};
 use serde::{Deserialize, Serialize};
 
-use crate::{Supervisor, namespaces::path_in, processes};
+use crate::Supervisor;
 use cgroup::{Cgroups, Controller};
+pub use meter::Meter;
 
 const USUAL_TEMP_SIZE: u64 = 4 << 30;
 /// How often to look. A program can fill about 50 MiB in this time.
@@ -69,7 +70,7 @@ struct Watch {
     limits: Limits,
     sandbox: Supervisor,
     cgroups: Cgroups,
-    in_memory: Vec<PathBuf>,
+    meter: Meter,
 }
 
 impl Limits {
@@ -115,7 +116,7 @@ impl Enforcer {
     pub(crate) fn start(
         limits: Limits,
         sandbox: Supervisor,
-        in_memory: Vec<PathBuf>,
+        meter: Meter,
     ) -> io::Result<Option<Self>> {
         if (limits.memory, limits.processes, limits.time) == (None, None, None) {
             return Ok(None);
@@ -140,7 +141,7 @@ impl Enforcer {
             limits,
             sandbox,
             cgroups,
-            in_memory,
+            meter,
         };
         Ok(Some(Self {
             thread: AssertUnwindSafe(thread::Builder::new().spawn(move || watch.run())?),
@@ -195,19 +196,13 @@ impl Watch {
     fn exceeded(&self) -> Option<Limit> {
         let is_over_memory = |bytes: &u64| match self.cgroups.has(Controller::Memory) {
             true => self.cgroups.has_refused(Controller::Memory),
-            false => self.uses_more_than(*bytes),
+            false => self.meter.uses_more_than(*bytes),
         };
         // The kernel's limit does not hold for root.
         let is_over_count = |count: &u32| {
-            let threads = || {
-                processes::members(self.sandbox.init)
-                    .iter()
-                    .map(|member| member.sum("status", &["Threads"]))
-                    .sum::<u64>()
-            };
             !self.cgroups.has(Controller::Pids)
                 && geteuid().is_root()
-                && threads() > u64::from(*count)
+                && self.meter.threads() > u64::from(*count)
         };
         let memory = self.limits.memory.filter(is_over_memory).map(Limit::Memory);
         memory.or_else(|| {
@@ -216,27 +211,5 @@ impl Watch {
                 .filter(is_over_count)
                 .map(Limit::Processes)
         })
-    }
-
-    fn uses_more_than(&self, bytes: u64) -> bool {
-        let used = |path: &PathBuf| rustix::fs::statvfs(path_in(self.sandbox.init, path)).ok();
-        let in_files: u64 = self
-            .in_memory
-            .iter()
-            .filter_map(used)
-            .map(|found| (found.f_blocks - found.f_bfree) * found.f_frsize)
-            .sum();
-        let members = processes::members(self.sandbox.init);
-        let resident =
-            |member: &processes::Member| member.sum("status", &["RssAnon", "RssShmem", "VmSwap"]);
-        // This counts a page that processes share only once, but is slow, and a process can forbid it.
-        let share = |member: &processes::Member| match member
-            .sum("smaps_rollup", &["Pss_Anon", "Pss_Shmem", "SwapPss"])
-        {
-            0 => resident(member),
-            kibibytes => kibibytes,
-        };
-        let is_over = |kibibytes: u64| kibibytes * 1024 + in_files > bytes;
-        is_over(members.iter().map(resident).sum()) && is_over(members.iter().map(share).sum())
     }
 }
