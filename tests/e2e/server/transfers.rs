@@ -303,7 +303,9 @@ fn submodules_and_lfs_files_come_and_go(site: Site) {
 fn a_repository_cannot_lead_a_clone_to_another_host(site: Site) {
     let forge = Forge::start(&site, "127.0.0.1");
     let other = Forge::start(&site, "127.0.0.2");
-    let lfs_config = format!("[lfs]\nurl = http://{}/public/a.git/info/lfs\n", other.host);
+    // git-lfs takes no proxy to what it knows for a loopback address, and it does not know this spelling.
+    let lfs_host = other.host.replace("127.0.0.2", "127.2");
+    let lfs_config = format!("[lfs]\nurl = http://{lfs_host}/public/a.git/info/lfs\n");
     let pointer = lfs_pointer(&site, "large");
     site.publish(&[IN_LFS, (".lfsconfig", &lfs_config), ("a.bin", &pointer)]);
     publish_submodule(&site, &format!("http://{}/acme/lib.git", other.host), "one");
@@ -314,6 +316,7 @@ fn a_repository_cannot_lead_a_clone_to_another_host(site: Site) {
     assert_has!(
         made["warnings"].to_string(),
         "127.0.0.2 is not among this server's hosts",
+        "127.2 is not among",
         "LFS files are only pointers",
         "the submodule lib is left out"
     );
@@ -330,7 +333,7 @@ fn a_repository_cannot_lead_a_clone_to_another_host(site: Site) {
     assert_eq!(site.files_with("s3cret", "."), "");
 
     // Once that host is allowed it is asked, and still is not given the credentials.
-    let server = site.serve(&["--allow-host", "127.0.0.2"]);
+    let server = site.serve(&["--allow-host=127.0.0.2", "--allow-host=127.2"]);
     let tenant = tenant.at(&server);
     let (session, _) = clone(&tenant, &forge.url("acme/app.git"));
     assert_eq!(
