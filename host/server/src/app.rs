@@ -1,4 +1,5 @@
 use paddock_common::{Config, Reason, Result};
+use paddock_worker::Budget;
 use serde_json::Value;
 
 use crate::{
@@ -10,7 +11,9 @@ use crate::{
     load::Load,
     locks::LockGuard,
     metrics::Metrics,
+    model::Terminals,
     pairing,
+    sealing::Sealer,
     store::Records,
     worker::{KeptWorkers, LARGEST_ANSWER},
 };
@@ -23,10 +26,12 @@ pub(crate) struct App {
     /// What the store and the data directory share.
     pub(crate) store_id: String,
     pub(crate) keys: Keys,
+    pub(crate) sealer: Sealer,
     pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
     pub(crate) workers: KeptWorkers,
+    pub(crate) terminals: Terminals,
     pub(crate) load: Load,
     pub(crate) drain: Drain,
     pub(crate) metrics: Metrics,
@@ -46,6 +51,7 @@ impl App {
         let store_id = pairing::check(&data, &records, &isolator)?;
         let keys = Keys::load(&options, &data)?;
         Ok(Self {
+            sealer: Sealer::load(&options, &data)?,
             workers: KeptWorkers::new(options.max_workers),
             options,
             data,
@@ -54,10 +60,18 @@ impl App {
             keys,
             isolator,
             tools,
+            terminals: Terminals::default(),
             load: Load::default(),
             drain: Drain::default(),
             metrics: Metrics::default(),
         })
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        Budget {
+            memory: self.options.max_memory,
+            processes: self.options.max_processes,
+        }
     }
 
     /// Whether a tenant's command or provider that runs under `guard` has to be ended now.

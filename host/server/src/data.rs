@@ -11,7 +11,7 @@ use paddock_runtime::Runtime;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Isolation, Options, locks::Lock};
+use crate::{Isolation, Options, locks::Lock, sealing::Sealed};
 
 const VERSION: u64 = 1;
 const FORMAT_FILE: &str = "server.json";
@@ -35,6 +35,9 @@ pub(crate) struct Format {
     /// An id that the store may or may not have taken yet.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) offered_id: Option<String>,
+    /// Something that only the servers' secret opens.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) secret_check: Option<Sealed>,
 }
 
 impl DataDir {

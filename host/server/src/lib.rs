@@ -38,6 +38,7 @@ mod model;
 mod options;
 mod pairing;
 mod providers;
+mod sealing;
 mod store;
 mod worker;
 

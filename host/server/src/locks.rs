@@ -127,6 +127,14 @@ impl Lock {
         self.path().join(PENDING).exists()
     }
 
+    pub(crate) fn pending<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        let file = self.path().join(PENDING);
+        let bytes = store::read(&file, 16 << 20, Reason::IO_FAILED)?;
+        bytes
+            .map(|bytes| serde_json::from_slice(&bytes).cannot("read", &file))
+            .transpose()
+    }
+
     /// Whether this, or something that it is in, is being made or removed.
     pub(crate) fn has_pending_on_the_way(&self) -> bool {
         self.0.iter().any(|path| path.join(PENDING).exists())
@@ -185,11 +193,7 @@ impl LockGuard {
     }
 
     pub(crate) fn pending<T: DeserializeOwned>(&self) -> Result<Option<T>> {
-        let file = self.lock.path().join(PENDING);
-        let bytes = store::read(&file, 16 << 20, Reason::IO_FAILED)?;
-        bytes
-            .map(|bytes| serde_json::from_slice(&bytes).cannot("read", &file))
-            .transpose()
+        self.lock.pending()
     }
 
     pub(crate) fn clear_pending(&self) -> Result<()> {

@@ -28,6 +28,8 @@ pub struct Options {
     pub storage: Storage,
     /// Without one, a token is made and kept in the data directory.
     pub admin_token: Option<String>,
+    /// What the providers' keys are encrypted under. Without it, one is made and kept in the data directory.
+    pub secret_key: Option<String>,
     /// Where repositories may come from. Only a host that is named in full may have a private address.
     pub allowed_hosts: Vec<HostPattern>,
     /// Whether commands and providers get this machine's network.
@@ -46,6 +48,10 @@ pub struct Options {
     pub max_body: usize,
     /// Bytes in all of one session's attachments.
     pub max_attachments: usize,
+    /// Bytes of memory for all of one workspace's commands and providers.
+    pub max_memory: Option<u64>,
+    /// Processes and threads for all of them.
+    pub max_processes: Option<u32>,
     /// Sessions that have a worker kept for them. Each job of any other starts its own.
     pub max_workers: usize,
     /// How long a session's worker is kept after its last job.
@@ -99,6 +105,7 @@ impl Options {
             isolation: Isolation::Bubblewrap,
             storage: Storage::Sqlite(None),
             admin_token: None,
+            secret_key: None,
             allowed_hosts: HostPattern::try_from("*".to_owned()).into_iter().collect(),
             network: false,
             providers: BTreeMap::new(),
@@ -108,6 +115,8 @@ impl Options {
             max_worktrees: 32,
             max_body: 1 << 20,
             max_attachments: 32 << 20,
+            max_memory: None,
+            max_processes: None,
             max_workers: 128,
             worker_idle_time: Duration::from_secs(120),
             allowed_origins: Vec::new(),
@@ -117,11 +126,12 @@ impl Options {
         }
     }
 
-    /// Takes the storage and the admin's token from the environment.
+    /// Takes the storage, the admin's token and the secret key from the environment.
     pub fn with_env(self) -> Result<Self> {
         Ok(Self {
             storage: Storage::from_env()?,
             admin_token: variable("PADDOCK_ADMIN_TOKEN")?,
+            secret_key: variable("PADDOCK_SECRET_KEY")?,
             ..self
         })
     }

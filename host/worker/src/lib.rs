@@ -28,5 +28,5 @@ mod session;
 mod work;
 
 pub use id::{Id, not_found};
-pub use launcher::{Egress, Input, Launch, Program, launch};
+pub use launcher::{Budget, Egress, Input, Launch, Program, TerminalInput, TerminalSize, launch};
 pub use work::{Order, Reply, work};

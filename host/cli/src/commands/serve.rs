@@ -1,7 +1,7 @@
 use std::{env, net::SocketAddr, num::NonZeroU32, path::PathBuf, time::Duration};
 
 use clap::ValueEnum;
-use paddock_common::{IoContext, Result};
+use paddock_common::{IoContext, Result, text};
 use paddock_runtime::HostPattern;
 use paddock_server::{Isolation, Options, Provider, Server};
 use serde_json::json;
@@ -10,7 +10,7 @@ use crate::output::{Outcome, Output};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Environment: PADDOCK_ADMIN_TOKEN; STORAGE_BACKEND=sqlite with SQLITE_PATH, \
+    after_help = "Environment: PADDOCK_ADMIN_TOKEN; PADDOCK_SECRET_KEY; STORAGE_BACKEND=sqlite with SQLITE_PATH, \
     or STORAGE_BACKEND=redis with REDIS_URL and REDIS_KEY_PREFIX."
 )]
 pub(crate) struct Args {
@@ -56,6 +56,12 @@ pub(crate) struct Args {
     /// Worktrees in a session [default: 32]
     #[arg(long, value_name = "N", help_heading = "Limits")]
     max_worktrees: Option<NonZeroU32>,
+    /// Memory for all of a workspace's commands and providers, such as 4G [default: no limit]
+    #[arg(long, value_name = "SIZE", value_parser = text::parse_size, help_heading = "Limits")]
+    max_memory: Option<u64>,
+    /// Processes and threads for all of them [default: no limit]
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    max_processes: Option<NonZeroU32>,
     /// Sessions that keep a worker between calls; 0 starts one for each call [default: 128]
     #[arg(long, value_name = "N", help_heading = "Limits")]
     max_workers: Option<usize>,
@@ -117,6 +123,8 @@ impl Args {
         options.listen = self.listen.unwrap_or(options.listen);
         options.idle_after = self.idle_after.unwrap_or(options.idle_after);
         options.run_time = self.run_time.unwrap_or(options.run_time);
+        options.max_memory = self.max_memory;
+        options.max_processes = self.max_processes.map(NonZeroU32::get);
         options.max_workers = self.max_workers.unwrap_or(options.max_workers);
         options.worker_idle_time = self.worker_idle_time.unwrap_or(options.worker_idle_time);
         options.client_time = self.client_time.unwrap_or(options.client_time);

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use paddock_common::{Cancel, Reason, Result};
 use paddock_worker::{
+    TerminalSize,
     answers::{Attachment, Saved, ToolResult},
     jobs::{Disposal, GitCredentials, Identity, Remote},
 };
@@ -97,6 +98,8 @@ pub(super) struct NewWorktree {
 pub(super) struct NewCommand {
     /// The program and its arguments. No shell reads them.
     command: Vec<String>,
+    /// Give it a terminal, which is typed to and resized over the WebSocket.
+    terminal: Option<TerminalSize>,
     /// Answer when it has ended, rather than when it has started.
     #[serde(default)]
     wait: bool,
@@ -255,7 +258,7 @@ pub(super) fn run_command(
     Json(body): Json<NewCommand>,
 ) -> Result<Json<Action>> {
     let answer = if body.wait { Run::follow } else { Run::detach };
-    answer(worktree.run_command(body.command)?).map(Json)
+    answer(worktree.run_command(body.command, body.terminal)?).map(Json)
 }
 
 pub(super) fn send_message(

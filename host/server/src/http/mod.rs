@@ -14,6 +14,7 @@ mod routes;
 mod socket;
 mod stream;
 mod transfers;
+mod typing;
 mod values;
 
 use std::{

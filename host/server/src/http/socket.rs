@@ -17,7 +17,7 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio::time::{Instant, interval_at, sleep, timeout};
 
-use super::{Query, blocking, callers::Head, route::Route, values::Input};
+use super::{Query, blocking, callers::Head, route::Route, typing, values::Input};
 use crate::{
     app::App,
     drain::{Open, Phase},
@@ -27,6 +27,10 @@ use crate::{
 
 /// For events from another server, and for the end of the token.
 const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// For a while after the client has typed, since the echo may come from another server.
+const LOOK_SOON: Duration = Duration::from_millis(25);
+const ECHO_TIME: Duration = Duration::from_secs(1);
+const LARGEST_MESSAGE: usize = 64 << 10;
 /// It finds a client that has gone without a word, and keeps proxies from closing a quiet socket.
 const PING_EVERY: Duration = Duration::from_secs(30);
 const SEND_TIME: Duration = Duration::from_secs(30);
@@ -40,7 +44,7 @@ struct Start {
 }
 
 pub(super) fn route(line: &str) -> Route {
-    let summary = "A WebSocket of the workspace's messages, actions and output, each with its type, sessionId, worktreeId and seq";
+    let summary = "A WebSocket of the workspace's messages, actions and output, each with its type, sessionId, worktreeId and seq. It takes input and resize messages for a terminal";
     let mut route = Route::custom::<Workspace, _>(line, 101, summary, serve);
     Query::<Start>::describe(&mut route.operation);
     route
@@ -64,8 +68,8 @@ async fn serve(app: Arc<App>, request: Request) -> Result<Response> {
     let after = blocking(move || after.map_or_else(|| known.last_event(), Ok)).await?;
     Ok(upgrade
         .read_buffer_size(4096)
-        .max_message_size(4096)
-        .max_frame_size(4096)
+        .max_message_size(LARGEST_MESSAGE)
+        .max_frame_size(LARGEST_MESSAGE)
         .on_upgrade(async move |mut socket| {
             if let Some(slot) = admission.slot
                 && let Err(error) =
@@ -95,6 +99,7 @@ async fn follow(
     open: &mut Open,
 ) -> Result<()> {
     let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
+    let mut echo_until = Instant::now();
     loop {
         // Asked first, so that the end of the last run is still among the events.
         let is_closing = workspace.app.drain.has_reached(Phase::Closing);
@@ -118,16 +123,38 @@ async fn follow(
         if has_caught_up && is_closing {
             return workspace.app.drain.require_serving();
         }
-        if has_caught_up {
-            tokio::select! {
-                () = sleep(LOOK_EVERY) => {}
-                _ = pings.tick() => if !send(socket, Message::Ping(Default::default())).await { return Ok(()) },
-                () = open.closing() => {}
-                _ = slot.events.changed() => {}
-                heard = socket.recv() => if !matches!(heard, Some(Ok(_))) { return Ok(()) },
-            }
+        // Even a socket that never catches up has to hear a Ctrl-C.
+        let pause = match has_caught_up {
+            false => Duration::ZERO,
+            true if Instant::now() < echo_until => LOOK_SOON,
+            true => LOOK_EVERY,
+        };
+        let reply = tokio::select! {
+            heard = socket.recv() => match heard {
+                Some(Ok(Message::Text(text))) => {
+                    echo_until = Instant::now() + ECHO_TIME;
+                    act_on(workspace, text.to_string()).await?
+                }
+                Some(Ok(_)) => None,
+                _ => return Ok(()),
+            },
+            _ = pings.tick() => Some(Message::Ping(Default::default())),
+            () = sleep(pause) => None,
+            () = open.closing() => None,
+            _ = slot.events.changed() => None,
+        };
+        if let Some(reply) = reply
+            && !send(socket, reply).await
+        {
+            return Ok(());
         }
     }
+}
+
+async fn act_on(workspace: &Workspace, text: String) -> Result<Option<Message>> {
+    let workspace = workspace.clone();
+    let failure = blocking(move || Ok(typing::act_on(&workspace, &text))).await?;
+    Ok(failure.map(|event| event.to_string().into()))
 }
 
 /// Whether the client took it.

@@ -4,7 +4,10 @@ use std::{
     io::{Read, Write},
     os::unix::process::CommandExt,
     process::{self, Command, Stdio},
-    sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender},
+    sync::{
+        Arc, Weak,
+        mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender},
+    },
     thread,
     time::{Duration, Instant},
 };
@@ -17,7 +20,7 @@ const TICK: Duration = Duration::from_millis(50);
 
 /// Dropping it ends the tenant's process, and waits for that.
 pub(crate) struct Child {
-    input: Sender<Vec<u8>>,
+    input: Arc<Sender<Vec<u8>>>,
     output: Receiver<(Stream, Vec<u8>)>,
     started: Instant,
     checked: Instant,
@@ -31,6 +34,9 @@ pub(crate) enum Output {
     Quiet,
     Ended(i32),
 }
+
+/// Lets another thread write to a child, and does not keep that alive.
+pub(crate) struct Inlet(Weak<Sender<Vec<u8>>>);
 
 struct WaitOnDrop(process::Child);
 
@@ -62,7 +68,7 @@ impl Child {
             Box::new(move || pass_on(Stream::Stderr, stderr, &more_arrivals)),
         ];
         let child = Self {
-            input,
+            input: Arc::new(input),
             output,
             started: Instant::now(),
             checked: Instant::now(),
@@ -81,12 +87,16 @@ impl Child {
     }
 
     pub(crate) fn send_line(&self, value: &impl Serialize) {
-        self.send(format!("{}\n", serde_json::json!(value)).into());
+        self.send(line_of(value));
+    }
+
+    pub(crate) fn inlet(&self) -> Inlet {
+        Inlet(Arc::downgrade(&self.input))
     }
 
     /// Has the launcher end the process. What that has printed can still be read.
     pub(crate) fn close_input(&mut self) {
-        self.input = mpsc::channel().0;
+        self.input = Arc::new(mpsc::channel().0);
     }
 
     pub(crate) fn is_running(&mut self) -> bool {
@@ -131,6 +141,22 @@ impl Child {
             ),
         })
     }
+}
+
+impl Inlet {
+    pub(crate) fn is_open(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
+    pub(crate) fn send_line(&self, value: &impl Serialize) {
+        if let Some(input) = self.0.upgrade() {
+            let _ = input.send(line_of(value));
+        }
+    }
+}
+
+fn line_of(value: &impl Serialize) -> Vec<u8> {
+    format!("{}\n", serde_json::json!(value)).into()
 }
 
 impl Drop for WaitOnDrop {

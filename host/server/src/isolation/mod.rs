@@ -4,6 +4,7 @@
 //! process under bubblewrap, and kills it when its own input ends. That is how the server stops a
 //! process that it may not signal, and why none outlives the server.
 
+mod accounts;
 mod child;
 
 use std::{
@@ -15,7 +16,7 @@ use std::{
 use paddock_common::{IoContext, Reason, Result, store};
 use paddock_worker::{Id, Launch, Program, jobs::Disposal, layout};
 
-pub(crate) use child::{Child, Output};
+pub(crate) use child::{Child, Inlet, Output};
 
 use crate::{
     Isolation, Options,
@@ -31,6 +32,8 @@ pub(crate) enum Isolator {
     },
     LinuxUser {
         helper: PathBuf,
+        /// What tenants see as `/etc`.
+        etc: PathBuf,
     },
 }
 
@@ -58,7 +61,9 @@ impl Isolator {
                 may_run.map_err(|error| {
                     error.context("install paddock.sudoers, as the server's manual says")
                 })?;
-                Ok(Self::LinuxUser { helper })
+                let etc = data.plugins.join("etc");
+                accounts::copy_etc(&etc)?;
+                Ok(Self::LinuxUser { helper, etc })
             }
         }
     }
@@ -80,7 +85,9 @@ impl Isolator {
                 store::create_private_dir(&homes.join(id))?;
                 set_mode(&homes.join(id), 0o2750)
             }
-            Self::LinuxUser { helper } => finish(sudo().arg(helper).args(["create", id.as_str()])),
+            Self::LinuxUser { helper, .. } => {
+                finish(sudo().arg(helper).args(["create", id.as_str()]))
+            }
         }
     }
 
@@ -95,7 +102,7 @@ impl Isolator {
                     .cannot("archive", homes.join(id))
             }
             Self::Bubblewrap { .. } => Ok(()),
-            Self::LinuxUser { helper } => finish(
+            Self::LinuxUser { helper, .. } => finish(
                 sudo()
                     .arg(helper)
                     .args(["remove", id.as_str()])
@@ -106,7 +113,7 @@ impl Isolator {
 
     /// Starts a process for the workspace `id`.
     pub(crate) fn start(&self, id: &Id, program: Program) -> Result<Child> {
-        let launch = Launch {
+        let mut launch = Launch {
             program,
             real_home: self.real_home(id),
             home: layout::home(id),
@@ -117,7 +124,8 @@ impl Isolator {
                 command.args(["tenant", "launch"]);
                 command
             }
-            Self::LinuxUser { helper } => {
+            Self::LinuxUser { helper, etc } => {
+                accounts::show_only(id, etc, &mut launch.program.spec)?;
                 let mut command = sudo();
                 command.arg(helper).args(["run", id.as_str()]);
                 command

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Entity, Failure, Workspace, Worktree, for_tenants, now};
+use super::{Entity, Failure, Workspace, Worktree, for_tenants, now, run::INPUT};
 use crate::{Provider, store::Append};
 
 const PAGE: usize = 128;
@@ -59,6 +59,9 @@ pub(crate) struct Action {
     kind: ActionKind,
     /// The command line, the provider or the tool.
     name: String,
+    /// Whether it is a command with a terminal.
+    #[serde(default)]
+    pub(super) terminal: bool,
     pub(super) status: ActionStatus,
     exit_code: Option<i32>,
     error: Option<Failure>,
@@ -132,6 +135,7 @@ impl Action {
             action_id: Id::random('a')?,
             kind,
             name: name[..name.floor_char_boundary(1024)].to_owned(),
+            terminal: false,
             status: ActionStatus::Running,
             exit_code: None,
             error: None,
@@ -203,7 +207,7 @@ impl Worktree {
     pub(super) fn forget(&self) -> Result<()> {
         TYPES
             .iter()
-            .chain(&["threads"])
+            .chain(&["threads", INPUT])
             .try_for_each(|part| self.app().records.clear(&self.name(part)))
     }
 

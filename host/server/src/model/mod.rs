@@ -26,7 +26,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use downloads::History;
 pub(crate) use failure::{Failure, for_tenants};
-pub(crate) use run::{Conversation, Run};
+pub(crate) use run::{Conversation, Run, Terminals};
 pub(crate) use session::Session;
 pub(crate) use sweep::{collect_idle_sessions, recover};
 pub(crate) use transfers::Branches;

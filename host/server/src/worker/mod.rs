@@ -8,7 +8,7 @@ use std::{path::PathBuf, time::Duration};
 
 use paddock_common::{Cancel, Dirs, Reason, Result};
 use paddock_sandbox::{Access, Rule, Spec};
-use paddock_worker::{Egress, Id, Input, Program, jobs::Job, layout};
+use paddock_worker::{Budget, Egress, Id, Input, Program, jobs::Job, layout};
 
 use crate::{
     app::App,
@@ -120,6 +120,7 @@ impl Worker<'_> {
             argv: [PROGRAM, "tenant", "work"].map(str::to_owned).into(),
             input: Input::Passed,
             egress,
+            budget: Budget::default(),
         };
         let child = self.app.isolator.start(self.workspace, program)?;
         Ok(Channel::new(child, self.workspace.clone()))

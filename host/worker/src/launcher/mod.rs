@@ -1,11 +1,13 @@
 //! The launcher: the one piece of a tenant's work that runs outside bubblewrap.
 
+mod budget;
 mod egress;
+mod terminal;
 
 use std::{
     io::{self, BufRead, Write},
     path::PathBuf,
-    process::Stdio,
+    process::{ChildStdin, Stdio},
     sync::mpsc,
     thread,
     time::Duration,
@@ -15,7 +17,10 @@ use paddock_common::{Cancel, Deadline, IoContext, Reason, Result};
 use paddock_sandbox::{Rule, Spec, Streams, Supervisor};
 use serde::{Deserialize, Serialize};
 
+pub use budget::Budget;
 pub use egress::Egress;
+use terminal::{TAKE_CONTROL, Terminal};
+pub use terminal::{TerminalInput, TerminalSize};
 
 /// The first line of a launcher's input. It comes from the server, which has checked it.
 #[derive(Serialize, Deserialize)]
@@ -39,6 +44,8 @@ pub struct Program {
     pub input: Input,
     /// What it may reach, if `spec` gives it no network.
     pub egress: Egress,
+    /// The limit that it shares with the tenant's other commands.
+    pub budget: Budget,
 }
 
 /// What a process reads.
@@ -48,6 +55,8 @@ pub enum Input {
     Text(String),
     /// The rest of the launcher's input.
     Passed,
+    /// A terminal, which is its output too. Each further line of the launcher's is a [`TerminalInput`].
+    Terminal(TerminalSize),
 }
 
 impl Launch {
@@ -80,44 +89,71 @@ pub fn launch() -> Result<u8> {
     rustix::process::umask(0o027.into());
     let mut spec = launch.spec_with_real_paths()?;
     let Program {
-        argv,
+        mut argv,
         input,
         egress,
+        budget,
         ..
     } = launch.program;
+    budget.cap(&mut spec.limits);
     let proxy = egress.prepare(&mut spec)?;
-    let streams = [Stdio::piped(), Stdio::inherit(), Stdio::inherit()];
+    let mut terminal = None;
+    let mut streams = [Stdio::piped(), Stdio::inherit(), Stdio::inherit()];
+    if let Input::Terminal(size) = input {
+        let (opened, of_command) = Terminal::open(size).cannot("open", "a terminal")?;
+        terminal = Some(opened);
+        streams = of_command;
+        argv.splice(..0, TAKE_CONTROL.map(str::to_owned));
+    }
+
     let starting = spec.start(&argv, Streams::Given(streams))?;
     let _proxy = proxy
         .map(|proxy| egress.start(proxy, &starting))
         .transpose()?;
+    let meter = starting.meter();
     let mut process = starting.release()?;
+    let _watch = meter
+        .zip(process.supervisor())
+        .map(|(meter, sandbox)| budget.watch(&launch.real_home, meter, sandbox))
+        .transpose()?;
 
-    // Two threads, so that the end of stdin is seen even if the process reads nothing.
-    let (sender, receiver) = mpsc::channel::<Vec<u8>>();
+    let screen = terminal
+        .clone()
+        .map(|terminal| thread::spawn(move || terminal.show_output()));
     let cancel = Cancel::default();
-    if let Some(mut stdin) = process.take_stdin() {
-        thread::spawn(move || match input {
-            Input::Text(text) => stdin.write_all(text.as_bytes()),
-            Input::Passed => receiver
-                .iter()
-                .try_for_each(|bytes| stdin.write_all(&bytes)),
-        });
-    }
     let deadline = Deadline::after(Duration::MAX).or(&cancel);
-    let supervisor = process.supervisor();
+    let sandbox = process.supervisor();
+    let stdin = process.take_stdin();
     thread::spawn(move || {
-        let mut stdin = io::stdin().lock();
-        while let Ok(bytes @ [_, ..]) = stdin.fill_buf() {
-            let length = bytes.len();
-            let _ = sender.send(bytes.to_vec());
-            stdin.consume(length);
+        match terminal {
+            Some(terminal) => terminal.take_input(io::stdin().lock()),
+            None => pass_on(input, stdin),
         }
         cancel.cancel();
-        supervisor.inspect(Supervisor::stop);
+        sandbox.inspect(Supervisor::stop);
     });
-    match process.finish(Some(&deadline), &mut |_, _| Ok(())) {
+    let ended = process.finish(Some(&deadline), &mut |_, _| Ok(()));
+    let _ = screen.map(thread::JoinHandle::join);
+    match ended {
         Err(error) if *error.reason() == Reason::CANCELLED => Ok(137),
         ended => Ok(ended?.status as u8),
+    }
+}
+
+/// Gives the process its input, and returns when the launcher's own has ended.
+fn pass_on(input: Input, pipe: Option<ChildStdin>) {
+    // Two threads, so that the end is seen even if the process reads nothing.
+    let (sender, receiver) = mpsc::channel::<Vec<u8>>();
+    if let Some(mut pipe) = pipe {
+        thread::spawn(move || match input {
+            Input::Text(text) => pipe.write_all(text.as_bytes()),
+            _ => receiver.iter().try_for_each(|bytes| pipe.write_all(&bytes)),
+        });
+    }
+    let mut stdin = io::stdin().lock();
+    while let Ok(bytes @ [_, ..]) = stdin.fill_buf() {
+        let length = bytes.len();
+        let _ = sender.send(bytes.to_vec());
+        stdin.consume(length);
     }
 }

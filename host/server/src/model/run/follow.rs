@@ -5,7 +5,7 @@ use std::{collections::VecDeque, mem};
 use paddock_common::{Error, Reason, Result};
 use paddock_sandbox::Stream;
 
-use super::output::OutputBuffer;
+use super::{output::OutputBuffer, terminal::Inbox};
 use crate::{
     Provider,
     drain::Work,
@@ -33,6 +33,8 @@ pub(crate) struct Run {
     _slot: Slot,
     _work: Work,
     buffer: OutputBuffer,
+    /// For a command with a terminal.
+    inbox: Option<Inbox>,
     /// The start of a line of the provider's.
     line: Vec<u8>,
     /// The provider's replies, while the store is away.
@@ -49,7 +51,13 @@ impl Run {
         guard: LockGuard,
         slot: Slot,
     ) -> Self {
-        let buffer = OutputBuffer::new();
+        let mut buffer = OutputBuffer::new();
+        let mut inbox = None;
+        if action.terminal {
+            worktree.app().terminals.add(&action.action_id, &child);
+            buffer = OutputBuffer::for_terminal();
+            inbox = Some(Inbox::new());
+        }
         let line = Vec::new();
         let unsent = VecDeque::new();
         Self {
@@ -61,6 +69,7 @@ impl Run {
             guard,
             _slot: slot,
             buffer,
+            inbox,
             line,
             unsent,
             failure: None,
@@ -111,6 +120,10 @@ impl Run {
             }
             if self.buffer.is_due() {
                 let _ = self.flush();
+            }
+            if let Some(inbox) = &mut self.inbox {
+                // While the store is away, nothing can be put there either.
+                let _ = inbox.deliver(&self.worktree, &self.action.action_id, &self.child);
             }
         }
     }

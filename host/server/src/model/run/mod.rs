@@ -3,11 +3,12 @@
 mod follow;
 mod output;
 mod rights;
+mod terminal;
 
 use std::{path::PathBuf, thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_worker::{Egress, Input, Program, jobs::Purpose, layout};
+use paddock_worker::{Egress, Input, Program, TerminalSize, jobs::Purpose, layout};
 
 use super::{
     Entity, Worktree,
@@ -23,6 +24,8 @@ use crate::{
     providers::{FirstInput, Start, Turn},
 };
 pub(crate) use follow::Run;
+pub(super) use terminal::INPUT;
+pub(crate) use terminal::Terminals;
 
 /// Whether a message goes on from the worktree's earlier ones to that provider.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +41,11 @@ struct Launch {
 }
 
 impl Worktree {
-    pub(crate) fn run_command(&self, command: Vec<String>) -> Result<Run> {
+    pub(crate) fn run_command(
+        &self,
+        command: Vec<String>,
+        terminal: Option<TerminalSize>,
+    ) -> Result<Run> {
         let line = command.join(" ");
         require_argument("command", &line)?;
         if line.is_empty() {
@@ -46,9 +53,11 @@ impl Worktree {
         }
         let launch = Launch {
             argv: command,
-            input: Input::Text(String::new()),
+            input: terminal.map_or(Input::Text(String::new()), Input::Terminal),
         };
-        self.begin_run(Action::start(ActionKind::Command, &line)?, launch, None)
+        let mut action = Action::start(ActionKind::Command, &line)?;
+        action.terminal = terminal.is_some();
+        self.begin_run(action, launch, None)
     }
 
     pub(crate) fn send_message(
@@ -116,6 +125,9 @@ impl Worktree {
                 Some(&Reason::CANCELLED.error("the server stopped while it ran")),
             );
         }
+        if action.terminal {
+            self.app().records.clear(&self.name(INPUT))?;
+        }
         self.add(&action).and_then(|()| guard.clear_pending())
     }
 
@@ -157,6 +169,9 @@ impl Worktree {
         if let Some((provider, _)) = &conversation {
             self.extend_for_provider(&mut spec, *provider, &record.env);
         }
+        if action.terminal && !spec.env.contains_key("TERM") {
+            spec.set_env("TERM", "xterm-256color");
+        }
 
         guard.set_pending(&action)?;
         let start = || {
@@ -169,6 +184,7 @@ impl Worktree {
                 argv: launch.argv,
                 input: launch.input,
                 egress: Egress::default(),
+                budget: self.app().budget(),
             };
             self.app().isolator.start(workspace, program)
         };
@@ -213,6 +229,7 @@ impl Worktree {
             argv: argv.to_vec(),
             input: Input::Text(String::new()),
             egress: Egress::default(),
+            budget: self.app().budget(),
         };
         let mut child = self
             .app()

@@ -9,45 +9,63 @@ use encoding_rs::{Decoder, UTF_8};
 use paddock_sandbox::Stream;
 
 const GATHER: Duration = Duration::from_millis(100);
+/// Somebody is waiting to see what they typed.
+const GATHER_FOR_TERMINAL: Duration = Duration::from_millis(10);
 const PIECE: usize = 16 << 10;
 const MOST: usize = 16 << 20;
 
 pub(super) struct OutputBuffer {
     /// Stdout's and stderr's. A character may be split between two reads.
     streams: [(Decoder, String); 2],
+    gather: Duration,
     since: Instant,
     total: usize,
+    most: usize,
 }
 
 impl OutputBuffer {
     pub(super) fn new() -> Self {
         Self {
             streams: [(); 2].map(|()| (UTF_8.new_decoder_without_bom_handling(), String::new())),
+            gather: GATHER,
             since: Instant::now(),
             total: 0,
+            most: MOST,
+        }
+    }
+
+    /// A terminal would be useless once cut off, so it has no limit but what the worktree keeps.
+    pub(super) fn for_terminal() -> Self {
+        Self {
+            gather: GATHER_FOR_TERMINAL,
+            most: usize::MAX,
+            ..Self::new()
         }
     }
 
     pub(super) fn add(&mut self, stream: Stream, bytes: &[u8]) {
-        if self.total > MOST {
+        if self.total > self.most {
             return;
         }
         let (decoder, text) = &mut self.streams[usize::from(stream == Stream::Stderr)];
         text.reserve(3 * bytes.len() + 4);
         let _ = decoder.decode_to_string(bytes, text, false);
         self.total += bytes.len();
-        if self.total > MOST {
+        if self.total > self.most {
             *text += &format!("\n[output cut at {} MiB]\n", MOST >> 20);
         }
     }
 
     pub(super) fn is_due(&self) -> bool {
-        self.since.elapsed() >= GATHER || self.streams.iter().any(|(_, text)| text.len() >= PIECE)
+        self.since.elapsed() >= self.gather
+            || self.streams.iter().any(|(_, text)| text.len() >= PIECE)
     }
 
     /// Each stream's name and text, if it has any.
     pub(super) fn take(&mut self) -> impl Iterator<Item = (&'static str, String)> + use<> {
-        self.since = Instant::now();
+        if self.streams.iter().any(|(_, text)| !text.is_empty()) {
+            self.since = Instant::now();
+        }
         let texts = self.streams.each_mut().map(|(_, text)| mem::take(text));
         ["stdout", "stderr"]
             .into_iter()
