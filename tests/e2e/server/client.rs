@@ -349,6 +349,12 @@ impl Deref for Tenant {
 /// Its events, until the server closes it.
 pub(super) struct Socket(WebSocket<TcpStream>);
 
+impl Socket {
+    pub(super) fn send(&mut self, message: impl ToString) {
+        self.0.send(message.to_string().into()).unwrap();
+    }
+}
+
 impl Iterator for Socket {
     type Item = Value;
 

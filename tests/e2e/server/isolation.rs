@@ -12,7 +12,7 @@ suite!([sqlite = Sqlite, redis = Redis, linux_user = LinuxUser]:
     no_process_reaches_another_tenants_files,
     a_home_has_the_stated_layout_and_modes,
 );
-suite!([linux_user = LinuxUser]: the_helper_checks_every_argument);
+suite!([linux_user = LinuxUser]: the_helper_checks_every_argument, no_file_names_another_tenant);
 
 fn no_route_shows_another_tenants_things(site: Site) {
     let server = site.serve(&[]);
@@ -243,6 +243,29 @@ fn a_home_has_the_stated_layout_and_modes(site: Site) {
             );
         }
     }
+}
+
+fn no_file_names_another_tenant(site: Site) {
+    let server = site.serve(&[]);
+    let earlier = server.tenant();
+    let tenant = server.tenant();
+    let worktree = tenant.worktree(&tenant.session());
+    let mut events = tenant.socket("");
+    let look = "echo ready; until test -e go; do sleep 0.05; done; \
+        { getent passwd; getent group; grep -rhs . /etc /run /proc/self/mountinfo; ls /home; } | grep -aoE '\\bw[0-9a-f]{24}' | sort -u >seen";
+    tenant.start(&worktree, look).ok();
+    assert!(events.any(|event| event["text"] == "ready\n"));
+    // This replaces the machine's lists of accounts while the command runs.
+    let later = server.tenant();
+    assert_has!(site.home.read("etc/passwd"), earlier.id, later.id);
+
+    let go = json!({ "path": "go", "content": "" });
+    tenant.tool(&worktree, "write_file", go).ok();
+    assert!(events.any(|event| event["exitCode"] == 0));
+    assert_eq!(
+        tenant.sh(&worktree, "cat seen; id -un 0").1,
+        format!("{}\nroot\n", tenant.id)
+    );
 }
 
 fn the_helper_checks_every_argument(site: Site) {

@@ -5,12 +5,14 @@ mod client;
 mod forge;
 mod harness;
 mod isolation;
+mod limits;
 mod one_policy;
 mod operators;
 mod recovery;
 mod runs;
 mod sessions;
 mod startup;
+mod terminal;
 mod transfers;
 mod workers;
 
