@@ -42,6 +42,8 @@ struct Connection {
     /// Where all its requests go. Without it, each request says.
     fixed: Option<Target>,
     is_tls: bool,
+    /// Whether the client takes this for a server of its own, and not for the one that it stands for.
+    is_gateway: bool,
     /// The server of its last request, for the next one.
     upstream: Mutex<Option<Upstream>>,
 }
@@ -62,6 +64,7 @@ pub(super) async fn serve_proxy(stream: impl Stream, shared: Arc<Shared>, slot: 
             slot,
             fixed: None,
             is_tls: false,
+            is_gateway: false,
             upstream: Mutex::default(),
         },
     )
@@ -108,10 +111,29 @@ pub(super) async fn serve_with_keys(
             slot,
             fixed: Some(target),
             is_tls,
+            is_gateway: false,
             upstream: Mutex::default(),
         },
     )
     .await;
+}
+
+/// Serves a client of a [`Gateway`](super::Gateway) to `target`.
+pub(super) async fn serve_gateway(
+    stream: impl Stream,
+    target: Target,
+    shared: Arc<Shared>,
+    slot: Slot,
+) {
+    let connection = Connection {
+        is_tls: shared.tls.is_some(),
+        shared,
+        slot,
+        fixed: Some(target),
+        is_gateway: true,
+        upstream: Mutex::default(),
+    };
+    serve(Box::new(stream), connection).await;
 }
 
 /// A tunnel is served by this again, so its future has to have a type that can be named.
@@ -147,6 +169,10 @@ impl Connection {
             (None, true) => self.tunnel(request).await,
             (None, false) => self.pass_on_plain(request).await,
             (Some(_), true) => Err(Failure::Malformed("this is a tunnel already".to_owned())),
+            (Some(target), false) if self.is_gateway => {
+                self.require_placeholder(&request)?;
+                self.pass_on_as_host(request, target).await
+            }
             (Some(target), false) => {
                 self.require_agreement(&request, target)?;
                 self.pass_on(request, target).await
@@ -182,21 +208,41 @@ impl Connection {
         Ok(Response::new(Either::Right(Full::default())))
     }
 
-    async fn pass_on_plain(&self, mut request: Request<Incoming>) -> Result<Answer, Failure> {
+    async fn pass_on_plain(&self, request: Request<Incoming>) -> Result<Answer, Failure> {
         if request.uri().scheme_str() != Some("http") {
             return Err(Failure::Malformed(
                 "this is a proxy; it takes CONNECT, and whole http:// URLs".to_owned(),
             ));
         }
         let target = target_of(request.uri(), 80)?;
-        // Otherwise the header could ask the server for another of its sites.
+        self.pass_on_as_host(request, &target).await
+    }
+
+    fn require_placeholder(&self, request: &Request<Incoming>) -> Result<(), Failure> {
+        let mut headers = request.headers().clone();
+        let mut keys = self.shared.policy.keys.iter();
+        if keys.any(|key| key.reveal_in(&mut headers)) {
+            return Ok(());
+        }
+        Err(Failure::Refused(
+            "this port takes only requests with its own key".to_owned(),
+        ))
+    }
+
+    /// Sets `Host`, which could otherwise ask the server for another of its sites.
+    async fn pass_on_as_host(
+        &self,
+        mut request: Request<Incoming>,
+        target: &Target,
+    ) -> Result<Answer, Failure> {
+        let usual_port = if self.is_tls { ":443" } else { ":80" };
         let host = target.to_string();
-        let host = HeaderValue::from_str(host.strip_suffix(":80").unwrap_or(&host));
+        let host = HeaderValue::from_str(host.strip_suffix(usual_port).unwrap_or(&host));
         request.headers_mut().insert(
             HOST,
             host.map_err(|error| Failure::Malformed(error.to_string()))?,
         );
-        self.pass_on(request, &target).await
+        self.pass_on(request, target).await
     }
 
     /// A server with many sites goes by these, and would hand the key to whichever they name.
@@ -321,7 +367,8 @@ impl Connection {
                     let dialled = self.shared.open_for_http(target).await?;
                     (
                         Box::new(dialled.stream),
-                        dialled.is_loopback,
+                        // Whoever made a gateway has chosen its scheme, and not the client.
+                        dialled.is_loopback || self.is_gateway,
                         dialled.parent,
                     )
                 }

@@ -38,13 +38,15 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Stream for T {}
 
 /// What a listener is for.
 #[derive(Clone)]
-enum Door {
+pub(super) enum Door {
     /// The HTTP proxy itself.
     Proxy,
     /// From the sandbox's loopback to this machine's.
     Forward(Target),
     /// From this machine's loopback to a port of the sandbox's.
     Publish(Arc<dyn Inside>, u16),
+    /// From this machine's loopback to one server, with its key.
+    Gateway(Target),
 }
 
 /// Dropping this closes every listener and connection.
@@ -81,7 +83,13 @@ pub(super) fn start(
             .into_iter()
             .map(|(listener, port)| (listener, Door::Publish(inside.clone(), port))),
     );
+    serve_all(shared, doors)
+}
 
+pub(super) fn serve_all(
+    shared: Arc<Shared>,
+    doors: Vec<(net::TcpListener, Door)>,
+) -> io::Result<Running> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(MOST_BLOCKING_THREADS)
@@ -144,6 +152,7 @@ async fn serve(stream: TcpStream, door: Door, shared: Arc<Shared>, slot: Slot) {
                 join(stream, server.stream).await;
             }
         }
+        Door::Gateway(target) => http::serve_gateway(stream, target, shared, slot).await,
         Door::Publish(inside, port) => {
             if let Ok(server) = connect_inside(inside, port).await {
                 join(stream, server).await;

@@ -4,6 +4,7 @@
 //! helper program inside, no socket file, and nothing that another process on this machine could use.
 
 mod dial;
+mod gateway;
 mod http;
 mod listen;
 mod tls;
@@ -18,6 +19,7 @@ use std::{
 use hyper_util::client::proxy::matcher::Matcher;
 
 use crate::{HostGrant, HostPattern, Key, Publish, Target, target::OWN_LOOPBACK};
+pub use gateway::Gateway;
 pub use listen::Running;
 use tls::Tls;
 
