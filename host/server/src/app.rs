@@ -1,4 +1,5 @@
 use paddock_common::{Config, Reason, Result};
+use paddock_runtime::Runtime;
 use paddock_worker::Budget;
 use serde_json::Value;
 
@@ -13,6 +14,7 @@ use crate::{
     metrics::Metrics,
     model::Terminals,
     pairing,
+    providers::Installed,
     sealing::Sealer,
     store::Records,
     worker::{KeptWorkers, LARGEST_ANSWER},
@@ -30,6 +32,7 @@ pub(crate) struct App {
     pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
+    pub(crate) providers: Installed,
     pub(crate) workers: KeptWorkers,
     pub(crate) terminals: Terminals,
     pub(crate) load: Load,
@@ -47,8 +50,10 @@ impl App {
         }
         let (data, tools) = DataDir::open(&options, config)?;
         let isolator = Isolator::new(&mut options, &data)?;
+        let providers = Installed::find(&options, &data, Runtime::new(config.clone()))?;
         let records = Records::open(&options, &data)?;
         let store_id = pairing::check(&data, &records, &isolator)?;
+        records.mark_version()?;
         let keys = Keys::load(&options, &data)?;
         Ok(Self {
             sealer: Sealer::load(&options, &data)?,
@@ -60,6 +65,7 @@ impl App {
             keys,
             isolator,
             tools,
+            providers,
             terminals: Terminals::default(),
             load: Load::default(),
             drain: Drain::default(),

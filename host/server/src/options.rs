@@ -36,6 +36,10 @@ pub struct Options {
     pub network: bool,
     /// Programs to use instead of the ones on `PATH`.
     pub providers: BTreeMap<Provider, PathBuf>,
+    /// Base URLs to use instead of the providers' usual ones.
+    pub provider_urls: BTreeMap<Provider, String>,
+    /// What providers may reach besides their models, each as `HOST[:PORT]`.
+    pub provider_hosts: Vec<String>,
     /// How long a session may go unused before it is collected.
     pub idle_after: Duration,
     /// How long a command, a provider or a clone may take.
@@ -109,6 +113,8 @@ impl Options {
             allowed_hosts: HostPattern::try_from("*".to_owned()).into_iter().collect(),
             network: false,
             providers: BTreeMap::new(),
+            provider_urls: BTreeMap::new(),
+            provider_hosts: Vec::new(),
             idle_after: Duration::from_secs(7 * 86_400),
             run_time: Duration::from_secs(3600),
             max_sessions: 32,

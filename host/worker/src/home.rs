@@ -1,35 +1,45 @@
 //! Jobs on a whole home. They run no program, so nothing of the tenant's runs with that much in view.
 
 use std::{
-    fs::{self, Permissions},
-    os::unix::fs::{PermissionsExt, symlink},
-    path::Path,
+    fs,
+    io::Write,
+    os::unix::fs::symlink,
+    path::{Path, PathBuf},
 };
 
-use paddock_common::{Dirs, IoContext, Result, store};
+use paddock_common::{Dirs, IoContext, Result, nofollow, store, text};
 
-use crate::{
-    Id,
-    jobs::{Disposal, Secrets},
-    layout,
-};
+use crate::{Id, jobs::Disposal, layout};
 
-pub(super) fn write_secrets(home: &Path, files: Secrets) -> Result<()> {
-    make(&home.join(layout::SESSIONS))?;
-    for (file, content) in files {
-        let file = home.join(file);
-        make(file.parent().unwrap_or(home))?;
-        // A provider may have left a link there.
-        if content.is_none() || file.is_symlink() {
-            store::remove(&file)?;
-        }
-        if let Some(content) = content {
-            store::write(&file, content.as_bytes())?;
-            fs::set_permissions(&file, Permissions::from_mode(0o600))
-                .cannot("set the mode of", &file)?;
+/// Makes `directories`, and writes those of `files` that are missing.
+pub(super) fn furnish(
+    home: &Path,
+    directories: &[PathBuf],
+    files: &[(PathBuf, String)],
+) -> Result<()> {
+    for directory in directories {
+        make(&home.join(directory))?;
+    }
+    for (name, content) in files {
+        // A provider may have left a link on the way, and then goes without the file.
+        if let Ok(Some(mut file)) = nofollow::create_file(&home.join(name), 0o600) {
+            file.write_all(content.as_bytes()).cannot("write", name)?;
         }
     }
     Ok(())
+}
+
+/// `None` unless it is a plain file, of a size that settings have.
+pub(super) fn read_text(home: &Path, name: &Path) -> Option<String> {
+    text::decode(&nofollow::read(&home.join(name), 1 << 20).ok()??).ok()
+}
+
+pub(super) fn remove_files(home: &Path, names: &[PathBuf]) -> Result<()> {
+    let is_file = |path: &PathBuf| nofollow::metadata(path).is_some_and(|found| !found.is_dir());
+    let paths = names.iter().map(|name| home.join(name));
+    paths
+        .filter(is_file)
+        .try_for_each(|path| nofollow::remove_file(&path))
 }
 
 pub(super) fn add_session(home: &Path, id: &Id) -> Result<()> {

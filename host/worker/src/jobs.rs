@@ -30,9 +30,6 @@ pub trait Job: Into<Request> {
     type Answer: Serialize + DeserializeOwned;
 }
 
-/// Files in a home, each with its content, or with `None` to have it removed.
-pub type Secrets = Vec<(PathBuf, Option<String>)>;
-
 /// What becomes of the files of something that is removed.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -150,9 +147,15 @@ macro_rules! jobs {
 jobs! {
     context;
 
-    /// In a home: replaces the providers' credentials.
-    WriteSecrets { files: Secrets } -> ()
-        = home::write_secrets(context.here, files);
+    /// In a home: makes directories, and writes those of some files that are missing.
+    Furnish { directories: Vec<PathBuf>, files: Vec<(PathBuf, String)> } -> ()
+        = home::furnish(context.here, &directories, &files);
+    /// In a home: reads a small file, if it is there.
+    ReadText { name: PathBuf } -> Option<String>
+        = Ok(home::read_text(context.here, &name));
+    /// In a home: deletes those of some files that are there.
+    RemoveFiles { names: Vec<PathBuf> } -> ()
+        = home::remove_files(context.here, &names);
     /// In a home: makes a session's directories.
     AddSession { session: Id } -> ()
         = home::add_session(context.here, &session);

@@ -61,11 +61,6 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
             .ok()["providers"],
         json!(["codex"])
     );
-    let auth = site.home_of(&tenant.id).join(".codex/auth.json");
-    assert_eq!(
-        serde_json::from_slice::<Value>(&fs::read(&auth).unwrap()).unwrap()["OPENAI_API_KEY"],
-        "next-key"
-    );
 
     tenant.session();
     drop(tenant.socket(""));
@@ -76,13 +71,10 @@ fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
         ADMIN,
         "s3cret",
         "claude-key",
+        "next-key",
     ] {
         assert_eq!(holders(secret), "", "{secret}");
     }
-    assert_eq!(
-        holders("next-key"),
-        format!("./data/homes/{}/.codex/auth.json\n", tenant.id)
-    );
 }
 
 /// A JSON Web Token, made with another HMAC than the server's.

@@ -39,7 +39,7 @@ fn no_route_shows_another_tenants_things(site: Site) {
     let unknown = intruder
         .get("/api/sessions/s000000000000000000000000")
         .fails(404, "not_found");
-    assert_eq!(server.operations().len(), 41);
+    assert_eq!(server.operations().len(), 42);
     for (method, template) in server.operations() {
         let path = fill(template, &owner.id, &session, &worktree);
         let body = if method.starts_with('P') { "{}" } else { "" };
@@ -219,9 +219,6 @@ fn a_home_has_the_stated_layout_and_modes(site: Site) {
             .chain(["", "vibecoder_workspace", ".codex", ".claude"])
     {
         assert_eq!(mode(directory), format!("{directory} 2750"));
-    }
-    for secret in [".codex/auth.json", ".claude/settings.json"] {
-        assert_eq!(mode(secret), format!("{secret} 600"));
     }
 
     if site.kind == Kind::LinuxUser {

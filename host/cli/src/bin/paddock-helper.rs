@@ -22,6 +22,8 @@ const USAGE: &str = "usage: paddock-helper create ID | remove ID [--purge] | run
 const MARK: &str = "paddock workspace";
 /// Only root can get in, so a later user with a removed user's number finds nothing.
 const ARCHIVE: &str = "/home/.paddock-archive";
+/// Where release 0.1.0 kept the providers' keys in a home. No archive may have them.
+const KEY_FILES: [(&str, &str); 2] = [(".claude", "settings.json"), (".codex", "auth.json")];
 const PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const LOWEST_ID: u32 = 1000;
 /// userdel's status while the user still has a process.
@@ -126,6 +128,16 @@ impl<'a> Workspace<'a> {
                 thread::sleep(Duration::from_millis(100));
             }
             require_success("userdel", outcome)?;
+        }
+        // The user has no process left, so nothing changes between a look and a removal.
+        let is_dir = |path: &Path| path.symlink_metadata().is_ok_and(|found| found.is_dir());
+        for (directory, name) in KEY_FILES {
+            let directory = archived.join(directory);
+            let file = directory.join(name);
+            let is_there = file.symlink_metadata().is_ok_and(|found| !found.is_dir());
+            if is_dir(&archived) && is_dir(&directory) && is_there {
+                fs::remove_file(file)?;
+            }
         }
         Ok(())
     }

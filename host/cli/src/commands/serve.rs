@@ -29,9 +29,15 @@ pub(crate) struct Args {
     /// Give commands and providers this machine's network
     #[arg(long)]
     network: bool,
-    /// Use this one file as claude or codex, instead of the program on PATH
-    #[arg(long, value_name = "NAME=FILE", value_parser = provider)]
+    /// The program for claude or codex, as `which` prints it, if that is not in a system directory
+    #[arg(long, value_name = "NAME=FILE", value_parser = for_provider::<PathBuf>)]
     provider: Vec<(Provider, PathBuf)>,
+    /// The base URL of that provider's model, instead of its maker's
+    #[arg(long, value_name = "NAME=URL", value_parser = for_provider::<String>)]
+    provider_url: Vec<(Provider, String)>,
+    /// Let providers reach this too: a name, *.DOMAIN or *, on ports 80 and 443 unless one is given
+    #[arg(long, value_name = "HOST[:PORT]")]
+    provider_host: Vec<String>,
     /// A web page that may call the server, such as https://app.example.com; others are then refused
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<String>,
@@ -120,6 +126,8 @@ impl Args {
         }
         options.network = self.network;
         options.providers = self.provider.into_iter().collect();
+        options.provider_urls = self.provider_url.into_iter().collect();
+        options.provider_hosts = self.provider_host;
         options.listen = self.listen.unwrap_or(options.listen);
         options.idle_after = self.idle_after.unwrap_or(options.idle_after);
         options.run_time = self.run_time.unwrap_or(options.run_time);
@@ -153,9 +161,9 @@ impl Tenant {
     }
 }
 
-fn provider(text: &str) -> Result<(Provider, PathBuf), &'static str> {
-    let (name, file) = super::pair(text)?;
-    Ok((name.parse()?, file.into()))
+fn for_provider<T: From<String>>(text: &str) -> Result<(Provider, T), &'static str> {
+    let (name, value) = super::pair(text)?;
+    Ok((name.parse()?, value.into()))
 }
 
 fn time(text: &str) -> Result<Duration, &'static str> {

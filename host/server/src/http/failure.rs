@@ -33,6 +33,7 @@ const STATUSES: &[(u16, &[Reason])] = &[
             Reason::LIMIT_REACHED,
             Reason::PATH_EXISTS,
             Reason::PROVIDER_DISABLED,
+            Reason::PROVIDER_UNAVAILABLE,
             Reason::PUSH_REJECTED,
             Reason::CANCELLED,
         ],

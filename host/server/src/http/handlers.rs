@@ -19,7 +19,7 @@ use super::{
 use crate::{
     Provider,
     model::{
-        Conversation, Deletion, Run, Session, Workspace, Worktree,
+        Conversation, Deletion, NewTurn, Run, Session, Workspace, Worktree,
         journal::{Action, Entry, Numbered},
         session,
         workspace::{self, Login, Token},
@@ -110,6 +110,8 @@ pub(super) struct NewCommand {
 pub(super) struct NewMessage {
     provider: Provider,
     text: String,
+    /// The provider's name for a model, instead of its usual one.
+    model: Option<String>,
     /// Start again, rather than continue the worktree's conversation with this provider.
     #[serde(default)]
     new_conversation: bool,
@@ -271,7 +273,13 @@ pub(super) fn send_message(
         Conversation::Continue
     };
     let answer = if body.wait { Run::follow } else { Run::detach };
-    answer(worktree.send_message(body.provider, body.text, conversation)?).map(Json)
+    let message = NewTurn {
+        provider: body.provider,
+        text: body.text,
+        model: body.model,
+        conversation,
+    };
+    answer(worktree.send_message(message)?).map(Json)
 }
 
 pub(super) fn stop(worktree: Worktree, (): ()) -> Result<()> {

@@ -72,6 +72,7 @@ impl Server {
             TcpListener::bind(options.listen).cannot("listen on", options.listen.to_string())?;
         let app = Arc::new(App::open(options, config)?);
         model::recover(&app);
+        model::migrate_keys(&app)?;
         Ok(Self { app, listener })
     }
 

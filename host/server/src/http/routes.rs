@@ -1,7 +1,7 @@
 //! Every route.
 
 use super::{handlers, mcp, probes, route::Route, socket, transfers};
-use crate::model::journal::{Action, Log, Message};
+use crate::model::journal::{Action, Log, Message, Step};
 
 pub(super) fn all() -> Vec<Route> {
     let workspace = |method, rest| format!("{method} /api/workspaces/{{workspaceId}}{rest}");
@@ -196,6 +196,12 @@ pub(super) fn all() -> Vec<Route> {
             200,
             "Get a page of actions",
             handlers::page::<Action>,
+        ),
+        Route::new(
+            &worktree("GET", "/steps"),
+            200,
+            "Get a page of the providers' tool calls, token use and errors",
+            handlers::page::<Step>,
         ),
         Route::new(
             &worktree("GET", "/logs"),

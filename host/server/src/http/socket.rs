@@ -44,7 +44,7 @@ struct Start {
 }
 
 pub(super) fn route(line: &str) -> Route {
-    let summary = "A WebSocket of the workspace's messages, actions and output, each with its type, sessionId, worktreeId and seq. It takes input and resize messages for a terminal";
+    let summary = "A WebSocket of the workspace's messages, actions, steps and output, each with its type, sessionId, worktreeId and seq. It takes input and resize messages for a terminal";
     let mut route = Route::custom::<Workspace, _>(line, 101, summary, serve);
     Query::<Start>::describe(&mut route.operation);
     route

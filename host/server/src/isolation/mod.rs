@@ -13,7 +13,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, nofollow, store};
 use paddock_worker::{Id, Launch, Program, jobs::Disposal, layout};
 
 pub(crate) use child::{Child, Inlet, Output};
@@ -21,6 +21,7 @@ pub(crate) use child::{Child, Inlet, Output};
 use crate::{
     Isolation, Options,
     data::{DataDir, set_mode},
+    providers::PROVIDERS,
 };
 
 /// Makes homes, and starts launchers in them.
@@ -38,11 +39,12 @@ pub(crate) enum Isolator {
 }
 
 impl Isolator {
-    /// Checks that it can work, and makes the paths in `options` absolute.
+    /// Checks that it can work, and makes the program in `options` absolute.
     pub(crate) fn new(options: &mut Options, data: &DataDir) -> Result<Self> {
-        for program in options.providers.values_mut().chain([&mut options.program]) {
-            *program = program.canonicalize().cannot("find", &*program)?;
-        }
+        options.program = options
+            .program
+            .canonicalize()
+            .cannot("find", &options.program)?;
         paddock_sandbox::check()?;
         match &options.isolation {
             Isolation::Bubblewrap => Ok(Self::Bubblewrap {
@@ -91,17 +93,24 @@ impl Isolator {
         }
     }
 
-    /// Moves the home to the archive, or deletes it. This can be repeated.
+    /// Moves the home to the archive, less any keys, or deletes it. This can be repeated.
     pub(crate) fn remove_home(&self, id: &Id, disposal: Disposal) -> Result<()> {
         let purges = disposal == Disposal::Discard;
         match self {
             Self::Bubblewrap { homes, .. } if purges => store::remove_tree(&homes.join(id)),
-            Self::Bubblewrap { homes, archive, .. } if homes.join(id).exists() => {
-                store::create_private_dir(&archive.join(id))?;
-                fs::rename(homes.join(id), archive.join(id).join("home"))
-                    .cannot("archive", homes.join(id))
+            Self::Bubblewrap { homes, archive, .. } => {
+                let archived = archive.join(id).join("home");
+                if homes.join(id).exists() {
+                    store::create_private_dir(&archive.join(id))?;
+                    fs::rename(homes.join(id), &archived).cannot("archive", homes.join(id))?;
+                }
+                for file in PROVIDERS.map(|provider| archived.join(provider.plain_key_file())) {
+                    if nofollow::metadata(&file).is_some_and(|found| !found.is_dir()) {
+                        nofollow::remove_file(&file)?;
+                    }
+                }
+                Ok(())
             }
-            Self::Bubblewrap { .. } => Ok(()),
             Self::LinuxUser { helper, .. } => finish(
                 sudo()
                     .arg(helper)

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use super::{Entity, Failure, Workspace, Worktree, for_tenants, now, run::INPUT};
-use crate::{Provider, store::Append};
+use crate::{Provider, providers::Progress, store::Append};
 
 const PAGE: usize = 128;
 const LONGEST_MESSAGE: usize = 128 << 10;
@@ -37,6 +37,17 @@ pub(crate) struct Message {
 pub(super) enum Role {
     User,
     Assistant,
+}
+
+/// Something that a provider did during its turn.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Step {
+    pub(super) action_id: Id,
+    pub(super) provider: Provider,
+    #[serde(flatten)]
+    pub(super) progress: Progress,
+    pub(super) time: String,
 }
 
 /// A piece of a command's or a provider's output.
@@ -109,7 +120,12 @@ impl Entry for Log {
     const KEPT: u32 = 4096;
 }
 
-const TYPES: [&str; 3] = [Message::TYPE, Action::TYPE, Log::TYPE];
+impl Entry for Step {
+    const TYPE: &str = "step";
+    const KEPT: u32 = 4096;
+}
+
+const TYPES: [&str; 4] = [Message::TYPE, Action::TYPE, Step::TYPE, Log::TYPE];
 
 impl Message {
     pub(super) fn new(action: &Action, role: Role, provider: Provider, text: &str) -> Self {

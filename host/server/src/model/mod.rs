@@ -8,6 +8,7 @@ mod attachments;
 mod downloads;
 mod failure;
 pub(crate) mod journal;
+mod keys;
 mod run;
 pub(crate) mod session;
 mod sweep;
@@ -26,7 +27,8 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use downloads::History;
 pub(crate) use failure::{Failure, for_tenants};
-pub(crate) use run::{Conversation, Run, Terminals};
+pub(crate) use keys::migrate_keys;
+pub(crate) use run::{Conversation, NewTurn, Run, Terminals};
 pub(crate) use session::Session;
 pub(crate) use sweep::{collect_idle_sessions, recover};
 pub(crate) use transfers::Branches;

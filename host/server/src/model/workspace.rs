@@ -15,13 +15,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Disposal, Entity, now};
+use super::{Disposal, Entity, keys::ProviderKeys, now};
 use crate::{
     Provider,
     app::App,
     auth::Secret,
     locks::{Lock, LockGuard, OnConflict},
-    providers::Settings,
+    providers::{PROVIDERS, Settings},
     worker::Worker,
 };
 
@@ -39,6 +39,8 @@ pub(super) struct Record {
     pub(super) shown: Shown,
     #[serde(flatten)]
     secret: Secret,
+    #[serde(flatten)]
+    pub(super) keys: ProviderKeys,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -85,23 +87,34 @@ impl Workspace {
         identity: Option<Identity>,
     ) -> Result<Login> {
         let git_identity = identity.map(check_identity).transpose()?;
-        let (providers, files) = settings.check()?;
         let (secret_text, secret) = Secret::generate()?;
         let workspace = Self {
             app,
             id: Id::random('w')?,
         };
+        let keys = workspace.seal_keys(settings)?;
         let guard = workspace.begin()?;
         let make = || {
             workspace.app.isolator.create_home(&workspace.id)?;
-            workspace.worker(&guard).ask(jobs::WriteSecrets { files })?;
+            let directories = PROVIDERS
+                .map(Provider::directory)
+                .into_iter()
+                .chain([layout::SESSIONS]);
+            workspace.worker(&guard).ask(jobs::Furnish {
+                directories: directories.map(Into::into).collect(),
+                files: Vec::new(),
+            })?;
             let shown = Shown {
                 workspace_id: workspace.id.clone(),
-                providers,
+                providers: keys.providers(),
                 git_identity,
                 created_at: now(),
             };
-            Ok(Record { shown, secret })
+            Ok(Record {
+                shown,
+                secret,
+                keys,
+            })
         };
         workspace.finish(&guard, make())?;
         Ok(Login {
@@ -189,16 +202,6 @@ impl Workspace {
         let mut record = self.record()?;
         edit(&mut record);
         self.store(&record).map(|()| record)
-    }
-
-    pub(crate) fn set_providers(&self, settings: &Settings) -> Result<Shown> {
-        let (providers, files) = settings.check()?;
-        let guard = self.enter()?;
-        let _lock = self.lock().turn()?;
-        self.worker(&guard).ask(jobs::WriteSecrets { files })?;
-        let mut record = self.record()?;
-        record.shown.providers = providers;
-        self.store(&record).map(|()| record.shown)
     }
 
     pub(crate) fn delete(&self, disposal: Disposal) -> Result<()> {

@@ -2,81 +2,131 @@
 
 use serde_json::{Value, json};
 
-use super::{FirstInput, Start, Step, Turn, text};
-
-pub(super) const CREDENTIALS: &str = "auth.json";
+use super::{Effect, FirstInput, Progress, Start, Turn, text};
 
 const INITIALIZE: u64 = 1;
 const THREAD: u64 = 2;
 const TURN: u64 = 3;
 
-pub(super) fn credentials(key: &str) -> Value {
-    json!({ "auth_mode": "apikey", "OPENAI_API_KEY": key })
-}
+/// The kinds of item that are tool calls, each with the fields of its input and that of its output.
+const TOOLS: [(&str, &[&str], &str); 5] = [
+    ("commandExecution", &["command", "cwd"], "aggregatedOutput"),
+    ("fileChange", &["changes"], "status"),
+    ("mcpToolCall", &["server", "tool", "arguments"], "result"),
+    ("webSearch", &["query"], "action"),
+    ("imageView", &["path"], "path"),
+];
 
-pub(super) fn start(turn: &Turn) -> Start {
-    // The values are TOML, in which a JSON list of plain paths means the same.
-    let roots = format!(
-        "sandbox_workspace_write.writable_roots={}",
-        json!(turn.directories)
-    );
-    let network = format!(
-        "sandbox_workspace_write.network_access={}",
-        turn.has_network
-    );
+pub(super) fn start() -> Start {
     let client = json!({ "name": "paddock", "version": env!("CARGO_PKG_VERSION") });
     Start {
-        arguments: ["app-server", "-c", &roots, "-c", &network]
-            .map(str::to_owned)
-            .into(),
+        arguments: vec!["app-server".to_owned()],
         input: FirstInput::Request(
             json!({ "id": INITIALIZE, "method": "initialize", "params": { "clientInfo": client } }),
         ),
     }
 }
 
-pub(super) fn parse_line(turn: &Turn, line: &Value) -> Vec<Step> {
-    let fail = |why: &Value| vec![Step::Fail(text(why).unwrap_or_default()), Step::End];
-    let params = &line["params"];
+pub(super) fn parse_line(turn: &mut Turn, line: &Value) -> Vec<Effect> {
     match (line["method"].as_str(), line["id"].as_u64()) {
         // With approvals off it should ask nothing, but it would wait for ever if it did.
         (Some(_), _) if !line["id"].is_null() => {
-            vec![Step::Send(
+            vec![Effect::Send(
                 json!({ "id": line["id"], "error": { "code": -32601, "message": "nobody is here to answer" } }),
             )]
         }
-        (None, Some(_)) if !line["error"].is_null() => fail(&line["error"]["message"]),
+        (Some(method), _) => parse_notification(turn, method, &line["params"]),
+        (None, Some(_)) if !line["error"].is_null() => fail(&line["error"]),
         (None, Some(INITIALIZE)) => {
             vec![
-                Step::Send(json!({ "method": "initialized" })),
-                Step::Send(open_thread(turn)),
+                Effect::Send(json!({ "method": "initialized" })),
+                Effect::Send(open_thread(turn)),
             ]
         }
         (None, Some(THREAD)) => {
             let thread = text(&line["result"]["thread"]["id"]).unwrap_or_default();
-            let params =
-                json!({ "threadId": thread, "input": [{ "type": "text", "text": turn.text }] });
+            let input = json!([{ "type": "text", "text": turn.text }]);
+            let params = json!({ "threadId": thread, "input": input, "model": turn.model });
             vec![
-                Step::Thread(thread),
-                Step::Send(json!({ "id": TURN, "method": "turn/start", "params": params })),
+                Effect::Thread(thread),
+                Effect::Send(json!({ "id": TURN, "method": "turn/start", "params": params })),
             ]
         }
-        (Some("item/completed"), _) if params["item"]["type"] == "agentMessage" => {
-            text(&params["item"]["text"])
-                .map(Step::Say)
-                .into_iter()
-                .collect()
-        }
-        (Some("turn/completed"), _) if params["turn"]["status"] == "completed" => vec![Step::End],
-        (Some("turn/completed"), _) => fail(&params["turn"]["error"]["message"]),
         _ => Vec::new(),
     }
 }
 
+fn parse_notification(turn: &mut Turn, method: &str, params: &Value) -> Vec<Effect> {
+    let item = &params["item"];
+    let tool = TOOLS.iter().find(|(kind, ..)| item["type"] == *kind);
+    match (method, tool) {
+        ("turn/started", _) => {
+            turn.id = text(&params["turn"]["id"]);
+            Vec::new()
+        }
+        ("item/started", Some((_, fields, _))) => {
+            let input = fields.iter().map(|field| (*field, item[field].clone()));
+            vec![Progress::tool_call(
+                &item["id"],
+                &item["type"],
+                &input.collect(),
+            )]
+        }
+        ("item/completed", Some((_, _, field))) => {
+            let is_error = matches!(item["status"].as_str(), Some("failed" | "declined"));
+            let output = match &item[field] {
+                Value::Null => text(&item["error"]["message"]).unwrap_or_default(),
+                output => text(output).unwrap_or_else(|| output.to_string()),
+            };
+            vec![Progress::tool_result(&item["id"], is_error, &output)]
+        }
+        ("item/completed", None) if item["type"] == "agentMessage" => {
+            Vec::from_iter(text(&item["text"]).map(Effect::Say))
+        }
+        // When it resumes a thread, it repeats the figures of the last turn.
+        ("thread/tokenUsage/updated", _)
+            if turn.id.is_some() && text(&params["turnId"]) == turn.id =>
+        {
+            let count = |name: &str| params["tokenUsage"]["last"][name].as_u64().unwrap_or(0);
+            vec![Effect::Report(Progress::Usage {
+                input_tokens: count("inputTokens"),
+                cached_input_tokens: count("cachedInputTokens"),
+                output_tokens: count("outputTokens"),
+            })]
+        }
+        // The last error comes again with the end of the turn.
+        ("error", _) if params["willRetry"] == true => {
+            let (message, status) = read_error(&params["error"]);
+            Progress::setback(message, status)
+        }
+        ("turn/completed", _) if params["turn"]["status"] == "completed" => vec![Effect::End],
+        ("turn/completed", _) => fail(&params["turn"]["error"]),
+        _ => Vec::new(),
+    }
+}
+
+fn fail(error: &Value) -> Vec<Effect> {
+    let (message, status) = read_error(error);
+    let mut effects = Progress::failure(message, status);
+    effects.push(Effect::End);
+    effects
+}
+
+/// The message and the HTTP status. While Codex tries again, its message says only that.
+fn read_error(error: &Value) -> (&str, Option<u64>) {
+    let message = error["additionalDetails"]
+        .as_str()
+        .or(error["message"].as_str());
+    let mut details = error["codexErrorInfo"].as_object().into_iter().flatten();
+    let status = details.find_map(|(_, detail)| detail["httpStatusCode"].as_u64());
+    (message.unwrap_or("its turn did not complete"), status)
+}
+
 fn open_thread(turn: &Turn) -> Value {
     let [_, worktree, _] = &turn.directories;
+    // Its own sandbox would keep it from committing, and Paddock's is what holds it.
     let mut params =
-        json!({ "cwd": worktree, "approvalPolicy": "never", "sandbox": "workspace-write" });
+        json!({ "cwd": worktree, "approvalPolicy": "never", "sandbox": "danger-full-access" });
     if let Some(thread) = &turn.thread {
         params["threadId"] = json!(thread);
     }

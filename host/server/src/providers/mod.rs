@@ -2,14 +2,23 @@
 
 mod claude;
 mod codex;
+mod installed;
+mod progress;
 
-use std::{collections::BTreeMap, fmt, path::Path, str::FromStr};
+use std::{
+    collections::BTreeMap,
+    fmt,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
 
 use paddock_common::{Reason, Result};
-use paddock_worker::jobs::Secrets;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+pub(crate) use installed::{Installed, Prepared};
+pub(crate) use progress::Progress;
 
 /// A coding agent.
 #[derive(
@@ -51,7 +60,10 @@ pub(crate) struct Turn {
     pub(crate) thread: Option<String>,
     /// The session's repository, the worktree and the attachments.
     pub(crate) directories: [String; 3],
-    pub(crate) has_network: bool,
+    /// The model to use instead of the provider's usual one.
+    pub(crate) model: Option<String>,
+    /// The provider's own name for this turn, once it has begun.
+    pub(crate) id: Option<String>,
 }
 
 /// How a provider is started.
@@ -68,46 +80,28 @@ pub(crate) enum FirstInput {
 }
 
 /// What a line of a provider's output calls for.
-pub(crate) enum Step {
+pub(crate) enum Effect {
     Send(Value),
     Thread(String),
     Say(String),
+    Report(Progress),
     Fail(String),
     /// The turn is over, though the program would go on.
     End,
 }
 
 impl Settings {
-    /// The enabled providers, and each provider's file of credentials with its content.
-    pub(crate) fn check(&self) -> Result<(Vec<Provider>, Secrets)> {
-        let mut enabled = Vec::new();
-        let mut files = Vec::new();
-        for provider in PROVIDERS {
-            let key = match self
-                .0
-                .get(&provider)
-                .filter(|setting| setting.enabled)
-                .map(|setting| &setting.auth)
-            {
-                None => None,
-                Some(Some(Auth::ApiKey { value })) if is_key(value.trim()) => Some(value.trim()),
-                Some(_) => {
-                    return Err(Reason::REQUEST_INVALID.error(format!(
-                        "providers.{provider}.auth needs a value of up to 4096 printable characters, without spaces"
-                    )));
-                }
-            };
-            let (file, content) = match provider {
-                Provider::Claude => (claude::CREDENTIALS, key.map(claude::credentials)),
-                Provider::Codex => (codex::CREDENTIALS, key.map(codex::credentials)),
-            };
-            enabled.extend(key.map(|_| provider));
-            files.push((
-                Path::new(provider.directory()).join(file),
-                content.map(|content| format!("{content:#}\n")),
-            ));
-        }
-        Ok((enabled, files))
+    /// The key of each provider that is enabled.
+    pub(crate) fn keys(&self) -> Result<BTreeMap<Provider, &str>> {
+        let enabled = self.0.iter().filter(|(_, setting)| setting.enabled);
+        enabled
+            .map(|(provider, setting)| match &setting.auth {
+                Some(Auth::ApiKey { value }) if is_key(value.trim()) => Ok((*provider, value.trim())),
+                _ => Err(Reason::REQUEST_INVALID.error(format!(
+                    "providers.{provider}.auth needs a value of up to 4096 printable characters, without spaces"
+                ))),
+            })
+            .collect()
     }
 }
 
@@ -132,6 +126,32 @@ impl Provider {
         }
     }
 
+    /// The variables that give it its base URL and its key.
+    fn service_variables(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Claude => ("ANTHROPIC_BASE_URL", "ANTHROPIC_API_KEY"),
+            Self::Codex => ("OPENAI_BASE_URL", "CODEX_API_KEY"),
+        }
+    }
+
+    /// Where in a home release 0.1.0 kept its key.
+    pub(crate) fn plain_key_file(self) -> PathBuf {
+        Path::new(self.directory()).join(match self {
+            Self::Claude => "settings.json",
+            Self::Codex => "auth.json",
+        })
+    }
+
+    /// The key in the `content` of that file.
+    pub(crate) fn plain_key_in(self, content: &str) -> Option<String> {
+        let pointer = match self {
+            Self::Claude => "/env/ANTHROPIC_API_KEY",
+            Self::Codex => "/OPENAI_API_KEY",
+        };
+        let content: Value = serde_json::from_str(content).ok()?;
+        text(content.pointer(pointer)?).filter(|key| is_key(key))
+    }
+
     /// Whether its program waits for more after a turn, so that an exit means that it broke off.
     pub(crate) fn outlasts_its_turn(self) -> bool {
         self == Self::Codex
@@ -140,11 +160,11 @@ impl Provider {
     pub(crate) fn start(self, turn: &Turn) -> Start {
         match self {
             Self::Claude => claude::start(turn),
-            Self::Codex => codex::start(turn),
+            Self::Codex => codex::start(),
         }
     }
 
-    pub(crate) fn parse_line(self, turn: &Turn, line: &Value) -> Vec<Step> {
+    pub(crate) fn parse_line(self, turn: &mut Turn, line: &Value) -> Vec<Effect> {
         match self {
             Self::Claude => claude::parse_line(line),
             Self::Codex => codex::parse_line(turn, line),

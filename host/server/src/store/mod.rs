@@ -18,7 +18,8 @@ use crate::{
     data::{DataDir, require_private_place},
 };
 
-const VERSION: u64 = 1;
+/// Version 2 has the providers' keys in the workspaces' records, which release 0.1.0 would drop.
+const VERSION: u64 = 2;
 
 /// Tables of keyed texts, streams of numbered texts, and counters that expire. A write is done when
 /// it returns.
@@ -67,15 +68,16 @@ impl Records {
                 Box::new(opened.map_err(|error| error.context("REDIS_URL"))?)
             }
         });
-        match records.get::<u64>("meta", "version")? {
-            None => records.put("meta", "version", &VERSION)?,
-            Some(..=VERSION) => {}
-            Some(_) => {
-                return Err(Reason::FORMAT_NEWER
-                    .error("the records were written by a newer paddock; upgrade paddock"));
-            }
+        if records.get::<u64>("meta", "version")? > Some(VERSION) {
+            return Err(Reason::FORMAT_NEWER
+                .error("the records were written by a newer paddock; upgrade paddock"));
         }
         Ok(records)
+    }
+
+    /// Keeps older servers from opening it. This waits until it is known to be the right store.
+    pub(crate) fn mark_version(&self) -> Result<()> {
+        self.put("meta", "version", &VERSION)
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, table: &str, key: &str) -> Result<Option<T>> {

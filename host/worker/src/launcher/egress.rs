@@ -37,9 +37,11 @@ impl Egress {
         if policy.is_empty() && self.repository_hosts.is_empty() {
             return Ok(None);
         }
-        let proxy = Proxy::new(policy)
-            .map_err(failed)?
-            .with_any_port_of(self.repository_hosts.clone());
+        let proxy = Proxy::new(policy).map_err(failed)?;
+        let proxy = match self.repository_hosts.is_empty() {
+            true => proxy.advising("--provider-host"),
+            false => proxy.with_any_port_of(self.repository_hosts.clone()),
+        };
         for (name, value) in proxy.variables(Spec::OWN_FILES, "ssh -F /dev/null") {
             spec.set_env(name, value);
         }

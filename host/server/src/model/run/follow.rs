@@ -1,52 +1,40 @@
 //! From a running process to the worktree's journal.
 
-use std::{collections::VecDeque, mem};
-
-use paddock_common::{Error, Reason, Result};
+use paddock_common::Result;
 use paddock_sandbox::Stream;
 
-use super::{output::OutputBuffer, terminal::Inbox};
+use super::{dialogue::Dialogue, output::OutputBuffer, terminal::Inbox};
 use crate::{
-    Provider,
     drain::Work,
     isolation::{Child, Output},
     load::Slot,
     locks::LockGuard,
     model::{
         Entity, Worktree,
-        journal::{Action, Log, Message, Role},
+        journal::{Action, Log},
         now,
     },
-    providers::{Step, Turn},
 };
-
-const LONGEST_LINE: usize = 16 << 20;
-const MOST_UNSENT: usize = 256;
-const NO_SUCH_PROGRAM: i32 = 127;
 
 pub(crate) struct Run {
     worktree: Worktree,
     pub(super) action: Action,
-    conversation: Option<(Provider, Turn)>,
     pub(super) child: Child,
+    /// For a provider.
+    dialogue: Option<Dialogue>,
+    /// For a command with a terminal.
+    inbox: Option<Inbox>,
+    buffer: OutputBuffer,
     guard: LockGuard,
     _slot: Slot,
     _work: Work,
-    buffer: OutputBuffer,
-    /// For a command with a terminal.
-    inbox: Option<Inbox>,
-    /// The start of a line of the provider's.
-    line: Vec<u8>,
-    /// The provider's replies, while the store is away.
-    unsent: VecDeque<Message>,
-    failure: Option<Error>,
 }
 
 impl Run {
     pub(super) fn new(
         worktree: Worktree,
         action: Action,
-        conversation: Option<(Provider, Turn)>,
+        dialogue: Option<Dialogue>,
         child: Child,
         guard: LockGuard,
         slot: Slot,
@@ -58,21 +46,16 @@ impl Run {
             buffer = OutputBuffer::for_terminal();
             inbox = Some(Inbox::new());
         }
-        let line = Vec::new();
-        let unsent = VecDeque::new();
         Self {
             _work: worktree.app().drain.begin_work(),
             worktree,
             action,
-            conversation,
             child,
+            dialogue,
+            inbox,
+            buffer,
             guard,
             _slot: slot,
-            buffer,
-            inbox,
-            line,
-            unsent,
-            failure: None,
         }
     }
 
@@ -80,43 +63,34 @@ impl Run {
     pub(crate) fn follow(mut self) -> Result<Action> {
         let outcome = self.read_to_end();
         let kept = self.flush();
-        let Self {
-            worktree,
-            action,
-            child,
-            guard,
-            failure,
-            ..
-        } = self;
-        drop(child);
-        let action = action.ended(
-            *outcome.as_ref().unwrap_or(&None),
-            outcome.err().or(failure).or(kept.err()).as_ref(),
-        );
-        worktree.end_run(&guard, &action).map(|()| action)
+        drop(self.child);
+        let exit_code = *outcome.as_ref().unwrap_or(&None);
+        let failure = self.dialogue.and_then(|dialogue| dialogue.failure);
+        let error = outcome.err().or(failure).or(kept.err());
+        let action = self.action.ended(exit_code, error.as_ref());
+        self.worktree.end_run(&self.guard, &action).map(|()| action)
     }
 
     /// The exit code, if it ended by itself.
     fn read_to_end(&mut self) -> Result<Option<i32>> {
-        loop {
-            match self.child.next(self.worktree.app().options.run_time, || {
-                self.worktree.app().has_to_stop(&self.guard)
-            })? {
+        while !self
+            .dialogue
+            .as_ref()
+            .is_some_and(|dialogue| dialogue.is_over)
+        {
+            let app = self.worktree.app();
+            match self
+                .child
+                .next(app.options.run_time, || app.has_to_stop(&self.guard))?
+            {
                 Output::Ended(status) => {
-                    self.judge_exit(status);
+                    if let Some(dialogue) = &mut self.dialogue {
+                        dialogue.judge_exit(status);
+                    }
                     return Ok(Some(status));
                 }
                 Output::Quiet => {}
-                Output::Bytes(stream, bytes) => {
-                    self.buffer.add(stream, &bytes);
-                    if stream == Stream::Stdout
-                        && bytes
-                            .split_inclusive(|&byte| byte == b'\n')
-                            .any(|piece| self.parse_line(piece))
-                    {
-                        return Ok(None);
-                    }
-                }
+                Output::Bytes(stream, bytes) => self.take(stream, &bytes),
             }
             if self.buffer.is_due() {
                 let _ = self.flush();
@@ -126,78 +100,15 @@ impl Run {
                 let _ = inbox.deliver(&self.worktree, &self.action.action_id, &self.child);
             }
         }
+        Ok(None)
     }
 
-    /// Takes a line of a provider's, or a piece of one, and says whether that ended its turn.
-    fn parse_line(&mut self, piece: &[u8]) -> bool {
-        let Some((provider, turn)) = &self.conversation else {
-            return false;
-        };
-        if self.line.len() < LONGEST_LINE {
-            self.line.extend(piece);
-        }
-        let Some(Ok(line)) = piece
-            .ends_with(b"\n")
-            .then(|| serde_json::from_slice(&mem::take(&mut self.line)))
-        else {
-            return false;
-        };
-        for step in provider.parse_line(turn, &line) {
-            match step {
-                Step::Send(request) => self.child.send_line(&request),
-                Step::Thread(thread) => self.remember(*provider, &thread),
-                Step::Say(text) if self.unsent.len() < MOST_UNSENT => {
-                    self.unsent.push_back(Message::new(
-                        &self.action,
-                        Role::Assistant,
-                        *provider,
-                        &text,
-                    ));
-                }
-                Step::Say(_) => {
-                    self.failure = Some(
-                        Reason::STORAGE_UNAVAILABLE.error("some of a provider's replies are lost"),
-                    )
-                }
-                Step::Fail(why) => {
-                    self.failure = Some(Reason::PROVIDER_FAILED.error(format!("{provider}: {why}")))
-                }
-                Step::End => return true,
+    fn take(&mut self, stream: Stream, bytes: &[u8]) {
+        self.buffer.add(stream, bytes);
+        if let Some(dialogue) = &mut self.dialogue {
+            for effect in dialogue.hear(stream, bytes) {
+                dialogue.apply(effect, &self.worktree, &self.action, &self.child);
             }
-        }
-        false
-    }
-
-    fn judge_exit(&mut self, status: i32) {
-        let why = match self.conversation {
-            Some((provider, _)) if status == NO_SUCH_PROGRAM => {
-                format!(
-                    "{provider} is not installed on this server; the operator can name it with --provider"
-                )
-            }
-            Some((provider, _)) if provider.outlasts_its_turn() => {
-                format!("{provider} ended before its turn did; see the logs")
-            }
-            _ => return,
-        };
-        self.failure
-            .get_or_insert(Reason::PROVIDER_FAILED.error(why));
-    }
-
-    /// It goes on the next turn's command line, where it must not pass for an option.
-    fn remember(&self, provider: Provider, thread: &str) {
-        let is_plain = thread.starts_with(|c: char| c.is_ascii_alphanumeric())
-            && thread.len() <= 128
-            && thread.bytes().all(|byte| byte.is_ascii_graphic());
-        let records = &self.worktree.app().records;
-        if is_plain
-            && let Err(error) = records.put(
-                &self.worktree.name("threads"),
-                &provider.to_string(),
-                &thread,
-            )
-        {
-            log::warn!("{error}");
         }
     }
 
@@ -215,10 +126,9 @@ impl Run {
                 log::warn!("some output of {} is lost: {error}", self.action.action_id);
             }
         }
-        while let Some(message) = self.unsent.front() {
-            self.worktree.add(message)?;
-            self.unsent.pop_front();
+        match &mut self.dialogue {
+            Some(dialogue) => dialogue.flush(&self.worktree),
+            None => Ok(()),
         }
-        Ok(())
     }
 }

@@ -1,14 +1,17 @@
 //! A command or a provider in a worktree, one at a time.
 
+mod dialogue;
 mod follow;
+mod message;
 mod output;
 mod rights;
 mod terminal;
 
-use std::{path::PathBuf, thread, time::Duration};
+use std::{thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_worker::{Egress, Input, Program, TerminalSize, jobs::Purpose, layout};
+use paddock_sandbox::Spec;
+use paddock_worker::{Egress, Input, Program, TerminalSize, jobs::Purpose};
 
 use super::{
     Entity, Worktree,
@@ -17,27 +20,21 @@ use super::{
     worktree::Record,
 };
 use crate::{
-    Provider,
     isolation::Output,
-    load::Use,
+    load::{Slot, Use},
     locks::{Lock, LockGuard, OnConflict},
-    providers::{FirstInput, Start, Turn},
 };
+use dialogue::Dialogue;
 pub(crate) use follow::Run;
+pub(crate) use message::{Conversation, NewTurn};
 pub(super) use terminal::INPUT;
 pub(crate) use terminal::Terminals;
 
-/// Whether a message goes on from the worktree's earlier ones to that provider.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Conversation {
-    Continue,
-    New,
-}
-
-/// What to start.
-struct Launch {
-    argv: Vec<String>,
-    input: Input,
+/// A worktree that is taken for a run which has not begun.
+struct Claim {
+    guard: LockGuard,
+    slot: Slot,
+    record: Record,
 }
 
 impl Worktree {
@@ -51,59 +48,15 @@ impl Worktree {
         if line.is_empty() {
             return Err(Reason::REQUEST_INVALID.error("command is empty"));
         }
-        let launch = Launch {
-            argv: command,
-            input: terminal.map_or(Input::Text(String::new()), Input::Terminal),
-        };
+        let claim = self.claim()?;
+        let mut spec = self.spec(&claim.record, &claim.guard, Purpose::Command, &command)?;
         let mut action = Action::start(ActionKind::Command, &line)?;
         action.terminal = terminal.is_some();
-        self.begin_run(action, launch, None)
-    }
-
-    pub(crate) fn send_message(
-        &self,
-        provider: Provider,
-        text: String,
-        conversation: Conversation,
-    ) -> Result<Run> {
-        if !self
-            .session
-            .workspace
-            .record()?
-            .shown
-            .providers
-            .contains(&provider)
-        {
-            return Err(Reason::PROVIDER_DISABLED
-                .error(format!("this workspace has not enabled {provider}")));
+        if action.terminal && !spec.env.contains_key("TERM") {
+            spec.set_env("TERM", "xterm-256color");
         }
-        let turn = Turn {
-            text,
-            thread: self
-                .app()
-                .records
-                .get(&self.name("threads"), &provider.to_string())?
-                .filter(|_| conversation == Conversation::Continue),
-            directories: self
-                .directories()
-                .map(|directory| directory.display().to_string()),
-            has_network: self.app().options.network,
-        };
-        let Start { arguments, input } = provider.start(&turn);
-        let launch = Launch {
-            argv: [vec![self.provider_program(provider)], arguments].concat(),
-            input: match &input {
-                FirstInput::Text(text) => Input::Text(text.clone()),
-                FirstInput::Request(_) => Input::Passed,
-            },
-        };
-
-        let action = Action::start(ActionKind::Provider, &provider.to_string())?;
-        let run = self.begin_run(action, launch, Some((provider, turn)))?;
-        if let FirstInput::Request(first) = &input {
-            run.child.send_line(first);
-        }
-        Ok(run)
+        let input = terminal.map_or(Input::Text(String::new()), Input::Terminal);
+        self.begin_run(claim, action, self.program(spec, command, input), None)
     }
 
     pub(crate) fn stop(&self) -> Result<()> {
@@ -146,59 +99,54 @@ impl Worktree {
         }
     }
 
-    fn begin_run(
-        &self,
-        action: Action,
-        launch: Launch,
-        conversation: Option<(Provider, Turn)>,
-    ) -> Result<Run> {
-        let workspace = &self.session.workspace.id;
-        let slot = self.app().load.take(workspace, Use::Run)?;
+    /// Takes the worktree for one run.
+    fn claim(&self) -> Result<Claim> {
+        let slot = self.app().load.take(&self.session.workspace.id, Use::Run)?;
         let guard = self
             .run_lock()
             .take(OnConflict::Wait(Duration::from_millis(200)))?
             .stoppable();
         let record = self.record()?;
         self.settle_run(&guard)?;
-        let purpose = if conversation.is_some() {
-            Purpose::Provider
-        } else {
-            Purpose::Command
-        };
-        let mut spec = self.spec(&record, &guard, purpose, &launch.argv)?;
-        if let Some((provider, _)) = &conversation {
-            self.extend_for_provider(&mut spec, *provider, &record.env);
-        }
-        if action.terminal && !spec.env.contains_key("TERM") {
-            spec.set_env("TERM", "xterm-256color");
-        }
+        Ok(Claim {
+            guard,
+            slot,
+            record,
+        })
+    }
 
+    fn begin_run(
+        &self,
+        Claim { guard, slot, .. }: Claim,
+        action: Action,
+        program: Program,
+        dialogue: Option<Dialogue>,
+    ) -> Result<Run> {
         guard.set_pending(&action)?;
         let start = || {
             self.add(&action)?;
-            conversation.iter().try_for_each(|(provider, turn)| {
-                self.add(&Message::new(&action, Role::User, *provider, &turn.text))
-            })?;
-            let program = Program {
-                spec,
-                argv: launch.argv,
-                input: launch.input,
-                egress: Egress::default(),
-                budget: self.app().budget(),
-            };
-            self.app().isolator.start(workspace, program)
+            if let Some(Dialogue { provider, turn, .. }) = &dialogue {
+                self.add(&Message::new(&action, Role::User, *provider, &turn.text))?;
+            }
+            self.app()
+                .isolator
+                .start(&self.session.workspace.id, program)
         };
         let child = start().inspect_err(|error| {
             _ = self.end_run(&guard, &action.clone().ended(None, Some(error)))
         })?;
-        Ok(Run::new(
-            self.clone(),
-            action,
-            conversation,
-            child,
-            guard,
-            slot,
-        ))
+        Ok(Run::new(self.clone(), action, dialogue, child, guard, slot))
+    }
+
+    /// A process with no more of a network than `spec` gives it.
+    fn program(&self, spec: Spec, argv: Vec<String>, input: Input) -> Program {
+        Program {
+            spec,
+            argv,
+            input,
+            egress: Egress::default(),
+            budget: self.app().budget(),
+        }
     }
 
     fn end_run(&self, guard: &LockGuard, ended: &Action) -> Result<()> {
@@ -208,15 +156,6 @@ impl Worktree {
             .and_then(|()| self.settle_run(guard))
     }
 
-    fn directories(&self) -> [PathBuf; 3] {
-        let session = self.session.path();
-        [
-            session.join(layout::REPOSITORY),
-            self.path(),
-            session.join(layout::ATTACHMENTS),
-        ]
-    }
-
     /// Runs one of the plan's set-up commands to its end.
     pub(super) fn run_setup(
         &self,
@@ -224,13 +163,8 @@ impl Worktree {
         guard: &LockGuard,
         argv: &[String],
     ) -> Result<()> {
-        let program = Program {
-            spec: self.spec(record, guard, Purpose::Setup, argv)?,
-            argv: argv.to_vec(),
-            input: Input::Text(String::new()),
-            egress: Egress::default(),
-            budget: self.app().budget(),
-        };
+        let spec = self.spec(record, guard, Purpose::Setup, argv)?;
+        let program = self.program(spec, argv.to_vec(), Input::Text(String::new()));
         let mut child = self
             .app()
             .isolator

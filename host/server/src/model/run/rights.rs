@@ -3,24 +3,16 @@
 //! A worker makes them, with the function that the command line uses too. A tenant may have taken that
 //! worker over, so the server holds its answer to what the worker had itself.
 
-use std::{
-    collections::BTreeMap,
-    path::{Component, Path},
-};
+use std::path::{Component, Path};
 
 use paddock_common::{Digest, Reason, Result};
 use paddock_net::Network;
-use paddock_sandbox::{Access, Rule, Spec};
-use paddock_worker::{
-    jobs::{self, Purpose},
-    layout,
-};
+use paddock_sandbox::{Rule, Spec};
+use paddock_worker::jobs::{self, Purpose};
 
 use crate::{
-    Provider,
     locks::LockGuard,
     model::{Entity, Worktree, worktree::Record},
-    providers::PROVIDERS,
 };
 
 impl Worktree {
@@ -43,45 +35,6 @@ impl Worktree {
         spec.network = network;
         spec.filters_system_calls = true;
         Ok(spec)
-    }
-
-    /// The program to start for `provider`, as the sandbox has it.
-    pub(super) fn provider_program(&self, provider: Provider) -> String {
-        if self.app().options.providers.contains_key(&provider) {
-            format!("/run/provider/{provider}")
-        } else {
-            provider.to_string()
-        }
-    }
-
-    /// Adds a provider's program and the workspace's credentials.
-    pub(super) fn extend_for_provider(
-        &self,
-        spec: &mut Spec,
-        provider: Provider,
-        plan_env: &BTreeMap<String, String>,
-    ) {
-        // A repository's own variables could send the key to another host.
-        spec.env = Spec::new("/").env;
-        // git would look for its settings, and the rules for hidden files, in the provider's own home.
-        let git_settings = Path::new(Spec::HOME).join(".config/git/config");
-        if spec.rules.contains_key(&git_settings) {
-            spec.set_env("GIT_CONFIG_GLOBAL", git_settings);
-        }
-        for (name, value) in plan_env {
-            spec.set_env(name, value);
-        }
-        if let Some(file) = self.app().options.providers.get(&provider) {
-            spec.grant_at(self.provider_program(provider), file, Access::Read);
-        }
-        let home = layout::home(&self.session.workspace.id);
-        spec.set_rule(&home, Rule::Scratch);
-        spec.set_env("HOME", &home);
-        for provider in PROVIDERS {
-            let directory = home.join(provider.directory());
-            spec.set_env(provider.variable(), &directory);
-            spec.grant(directory, Access::Write);
-        }
     }
 }
 
@@ -118,7 +71,7 @@ fn a_workers_spec_reaches_no_further_than_its_session() {
         require_within(&spec, Path::new("/home/w/s")).is_ok()
     };
     let grant = |source: Option<&str>| Rule::Grant {
-        access: Access::Write,
+        access: paddock_sandbox::Access::Write,
         source: source.map(Into::into),
     };
     assert!(is_allowed("/home/w/s/a", grant(None)));

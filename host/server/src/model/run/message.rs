@@ -1,0 +1,157 @@
+//! From a tenant's message to a running provider.
+
+use std::path::{Path, PathBuf};
+
+use paddock_common::{Reason, Result};
+use paddock_net::Network;
+use paddock_sandbox::{Access, Rule, Spec};
+use paddock_worker::{
+    Input,
+    jobs::{self, Purpose},
+    layout,
+};
+
+use super::{
+    Claim, Run,
+    dialogue::{Dialogue, is_plain_word},
+};
+use crate::{
+    Provider,
+    model::{
+        Entity, Worktree,
+        journal::{Action, ActionKind},
+    },
+    providers::{FirstInput, Prepared, Start, Turn},
+};
+
+/// A tenant's message.
+pub(crate) struct NewTurn {
+    pub(crate) provider: Provider,
+    pub(crate) text: String,
+    pub(crate) model: Option<String>,
+    pub(crate) conversation: Conversation,
+}
+
+/// Whether a message goes on from the worktree's earlier ones to that provider.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Conversation {
+    Continue,
+    New,
+}
+
+impl Worktree {
+    /// One that cannot work is refused before anything is recorded.
+    pub(crate) fn send_message(&self, message: NewTurn) -> Result<Run> {
+        let provider = message.provider;
+        let key = self.session.workspace.key_of(provider)?;
+        message.check()?;
+        let prepared = self.app().providers.prepare(provider, &key, &self.path())?;
+        let claim = self.claim()?;
+        if claim.record.deny_network {
+            return Err(Reason::PROVIDER_UNAVAILABLE.error(format!(
+                "this worktree's plan denies the network, so {provider} could not reach its model; make a worktree with another role"
+            )));
+        }
+
+        let turn = self.turn(message)?;
+        let Start { arguments, input } = provider.start(&turn);
+        let argv = [prepared.command(), arguments].concat();
+        let spec = self.spec_for_provider(&claim, provider, &prepared, &argv)?;
+        let (input, first_request) = match input {
+            FirstInput::Text(text) => (Input::Text(text), None),
+            FirstInput::Request(request) => (Input::Passed, Some(request)),
+        };
+        let mut program = self.program(spec, argv, input);
+        if program.spec.network != Network::Shared {
+            program.egress.hosts =
+                [prepared.hosts()?, self.app().options.provider_hosts.clone()].concat();
+        }
+
+        let action = Action::start(ActionKind::Provider, &provider.to_string())?;
+        let dialogue = Dialogue::new(provider, turn, prepared.gateway);
+        let run = self.begin_run(claim, action, program, Some(dialogue))?;
+        if let Some(request) = first_request {
+            run.child.send_line(&request);
+        }
+        Ok(run)
+    }
+
+    fn turn(&self, message: NewTurn) -> Result<Turn> {
+        let threads = self.name("threads");
+        let thread = self
+            .app()
+            .records
+            .get(&threads, &message.provider.to_string())?;
+        let session = self.session.path();
+        let directories = [
+            session.join(layout::REPOSITORY),
+            self.path(),
+            session.join(layout::ATTACHMENTS),
+        ];
+        Ok(Turn {
+            text: message.text,
+            thread: thread.filter(|_| message.conversation == Conversation::Continue),
+            directories: directories.map(|directory| directory.display().to_string()),
+            model: message.model,
+            id: None,
+        })
+    }
+
+    /// A command's rights, with the provider's program and its own directory.
+    fn spec_for_provider(
+        &self,
+        Claim { guard, record, .. }: &Claim,
+        provider: Provider,
+        prepared: &Prepared,
+        argv: &[String],
+    ) -> Result<Spec> {
+        let mut spec = self.spec(record, guard, Purpose::Provider, argv)?;
+        // A repository's own variables could steer the provider.
+        spec.env = Spec::new("/").env;
+        // git would look for its settings, and the rules for hidden files, in the provider's own home.
+        let git_settings = Path::new(Spec::HOME).join(".config/git/config");
+        if spec.rules.contains_key(&git_settings) {
+            spec.set_env("GIT_CONFIG_GLOBAL", git_settings);
+        }
+        for (name, value) in &record.env {
+            spec.set_env(name, value);
+        }
+        prepared.add_to(&mut spec)?;
+
+        let workspace = &self.session.workspace;
+        let home = layout::home(&workspace.id);
+        let directory = home.join(provider.directory());
+        spec.set_rule(&home, Rule::Scratch);
+        spec.set_env("HOME", &home);
+        spec.set_env(provider.variable(), &directory);
+        spec.grant(directory, Access::Write);
+
+        let mut lasting: Vec<(PathBuf, String)> = Vec::new();
+        for (name, content) in prepared.home_files() {
+            if Path::new(name).starts_with(provider.directory()) {
+                lasting.push((name.into(), content.to_owned()));
+            } else {
+                spec.set_rule(home.join(name), Rule::File(content.into()));
+            }
+        }
+        workspace.worker(guard).ask(jobs::Furnish {
+            directories: vec![provider.directory().into()],
+            files: lasting,
+        })?;
+        Ok(spec)
+    }
+}
+
+impl NewTurn {
+    fn check(&self) -> Result<()> {
+        if self.text.trim().is_empty() {
+            return Err(Reason::REQUEST_INVALID.error("text is empty"));
+        }
+        if !self.model.as_deref().is_none_or(is_plain_word) {
+            return Err(Reason::REQUEST_INVALID.error(
+                "model is a name of up to 128 printable characters, without spaces, that starts with a letter or a digit",
+            ));
+        }
+        Ok(())
+    }
+}
