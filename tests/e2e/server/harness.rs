@@ -9,7 +9,7 @@ use std::{
 };
 
 use paddock_common::Dirs;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use super::Client;
 use crate::support::{FileServer, Home, RunExt, repository, wait_until};
@@ -22,6 +22,8 @@ pub(super) enum Kind {
     Redis,
     /// With SQLite.
     LinuxUser,
+    /// With SQLite, and not as root even if the tests are.
+    OrdinaryUser,
 }
 
 /// A machine with a data directory, a git server that has `acme/app`, and perhaps Redis.
@@ -52,10 +54,10 @@ impl Site {
             kind != Kind::LinuxUser || rustix::process::geteuid().is_root(),
             "this test needs root"
         );
-        let home = if kind == Kind::LinuxUser {
-            Home::with_empty_cache()
-        } else {
-            Home::new()
+        let home = match kind {
+            Kind::LinuxUser => Home::with_empty_cache(),
+            Kind::OrdinaryUser => Home::with_own_cache(),
+            _ => Home::new(),
         };
         if kind == Kind::LinuxUser {
             Home::new()
@@ -148,6 +150,15 @@ impl Site {
         let mut command = match self.kind {
             Kind::LinuxUser => self
                 .as_root(r#"HOME=$PWD/operator as_server bin/paddock "$@" --isolation linux-user"#),
+            Kind::OrdinaryUser if rustix::process::geteuid().is_root() => {
+                let paddock = self.home.unprivileged(&[]);
+                let nobody = ["--reuid=65534", "--regid=65534", "--clear-groups"];
+                let mut command = self.home.program("setpriv", &nobody);
+                command
+                    .arg(paddock.get_program())
+                    .env("PATH", self.home.search_path(&[]));
+                command
+            }
             _ => self.home.command(&[]),
         };
         command
@@ -167,7 +178,16 @@ impl Site {
         self.start(self.command(&[&["--allow-host", "127.0.0.1"], args].concat()))
     }
 
-    pub(super) fn start(&self, mut command: Command) -> Server {
+    pub(super) fn start(&self, command: Command) -> Server {
+        self.start_behind(command, |address| address.to_owned())
+    }
+
+    /// `way_in` gives the address by which the one that the server prints is reached.
+    pub(super) fn start_behind(
+        &self,
+        mut command: Command,
+        way_in: impl FnOnce(&str) -> String,
+    ) -> Server {
         let log = File::options()
             .create(true)
             .append(true)
@@ -179,7 +199,7 @@ impl Site {
             .strip_prefix("listening on http://")
             .unwrap_or_else(|| panic!("it did not start"));
         Server {
-            client: Client::new(address, self.repo_url()),
+            client: Client::new(&way_in(address), self.repo_url()),
             process,
         }
     }
@@ -263,6 +283,11 @@ impl Killed {
 
 impl Drop for Killed {
     fn drop(&mut self) {
+        if !matches!(self.0.try_wait(), Ok(None)) {
+            return;
+        }
+        // With all that it has started, if it leads a group.
+        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
         let _ = self.0.kill();
         let _ = self.0.wait();
     }

@@ -8,6 +8,8 @@ mod isolation;
 mod limits;
 mod one_policy;
 mod operators;
+mod providers;
+mod real_providers;
 mod recovery;
 mod runs;
 mod sessions;
