@@ -108,6 +108,10 @@ impl Client {
             text: String::from_utf8_lossy(&bytes).into_owned(),
             bytes: Bytes(bytes),
         };
+        // Only a proxy says that its server has gone.
+        if status == 502 {
+            return Err(ureq::Error::StatusCode(status));
+        }
         self.check(method, path, body, &answer);
         Ok(answer)
     }

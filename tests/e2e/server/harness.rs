@@ -236,11 +236,7 @@ impl std::ops::Deref for Server {
 
 impl Redis {
     pub(super) fn start(home: &Home, args: &[&str]) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap()
-            .port();
+        let port = free_port();
         let options = [
             "--bind",
             "127.0.0.1",
@@ -272,6 +268,11 @@ impl Redis {
         self.process = Some(Killed(self.command.spawn().unwrap()));
         wait_until(|| TcpStream::connect(("127.0.0.1", self.port)).is_ok());
     }
+}
+
+pub(super) fn free_port() -> u16 {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    listener.local_addr().unwrap().port()
 }
 
 impl Killed {

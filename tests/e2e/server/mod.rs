@@ -2,6 +2,7 @@
 
 mod access;
 mod client;
+mod deployment;
 mod forge;
 mod harness;
 mod isolation;
