@@ -42,6 +42,10 @@ impl Process {
         Ok(line)
     }
 
+    pub(super) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// A size from `/proc/PID/status`.
     pub(super) fn status_kib(&self, field: &str) -> Result<f64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
