@@ -202,3 +202,35 @@ fn execute(db: &Connection, sql: &str, values: impl Params) -> rusqlite::Result<
 fn number(db: &Connection, sql: &str, values: impl Params) -> rusqlite::Result<i64> {
     db.prepare_cached(sql)?.query_row(values, |row| row.get(0))
 }
+
+#[test]
+fn no_file_has_what_was_erased() {
+    let directory = tempfile::tempdir().unwrap();
+    let sqlite = Sqlite::open(directory.path().join("records")).unwrap();
+    // Rows of many sizes come and go between each other, so that SQLite moves them about. Older
+    // versions of it then left copies behind, in spite of `secure_delete`.
+    let entry = |number: usize| {
+        let digest = paddock_common::Digest::of(number.to_string());
+        let random = usize::from_str_radix(&digest.hex()[..7], 16).unwrap();
+        let word = ["harmless ", "private ", "unimportant "][random % 3];
+        Append {
+            stream: format!("{word}{}", random % 2),
+            value: word.repeat(3 + random % 89),
+            keep: [300, 4096][random % 2],
+        }
+    };
+    sqlite
+        .append(&Vec::from_iter((0..6000).map(entry)))
+        .unwrap();
+    for stream in ["private 0", "private 1"] {
+        sqlite.clear(stream).unwrap();
+    }
+    sqlite.erase_removed().unwrap();
+
+    let files = std::fs::read_dir(directory.path()).unwrap();
+    let bytes: Vec<u8> = files
+        .flat_map(|file| std::fs::read(file.unwrap().path()).unwrap())
+        .collect();
+    let text = String::from_utf8_lossy(&bytes);
+    assert!(text.contains("harmless") && !text.contains("private"));
+}
