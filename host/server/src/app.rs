@@ -1,5 +1,4 @@
 use paddock_common::{Config, Reason, Result};
-use paddock_runtime::Runtime;
 use paddock_worker::Budget;
 use serde_json::Value;
 
@@ -50,7 +49,7 @@ impl App {
         }
         let (data, tools) = DataDir::open(&options, config)?;
         let isolator = Isolator::new(&mut options, &data)?;
-        let providers = Installed::find(&options, &data, Runtime::new(config.clone()))?;
+        let providers = Installed::find(&options, &data, data.runtime(config)?)?;
         let records = Records::open(&options, &data)?;
         let store_id = pairing::check(&data, &records, &isolator)?;
         records.mark_version()?;

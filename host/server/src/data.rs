@@ -83,6 +83,13 @@ impl DataDir {
         ))
     }
 
+    /// A host for its copy of the plugins, to which `~` is still the home of `operator`.
+    pub(crate) fn runtime(&self, operator: &Config) -> Result<Runtime> {
+        let mut dirs = Dirs::under(&self.plugins);
+        dirs.home = operator.dirs().home.clone();
+        Ok(Runtime::trusting_lent_cache(Config::load(dirs)?))
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }

@@ -16,7 +16,7 @@ use crate::support::{repository, wait_until};
 suite!([own_user = Sqlite, ordinary_user = OrdinaryUser, linux_user = LinuxUser]:
     both_work_commit_go_on_and_stop_without_seeing_their_keys,
 );
-suite!([sqlite = Sqlite]: with_the_whole_network_the_key_still_stays_outside_and_errors_are_the_models);
+suite!([sqlite = Sqlite]: with_the_whole_network_the_key_still_stays_outside_and_errors_are_the_models, a_thread_that_began_with_codexs_own_provider_goes_on);
 
 const MODEL: &str = "8900";
 /// Another model, to which the repository tries to send the key.
@@ -27,7 +27,7 @@ const LOOK_FOR_KEYS: &str = "cat /proc/*/environ /proc/*/cmdline 2>/dev/null | g
     grep -rlsE '(claude|codex)-ke[y]' $HOME /dev/paddock /tmp/* --exclude-dir=node_modules --exclude-dir=prefix";
 
 struct Scene {
-    _server: Server,
+    server: Server,
     tenant: Tenant,
     worktree: String,
 }
@@ -65,7 +65,7 @@ impl Scene {
         let server = serve_on_loopback_alone(site, args);
         Self {
             tenant: tenant.at(&server),
-            _server: server,
+            server,
             worktree,
         }
     }
@@ -307,4 +307,37 @@ fn with_the_whole_network_the_key_still_stays_outside_and_errors_are_the_models(
     }
     assert_eq!(requests(&site, OTHER).len(), 2);
     assert_keys_went_to_the_model_alone(&site);
+}
+
+fn a_thread_that_began_with_codexs_own_provider_goes_on(site: Site) {
+    // As release 0.1.0 started it.
+    site.home.configure(
+        r#"
+        plugins.launch.skip = ["Codex"]
+        [[plugins.launch.entry]]
+        name = "Codex as it comes"
+        command = "codex"
+        needs.requires_network = true
+        needs.programs = ["node"]
+        needs.services = [{ url_variable = "OPENAI_BASE_URL", usual_url = "https://api.openai.com/v1", keys = ["CODEX_API_KEY"] }]
+        needs.arguments = ["--config", "openai_base_url=${OPENAI_BASE_URL}", "--config", "features.plugins=false"]"#,
+    );
+    let mut scene = Scene::new(&site, &[]);
+    // A server keeps the plugins' settings that it started with.
+    site.home.configure("");
+    let (first, _) = scene.finish("codex", json!([]), json!({}));
+
+    scene.server = serve_on_loopback_alone(&site, &[]);
+    scene.tenant = scene.tenant.at(&scene.server);
+    let (second, reply) = scene.finish("codex", json!([]), json!({}));
+    assert_has!(reply, "DONE turn=2");
+    for action in [first, second] {
+        let logs = scene.entries("logs", &action);
+        let output: String = logs.iter().filter_map(|log| log["text"].as_str()).collect();
+        assert_has!(output, r#""modelProvider":"openai""#);
+    }
+    assert_eq!(
+        requests(&site, MODEL).pop().unwrap()["key"],
+        "Bearer codex-key"
+    );
 }

@@ -7,6 +7,7 @@ use super::{Effect, FirstInput, Progress, Start, Turn, text};
 const INITIALIZE: u64 = 1;
 const THREAD: u64 = 2;
 const TURN: u64 = 3;
+const LOGIN: u64 = 4;
 
 /// The kinds of item that are tool calls, each with the fields of its input and that of its output.
 const TOOLS: [(&str, &[&str], &str); 5] = [
@@ -20,7 +21,13 @@ const TOOLS: [(&str, &[&str], &str); 5] = [
 pub(super) fn start() -> Start {
     let client = json!({ "name": "paddock", "version": env!("CARGO_PKG_VERSION") });
     Start {
-        arguments: vec!["app-server".to_owned()],
+        arguments: [
+            "--config",
+            "cli_auth_credentials_store=ephemeral",
+            "app-server",
+        ]
+        .map(str::to_owned)
+        .into(),
         input: FirstInput::Request(
             json!({ "id": INITIALIZE, "method": "initialize", "params": { "clientInfo": client } }),
         ),
@@ -45,15 +52,26 @@ pub(super) fn parse_line(turn: &mut Turn, line: &Value) -> Vec<Effect> {
         }
         (None, Some(THREAD)) => {
             let thread = text(&line["result"]["thread"]["id"]).unwrap_or_default();
-            let input = json!([{ "type": "text", "text": turn.text }]);
-            let params = json!({ "threadId": thread, "input": input, "model": turn.model });
-            vec![
-                Effect::Thread(thread),
-                Effect::Send(json!({ "id": TURN, "method": "turn/start", "params": params })),
-            ]
+            turn.thread = Some(thread.clone());
+            // A thread keeps the model provider that it began with. Release 0.1.0 began them with Codex's
+            // own, which takes no key from a variable.
+            let next = if line["result"]["modelProvider"] == "openai" {
+                let params = json!({ "type": "apiKey", "apiKey": turn.placeholder });
+                json!({ "id": LOGIN, "method": "account/login/start", "params": params })
+            } else {
+                start_turn(turn)
+            };
+            vec![Effect::Thread(thread), Effect::Send(next)]
         }
+        (None, Some(LOGIN)) => vec![Effect::Send(start_turn(turn))],
         _ => Vec::new(),
     }
+}
+
+fn start_turn(turn: &Turn) -> Value {
+    let input = json!([{ "type": "text", "text": turn.text }]);
+    let params = json!({ "threadId": turn.thread, "input": input, "model": turn.model });
+    json!({ "id": TURN, "method": "turn/start", "params": params })
 }
 
 fn parse_notification(turn: &mut Turn, method: &str, params: &Value) -> Vec<Effect> {

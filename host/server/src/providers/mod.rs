@@ -62,6 +62,8 @@ pub(crate) struct Turn {
     pub(crate) directories: [String; 3],
     /// The model to use instead of the provider's usual one.
     pub(crate) model: Option<String>,
+    /// What the provider takes for its key.
+    pub(crate) placeholder: String,
     /// The provider's own name for this turn, once it has begun.
     pub(crate) id: Option<String>,
 }

@@ -53,7 +53,7 @@ impl Worktree {
             )));
         }
 
-        let turn = self.turn(message)?;
+        let turn = self.turn(message, &prepared)?;
         let Start { arguments, input } = provider.start(&turn);
         let argv = [prepared.command(), arguments].concat();
         let spec = self.spec_for_provider(&claim, provider, &prepared, &argv)?;
@@ -76,7 +76,7 @@ impl Worktree {
         Ok(run)
     }
 
-    fn turn(&self, message: NewTurn) -> Result<Turn> {
+    fn turn(&self, message: NewTurn, prepared: &Prepared) -> Result<Turn> {
         let threads = self.name("threads");
         let thread = self
             .app()
@@ -93,6 +93,7 @@ impl Worktree {
             thread: thread.filter(|_| message.conversation == Conversation::Continue),
             directories: directories.map(|directory| directory.display().to_string()),
             model: message.model,
+            placeholder: prepared.gateway.placeholder().to_owned(),
             id: None,
         })
     }
