@@ -1,4 +1,4 @@
-# Three servers on one volume. docs/deployment.md says what that volume must provide, and how to make
+# Three servers on one volume. deploy/README.md says what that volume must provide, and how to make
 # the secret. These manifests fit Kubernetes's schema, and have not run on a cluster.
 apiVersion: v1
 kind: PersistentVolumeClaim
