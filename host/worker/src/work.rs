@@ -51,8 +51,11 @@ pub fn work() -> Result<()> {
             input,
             output: &mut output,
         });
-        output.flush().cannot("write", "stdout")?;
-        drop(output);
+        // What a failed job has left unsent is dropped, so that the server can still tell its client why.
+        if outcome.is_ok() {
+            output.flush().cannot("write", "stdout")?;
+        }
+        let _ = output.into_parts();
         let outcome =
             outcome.map_err(|error| (error.reason().to_string(), error.message().to_owned()));
         writeln!(stdout, "{}", json!(Reply::Done(outcome)))

@@ -349,6 +349,7 @@ fn a_worktree_and_what_was_saved_can_be_downloaded(site: Site) {
     let tenant = server.tenant();
     let session = tenant.session();
     let worktree = tenant.worktree(&session);
+    tenant.get(&format!("{worktree}/bundle?thin=true")).fails(422, "revision_not_found");
     let commit = run(&tenant, &worktree, COMMIT);
     // Gives the download to `script` as the file `got`.
     let unpack = |path: &str, script: &str| {

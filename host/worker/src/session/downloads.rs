@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, io::Write};
 
-use paddock_common::{IoContext, Result};
+use paddock_common::{IoContext, Reason, Result};
 use paddock_git::{CleanRepository, Head, Refs, Source};
 
 use super::Session;
@@ -27,6 +27,11 @@ impl Session {
         let (mut refs, head) = self.refs_of(id)?;
         let own = format!("refs/heads/{branch}");
         refs.retain(|name, _| *name == own || Some(name.as_str()) == head.branch());
+        let mut tips = refs.values().chain(head.commit(&refs));
+        if known.is_some() && tips.all(|tip| Some(tip.as_str()) == known) {
+            return Err(Reason::REVISION_NOT_FOUND
+                .error("the worktree has no commit after its base, so a thin bundle would be empty"));
+        }
         self.write_bundle(refs, &head, known, output)
     }
 
