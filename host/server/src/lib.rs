@@ -7,6 +7,7 @@
 //! - `model` has workspaces, sessions and worktrees, and what can be done with each. It knows no HTTP.
 //! - `store` keeps their records, in SQLite or Redis.
 //! - `isolation` and `worker` start a tenant's processes.
+//! - `providers` knows Claude Code and Codex, and how to start them without their keys.
 //!
 //! ```
 //! use paddock_common::{Config, Dirs};

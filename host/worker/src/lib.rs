@@ -2,7 +2,7 @@
 //!
 //! The server starts a *launcher* ([`launch`]), as the tenant's user if there is one. The launcher
 //! starts one process in a sandbox: a tenant's command, or a *worker* ([`work`]) that does
-//! [`jobs`]. Only a worker runs git or a plugin. It sees one session's files, and its answer goes to
+//! [`jobs`]. Only a worker runs git or a plugin. It sees at most one session's files, and its answer goes to
 //! that tenant alone, so the server need not trust it.
 //!
 //! This crate is a part of `paddock-server`, and may change with each release.

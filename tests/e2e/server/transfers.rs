@@ -349,7 +349,9 @@ fn a_worktree_and_what_was_saved_can_be_downloaded(site: Site) {
     let tenant = server.tenant();
     let session = tenant.session();
     let worktree = tenant.worktree(&session);
-    tenant.get(&format!("{worktree}/bundle?thin=true")).fails(422, "revision_not_found");
+    tenant
+        .get(&format!("{worktree}/bundle?thin=true"))
+        .fails(422, "revision_not_found");
     let commit = run(&tenant, &worktree, COMMIT);
     // Gives the download to `script` as the file `got`.
     let unpack = |path: &str, script: &str| {
@@ -432,6 +434,14 @@ fn a_workspace_has_its_identity_and_a_worktree_its_branch(site: Site) {
             json!({ "branch": "--detach" }),
         )
         .fails(400, "request_invalid");
+    let clash = tenant.post(
+        &format!("{session}/worktrees"),
+        json!({ "branch": "main/more" }),
+    );
+    assert_has!(
+        clash.fails(422, "agent_setup_failed"),
+        "'refs/heads/main' exists"
+    );
 
     let set = |name: &str| {
         let path = format!("/api/workspaces/{}/git-identity", tenant.id);

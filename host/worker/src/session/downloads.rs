@@ -29,8 +29,9 @@ impl Session {
         refs.retain(|name, _| *name == own || Some(name.as_str()) == head.branch());
         let mut tips = refs.values().chain(head.commit(&refs));
         if known.is_some() && tips.all(|tip| Some(tip.as_str()) == known) {
-            return Err(Reason::REVISION_NOT_FOUND
-                .error("the worktree has no commit after its base, so a thin bundle would be empty"));
+            return Err(Reason::REVISION_NOT_FOUND.error(
+                "the worktree has no commit after its base, so a thin bundle would be empty",
+            ));
         }
         self.write_bundle(refs, &head, known, output)
     }

@@ -6,6 +6,7 @@ use paddock_common::{Error, Reason, Result};
 use paddock_net::Gateway;
 use paddock_sandbox::Stream;
 
+use super::output::keep_last_words;
 use crate::{
     Provider,
     isolation::Child,
@@ -18,7 +19,6 @@ use crate::{
 };
 
 const LONGEST_LINE: usize = 16 << 20;
-const LONGEST_COMPLAINT: usize = 1024;
 const MOST_UNSENT: usize = 1024;
 
 /// One turn of a provider, while it runs.
@@ -60,9 +60,7 @@ impl Dialogue {
     pub(super) fn hear(&mut self, stream: Stream, bytes: &[u8]) -> Vec<Effect> {
         let mut effects = Vec::new();
         if stream == Stream::Stderr {
-            self.complaint.extend(bytes);
-            let excess = self.complaint.len().saturating_sub(LONGEST_COMPLAINT);
-            self.complaint.drain(..excess);
+            keep_last_words(&mut self.complaint, bytes);
             return effects;
         }
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {

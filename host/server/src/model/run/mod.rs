@@ -10,7 +10,7 @@ mod terminal;
 use std::{thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_sandbox::Spec;
+use paddock_sandbox::{Spec, Stream};
 use paddock_worker::{Egress, Input, Program, TerminalSize, jobs::Purpose};
 
 use super::{
@@ -27,6 +27,7 @@ use crate::{
 use dialogue::Dialogue;
 pub(crate) use follow::Run;
 pub(crate) use message::{Conversation, NewTurn};
+use output::keep_last_words;
 pub(super) use terminal::INPUT;
 pub(crate) use terminal::Terminals;
 
@@ -169,6 +170,7 @@ impl Worktree {
             .app()
             .isolator
             .start(&self.session.workspace.id, program)?;
+        let mut last_words = Vec::new();
         loop {
             match child.next(self.app().options.run_time, || {
                 self.app().has_to_stop(guard)
@@ -176,8 +178,11 @@ impl Worktree {
                 Output::Ended(0) => return Ok(()),
                 Output::Ended(status) => {
                     let message = format!("the set-up command {argv:?} ended with status {status}");
-                    return Err(Reason::AGENT_SETUP_FAILED.error(message));
+                    let said = String::from_utf8_lossy(&last_words);
+                    let message = format!("{message}\n{said}");
+                    return Err(Reason::AGENT_SETUP_FAILED.error(message.trim_end()));
                 }
+                Output::Bytes(Stream::Stderr, bytes) => keep_last_words(&mut last_words, &bytes),
                 Output::Bytes(..) | Output::Quiet => {}
             }
         }

@@ -13,6 +13,7 @@ const GATHER: Duration = Duration::from_millis(100);
 const GATHER_FOR_TERMINAL: Duration = Duration::from_millis(10);
 const PIECE: usize = 16 << 10;
 const MOST: usize = 16 << 20;
+const LAST_WORDS: usize = 1024;
 
 pub(super) struct OutputBuffer {
     /// Stdout's and stderr's. A character may be split between two reads.
@@ -72,4 +73,10 @@ impl OutputBuffer {
             .zip(texts)
             .filter(|(_, text)| !text.is_empty())
     }
+}
+
+/// Adds `bytes` to `kept`, and leaves only as much of its end as an error's message can take.
+pub(super) fn keep_last_words(kept: &mut Vec<u8>, bytes: &[u8]) {
+    kept.extend(bytes);
+    kept.drain(..kept.len().saturating_sub(LAST_WORDS));
 }
