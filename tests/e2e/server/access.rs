@@ -7,6 +7,7 @@ use ring::hmac;
 use serde_json::{Value, json};
 
 use super::{Kind, Site, client::id_in, harness::ADMIN, suite};
+use crate::support::RunExt;
 
 suite!([sqlite = Sqlite, redis = Redis]:
     only_the_admin_creates_workspaces_and_no_secret_is_kept,
@@ -16,6 +17,8 @@ suite!([sqlite = Sqlite, redis = Redis]:
 suite!([sqlite = Sqlite, redis = Redis, linux_user = LinuxUser]:
     deleting_a_workspace_stops_it_and_archives_it,
 );
+suite!([redis = Redis]: a_token_of_release_0_1_0_holds_until_its_secret_is_replaced, newer_records_are_refused);
+suite!([sqlite = Sqlite]: a_short_admin_token_cannot_be_guessed_on_any_route);
 
 fn only_the_admin_creates_workspaces_and_no_secret_is_kept(site: Site) {
     let server = site.serve(&["--verbose"]);
@@ -88,14 +91,16 @@ fn sign(claims: &Value, secret: &str) -> String {
     format!("{signed}.{}", URL_SAFE_NO_PAD.encode(signature))
 }
 
+fn claims_of(token: &str) -> Value {
+    let payload = URL_SAFE_NO_PAD.decode(token.split('.').nth(1).unwrap());
+    serde_json::from_slice(&payload.unwrap()).unwrap()
+}
+
 fn every_claim_of_a_token_is_checked(site: Site) {
     let server = site.serve(&[]);
     let tenant = server.tenant();
     let other = server.tenant();
-    let payload = URL_SAFE_NO_PAD
-        .decode(tenant.token.split('.').nth(1).unwrap())
-        .unwrap();
-    let claims: Value = serde_json::from_slice(&payload).unwrap();
+    let claims = claims_of(&tenant.token);
     let issued = claims["iat"].as_u64().unwrap();
     assert_eq!(
         (&claims["sub"], &claims["exp"]),
@@ -139,6 +144,56 @@ fn every_claim_of_a_token_is_checked(site: Site) {
     server
         .get(&format!("/api/sessions?token={}", tenant.token))
         .fails(401, "unauthorized");
+}
+
+fn a_token_of_release_0_1_0_holds_until_its_secret_is_replaced(site: Site) {
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let mut claims = claims_of(&tenant.token);
+    claims["jti"] = json!("j000000000000000000000001");
+    let old = server.with_token(&sign(&claims, site.home.read("data/token-key").trim()));
+    let counter = format!("vc:tokens/{}/j000000000000000000000001", tenant.id);
+    site.redis
+        .as_ref()
+        .unwrap()
+        .ask(&site.home, &["set", &counter, "1"]);
+    old.get("/api/sessions").ok();
+
+    let secret = format!("/api/workspaces/{}/secret", tenant.id);
+    server.with_token(ADMIN).post(&secret, json!({})).ok();
+    old.get("/api/sessions").fails(401, "unauthorized");
+}
+
+fn newer_records_are_refused(site: Site) {
+    let redis = site.redis.as_ref().unwrap();
+    drop(site.serve(&[]));
+    assert_eq!(
+        redis
+            .ask(&site.home, &["hget", "vc:meta", "version"])
+            .trim(),
+        "2"
+    );
+    redis.ask(&site.home, &["hset", "vc:meta", "version", "3"]);
+    site.command(&["--json"]).run().fails(1, "format_newer");
+}
+
+fn a_short_admin_token_cannot_be_guessed_on_any_route(site: Site) {
+    let mut command = site.command(&[]);
+    command.env("PADDOCK_ADMIN_TOKEN", "short");
+    let server = site.start(command);
+    let admin = server.with_token("short");
+    let tenant = server.log_in(admin.post("/api/workspaces", json!({})).ok());
+    let workspace = format!("/api/workspaces/{}", tenant.id);
+    admin.get(&workspace).ok();
+
+    for _ in 0..5 {
+        server
+            .with_token("guess")
+            .get(&workspace)
+            .fails(401, "unauthorized");
+    }
+    admin.get(&workspace).fails(429, "rate_limited");
+    tenant.get(&workspace).ok();
 }
 
 fn failed_logins_are_limited(site: Site) {

@@ -260,6 +260,13 @@ impl Redis {
         redis
     }
 
+    /// What `redis-cli` prints for this command.
+    #[track_caller]
+    pub(super) fn ask(&self, home: &Home, command: &[&str]) -> String {
+        let mut client = home.program("redis-cli", &["-e", "-p", &self.port.to_string()]);
+        client.args(command).run().ok()
+    }
+
     pub(super) fn kill(&mut self) {
         self.process = None;
     }

@@ -129,11 +129,7 @@ fn readiness_follows_the_store(mut site: Site) {
 
     site.redis.as_mut().unwrap().resume();
     wait_until(|| server.get("/readyz").status == 200);
-    let port = site.redis.as_ref().unwrap().port.to_string();
-    site.home
-        .program("redis-cli", &["-p", &port, "flushall"])
-        .run()
-        .ok();
+    site.redis.as_ref().unwrap().ask(&site.home, &["flushall"]);
     server.get("/readyz").fails(503, "storage_unavailable");
 }
 

@@ -142,20 +142,7 @@ fn it_is_unavailable_while_redis_is_down(mut site: Site) {
     let tenant = server.tenant();
     let session = tenant.session();
     let mut events = tenant.socket("");
-    let keys = site
-        .home
-        .program(
-            "redis-cli",
-            &[
-                "-p",
-                &site.redis.as_ref().unwrap().port.to_string(),
-                "keys",
-                "*",
-            ],
-        )
-        .output()
-        .unwrap();
-    let keys = String::from_utf8(keys.stdout).unwrap();
+    let keys = site.redis.as_ref().unwrap().ask(&site.home, &["keys", "*"]);
     assert!(
         keys.contains("vc:workspaces") && keys.lines().all(|key| key.starts_with("vc:")),
         "{keys}"
@@ -210,6 +197,10 @@ fn the_data_of_release_0_1_0_opens_whole(mut site: Site) {
     assert_eq!(
         tenant.get(&format!("{session}/attachments/brief")).text,
         "do it"
+    );
+    assert_has!(
+        tenant.get(&format!("{worktree}/bundle")).text,
+        tenant.get(&worktree).field("branch")
     );
     assert_has!(tenant.get(&format!("{worktree}/diff")).text, "+unsaved");
     let journal = |part| tenant.get(&format!("{worktree}/{part}")).items();
