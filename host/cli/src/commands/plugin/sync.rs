@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_devkit::{Synced, Unlisted};
+use paddock_registry::{Synced, Unlisted};
 use paddock_runtime::{Proposal, Runtime};
 
 use super::{done, install::ask_consent};
@@ -26,7 +26,7 @@ impl Args {
             Unlisted::Keep
         };
         let consent = |proposal: &Proposal| ask_consent(proposal, None, self.yes);
-        paddock_devkit::sync(runtime, &self.file, unlisted, consent, |step| {
+        paddock_registry::sync(runtime, &self.file, unlisted, consent, |step| {
             match step {
                 Synced::Kept(plugin) => done("Kept", &plugin, out)?,
                 Synced::Installed(plugin) => done("Installed", &plugin, out)?,
