@@ -4,7 +4,15 @@ use crate::{Dirs, Limits, Result, TomlFile};
 
 /// The top-level keys of `config.toml`. Each table is read by the crate that it concerns.
 const SECTIONS: &[&str] = &[
-    "version", "agents", "keys", "limits", "plugins", "repos", "sandbox", "scope",
+    "version",
+    "agents",
+    "keys",
+    "limits",
+    "plugins",
+    "repos",
+    "sandbox",
+    "scope",
+    "signatures",
 ];
 
 /// The operator's set-up: Paddock's directories and its `config.toml`. Cheap to clone.

@@ -49,7 +49,7 @@ reasons! {
     TOOLCHAIN_MISSING "toolchain_missing" FAILED "The tools that build this plugin are not installed."
     BUILD_FAILED "build_failed" FAILED "The plugin's source does not build."
     CASES_FAILED "cases_failed" FAILED "Some of a plugin's test cases do not hold."
-    DOWNLOAD_FAILED "download_failed" FAILED "A listed plugin cannot be downloaded."
+    DOWNLOAD_FAILED "download_failed" FAILED "A plugin cannot be downloaded."
     REGISTRY_FAILED "registry_failed" FAILED "A registry cannot be reached, or gave an answer that cannot be used."
     REGISTRY_DENIED "registry_denied" REFUSED "A registry wants credentials, or does not accept those that are stored."
     SIGNATURE_INVALID "signature_invalid" REFUSED "A signature does not fit the plugin."

@@ -4,7 +4,7 @@ use paddock_common::{Error, Limits, Reason, Result, TomlFile, store};
 use wasm_encoder::{CustomSection, Section};
 use wasmparser::{BinaryReader, BinaryReaderError, Parser};
 
-use crate::Manifest;
+use crate::{Manifest, Names};
 
 const SECTION: &str = "paddock-manifest";
 const HEADER_LENGTH: usize = 8;
@@ -27,11 +27,20 @@ impl Package {
                     path.display()
                 ))
             })?;
+        Self::of_file(path, bytes, manifest, limits).map_err(|error| error.context(path.display()))
+    }
+
+    /// Like [`Self::read`], for the `bytes` of a file that has been read or downloaded from `path`.
+    pub fn of_file(
+        _path: &Path,
+        bytes: Vec<u8>,
+        manifest: Option<Manifest>,
+        limits: &Limits,
+    ) -> Result<Self> {
         match manifest {
             Some(manifest) => Self::assemble(&bytes, manifest),
             None => Self::parse(bytes, limits),
         }
-        .map_err(|error| error.context(path.display()))
     }
 
     /// Takes a component that already carries its manifest.
@@ -76,6 +85,11 @@ impl Package {
     /// What the plugin says of itself.
     pub fn manifest(&self) -> &Manifest {
         &self.manifest
+    }
+
+    /// What the component imports and exports.
+    pub fn names(&self) -> Result<Names<'_>> {
+        Names::of(&self.bytes).map_err(damaged)
     }
 }
 

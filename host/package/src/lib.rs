@@ -17,7 +17,9 @@
 
 mod component;
 mod manifest;
+mod names;
 
 pub use component::Package;
 pub use manifest::{Access, Kind, Manifest};
+pub use names::Names;
 pub use paddock_net::HostPattern;

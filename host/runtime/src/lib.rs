@@ -46,5 +46,5 @@ pub use kinds::{
     tool::{Tool, ToolOutput, Toolbox, mend_arguments},
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};
-pub use plugins::{Plugin, Proposal};
+pub use plugins::{Origin, Plugin, Proposal, Signer, SignerPolicy};
 pub use runtime::Runtime;

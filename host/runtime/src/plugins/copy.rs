@@ -19,7 +19,10 @@ impl Runtime {
         let copy = Self::new(Config::load(dirs.clone())?);
         let mut pins = self.current_pins()?;
         let plugins = self.plugins_under(&pins)?;
-        pins.installed.iter_mut().for_each(|pin| pin.link = None);
+        for pin in &mut pins.installed {
+            pin.link = None;
+            pin.origin = None;
+        }
         pins.write(copy.config())?;
 
         for plugin in plugins.iter().filter(|plugin| plugin.enabled) {

@@ -6,8 +6,9 @@ use paddock_package::Package;
 use serde_json::json;
 
 use super::{
-    Plugin, find,
+    Origin, Plugin, find,
     link::{self, Link},
+    origin::check_signer,
     pins::{Pin, Pins},
     plugin::Source,
     world,
@@ -38,7 +39,7 @@ impl Plugin {
     /// A plugin that can be called without being installed, once it is seen to fit its world.
     pub fn from_package(package: Package) -> Result<Self> {
         let manifest = package.manifest().clone();
-        world::check(package.bytes(), manifest.kind)?;
+        world::check(&package)?;
         Ok(Self::new(
             manifest,
             Digest::of(package.bytes()),
@@ -50,7 +51,17 @@ impl Plugin {
 impl Runtime {
     /// The first step of an installation: what to show the user.
     pub fn propose(&self, package: Package) -> Result<Proposal> {
-        let plugin = Plugin::from_package(package)?;
+        self.propose_plugin(Plugin::from_package(package)?)
+    }
+
+    /// Like [`Self::propose`], and the pin will remember `origin`. The caller has checked its signature.
+    pub fn propose_from(&self, package: Package, origin: Origin) -> Result<Proposal> {
+        let mut plugin = Plugin::from_package(package)?;
+        plugin.origin = Some(origin.into());
+        self.propose_plugin(plugin)
+    }
+
+    fn propose_plugin(&self, plugin: Plugin) -> Result<Proposal> {
         let replaces = self
             .plugins()?
             .into_iter()
@@ -62,6 +73,11 @@ impl Runtime {
             );
             return Err(Reason::PLUGIN_BUNDLED.error(message));
         }
+        check_signer(
+            self.config(),
+            &plugin,
+            replaces.as_ref().and_then(Plugin::signer),
+        )?;
         Ok(Proposal { plugin, replaces })
     }
 
@@ -76,6 +92,12 @@ impl Runtime {
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;
+        let old = pins.take(plugin.name());
+        // Again, since another process may have installed something while the user was asked.
+        let earlier_signer = old
+            .as_ref()
+            .and_then(|old| old.origin.as_ref()?.signer.as_ref());
+        check_signer(config, plugin, earlier_signer)?;
         record(self, "plugin_installed", plugin)?;
         // The file comes first and the old one goes last, so that a pin never lacks its file.
         store::write(
@@ -83,11 +105,11 @@ impl Runtime {
             &plugin.bytes(config.limits())?,
         )?;
         link::publish(config.dirs(), plugin.name(), link.as_ref())?;
-        let old = pins.take(plugin.name());
         pins.installed.push(Pin {
             digest: plugin.digest().clone(),
             link,
             manifest: plugin.manifest().clone(),
+            origin: plugin.origin().cloned(),
         });
         pins.write(config)?;
         old.filter(|old| old.digest != *plugin.digest())
@@ -131,6 +153,7 @@ fn record(runtime: &Runtime, event_type: &str, plugin: &Plugin) -> Result<()> {
     let fields = json!({
         "plugin": manifest.name, "plugin_version": manifest.version, "kind": manifest.kind,
         "digest": plugin.digest(), "access": manifest.access,
+        "source": plugin.origin().map(|origin| &origin.source), "signer": plugin.signer(),
     });
     AuditLog::new(runtime.config().dirs()).append(event_type, fields)
 }

@@ -3,6 +3,7 @@
 mod copy;
 mod install;
 mod link;
+mod origin;
 mod pins;
 mod plugin;
 mod world;
@@ -11,6 +12,7 @@ use paddock_common::{Reason, Result, text};
 use paddock_package::{Kind, Package};
 
 pub use install::Proposal;
+pub use origin::{Origin, Signer, SignerPolicy};
 use pins::Pins;
 pub use plugin::Plugin;
 use plugin::{Bundled, Source};
@@ -84,11 +86,9 @@ impl Runtime {
                 stored: install::stored_path(config.dirs(), &pin.digest),
                 follows: pin.link.as_ref().map(|link| link.path.clone()),
             };
-            plugins.push(Plugin::new(
-                pin.manifest.clone(),
-                pin.digest.clone(),
-                source,
-            ));
+            let mut plugin = Plugin::new(pin.manifest.clone(), pin.digest.clone(), source);
+            plugin.origin = pin.origin.clone().map(Into::into);
+            plugins.push(plugin);
         }
         for bundled in BUNDLED {
             let manifest = Package::parse(bundled.component, config.limits())?

@@ -6,9 +6,10 @@ use paddock_common::{Config, Digest, Limits, Reason, Result, TomlFile, store};
 use paddock_package::Manifest;
 use serde::{Deserialize, Serialize};
 
-use super::link::Link;
+use super::{Origin, link::Link};
 
-const VERSION: i64 = 1;
+/// Version 2 added a pin's origin, and to its manifest the network, keys and state.
+const VERSION: i64 = 2;
 const HEADER: &str = "# Written by `paddock plugin`. Settings for plugins go in config.toml.\n";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -27,6 +28,7 @@ pub(super) struct Pin {
     pub(super) digest: Digest,
     pub(super) link: Option<Link>,
     pub(super) manifest: Manifest,
+    pub(super) origin: Option<Origin>,
 }
 
 impl Pins {

@@ -9,11 +9,14 @@ use paddock_common::{Deadline, Digest, Error, Limits, Reason, Result, store};
 use paddock_fs::Caller;
 use paddock_package::{Access, Kind, Manifest, Package};
 
+use super::{Origin, Signer};
+
 /// A plugin that the host knows. Cheap to clone; its code is not read until it is called.
 #[derive(Clone, Debug)]
 pub struct Plugin {
     pub(super) identity: Arc<Identity>,
     pub(super) enabled: bool,
+    pub(super) origin: Option<Arc<Origin>>,
 }
 
 #[derive(Debug)]
@@ -51,6 +54,7 @@ impl Plugin {
                 source,
             }),
             enabled: true,
+            origin: None,
         }
     }
 
@@ -80,6 +84,16 @@ impl Plugin {
             Source::Installed { follows, .. } => follows.as_deref(),
             _ => None,
         }
+    }
+
+    /// Where its file came from, if that is on record.
+    pub fn origin(&self) -> Option<&Origin> {
+        self.origin.as_deref()
+    }
+
+    /// Who signed its file.
+    pub fn signer(&self) -> Option<&Signer> {
+        self.origin()?.signer.as_ref()
     }
 
     /// Whether it is asked.

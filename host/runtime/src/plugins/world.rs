@@ -4,9 +4,8 @@
 //! Types are checked when the plugin is linked.
 
 use paddock_common::{Reason, Result};
-use paddock_package::Kind;
+use paddock_package::{Kind, Names, Package};
 use semver::Version;
-use wasmparser::{Parser, Payload};
 
 const PACKAGE: &str = "paddock:plugin/";
 /// The version in `wit/plugin.wit`.
@@ -23,10 +22,11 @@ fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
     }
 }
 
-pub(super) fn check(component: &[u8], kind: Kind) -> Result<()> {
-    let (imports, exports) = names(component).map_err(|error| {
-        Reason::PLUGIN_INVALID.error(format!("the component is damaged: {error}"))
-    })?;
+pub(super) fn check(package: &Package) -> Result<()> {
+    let kind = package.manifest().kind;
+    let Names {
+        imports, exports, ..
+    } = package.names()?;
     for (_, version) in imports
         .iter()
         .chain(&exports)
@@ -72,31 +72,6 @@ pub(super) fn check(component: &[u8], kind: Kind) -> Result<()> {
 /// The interface and version of one of our names.
 fn split(name: &str) -> Option<(&str, &str)> {
     name.strip_prefix(PACKAGE)?.split_once('@')
-}
-
-/// The outermost component's imports and exports.
-fn names(component: &[u8]) -> wasmparser::Result<(Vec<&str>, Vec<&str>)> {
-    let mut imports = Vec::new();
-    let mut exports = Vec::new();
-    let mut depth = 0;
-    for payload in Parser::new(0).parse_all(component) {
-        match payload? {
-            Payload::Version { .. } => depth += 1,
-            Payload::End(_) => depth -= 1,
-            Payload::ComponentImportSection(section) if depth == 1 => {
-                for import in section {
-                    imports.push(import?.name.name);
-                }
-            }
-            Payload::ComponentExportSection(section) if depth == 1 => {
-                for export in section {
-                    exports.push(export?.name.name);
-                }
-            }
-            _ => {}
-        }
-    }
-    Ok((imports, exports))
 }
 
 #[test]
