@@ -59,7 +59,7 @@ fn on_a_terminal_the_user_is_asked() {
 #[test]
 fn the_stored_file_is_the_whole_plugin_and_has_the_pinned_digest() {
     let home = home_with_files();
-    let row = install(&home, &["--yes"]).json();
+    let mut row = install(&home, &["--yes"]).json();
     let stored = home
         .path(".local/share/paddock/plugins")
         .join(&installed(&home)[0]);
@@ -69,6 +69,7 @@ fn the_stored_file_is_the_whole_plugin_and_has_the_pinned_digest() {
         (&row["kind"], &row["bundled"], &row["enabled"]),
         (&json!("forge"), &json!(false), &json!(true))
     );
+    row["source"] = json!(stored);
     assert_eq!(
         Home::new()
             .run(&[

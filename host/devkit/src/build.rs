@@ -17,11 +17,14 @@ use crate::Language;
 /// What [`build`] writes in a plugin's folder: the component with its manifest.
 pub const BUILT_FILE: &str = "plugin.wasm";
 
+/// What `plugin sign` writes beside it.
+const SIGNATURE_FILE: &str = "plugin.wasm.sig";
 /// Types for editors and type checkers, made anew by each build.
 const BINDINGS: &str = "bindings";
 /// What a build does not depend on.
-const NOT_SOURCE: [&str; 7] = [
+const NOT_SOURCE: [&str; 8] = [
     BUILT_FILE,
+    SIGNATURE_FILE,
     BINDINGS,
     "cases.toml",
     "node_modules",
@@ -57,7 +60,11 @@ pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
         .map(paddock_common::Digest::of)
         .filter(|previous| previous != plugin.digest());
     store::write_shared(&output, package.bytes())?;
-    previous.map_or(Ok(()), |previous| runtime.forget_compiled(&previous))?;
+    if let Some(previous) = previous {
+        // It fits only the bytes that have just been replaced.
+        store::remove(&folder.join(SIGNATURE_FILE))?;
+        runtime.forget_compiled(&previous)?;
+    }
     Ok(plugin)
 }
 

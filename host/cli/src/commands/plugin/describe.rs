@@ -10,6 +10,8 @@ pub(super) fn json(plugin: &Plugin) -> Value {
     row["bundled"] = json!(plugin.is_bundled());
     row["link"] = json!(plugin.linked_file());
     row["enabled"] = json!(plugin.is_enabled());
+    row["source"] = json!(plugin.origin().map(|origin| &origin.source));
+    row["signer"] = json!(plugin.signer());
     row
 }
 
@@ -40,6 +42,12 @@ pub(super) fn card(plugin: &Plugin) -> Vec<String> {
         (!manifest.description.is_empty()).then(|| format!("  about    {}", manifest.description)),
     );
     lines.push(format!("  digest   {}", plugin.digest()));
+    if let Some(source) = plugin.origin().and_then(|origin| origin.source.as_ref()) {
+        lines.push(format!("  from     {source}"));
+    }
+    if !plugin.is_bundled() {
+        lines.push(format!("  signed   by {}", signer(plugin)));
+    }
     lines.extend(
         powers(manifest)
             .iter()
@@ -59,8 +67,36 @@ pub(super) fn card(plugin: &Plugin) -> Vec<String> {
         .collect()
 }
 
+fn signer(plugin: &Plugin) -> String {
+    let Some(signer) = plugin.signer() else {
+        return "nobody".to_owned();
+    };
+    let mut text = signer.to_string();
+    if signer.name.is_none() {
+        text += ", which is not among your allowed signers";
+    }
+    if plugin
+        .origin()
+        .is_some_and(|origin| origin.has_local_manifest)
+    {
+        text += "; the manifest is your own";
+    }
+    text
+}
+
+/// The powers that `new` has and `old` has not, and then the reverse.
+pub(super) fn change_of_powers(old: &Plugin, new: &Plugin) -> (Vec<String>, Vec<String>) {
+    let only_in = |one: &Plugin, other: &Plugin| {
+        let shared = powers(other.manifest());
+        let mut own = powers(one.manifest());
+        own.retain(|power| !shared.contains(power));
+        own
+    };
+    (only_in(new, old), only_in(old, new))
+}
+
 /// What installing the plugin allows, one phrase each.
-pub(super) fn powers(manifest: &Manifest) -> Vec<String> {
+fn powers(manifest: &Manifest) -> Vec<String> {
     let (role, place) = match manifest.kind {
         Kind::Tool => (
             Some("offer tools to agents"),

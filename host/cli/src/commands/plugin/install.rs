@@ -2,9 +2,10 @@ use std::path::{Path, PathBuf};
 
 use paddock_common::{Reason, Result};
 use paddock_devkit::BUILT_FILE;
-use paddock_runtime::{Kind, Manifest, Package, Proposal, Runtime};
+use paddock_registry::{Client, Source};
+use paddock_runtime::{Kind, Manifest, Package, Plugin, Proposal, Runtime};
 
-use super::describe;
+use super::{describe, transfer::Transfers};
 use crate::{
     output::{Outcome, Output},
     terminal,
@@ -12,8 +13,8 @@ use crate::{
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A plugin's folder, once it is built, or a built file
-    path: PathBuf,
+    /// A plugin's folder once it is built, any component's file, an https:// URL or an oci:// reference
+    source: PathBuf,
     /// Embed this manifest, in place of any that the component has
     #[arg(long, value_name = "FILE")]
     manifest: Option<PathBuf>,
@@ -28,21 +29,19 @@ pub(crate) struct Args {
 impl Args {
     pub(super) fn run(self, runtime: &Runtime, out: &mut Output) -> Outcome {
         let limits = runtime.config().limits();
-        let file = built_file(&self.path)?;
+        let source = source_of(&self.source)?;
         let manifest = self
             .manifest
             .map(|path| Manifest::read(&path, limits))
             .transpose()?;
-        let package = Package::read(&file, manifest, limits)?;
-        let proposal = runtime
-            .propose(package)
-            .map_err(|error| error.context(file.display()))?;
-        ask_consent(&proposal, self.link.then_some(&*file), self.yes)?;
         let plugin = if self.link {
-            runtime.install_linked(proposal, &file)
+            install_linked(runtime, &source, self.yes)?
         } else {
-            runtime.install(proposal)
-        }?;
+            let proposal =
+                Client::new(runtime, &Transfers::default()).propose(&source, manifest)?;
+            ask_consent(&proposal, None, self.yes)?;
+            runtime.install(proposal)?
+        };
         if plugin.manifest().kind == Kind::Tool {
             // Warns of any clash of names now, rather than at the next call.
             runtime.toolbox()?;
@@ -51,8 +50,30 @@ impl Args {
     }
 }
 
+/// A link counts as unsigned, since its later builds will be.
+fn install_linked(runtime: &Runtime, source: &Source, yes: bool) -> Result<Plugin> {
+    let Source::File(file) = source else {
+        return Err(Reason::USAGE.error("--link follows a file on this machine, and no URL"));
+    };
+    let package = Package::read(file, None, runtime.config().limits())?;
+    let proposal = runtime
+        .propose(package)
+        .map_err(|error| error.context(file.display()))?;
+    ask_consent(&proposal, Some(file), yes)?;
+    runtime.install_linked(proposal, file)
+}
+
+/// What the user means by `given`, which is a path unless it has a scheme.
+pub(super) fn source_of(given: &Path) -> Result<Source> {
+    match given.to_str().map(str::parse) {
+        None | Some(Ok(Source::File(_))) => built_file(given).map(Source::File),
+        Some(Ok(remote)) => Ok(remote),
+        Some(Err(why)) => Err(Reason::USAGE.error(format!("cannot use that source: {why}"))),
+    }
+}
+
 /// A folder is not built here, since that would run its code before any consent.
-fn built_file(path: &Path) -> Result<PathBuf> {
+pub(super) fn built_file(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.to_owned());
     }
@@ -70,10 +91,7 @@ fn built_file(path: &Path) -> Result<PathBuf> {
 }
 
 /// Shows what the plugin asks for, and how that differs from the one it replaces.
-pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool) -> Result<()> {
-    if proposal.is_approved() && follows.is_none() {
-        return Ok(());
-    }
+pub(super) fn show(proposal: &Proposal, follows: Option<&Path>) {
     let plugin = &proposal.plugin;
     describe::card(plugin)
         .iter()
@@ -89,9 +107,8 @@ pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool
         .as_ref()
         .filter(|_| !proposal.is_approved())
     {
-        let before = describe::powers(old.manifest());
-        let after = describe::powers(plugin.manifest());
-        let change = if before == after {
+        let (added, removed) = describe::change_of_powers(old, plugin);
+        let change = if added.is_empty() && removed.is_empty() {
             "the same access"
         } else {
             "different access:"
@@ -101,13 +118,21 @@ pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool
             old.name(),
             old.manifest().version
         ));
-        for (sign, these, those) in [('+', &after, &before), ('-', &before, &after)] {
-            these
-                .iter()
-                .filter(|power| !those.contains(power))
-                .for_each(|power| terminal::say(&format!("  {sign} {power}")));
+        for (sign, powers) in [('+', added), ('-', removed)] {
+            for power in powers {
+                terminal::say(&format!("  {sign} {power}"));
+            }
         }
     }
+}
+
+/// Fails unless the user agrees to the proposal, or has agreed to these very bytes before.
+pub(super) fn ask_consent(proposal: &Proposal, follows: Option<&Path>, yes: bool) -> Result<()> {
+    if proposal.is_approved() && follows.is_none() {
+        return Ok(());
+    }
+    show(proposal, follows);
+    let plugin = &proposal.plugin;
     let why = match yes
         .then_some(true)
         .or_else(|| terminal::confirm("Install it?"))

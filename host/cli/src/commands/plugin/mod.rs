@@ -1,7 +1,10 @@
 mod describe;
 mod develop;
 mod install;
+mod share;
 mod sync;
+mod transfer;
+mod update;
 
 use std::path::PathBuf;
 
@@ -22,6 +25,14 @@ pub(crate) enum Command {
     Test(develop::TestArgs),
     /// Show what a plugin asks for, and with your consent install it
     Install(install::Args),
+    /// Show what is newer where the plugins came from, and with your consent install it
+    Update(update::Args),
+    /// Sign a plugin with an SSH key
+    Sign(share::SignArgs),
+    /// Publish a plugin in an OCI registry
+    Push(share::PushArgs),
+    /// Pin a plugin in a list
+    Add(share::AddArgs),
     /// Install exactly the plugins that a list pins
     Sync(sync::Args),
     /// List the installed and the bundled plugins
@@ -50,6 +61,10 @@ impl Command {
             Self::New(args) => args.run(out),
             Self::Build { path } => develop::build(&runtime, &path, out),
             Self::Test(args) => args.run(&runtime, out),
+            Self::Update(args) => args.run(&runtime, out),
+            Self::Sign(args) => args.run(&runtime, out),
+            Self::Push(args) => args.run(&runtime, out),
+            Self::Add(args) => args.run(&runtime, out),
             Self::Sync(args) => args.run(&runtime, out),
             Self::CompileTools => {
                 // The server that started this is answering its first calls meanwhile.

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
-use paddock_registry::{Synced, Unlisted};
+use paddock_registry::{Client, Synced, Unlisted};
 use paddock_runtime::{Proposal, Runtime};
 
-use super::{done, install::ask_consent};
+use super::{done, install::ask_consent, transfer::Transfers};
 use crate::output::{Outcome, Output};
 
 #[derive(clap::Args)]
@@ -26,7 +26,8 @@ impl Args {
             Unlisted::Keep
         };
         let consent = |proposal: &Proposal| ask_consent(proposal, None, self.yes);
-        paddock_registry::sync(runtime, &self.file, unlisted, consent, |step| {
+        let transfers = Transfers::default();
+        Client::new(runtime, &transfers).sync(&self.file, unlisted, consent, |step| {
             match step {
                 Synced::Kept(plugin) => done("Kept", &plugin, out)?,
                 Synced::Installed(plugin) => done("Installed", &plugin, out)?,
