@@ -41,6 +41,8 @@ mod overlays;
 mod own_checkout;
 mod plugin_develop;
 mod plugin_install;
+mod plugin_registry;
+mod plugin_signatures;
 mod policy;
 mod process;
 mod real_agents;

@@ -6,20 +6,10 @@ use std::{
     process::Stdio,
 };
 
-use paddock_common::{Digest, Limits};
-use paddock_runtime::{Manifest, Package};
+use paddock_common::Digest;
 use serde_json::json;
 
-use crate::support::{Home, Mcp, RunExt, guest, repository};
-
-/// Writes a guest with a manifest to `file`, as a build would, and returns its digest.
-fn pack(home: &Home, file: &str, component: &str, manifest: &str) -> Digest {
-    let manifest =
-        Manifest::read(&home.write("manifest.toml", manifest), &Limits::default()).unwrap();
-    let package = Package::assemble(&fs::read(guest(component)).unwrap(), manifest).unwrap();
-    home.write(file, package.bytes());
-    Digest::of(package.bytes())
-}
+use crate::support::{Home, Mcp, RunExt, repository};
 
 fn forge(version: &str, hosts: &str) -> String {
     format!("name = 'mine'\nversion = '{version}'\nkind = 'forge'\nhosts = [{hosts}]")
@@ -43,7 +33,7 @@ fn the_bundled_plugins_hold_their_cases() {
 #[test]
 fn a_failing_case_shows_its_difference_and_a_wide_plugin_is_reported() {
     let home = Home::new();
-    pack(&home, "p.wasm", "unruly-forge", &forge("1", "'*'"));
+    home.pack("p.wasm", "unruly-forge", &forge("1", "'*'"));
     let case = |path: &str, expectation: &str| {
         format!("[[case]]\nurl = 'https://a.test/{path}'\n{expectation}\n")
     };
@@ -107,8 +97,7 @@ fn new_overwrites_nothing_and_a_missing_toolchain_gives_its_command() {
 #[test]
 fn a_link_follows_each_rebuild_that_asks_for_no_more() {
     let home = Home::with_project();
-    pack(
-        &home,
+    home.pack(
         "app/mine/plugin.wasm",
         "unruly-forge",
         &forge("1", "'a.test'"),
@@ -120,19 +109,13 @@ fn a_link_follows_each_rebuild_that_asks_for_no_more() {
         .ok();
     let info = || home.run(&["plugin", "info", "--json", "mine"]);
 
-    let digest = pack(
-        &home,
+    let digest = home.pack(
         "app/mine/plugin.wasm",
         "unruly-forge",
         &forge("2", "'a.test'"),
     );
     assert_eq!(info().json()["digest"], json!(digest));
-    pack(
-        &home,
-        "app/mine/plugin.wasm",
-        "unruly-forge",
-        &forge("3", "'*'"),
-    );
+    home.pack("app/mine/plugin.wasm", "unruly-forge", &forge("3", "'*'"));
     assert_eq!(info().json()["version"], "2");
     assert_has!(info().stderr, "asks for more");
     home.call(
@@ -149,13 +132,13 @@ fn a_running_mcp_server_picks_up_a_change_and_tells_its_client() {
     let tool = |access| format!("name = 'mine'\nversion = '1'\nkind = 'tool'\naccess = [{access}]");
     let read = json!({ "how": "read", "path": "a.txt" });
     let mut mcp = Mcp::start(&home, &["app"]);
-    pack(&home, "p.wasm", "unruly-tool", &tool("'read'"));
+    home.pack("p.wasm", "unruly-tool", &tool("'read'"));
     home.run(&["plugin", "install", "p.wasm", "--link", "--yes"])
         .ok();
     assert_eq!(mcp.receive()["method"], "notifications/tools/list_changed");
     assert_eq!(mcp.call("misbehave", read.clone()), "one\ntwo\nthree\n");
 
-    pack(&home, "next.wasm", "unruly-tool", &tool(""));
+    home.pack("next.wasm", "unruly-tool", &tool(""));
     fs::rename(home.path("next.wasm"), home.path("p.wasm")).unwrap();
     assert_eq!(mcp.receive()["method"], "notifications/tools/list_changed");
     assert_has!(mcp.call("misbehave", read), "plugin_access_denied");
@@ -164,12 +147,7 @@ fn a_running_mcp_server_picks_up_a_change_and_tells_its_client() {
 #[test]
 fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
     let home = Home::with_unruly_forge("'b.test'");
-    let digest = pack(
-        &home,
-        "served/p.wasm",
-        "acme-forge",
-        &forge("1", "'a.test'"),
-    );
+    let digest = home.pack("served/p.wasm", "acme-forge", &forge("1", "'a.test'"));
     let openssl = |args: &str| home.program("openssl", &args.split(' ').collect::<Vec<_>>());
     openssl("req -x509 -newkey ed25519 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE").run().ok();
     let mut server = openssl("s_server -accept 127.0.0.1:0 -cert cert -key key -WWW")
@@ -220,12 +198,7 @@ fn sync_installs_the_pinned_bytes_over_https_and_then_works_offline() {
 
     list(
         "../served/next.wasm",
-        &pack(
-            &home,
-            "served/next.wasm",
-            "acme-forge",
-            &forge("2", "'a.test'"),
-        ),
+        &home.pack("served/next.wasm", "acme-forge", &forge("2", "'a.test'")),
     );
     assert_eq!(sync(&["--yes"], "cert").json()["version"], "2");
     list(&url.replace("https", "http"), &digest);

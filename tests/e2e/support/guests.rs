@@ -4,6 +4,8 @@ use std::{
     sync::LazyLock,
 };
 
+use paddock_common::{Digest, Limits};
+use paddock_runtime::{Manifest, Package};
 use paddock_toolchain::RustToolchain;
 
 use super::Home;
@@ -40,6 +42,15 @@ pub(crate) fn guest(name: &str) -> String {
 }
 
 impl Home {
+    /// Writes a guest with a manifest to `file`, as a build would, and returns its digest.
+    pub(crate) fn pack(&self, file: &str, component: &str, manifest: &str) -> Digest {
+        let manifest =
+            Manifest::read(&self.write("manifest.toml", manifest), &Limits::default()).unwrap();
+        let package = Package::assemble(&fs::read(guest(component)).unwrap(), manifest).unwrap();
+        self.write(file, package.bytes());
+        Digest::of(package.bytes())
+    }
+
     /// Installs a guest as `name`. `rest` is the rest of its manifest.
     pub(crate) fn install(&self, component: &str, name: &str, rest: &str) {
         self.write(

@@ -9,6 +9,8 @@ mod home;
 mod http;
 mod mcp;
 mod packages;
+mod registry;
+mod signing;
 mod toolchains;
 mod tools;
 mod unprivileged;
@@ -24,6 +26,7 @@ pub(crate) use home::Home;
 pub(crate) use http::FileServer;
 pub(crate) use mcp::Mcp;
 pub(crate) use packages::PUBLISH_PACKAGES;
+pub(crate) use registry::Registry;
 pub(crate) use run::{Run, RunExt, on_terminal, wait_until};
 pub(crate) use web::Web;
 

@@ -7,7 +7,7 @@ use std::{
     process::{Child, Stdio},
 };
 
-use super::{Home, Run, RunExt, repository};
+use super::{Home, Registry, Run, RunExt, repository};
 
 /// It is on loopback, but is not one of the addresses that a sandbox has its own of. So a command
 /// reaches it as it would a host on the internet.
@@ -36,9 +36,7 @@ impl Web {
 
     /// The same over TLS, under the authority `~/authority.pem`.
     pub(crate) fn secure(home: &Home) -> Self {
-        if !home.path("web.pem").exists() {
-            home.shell(".", MAKE_CERTIFICATES).ok();
-        }
+        home.make_certificates();
         Self::start(
             home,
             "https",
@@ -56,6 +54,16 @@ impl Web {
         Self::start(home, "ssh", "ssh.py", &[ELSEWHERE, git_dir])
     }
 
+    /// What a hosted registry adds to `registry`: tokens, and redirects to another server.
+    pub(crate) fn in_front_of(home: &Home, registry: &Registry) -> Self {
+        Self::start(
+            home,
+            "oci",
+            "registry_front.py",
+            &["127.0.0.1", &registry.host],
+        )
+    }
+
     /// The heads of the requests so far.
     pub(crate) fn seen(&self) -> String {
         fs::read_to_string(&self.seen).unwrap_or_default()
@@ -63,7 +71,7 @@ impl Web {
 
     fn start(home: &Home, scheme: &str, script: &str, args: &[&str]) -> Self {
         home.write("www/page", "hello\n");
-        let mut command = home.program(repository().join("tests/.venv/bin/python"), &["-Wignore"]);
+        let mut command = home.python(&["-Wignore"]);
         let mut server = command
             .arg(repository().join("tests/servers").join(script))
             .args(args)
@@ -94,6 +102,13 @@ impl Drop for Web {
 }
 
 impl Home {
+    /// `~/web.pem` and `~/web.key`, under the authority `~/authority.pem`.
+    pub(super) fn make_certificates(&self) {
+        if !self.path("web.pem").exists() {
+            self.shell(".", MAKE_CERTIFICATES).ok();
+        }
+    }
+
     /// A shell script under `paddock exec` in `~/app`, for a user who trusts the servers' authority.
     pub(crate) fn exec(&self, flags: &[&str], script: &str) -> Run {
         let mut command = self.command(
