@@ -2,6 +2,8 @@
 
 use std::{fmt, str::FromStr};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     HostPattern, Target, is_public,
     target::{OWN_LOOPBACK, join, parse_port, split},
@@ -10,7 +12,8 @@ use crate::{
 const WEB_PORTS: [u16; 2] = [80, 443];
 
 /// `HOST[:PORT]`, where the host may be `*.example.com` or `*`. Without a port it means 80 and 443.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub struct HostGrant {
     pattern: HostPattern,
     port: Option<u16>,
@@ -57,6 +60,11 @@ impl HostGrant {
         })
     }
 
+    /// Whether it is one host in full, and no pattern.
+    pub fn names_one_host(&self) -> bool {
+        self.is_named
+    }
+
     pub(crate) fn allows_private(&self, target: &Target) -> bool {
         self.is_named && self.allows(target)
     }
@@ -97,6 +105,20 @@ impl FromStr for HostGrant {
             port,
             is_named,
         })
+    }
+}
+
+impl TryFrom<String> for HostGrant {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<HostGrant> for String {
+    fn from(grant: HostGrant) -> Self {
+        grant.to_string()
     }
 }
 

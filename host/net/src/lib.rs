@@ -26,7 +26,7 @@ pub use grant::{HostGrant, Publish};
 pub use key::Key;
 pub use network::Network;
 pub use pattern::HostPattern;
-pub use proxy::{Gateway, Inside, Policy, Proxy, Refusal, Running};
+pub use proxy::{Client, Gateway, Inside, Policy, Proxy, Refusal, Running, SendError};
 pub use target::Target;
 
 /// The same cases on every run.

@@ -39,6 +39,15 @@ impl Target {
         self.port
     }
 
+    /// Whether its very name says that it is this machine.
+    pub fn is_loopback(&self) -> bool {
+        self.host == "localhost"
+            || self
+                .host
+                .parse()
+                .is_ok_and(|address: IpAddr| address.is_loopback())
+    }
+
     /// The shortest grant that allows this.
     pub fn as_grant(&self) -> String {
         join(

@@ -3,6 +3,7 @@
 //! Its listeners are sockets of the sandbox's own loopback, which this process serves. So there is no
 //! helper program inside, no socket file, and nothing that another process on this machine could use.
 
+mod client;
 mod dial;
 mod gateway;
 mod http;
@@ -19,6 +20,7 @@ use std::{
 use hyper_util::client::proxy::matcher::Matcher;
 
 use crate::{HostGrant, HostPattern, Key, Publish, Target, target::OWN_LOOPBACK};
+pub use client::{Client, SendError};
 pub use gateway::Gateway;
 pub use listen::Running;
 use tls::Tls;

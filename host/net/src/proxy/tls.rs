@@ -109,7 +109,7 @@ fn issue(
     Ok((authority, certificate, key))
 }
 
-fn connector() -> Result<TlsConnector, rustls::Error> {
+pub(super) fn connector() -> Result<TlsConnector, rustls::Error> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     let builder =
