@@ -68,6 +68,11 @@ impl Dirs {
         self.data.join("linked-plugins")
     }
 
+    /// Where plugins keep their state, each under its name.
+    pub fn plugin_state(&self) -> PathBuf {
+        self.data.join("plugin-state")
+    }
+
     /// Where temporary directories are made.
     pub fn temporary(&self) -> PathBuf {
         self.cache.join("tmp")

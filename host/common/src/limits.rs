@@ -50,6 +50,8 @@ limits! {
     handles -> usize: handles = 256, 1_usize;
     /// Bytes that one call writes to files.
     write -> usize: write_mib = 256, MIB;
+    /// Bytes in a plugin's state for one project.
+    state -> usize: state_kib = 1024, KIB;
     /// Levels of directories in a walk.
     walk_depth -> usize: walk_depth = 256, 1_usize;
 }

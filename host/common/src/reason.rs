@@ -79,7 +79,8 @@ reasons! {
     PLUGIN_ACCESS_DENIED "plugin_access_denied" REFUSED "A plugin used access that it was not granted, or that the scope cannot give."
     PLUGIN_KEY_MISSING "plugin_key_missing" FAILED "A plugin asks for a key, and the settings do not say where it is kept."
     PLUGIN_STATE_LIMIT "plugin_state_limit" REFUSED "A plugin's state would grow past its quota."
-    PLUGIN_STATE_CONFLICT "plugin_state_conflict" FAILED "Another call changed the plugin's state meanwhile, so this one's writes were dropped."
+    NETWORK_FAILED "network_failed" FAILED "A plugin's request is malformed, or got no whole answer."
+    RESPONSE_TOO_LARGE "response_too_large" FAILED "The answer to a plugin's request is over the message limit."
     CANCELLED "cancelled" FAILED "The caller cancelled the call."
 
     PATH_TRAVERSAL "workspace_path_traversal" REFUSED "`..` leaves the scope. Under a per-run policy, any `..`."

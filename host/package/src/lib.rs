@@ -16,10 +16,12 @@
 //! ```
 
 mod component;
+mod key;
 mod manifest;
 mod names;
 
 pub use component::Package;
+pub use key::WantedKey;
 pub use manifest::{Access, Kind, Manifest};
 pub use names::Names;
-pub use paddock_net::HostPattern;
+pub use paddock_net::{HostGrant, HostPattern};

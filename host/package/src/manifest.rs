@@ -1,9 +1,14 @@
-use std::{collections::BTreeSet, fmt, path::Path, str::FromStr};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    path::Path,
+    str::FromStr,
+};
 
 use paddock_common::{Limits, Reason, Result, TomlFile, text};
 use serde::{Deserialize, Serialize};
 
-use crate::HostPattern;
+use crate::{HostGrant, HostPattern, WantedKey};
 
 /// Who a plugin is and what it asks for: the content of `plugin.toml`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,9 +27,15 @@ pub struct Manifest {
     /// The hosts that a forge plugin is asked about, and may answer with.
     #[serde(default)]
     pub hosts: Vec<HostPattern>,
-    /// What the plugin may do with the directory that it is handed.
+    /// What the plugin may do with the directory that it is handed, and whether it keeps state.
     #[serde(default)]
     pub access: BTreeSet<Access>,
+    /// The hosts that a tool or provision plugin may send requests to.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub network: Vec<HostGrant>,
+    /// The operator's keys that the host adds to those requests, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub keys: BTreeMap<String, WantedKey>,
 }
 
 /// The question that a plugin answers.
@@ -55,6 +66,8 @@ pub enum Access {
     Write,
     /// The same roots as read-only WASI preopens. For tools only.
     WasiFilesystem,
+    /// Keep values from one call to the next. For tool and provision plugins only.
+    State,
 }
 
 impl Manifest {
@@ -67,9 +80,15 @@ impl Manifest {
     pub fn from_file(file: Result<TomlFile>) -> Result<Self> {
         let checked = file.and_then(|file| {
             let manifest: Self = file.get(&[])?;
-            manifest
-                .fault()
-                .map_or(Ok(manifest), |(key, why)| Err(file.invalid(&[key], why)))
+            if let Some((key, why)) = manifest.fault() {
+                return Err(file.invalid(&[key], why));
+            }
+            for (name, key) in &manifest.keys {
+                if let Some(why) = key.fault(name, &manifest.network) {
+                    return Err(file.invalid(&["keys", name], why));
+                }
+            }
+            Ok(manifest)
         });
         checked.map_err(|error| match error.reason() {
             reason if *reason == Reason::SETTINGS_INVALID => {
@@ -96,9 +115,26 @@ impl Manifest {
             .max()
     }
 
+    /// Whether consent to `agreed` covers all that this asks for.
+    pub fn asks_no_more_than(&self, agreed: &Self) -> bool {
+        self.kind == agreed.kind
+            && self.access.is_subset(&agreed.access)
+            && self.hosts.iter().all(|host| agreed.hosts.contains(host))
+            && self
+                .network
+                .iter()
+                .all(|host| agreed.network.contains(host))
+            && self
+                .keys
+                .iter()
+                .all(|(name, key)| agreed.keys.get(name) == Some(key))
+    }
+
     fn fault(&self) -> Option<(&'static str, &'static str)> {
         let is_line = |text: &str, most| text.len() <= most && !text.contains(text::is_control);
-        let beyond_reading = self.access.iter().any(|access| *access != Access::Read);
+        let beyond_reading = [Access::Write, Access::WasiFilesystem]
+            .iter()
+            .any(|access| self.access.contains(access));
         Some(match self.kind {
             _ if !Self::is_valid_name(&self.name) => (
                 "name",
@@ -110,6 +146,13 @@ impl Manifest {
             _ if !is_line(&self.description, 500) => {
                 ("description", "expected one line of at most 500 bytes")
             }
+            kind if !kind.has_services() && !self.network.is_empty() => (
+                "network",
+                "only a tool or a provision plugin may reach the network",
+            ),
+            kind if !kind.has_services() && self.access.contains(&Access::State) => {
+                ("access", "only a tool or a provision plugin may keep state")
+            }
             Kind::Forge if self.hosts.is_empty() => {
                 ("hosts", "a forge plugin must list the hosts that it serves")
             }
@@ -117,10 +160,14 @@ impl Manifest {
                 ("access", "a forge plugin is given no files")
             }
             Kind::Forge => return None,
-            _ if !self.hosts.is_empty() => ("hosts", "only a forge plugin serves hosts"),
-            Kind::Discovery | Kind::Provision | Kind::Launch if beyond_reading => {
-                ("access", "only a tool plugin may ask for more than `read`")
-            }
+            _ if !self.hosts.is_empty() => (
+                "hosts",
+                "only a forge plugin serves hosts; those that a plugin reaches go in `network`",
+            ),
+            Kind::Discovery | Kind::Provision | Kind::Launch if beyond_reading => (
+                "access",
+                "only a tool plugin may do more with files than `read`",
+            ),
             _ if beyond_reading && !self.access.contains(&Access::Read) => {
                 ("access", "ask for `read` as well")
             }
@@ -138,6 +185,11 @@ impl Kind {
         Self::Tool,
         Self::Launch,
     ];
+
+    /// Whether a plugin of this kind may ask for the network, keys and state.
+    pub fn has_services(self) -> bool {
+        matches!(self, Self::Tool | Self::Provision)
+    }
 
     /// The name in a manifest. With `-plugin` after it, the name of the WIT world.
     pub fn as_str(self) -> &'static str {
@@ -175,6 +227,7 @@ impl fmt::Display for Access {
             Self::Read => "read",
             Self::Write => "write",
             Self::WasiFilesystem => "wasi-filesystem",
+            Self::State => "state",
         })
     }
 }
@@ -190,6 +243,29 @@ fn a_manifest_cannot_ask_for_more_than_its_kind_allows() {
         ),
         ("kind = 'discovery'\naccess = ['read', 'write']", "access"),
         ("kind = 'tool'\naccess = ['network']", "access.0"),
+        (
+            "kind = 'forge'\nhosts = ['a.test']\nnetwork = ['a.test']",
+            "network",
+        ),
+        ("kind = 'discovery'\nnetwork = ['a.test']", "network"),
+        ("kind = 'launch'\naccess = ['state']", "access"),
+        ("kind = 'tool'\nnetwork = ['https://a.test']", "network.0"),
+        (
+            "kind = 'tool'\nnetwork = ['a.test']\nkeys.K.host = 'b.test'",
+            "keys.K",
+        ),
+        (
+            "kind = 'tool'\nnetwork = ['*']\nkeys.K.host = '*.a.test'",
+            "keys.K",
+        ),
+        (
+            "kind = 'tool'\nnetwork = ['*']\nkeys.K = { host = 'a.test', header = 'A: b' }",
+            "keys.K",
+        ),
+        (
+            "kind = 'tool'\nnetwork = ['*']\nkeys.K = { host = 'a.test', prefix = \"\\r\\n\" }",
+            "keys.K",
+        ),
         ("kind = 'tool'\nhosts = ['a.test']", "hosts"),
         ("kind = 'tool'\ndescription = \"\\u001b[2J\"", "description"),
     ] {
