@@ -6,7 +6,13 @@
 pub mod shared {
     wit_bindgen::generate!({
         path: "wit",
-        inline: "package paddock:sdk; world shared { import paddock:plugin/host@0.1.0; import paddock:plugin/fs@0.1.0; }",
+        inline: "package paddock:sdk;
+            world shared {
+                import paddock:plugin/host@0.1.0;
+                import paddock:plugin/fs@0.1.0;
+                import paddock:plugin/http@0.1.0;
+                import paddock:plugin/state@0.1.0;
+            }",
         world: "paddock:sdk/shared",
         generate_all,
     });
@@ -38,7 +44,9 @@ world!(
     "export_forge",
     "paddock_sdk::bindings::forge"
 );
-world!(tool, "tool-plugin", "export_tool", "paddock_sdk::bindings::tool", "paddock:plugin/fs@0.1.0": fs);
+world!(tool, "tool-plugin", "export_tool", "paddock_sdk::bindings::tool", "paddock:plugin/fs@0.1.0": fs,
+    "paddock:plugin/http@0.1.0": http, "paddock:plugin/state@0.1.0": state);
 world!(discovery, "discovery-plugin", "export_discovery", "paddock_sdk::bindings::discovery", "paddock:plugin/fs@0.1.0": fs);
-world!(provision, "provision-plugin", "export_provision", "paddock_sdk::bindings::provision", "paddock:plugin/fs@0.1.0": fs);
+world!(provision, "provision-plugin", "export_provision", "paddock_sdk::bindings::provision", "paddock:plugin/fs@0.1.0": fs,
+    "paddock:plugin/http@0.1.0": http, "paddock:plugin/state@0.1.0": state);
 world!(launch, "launch-plugin", "export_launch", "paddock_sdk::bindings::launch", "paddock:plugin/fs@0.1.0": fs);

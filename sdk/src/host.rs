@@ -8,6 +8,15 @@ use crate::{Failure, Result, bindings::shared::paddock::plugin::host};
 
 const HOSTED: bool = cfg!(target_family = "wasm");
 
+/// Fails in a native test, where an imported function cannot be called.
+pub(crate) fn require_host() -> Result<()> {
+    if HOSTED {
+        return Ok(());
+    }
+    let message = "a native test has no network and no state; use `paddock plugin test`";
+    Err(Failure::new("plugin_access_denied", message))
+}
+
 /// Writes to the host's log. Warnings and errors always show; the rest needs `--verbose`.
 pub fn log(level: Level, message: &str) {
     if HOSTED {

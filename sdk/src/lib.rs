@@ -23,8 +23,10 @@ mod failure;
 pub mod forge;
 pub mod fs;
 mod host;
+pub mod http;
 pub mod launch;
 pub mod provision;
+pub mod state;
 #[cfg(feature = "tools")]
 pub mod tool;
 

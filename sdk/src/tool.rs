@@ -53,7 +53,8 @@ pub trait Tool: DeserializeOwned + JsonSchema {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Effect {
-    /// It changes nothing, and the host holds it to that.
+    /// It changes nothing, and the host holds it to that: it writes neither files nor state, and sends
+    /// only `GET`, `HEAD` and `OPTIONS`.
     Reads,
     /// It only adds, and a second call does nothing more.
     Adds,

@@ -8,7 +8,7 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store};
-use paddock_package::{Manifest, Package};
+use paddock_package::{Kind, Manifest, Package};
 use paddock_runtime::{Plugin, Runtime};
 use paddock_toolchain::RustToolchain;
 
@@ -44,7 +44,9 @@ pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
     let component = match Language::of(folder) {
         Some(Language::Rust) => rust(folder),
         Some(Language::Python) => python(folder, &world, &component).map(|()| component),
-        Some(Language::JavaScript) => javascript(folder, &world, &component).map(|()| component),
+        Some(Language::JavaScript) => {
+            javascript(folder, manifest.kind, &world, &component).map(|()| component)
+        }
         None => Err(Reason::BUILD_FAILED.error(format!(
             "{} has no Cargo.toml, app.py or app.js to build",
             folder.display()
@@ -128,7 +130,7 @@ fn python(folder: &Path, world: &str, output: &Path) -> Result<()> {
     })
 }
 
-fn javascript(folder: &Path, world: &str, output: &Path) -> Result<()> {
+fn javascript(folder: &Path, kind: Kind, world: &str, output: &Path) -> Result<()> {
     let jco = Tool::find(folder, "node_modules/.bin", "jco", "npm install");
     store::remove_tree(&folder.join(BINDINGS))?;
     jco.run(|command| {
@@ -150,6 +152,7 @@ fn javascript(folder: &Path, world: &str, output: &Path) -> Result<()> {
             .arg(folder)
             .arg(world)
             .arg(output)
+            .args(kind.has_services().then_some("http"))
             .current_dir(script.parent().unwrap_or(folder))
     })
 }

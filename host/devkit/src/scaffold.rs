@@ -64,6 +64,9 @@ fn files(kind: Kind, language: Language) -> Vec<(PathBuf, String)> {
     ]
     .concat();
     if language != Language::Rust {
+        if kind.has_services() {
+            files.extend(copy(&template("services"), ""));
+        }
         return [
             files,
             copy(&template("common"), ""),

@@ -1,4 +1,6 @@
 //! A tool is the struct of its arguments. Its doc comments are what the agent reads.
+//!
+//! With `network` in plugin.toml, `paddock_sdk::http::get(url)` sends a request.
 
 use paddock_sdk::{
     Result,

@@ -1,3 +1,3 @@
 import js from "@eslint/js";
 
-export default [js.configs.recommended, { languageOptions: { globals: { TextDecoder: "readonly" } } }];
+export default [js.configs.recommended, { languageOptions: { globals: { fetch: "readonly", TextDecoder: "readonly" } } }];

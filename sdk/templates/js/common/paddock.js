@@ -70,3 +70,23 @@ export function guarded(work) {
     throw toFailure(thrown);
   }
 }
+
+/**
+ * Like `guarded`, for work that may await, as it has to for `fetch`.
+ * @template T
+ * @param {() => T | Promise<T>} work
+ * @returns {Promise<T>}
+ */
+export async function guardedAsync(work) {
+  try {
+    return await work();
+  } catch (thrown) {
+    throw toFailure(thrown);
+  }
+}
+
+/**
+ * The exports `T`, where each function may be async. The host waits for its result.
+ * @template T
+ * @typedef {{ [K in keyof T]: T[K] extends (...args: infer A) => infer R ? (...args: A) => R | Promise<R> : T[K] }} MayAwait
+ */

@@ -1,4 +1,5 @@
 // Tools for agents. The host checks each call against the tool's schema.
+// With `network` in plugin.toml, an `async run` can `await fetch(url)`.
 import { readText } from "./paddock.js";
 
 /**
@@ -6,7 +7,7 @@ import { readText } from "./paddock.js";
  * @property {string} description
  * @property {boolean} readOnly
  * @property {object} schema
- * @property {(args: any, dir: import("paddock:plugin/fs@0.1.0").Dir) => string} run
+ * @property {(args: any, dir: import("paddock:plugin/fs@0.1.0").Dir) => string | Promise<string>} run
  */
 
 /** @type {Record<string, Tool>} */

@@ -1,4 +1,7 @@
-"""Tools for agents. The host checks each call against the tool's schema."""
+"""Tools for agents. The host checks each call against the tool's schema.
+
+With `network` in plugin.toml, `request(url)` from services.py sends a request.
+"""
 
 from typing import Any
 
