@@ -12,9 +12,12 @@ use std::{
 
 use paddock_common::{Reason, Result};
 use rustix::process::{Resource, getrlimit};
-use wasmtime::component::{Component, Linker};
+use wasmtime::component::{Component, InstancePre, Linker};
 
-use crate::guest::{self, State};
+use crate::{
+    guest::{self, State},
+    services::network::add_wasi_http_to_linker,
+};
 
 /// How often a running or waiting guest checks its deadline.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
@@ -31,7 +34,7 @@ pub(crate) enum Compiler {
 pub(crate) struct Engine {
     pub(crate) compiler: Compiler,
     pub(crate) wasmtime: wasmtime::Engine,
-    pub(crate) linker: Linker<State>,
+    linker: Linker<State>,
     running: Arc<AtomicUsize>,
     clock: Thread,
 }
@@ -72,6 +75,18 @@ impl Engine {
         compiled.map_err(|error| {
             Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}"))
         })
+    }
+
+    /// `wasi:http` is large, so it is set up only for a component that imports it.
+    pub(crate) fn link(&self, component: &Component) -> wasmtime::Result<InstancePre<State>> {
+        let world = component.component_type();
+        let mut imports = world.imports(&self.wasmtime);
+        if !imports.any(|(name, _)| name.starts_with("wasi:http/")) {
+            return self.linker.instantiate_pre(component);
+        }
+        let mut linker = self.linker.clone();
+        add_wasi_http_to_linker(&mut linker)?;
+        linker.instantiate_pre(component)
     }
 
     pub(crate) fn run(&self) -> Running<'_> {

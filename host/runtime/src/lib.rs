@@ -34,6 +34,7 @@ mod kinds;
 mod loader;
 mod plugins;
 mod runtime;
+mod services;
 
 pub use kinds::{
     discovery::{Discovery, Verdict},
@@ -48,3 +49,4 @@ pub use kinds::{
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};
 pub use plugins::{Origin, Plugin, Proposal, Signer, SignerPolicy};
 pub use runtime::Runtime;
+pub use services::network::CannedAnswer;

@@ -1,6 +1,7 @@
 use std::{
     collections::HashSet,
     os::unix::process::CommandExt,
+    path::Path,
     process::{Command, Stdio},
     sync::{Arc, Mutex, MutexGuard, Once, PoisonError},
     thread,
@@ -9,7 +10,7 @@ use std::{
 use paddock_common::{Config, IoContext, Result};
 
 use crate::{
-    Kind, Plugin,
+    CannedAnswer, Kind, Plugin,
     cache::{Cache, Owner},
     guest::Loaded,
     loader::Loader,
@@ -17,7 +18,13 @@ use crate::{
 
 /// The plugin host. It is cheap to make and to clone: nothing is loaded until a call needs it.
 #[derive(Clone)]
-pub struct Runtime(Arc<Inner>);
+pub struct Runtime {
+    inner: Arc<Inner>,
+    /// From [`Self::with_state_in`].
+    shared_state: Option<Arc<Path>>,
+    /// From [`Self::with_canned_answers`].
+    canned_answers: Option<Arc<[CannedAnswer]>>,
+}
 
 struct Inner {
     config: Config,
@@ -41,17 +48,45 @@ impl Runtime {
     }
 
     fn with_cache_of(owner: Owner, config: Config) -> Self {
-        Self(Arc::new(Inner {
+        let inner = Arc::new(Inner {
             loader: Loader::new(config.clone(), Cache::new(config.dirs(), owner)),
             config,
             settings_checked: Once::new(),
             refused_links: Mutex::default(),
-        }))
+        });
+        Self {
+            inner,
+            shared_state: None,
+            canned_answers: None,
+        }
+    }
+
+    /// Keeps each plugin's state in `directory`, as one for all projects. It is for a directory that
+    /// belongs to one tenant, or to one test.
+    #[must_use]
+    pub fn with_state_in(mut self, directory: impl AsRef<Path>) -> Self {
+        self.shared_state = Some(directory.as_ref().into());
+        self
+    }
+
+    /// Answers plugins' requests from `answers`, and sends none. A manifest still has to allow each.
+    #[must_use]
+    pub fn with_canned_answers(mut self, answers: Vec<CannedAnswer>) -> Self {
+        self.canned_answers = Some(answers.into());
+        self
+    }
+
+    pub(crate) fn shared_state(&self) -> Option<&Path> {
+        self.shared_state.as_deref()
+    }
+
+    pub(crate) fn canned_answers(&self) -> Option<&[CannedAnswer]> {
+        self.canned_answers.as_deref()
     }
 
     /// The operator's set-up.
     pub fn config(&self) -> &Config {
-        &self.0.config
+        &self.inner.config
     }
 
     /// Puts every enabled tool plugin into the cache of compiled code. One that fails does not keep the
@@ -66,7 +101,7 @@ impl Runtime {
 
     /// Whether a tool plugin is not in the cache, and could be put there.
     pub fn has_tools_to_compile(&self) -> Result<bool> {
-        let loader = &self.0.loader;
+        let loader = &self.inner.loader;
         for plugin in self.enabled(Kind::Tool)? {
             if !loader.is_cached(&plugin)? {
                 return Ok(loader.cache.is_usable());
@@ -81,7 +116,7 @@ impl Runtime {
     ///
     /// That process outlives this one, and the memory that compiling takes goes with it.
     pub fn compile_tools_in_background(&self, compiler: &mut Command) -> Result<()> {
-        let loader = &self.0.loader;
+        let loader = &self.inner.loader;
         if !self.has_tools_to_compile()? {
             return Ok(());
         }
@@ -98,15 +133,15 @@ impl Runtime {
     }
 
     pub(crate) fn cache(&self) -> &Cache {
-        &self.0.loader.cache
+        &self.inner.loader.cache
     }
 
     pub(crate) fn settings_checked(&self) -> &Once {
-        &self.0.settings_checked
+        &self.inner.settings_checked
     }
 
     pub(crate) fn refused_links(&self) -> MutexGuard<'_, HashSet<String>> {
-        self.0
+        self.inner
             .refused_links
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
@@ -114,6 +149,6 @@ impl Runtime {
 
     /// The plugin, compiled and linked.
     pub(crate) fn load(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
-        self.0.loader.load(plugin)
+        self.inner.loader.load(plugin)
     }
 }

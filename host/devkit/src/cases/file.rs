@@ -6,7 +6,7 @@ use std::{
 };
 
 use paddock_common::{Result, TomlFile};
-use paddock_runtime::{Kind, PlanRequest};
+use paddock_runtime::{CannedAnswer, Kind, PlanRequest};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
@@ -35,6 +35,9 @@ pub(super) struct Case {
     pub(super) tags: Vec<String>,
     /// From a path to its content. A path that ends in `/` is a directory.
     pub(super) files: Option<BTreeMap<String, String>>,
+    /// What the plugin's requests are answered with.
+    #[serde(default)]
+    pub(super) http: Vec<CannedAnswer>,
 
     pub(super) expect: Option<Map<String, Value>>,
     pub(super) error: Option<String>,

@@ -93,6 +93,14 @@ impl<'a> Bench<'a> {
         urls
     }
 
+    /// Each case has only its own answers for a network, and starts without state.
+    fn runtime_for(&self, case: &Case, directory: &Path) -> Runtime {
+        let runtime = self.repos.runtime().clone();
+        runtime
+            .with_canned_answers(case.http.clone())
+            .with_state_in(directory.with_extension("state"))
+    }
+
     fn resolve(&self, url: &str) -> Outcome {
         match self
             .repos
@@ -131,7 +139,7 @@ impl<'a> Bench<'a> {
             .as_ref()
             .map(|_| Scope::open_ambient_read_only(directory))
             .transpose()?;
-        let plan = self.repos.runtime().ask_for_plan(
+        let plan = self.runtime_for(case, directory).ask_for_plan(
             self.plugin,
             &case.request.clone().unwrap_or_default(),
             repository.as_ref(),
@@ -142,7 +150,7 @@ impl<'a> Bench<'a> {
 
     /// Of the files, only those that the case asks about are read back. A missing one is `false`.
     fn call(&self, case: &Case, directory: &Path) -> Result<Value> {
-        let runtime = self.repos.runtime();
+        let runtime = &self.runtime_for(case, directory);
         let scope = Scope::builder(directory).open_ambient(runtime.config())?;
         let tool = case.tool.as_deref().unwrap_or_default();
         let arguments = Value::Object(case.arguments.clone());

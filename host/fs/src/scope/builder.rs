@@ -49,6 +49,7 @@ pub struct ScopeBuilder {
     has_temp: bool,
     aliases_tmp: bool,
     is_read_only: bool,
+    is_offline: bool,
     allows_all: bool,
     pub(super) run: Option<Run>,
 }
@@ -137,6 +138,12 @@ impl ScopeBuilder {
     /// Takes writing away from every root but the playground.
     pub fn read_only(mut self, yes: bool) -> Self {
         self.is_read_only |= yes;
+        self
+    }
+
+    /// Keeps the plugins that work in the scope from the hosts of their manifests.
+    pub fn offline(mut self, yes: bool) -> Self {
+        self.is_offline |= yes;
         self
     }
 
@@ -260,6 +267,7 @@ impl ScopeBuilder {
             patterns: Some(patterns).filter(|patterns| !patterns.is_empty()),
             playground: playground.as_ref().map(|mount| mount.path.clone()),
             aliases_tmp: self.aliases_tmp,
+            is_offline: self.is_offline,
             home: self.run.is_none().then(|| dirs.home.clone()),
             user_files: Some(UserFiles::new(dirs)),
             run: self.run,

@@ -81,6 +81,7 @@ struct Rules {
     patterns: Option<HidePatterns>,
     playground: Option<PathBuf>,
     aliases_tmp: bool,
+    is_offline: bool,
     /// What `~` stands for.
     home: Option<PathBuf>,
     user_files: Option<UserFiles>,
@@ -95,6 +96,7 @@ static NO_RULES: Rules = Rules {
     patterns: None,
     playground: None,
     aliases_tmp: false,
+    is_offline: false,
     home: None,
     user_files: None,
     run: None,
@@ -179,6 +181,11 @@ impl Scope {
     /// Whether `/tmp/…` means the playground.
     pub fn aliases_tmp(&self) -> bool {
         self.rules().aliases_tmp
+    }
+
+    /// Whether a plugin that works in this scope is kept from the hosts of its manifest.
+    pub fn is_offline(&self) -> bool {
+        self.rules().is_offline
     }
 
     /// Whether anything in the directory `path` may be written.

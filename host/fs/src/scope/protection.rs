@@ -149,6 +149,8 @@ pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
         .flatten()
         .flatten();
     stores.extend(agents.map(|agent| agent.path().join("home")));
+    // A plugin's state is private to it, and may well hold a session's token.
+    stores.push(store::real_path(&dirs.plugin_state()));
     stores.extend(
         SYSTEM_SECRETS
             .iter()

@@ -16,7 +16,12 @@ pub(crate) mod bindings {
 
     wasmtime::component::bindgen!({
         path: "wit",
-        interfaces: "import paddock:plugin/host@0.1.0; import paddock:plugin/fs@0.1.0;",
+        interfaces: "
+            import paddock:plugin/host@0.1.0;
+            import paddock:plugin/fs@0.1.0;
+            import paddock:plugin/http@0.1.0;
+            import paddock:plugin/state@0.1.0;
+        ",
         with: {
             "paddock:plugin/fs.dir": paddock_fs::Dir,
             "paddock:plugin/fs.reader": paddock_fs::Reader,
@@ -31,7 +36,9 @@ pub(crate) mod bindings {
 const LONGEST_MESSAGE: usize = 8 << 10;
 
 pub(super) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
-    host::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
+    host::add_to_linker::<_, HasSelf<_>>(linker, |state| state)?;
+    bindings::http::add_to_linker::<_, HasSelf<_>>(linker, |state| state)?;
+    bindings::state::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
 }
 
 impl types::Host for State {}

@@ -6,6 +6,7 @@ mod memory;
 mod output;
 mod preopens;
 mod state;
+mod streams;
 mod trap;
 mod wait;
 
@@ -22,6 +23,8 @@ use wasmtime::{
 pub(crate) use fs::lend;
 pub(crate) use host::bindings;
 pub(crate) use state::State;
+pub(crate) use streams::replace_blocking_streams;
+pub(crate) use wait::within;
 
 use crate::{
     Plugin, Runtime,
@@ -33,7 +36,7 @@ pub(crate) trait World: Sized {
     fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self>;
 }
 
-/// Everything that a guest can import. WASI is all there, so that any language's runtime links,
+/// What any guest can import. WASI is all there but for HTTP, so that any language's runtime links,
 /// but it leads nowhere: see [`State::new`].
 pub(crate) fn linker(engine: &wasmtime::Engine) -> wasmtime::Result<Linker<State>> {
     let mut linker = Linker::new(engine);
@@ -67,8 +70,7 @@ impl Loaded {
         config: &Config,
     ) -> Result<Self> {
         let pre = engine
-            .linker
-            .instantiate_pre(component)
+            .link(component)
             .map_err(|error| wrong_world(manifest, &error))?;
         Ok(Self {
             engine,

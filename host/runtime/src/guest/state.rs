@@ -5,7 +5,10 @@ use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{Loaded, memory::MemoryBudget, output::Output, preopens::Preopens, trap};
-use crate::kinds::{launch::Programs, provision::PlanInProgress};
+use crate::{
+    kinds::{launch::Programs, provision::PlanInProgress},
+    services::Services,
+};
 
 /// Generating more would keep the host busy beyond the reach of the deadline.
 const MOST_RANDOM_BYTES: u64 = 1 << 20;
@@ -18,6 +21,7 @@ pub(crate) struct State {
     pub(crate) plan: PlanInProgress,
     /// What a launch plugin can look up.
     pub(crate) programs: Option<Arc<dyn Programs>>,
+    pub(crate) services: Services,
     pub(super) loaded: Arc<Loaded>,
     pub(super) output: Output,
     pub(super) preopens: Option<Preopens>,
@@ -27,7 +31,7 @@ pub(crate) struct State {
 
 impl State {
     /// A store whose WASI has clocks and randomness, and no files, environment, arguments, input or
-    /// network. What the guest prints is captured.
+    /// sockets. What the guest prints is captured.
     pub(super) fn new(loaded: Arc<Loaded>, deadline: Deadline) -> Store<Self> {
         let limits = *loaded.config.limits();
         let output = Output::new(limits.output());
@@ -51,6 +55,7 @@ impl State {
                 deadline,
                 plan: PlanInProgress::default(),
                 programs: None,
+                services: Services::default(),
                 loaded,
                 output,
                 preopens: None,

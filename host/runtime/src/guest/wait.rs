@@ -47,7 +47,7 @@ pub(super) fn replace_in_linker(linker: &mut Linker<State>) -> wasmtime::Result<
     )
 }
 
-pub(super) fn within<T>(
+pub(crate) fn within<T>(
     deadline: &Deadline,
     wait: impl Future<Output = wasmtime::Result<T>>,
 ) -> wasmtime::Result<T> {

@@ -12,6 +12,7 @@ use wasmtime::{
 use crate::{
     Plugin, Runtime,
     guest::{Guest, State, World},
+    services::Call,
 };
 pub(super) use bindings::ProvisionPlugin;
 use bindings::paddock::plugin::provision as wit;
@@ -25,6 +26,8 @@ mod bindings {
             "paddock:plugin/types": crate::guest::bindings::types,
             "paddock:plugin/host": crate::guest::bindings::host,
             "paddock:plugin/fs": crate::guest::bindings::fs,
+            "paddock:plugin/http": crate::guest::bindings::http,
+            "paddock:plugin/state": crate::guest::bindings::state,
             "paddock:plugin/provision.plan": super::Plan,
         },
     });
@@ -150,17 +153,16 @@ impl Runtime {
                 tags: tags.clone(),
                 ..PlanInProgress::default()
             };
-            Ok(
-                match world
-                    .paddock_plugin_provisioner()
-                    .call_decide(&mut *store, &request, dir)?
-                {
-                    Ok(plan) => Ok(plan
-                        .map(|plan| store.data_mut().table.delete(plan))
-                        .transpose()?),
-                    Err(failure) => Err(plugin.name_in(failure.into())),
-                },
-            )
+            let call = Call::new(self, plugin, repository);
+            store.data_mut().services.begin(call);
+            let provisioner = world.paddock_plugin_provisioner();
+            let plan = match provisioner.call_decide(&mut *store, &request, dir)? {
+                Ok(plan) => plan,
+                Err(failure) => return Ok(Err(plugin.name_in(failure.into()))),
+            };
+            let state = store.data_mut();
+            let plan = plan.map(|plan| state.table.delete(plan)).transpose()?;
+            Ok(state.services.end().keep().map(|()| plan))
         };
         let mut guest = Guest::new(self, plugin.clone());
         match repository {

@@ -128,7 +128,7 @@ impl Runtime {
         Ok(())
     }
 
-    /// Removes an installed plugin, its consent and its compiled code.
+    /// Removes an installed plugin, its consent, its state and its compiled code.
     pub fn remove(&self, name: &str) -> Result<Plugin> {
         let config = self.config();
         let _lock = Pins::lock(config)?;
@@ -140,6 +140,8 @@ impl Runtime {
             ))
         })?;
         record(self, "plugin_removed", &plugin)?;
+        // First, so that no later plugin of this name can come upon it.
+        store::remove_tree(&config.dirs().plugin_state().join(name))?;
         pins.disabled.remove(name);
         pins.write(config)?;
         link::publish(config.dirs(), name, None)?;
@@ -153,6 +155,7 @@ fn record(runtime: &Runtime, event_type: &str, plugin: &Plugin) -> Result<()> {
     let fields = json!({
         "plugin": manifest.name, "plugin_version": manifest.version, "kind": manifest.kind,
         "digest": plugin.digest(), "access": manifest.access,
+        "network": manifest.network, "keys": Vec::from_iter(manifest.keys.keys()),
         "source": plugin.origin().map(|origin| &origin.source), "signer": plugin.signer(),
     });
     AuditLog::new(runtime.config().dirs()).append(event_type, fields)

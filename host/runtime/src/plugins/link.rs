@@ -90,9 +90,7 @@ impl Runtime {
             Plugin::from_package(Package::read(&link.path, None, self.config().limits())?)?;
         let old = &pin.manifest;
         let new = plugin.manifest();
-        let asks_no_more = new.access.is_subset(&old.access)
-            && new.hosts.iter().all(|host| old.hosts.contains(host));
-        if (&new.name, new.kind) != (&old.name, old.kind) || !asks_no_more {
+        if new.name != old.name || !new.asks_no_more_than(old) {
             return Err(Reason::PLUGIN_CONSENT_REQUIRED.error(format!(
                 "{} now asks for more; install it again to agree",
                 link.path.display()

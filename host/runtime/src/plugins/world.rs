@@ -14,8 +14,8 @@ const VERSION: Version = Version::new(0, 1, 0);
 /// The interface that a kind exports, and those that it may import beside `types` and `host`.
 fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
     match kind {
-        Kind::Tool => ("tools", &["fs"]),
-        Kind::Provision => ("provisioner", &["fs", "provision"]),
+        Kind::Tool => ("tools", &["fs", "http", "state"]),
+        Kind::Provision => ("provisioner", &["fs", "http", "provision", "state"]),
         Kind::Launch => ("launcher", &["fs", "launch"]),
         Kind::Discovery => ("discovery", &["fs"]),
         _ => ("forge", &[]),
@@ -61,7 +61,8 @@ pub(super) fn check(package: &Package) -> Result<()> {
     }
     let is_offered = |import: &str| match split(import) {
         Some((name, _)) => matches!(name, "types" | "host") || interfaces(kind).1.contains(&name),
-        None => import.starts_with("wasi:") && !import.starts_with("wasi:http/"),
+        None if import.starts_with("wasi:http/") => kind.has_services(),
+        None => import.starts_with("wasi:"),
     };
     match imports.iter().find(|import| !is_offered(import)) {
         Some(import) => wrong_world(format!("it imports {import}")),

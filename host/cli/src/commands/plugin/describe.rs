@@ -53,14 +53,19 @@ pub(super) fn card(plugin: &Plugin) -> Vec<String> {
             .iter()
             .map(|power| format!("  may      {power}")),
     );
+    let reads_files = manifest.access.contains(&Access::Read);
+    let reaches_hosts = !manifest.network.is_empty();
+    let files = if reads_files { "" } else { "files, " };
+    let network = if reaches_hosts { "" } else { "network, " };
     lines.push(format!(
-        "  gets no  {}network, environment or terminal",
-        if manifest.access.is_empty() {
-            "files, "
-        } else {
-            ""
-        }
+        "  gets no  {files}{network}environment or terminal"
     ));
+    if reads_files && reaches_hosts {
+        lines.push(
+            "  WARNING  it can both read your files and reach a host, so it could send them there"
+                .to_owned(),
+        );
+    }
     lines
         .iter()
         .map(|line| text::printable(line).into_owned())
@@ -127,11 +132,29 @@ fn powers(manifest: &Manifest) -> Vec<String> {
         });
     let access = manifest.access.iter().map(|access| match access {
         Access::WasiFilesystem => format!("read {place} through WASI ({access})"),
+        Access::State => "keep data of its own for each project".to_owned(),
         _ => format!("{access} files in {place}"),
+    });
+    let network = manifest
+        .network
+        .iter()
+        .map(|host| match host.to_string().split_once(':') {
+            None if host.to_string() == "*" => "send requests to EVERY public host".to_owned(),
+            Some(("*", port)) => format!("send requests to EVERY public host, on the port {port}"),
+            _ => format!("send requests to {host}"),
+        });
+    let keys = manifest.keys.iter().map(|(name, key)| {
+        format!(
+            "have your key {name} sent to {} in the header {}, without seeing it",
+            key.host,
+            key.header()
+        )
     });
     role.map(str::to_owned)
         .into_iter()
         .chain(hosts)
         .chain(access)
+        .chain(network)
+        .chain(keys)
         .collect()
 }

@@ -15,6 +15,7 @@ use wasmtime::{Store, component::Instance};
 use crate::{
     Access, Kind, Plugin, Runtime,
     guest::{Guest, State, World, lend},
+    services::Call,
 };
 use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
 use instances::Instances;
@@ -30,6 +31,8 @@ mod bindings {
             "paddock:plugin/types": crate::guest::bindings::types,
             "paddock:plugin/host": crate::guest::bindings::host,
             "paddock:plugin/fs": crate::guest::bindings::fs,
+            "paddock:plugin/http": crate::guest::bindings::http,
+            "paddock:plugin/state": crate::guest::bindings::state,
         },
     });
 }
@@ -137,6 +140,9 @@ impl Toolbox {
         let plugin = tool.plugin();
         let mut guest = self.instances.fresh(&self.runtime, plugin);
         let deadline = guest.deadline()?.or(cancel);
+        let mut call = Call::new(&self.runtime, plugin, Some(scope));
+        call.tool = Some((name.to_owned(), request_hash.clone()));
+        call.is_read_only = tool.is_read_only();
         let log = AuditLog::new(config.dirs());
         let mut caller = plugin.as_caller(config.limits(), &deadline).audited(
             log,
@@ -144,23 +150,25 @@ impl Toolbox {
             name,
             request_hash,
         );
-        if !tool.is_read_only() {
+        if !tool.is_read_only() && plugin.has(Access::Write) {
             caller = caller.allow_writing();
         }
         let dir = Dir::new(scope.clone(), caller);
-        let content = guest.call_until(
-            deadline,
-            plugin.has(Access::WasiFilesystem).then_some(&dir),
-            |world, store| {
-                lend(store, dir.clone(), |store, dir| {
-                    world
-                        .paddock_plugin_tools()
-                        .call_call(store, name, &request, dir)
-                })
-            },
-        )??;
+        let preopened = plugin.has(Access::WasiFilesystem).then_some(&dir);
+        let (answer, writes) = guest.call_until(deadline, preopened, |world, store| {
+            store.data_mut().services.begin(call);
+            let answer = lend(store, dir.clone(), |store, dir| {
+                world
+                    .paddock_plugin_tools()
+                    .call_call(store, name, &request, dir)
+            })?;
+            Ok((answer, store.data_mut().services.end()))
+        })?;
+        let content = answer?;
         self.instances.retire(guest);
-        ToolOutput::new(content, tool).map_err(|error| plugin.name_in(error))
+        let output = ToolOutput::new(content, tool).map_err(|error| plugin.name_in(error))?;
+        writes.keep()?;
+        Ok(output)
     }
 
     /// Makes an instance for the next call. That is much of a small call's time,

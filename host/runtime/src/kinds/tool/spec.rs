@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{arguments, wit};
-use crate::Plugin;
+use crate::{Access, Plugin};
 
 /// A tool's description, once it has been checked.
 #[derive(Serialize, Deserialize)]
@@ -120,7 +120,14 @@ impl Tool {
 
     /// Whether it can change nothing. The host holds it to that.
     pub fn is_read_only(&self) -> bool {
-        self.hint("read-only") == Some("true") || !self.plugin.has(crate::Access::Write)
+        let could_change_something = self.plugin.has(Access::Write)
+            || self.plugin.has(Access::State)
+            || self.reaches_hosts();
+        self.hint("read-only") == Some("true") || !could_change_something
+    }
+
+    fn reaches_hosts(&self) -> bool {
+        !self.plugin.manifest().network.is_empty()
     }
 
     /// The tool as MCP's `tools/list` describes it.
@@ -137,7 +144,7 @@ impl Tool {
             tool["outputSchema"] = schema;
         }
         tool["annotations"] =
-            json!({ "readOnlyHint": self.is_read_only(), "openWorldHint": false });
+            json!({ "readOnlyHint": self.is_read_only(), "openWorldHint": self.reaches_hosts() });
         for (hint, key) in [
             ("destructive", "destructiveHint"),
             ("idempotent", "idempotentHint"),

@@ -1,0 +1,141 @@
+//! A plugin's requests. Both interfaces, Paddock's own and WASI's, send them through [`Call::send`].
+
+mod canned;
+mod keys;
+mod mask;
+mod simple;
+mod wasi;
+
+use std::sync::atomic::Ordering;
+
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::{
+    Method, Request, Response,
+    header::{HeaderValue, USER_AGENT},
+};
+use paddock_common::{Error, Reason, Result};
+use paddock_fs::{AuditLog, Scope};
+use paddock_net::{Client, SendError, Target};
+use serde_json::json;
+use wasmtime_wasi_http::{Error as BodyError, WasiBody as Body};
+
+use super::{Call, denied};
+pub use canned::CannedAnswer;
+pub(crate) use wasi::add_to_linker as add_wasi_http_to_linker;
+
+/// More would only let a plugin fill the log.
+const MOST_COMPLAINTS: usize = 100;
+/// Some APIs, such as GitHub's, refuse a request that has no `User-Agent`.
+const USUAL_AGENT: &str = concat!("paddock/", env!("CARGO_PKG_VERSION"));
+
+impl Call {
+    /// Sends one request if the plugin may, with its keys. Neither body can outgrow the message limit.
+    async fn send(&self, mut request: Request<Body>) -> Result<Response<Body>> {
+        let (target, is_tls) = target_of(&request)?;
+        if let Some(why) = self.objection(&target, is_tls, request.method()) {
+            return Err(self.refuse(&target, &why));
+        }
+        let limit = self.runtime.config().limits().message();
+        if let Some(answers) = self.runtime.canned_answers() {
+            return canned::answer(answers, request, limit).await;
+        }
+
+        let headers = request.headers_mut();
+        headers
+            .entry(USER_AGENT)
+            .or_insert(HeaderValue::from_static(USUAL_AGENT));
+        let secrets = keys::add(
+            self.runtime.config(),
+            self.plugin.manifest(),
+            &target,
+            headers,
+        )?;
+        let request = request.map(|body| Limited::new(body, limit));
+        let client = Client::new(self.plugin.manifest().network.clone());
+        let response = match client.send(&target, is_tls, request).await {
+            Ok(response) => response,
+            Err(SendError::Failed(why)) => return Err(Reason::NETWORK_FAILED.error(why)),
+            Err(SendError::Refused) => {
+                let why = "it has a loopback, private or link-local address, so the manifest's `network` has to name it in full";
+                return Err(self.refuse(&target, why));
+            }
+        };
+        let response = response.map(|body| {
+            let limited = Limited::new(body, limit).map_err(|error| {
+                if error.is::<LengthLimitError>() {
+                    BodyError::HttpResponseBodySize(None)
+                } else {
+                    BodyError::HttpResponseIncomplete
+                }
+            });
+            limited.boxed_unsync()
+        });
+        Ok(mask::without(secrets, response))
+    }
+
+    /// Why this request may not be sent, as far as that is known before the host's name is looked up.
+    fn objection(&self, target: &Target, is_tls: bool, method: &Method) -> Option<String> {
+        let manifest = self.plugin.manifest();
+        let has_key = manifest.keys.values().any(|key| key.host.allows(target));
+        if !manifest.network.iter().any(|grant| grant.allows(target)) {
+            let grant = target.as_grant();
+            Some(format!(
+                "the manifest's `network` does not have \"{grant}\""
+            ))
+        } else if self.scope.as_ref().is_some_and(Scope::is_offline) {
+            Some("the agent's plan denies the network".to_owned())
+        } else if [Method::CONNECT, Method::TRACE].contains(method) {
+            Some(format!("{method} is never sent"))
+        } else if self.is_read_only && !method.is_safe() {
+            Some(format!(
+                "a tool that declares itself read-only cannot send {method}"
+            ))
+        } else if has_key && !is_tls && !target.is_loopback() {
+            Some("it gets a key, and so needs https://".to_owned())
+        } else {
+            None
+        }
+    }
+
+    /// Records a refusal, and returns it. The path is left out, since it may hold a secret.
+    fn refuse(&self, target: &Target, why: &str) -> Error {
+        let message = format!("a request to {target} was refused: {why}");
+        if self.may_complain() {
+            let mut event = json!({
+                "plugin": self.plugin.name(), "host": target.host(), "port": target.port(), "message": message,
+            });
+            if let Some((tool, request_hash)) = &self.tool {
+                event["tool"] = json!(tool);
+                event["request_hash"] = json!(request_hash);
+            }
+            AuditLog::new(self.runtime.config().dirs()).note("network_denied", event);
+        }
+        denied(message)
+    }
+
+    fn may_complain(&self) -> bool {
+        self.complaints.fetch_add(1, Ordering::Relaxed) < MOST_COMPLAINTS
+    }
+}
+
+/// The request's host and port, and whether it is for TLS.
+fn target_of(request: &Request<Body>) -> Result<(Target, bool)> {
+    let uri = request.uri();
+    let (is_tls, usual_port) = match uri.scheme_str() {
+        Some("https") => (true, 443),
+        Some("http") => (false, 80),
+        _ => return Err(malformed("its URL has to start with https:// or http://")),
+    };
+    let authority = uri.authority().map_or("", |authority| authority.as_str());
+    let target = Target::parse(authority, usual_port).map_err(malformed)?;
+    Ok((target, is_tls))
+}
+
+fn malformed(why: impl std::fmt::Display) -> Error {
+    Reason::NETWORK_FAILED.error(format!("the request is malformed: {why}"))
+}
+
+fn whole_body(bytes: impl Into<bytes::Bytes>) -> Body {
+    let body = http_body_util::Full::new(bytes.into());
+    body.map_err(BodyError::from).boxed_unsync()
+}
