@@ -146,6 +146,7 @@ impl Agents {
             )));
         }
         let mut scope = self.add_directories(self.whole_workspace(&agent)?, &agent)?;
+        scope = scope.offline(agent.plan.deny_network);
         scope = agent
             .plan
             .protect
