@@ -199,7 +199,7 @@ fn a_token_is_fetched_and_follows_no_redirect() {
         "{seen}"
     );
     assert!(!seen.contains("token-of-storage"), "{seen}");
-    assert!(!home.read("seen-front").contains("Basic"));
+    assert!(!front.seen().contains("Basic"));
 
     let user = Home::new();
     install(&user, &at("public/mine")).ok();
@@ -242,7 +242,7 @@ fn a_changed_cut_or_oversized_download_leaves_the_installed_plugin() {
     author.write("p.wasm", large);
     push(&author, &registry.at("public/large")).ok();
     install(&home, &through_front(&registry.at("public/large"))).fails(3, "plugin_too_large");
-    assert!(!home.read("seen-front").contains("large/blobs"));
+    assert!(!front.seen().contains("large/blobs"));
 
     assert_eq!(installed(&home), before);
     assert_eq!(home.names(".local/share/paddock/plugins").len(), 1);

@@ -5,12 +5,17 @@
 
 use serde_json::json;
 
-use crate::support::{Home, RunExt, repository};
+use crate::support::{Home, RunExt, Web, repository};
 
 const KINDS: [&str; 5] = ["forge", "discovery", "provision", "tool", "launch"];
 
 /// The plugin's folder and its name are `LANGUAGE-KIND`.
 fn walk_through(home: &Home, language: &str, kind: &str) {
+    walk_through_edited(home, language, kind, || {});
+}
+
+/// The same, and `edit` changes the new folder before it is built.
+fn walk_through_edited(home: &Home, language: &str, kind: &str, edit: impl FnOnce()) {
     let name = format!("{language}-{kind}");
     let paddock = |args: &[&str]| {
         home.developer("paddock", &[&["plugin"], args].concat())
@@ -19,6 +24,7 @@ fn walk_through(home: &Home, language: &str, kind: &str) {
     };
     paddock(&["new", &name, "--kind", kind, "--lang", language]);
     assert_eq!(home.program("find", &[&name, "-type", "l"]).run().ok(), "");
+    edit();
     assert_eq!(paddock(&["build", &name]), format!("{name}/plugin.wasm"));
     assert_has!(paddock(&["test", &name]), "cases hold");
     paddock(&["install", &name, "--yes"]);
@@ -114,14 +120,64 @@ fn the_python_and_javascript_templates_pass_their_linters() {
     }
 }
 
-#[test]
-fn a_python_tool_works() {
-    walk_through(&home(), "python", "tool");
+/// Walks through a tool's template with `addition` at the end of its `source` file. That has to add the
+/// tool `visit`, which posts to a URL, and returns the answer and the number of its calls so far.
+fn walk_through_with_services(language: &str, source: &str, addition: &str) {
+    let home = home();
+    let api = Web::api(&home);
+    walk_through_edited(&home, language, "tool", || {
+        let [source, manifest] =
+            [source, "plugin.toml"].map(|file| format!("{language}-tool/{file}"));
+        home.write(&source, home.read(&source) + addition);
+        let asks = format!("[\"read\", \"state\"]\nnetwork = ['{}']", api.host);
+        home.write(&manifest, home.read(&manifest).replace("[\"read\"]", &asks));
+    });
+    let visit = |url: &str| home.call("visit", json!({ "url": url }), &[]);
+    assert_has!(
+        visit(&format!("{}/echo", api.url)).text(),
+        r#""method": "POST""#,
+        r#""length": 5} 1"#
+    );
+    let other = Web::api(&home);
+    assert_ne!(visit(&other.url).status, 0);
+    assert_eq!(home.events("network_denied")[0]["port"], other.port);
+    assert_eq!(visit(&format!("{}/bytes/3", api.url)).text(), "xxx 2");
 }
 
 #[test]
-fn a_javascript_forge_works() {
-    walk_through(&home(), "js", "forge");
+fn a_python_tool_works_and_has_requests_and_state() {
+    let addition = r#"
+from services import get_state, request, set_state
+
+TOOLS["visit"] = {"description": "", "schema": {"type": "object"}}
+count_words = call
+
+def call(name, arguments, directory):
+    if name != "visit":
+        return count_words(name, arguments, directory)
+    set_state("calls", get_state("calls", 0) + 1)
+    return f"{request(arguments['url'], 'POST', body=b'hello').text()} {get_state('calls')}"
+"#;
+    walk_through_with_services("python", "plugin.py", addition);
+}
+
+#[test]
+fn a_javascript_tool_works_and_has_fetch_and_state() {
+    let addition = r#"
+import { get, set } from "paddock:plugin/state@0.1.0";
+
+TOOLS.visit = {
+  description: "",
+  readOnly: false,
+  schema: { type: "object" },
+  async run({ url }) {
+    set("calls", Uint8Array.of((get("calls")?.[0] ?? 0) + 1));
+    const response = await fetch(url, { method: "POST", body: "hello" });
+    return `${await response.text()} ${get("calls")[0]}`;
+  },
+};
+"#;
+    walk_through_with_services("js", "plugin.js", addition);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 It prints the port of a front that passes requests on to REGISTRY, but only with a token. A second
 server gives the tokens, and stands in for the storage to which the front redirects downloads.
-Each adds the head of every request to a file in the working directory, seen-front or seen-storage.
+The file seen-storage leads to the requests that this one has had.
 The word in the file `fault` makes them misbehave.
 """
 
@@ -11,9 +11,10 @@ import http.client
 import json
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
+
+from loopback import Handler, Server
 
 ADDRESS, REGISTRY = sys.argv[1:]
 LOGIN = "Basic " + base64.b64encode(b"dev:hunter2").decode()
@@ -25,28 +26,7 @@ def fault() -> str:
     return file.read_text() if file.exists() else ""
 
 
-class Handler(BaseHTTPRequestHandler):
-    name: str
-    body: bytes
-
-    def do_GET(self) -> None:
-        with Path(f"seen-{self.name}").open("a") as log:
-            log.write(f"{self.requestline}\n{self.headers}")
-        self.body = self.rfile.read(int(self.headers["Content-Length"] or 0))
-        self.serve()
-
-    do_HEAD = do_POST = do_PUT = do_GET
-
-    def serve(self) -> None:
-        raise NotImplementedError
-
-    def answer(self, status: int, headers: dict[str, str], body: bytes = b"") -> None:
-        self.send_response(status)
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(body)
-
+class Relay(Handler):
     def ask_registry(self) -> tuple[int, dict[str, str], bytes]:
         connection = http.client.HTTPConnection(REGISTRY)
         connection.request(self.command, self.path, self.body, dict(self.headers))
@@ -55,14 +35,9 @@ class Handler(BaseHTTPRequestHandler):
         headers.pop("Transfer-Encoding", None)
         return response.status, headers, response.read()
 
-    def log_message(self, *_: object) -> None:
-        pass
 
-
-class Front(Handler):
+class Front(Relay):
     """A token is the scope that it was given for."""
-
-    name = "front"
 
     def serve(self) -> None:
         token = self.headers["Authorization"] or ""
@@ -78,9 +53,7 @@ class Front(Handler):
             self.answer(status, headers, body)
 
 
-class Storage(Handler):
-    name = "storage"
-
+class Storage(Relay):
     def serve(self) -> None:
         if self.path.startswith("/token"):
             self.give_token()
@@ -113,19 +86,10 @@ class Storage(Handler):
             self.answer(401, {})
 
 
-class Server(ThreadingHTTPServer):
-    def server_bind(self) -> None:
-        """The usual one looks up the name of its address."""
-        self.socket.bind(self.server_address)
-        self.server_port = self.socket.getsockname()[1]
-
-    def handle_error(self, *_: object) -> None:
-        pass
-
-
 front = Server((ADDRESS, 0), Front)
 storage = Server(("127.0.0.2", 0), Storage)
 STORAGE = f"http://127.0.0.2:{storage.server_port}"
+Path("seen-storage").symlink_to(f"seen-{storage.server_port}")
 threading.Thread(target=storage.serve_forever, daemon=True).start()
 print(front.server_port, flush=True)
 front.serve_forever()

@@ -54,6 +54,11 @@ impl Web {
         Self::start(home, "ssh", "ssh.py", &[ELSEWHERE, git_dir])
     }
 
+    /// An API with paging, rate limits, and answers that go wrong.
+    pub(crate) fn api(home: &Home) -> Self {
+        Self::start(home, "http", "api.py", &[ELSEWHERE])
+    }
+
     /// What a hosted registry adds to `registry`: tokens, and redirects to another server.
     pub(crate) fn in_front_of(home: &Home, registry: &Registry) -> Self {
         Self::start(
@@ -71,7 +76,7 @@ impl Web {
 
     fn start(home: &Home, scheme: &str, script: &str, args: &[&str]) -> Self {
         home.write("www/page", "hello\n");
-        let mut command = home.python(&["-Wignore"]);
+        let mut command = home.python(&["-B", "-Wignore"]);
         let mut server = command
             .arg(repository().join("tests/servers").join(script))
             .args(args)
