@@ -19,6 +19,9 @@ pub struct Package {
 
 impl Package {
     /// Reads a component file. A `manifest` takes the place of any that the file has.
+    ///
+    /// A component that knows nothing of Paddock needs none. It becomes a tool plugin that is named
+    /// after its file, and asks for nothing.
     pub fn read(path: &Path, manifest: Option<Manifest>, limits: &Limits) -> Result<Self> {
         let bytes =
             store::read(path, limits.component(), Reason::PLUGIN_TOO_LARGE)?.ok_or_else(|| {
@@ -32,13 +35,18 @@ impl Package {
 
     /// Like [`Self::read`], for the `bytes` of a file that has been read or downloaded from `path`.
     pub fn of_file(
-        _path: &Path,
+        path: &Path,
         bytes: Vec<u8>,
         manifest: Option<Manifest>,
         limits: &Limits,
     ) -> Result<Self> {
         match manifest {
             Some(manifest) => Self::assemble(&bytes, manifest),
+            None if manifest_sections(&bytes)?.is_empty()
+                && Names::of(&bytes).map_err(damaged)?.is_plain() =>
+            {
+                Self::assemble(&bytes, Manifest::named_after(path)?)
+            }
             None => Self::parse(bytes, limits),
         }
     }

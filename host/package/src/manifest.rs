@@ -98,6 +98,34 @@ impl Manifest {
         })
     }
 
+    /// That of a tool plugin which asks for nothing, and has the name of the file at `path`.
+    pub(crate) fn named_after(path: &Path) -> Result<Self> {
+        let file = path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .to_lowercase();
+        let name = file
+            .strip_suffix(".wasm")
+            .unwrap_or(&file)
+            .replace([' ', '.'], "-");
+        if !Self::is_valid_name(&name) {
+            return Err(Reason::MANIFEST_INVALID.error(format!(
+                "it carries no manifest, and {name:?} cannot be a plugin's name; rename the file, or give a manifest with --manifest plugin.toml"
+            )));
+        }
+        Ok(Self {
+            name,
+            version: "0".to_owned(),
+            kind: Kind::Tool,
+            description: String::new(),
+            hosts: Vec::new(),
+            access: BTreeSet::new(),
+            network: Vec::new(),
+            keys: BTreeMap::new(),
+        })
+    }
+
     /// Whether `name` can be a plugin's name.
     pub fn is_valid_name(name: &str) -> bool {
         name.len() <= 64

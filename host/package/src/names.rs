@@ -11,6 +11,14 @@ pub struct Names<'a> {
 }
 
 impl<'a> Names<'a> {
+    /// Whether it exports none of Paddock's interfaces. Its functions can then be tools.
+    pub fn is_plain(&self) -> bool {
+        !self
+            .exports
+            .iter()
+            .any(|name| name.starts_with("paddock:plugin/"))
+    }
+
     /// Those of the outermost component.
     pub(crate) fn of(component: &'a [u8]) -> wasmparser::Result<Self> {
         let mut names = Self::default();

@@ -1,7 +1,10 @@
 use std::sync::Arc;
 
 use paddock_common::{Deadline, Result, text};
-use wasmtime::{Store, UpdateDeadline, component::ResourceTable};
+use wasmtime::{
+    Store, UpdateDeadline,
+    component::{Component, ResourceTable},
+};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{Loaded, memory::MemoryBudget, output::Output, preopens::Preopens, trap};
@@ -76,6 +79,10 @@ impl State {
     pub(super) fn begin_call(store: &mut Store<Self>, deadline: Deadline) {
         store.data_mut().deadline = deadline;
         store.set_epoch_deadline(1);
+    }
+
+    pub(crate) fn component(&self) -> &Component {
+        self.loaded.pre.component()
     }
 
     pub(crate) fn memory_used(&self) -> usize {

@@ -18,7 +18,7 @@ impl Runtime {
     /// Compiles and instantiates `plugin`, which checks the type of every import and export.
     pub fn check(&self, plugin: &Plugin) -> Result<()> {
         match plugin.manifest().kind {
-            Kind::Tool => tool::describe(self, plugin).map(drop),
+            Kind::Tool => tool::check(self, plugin),
             Kind::Provision => self.instantiate::<provision::ProvisionPlugin>(plugin),
             Kind::Launch => self.instantiate::<launch::LaunchPlugin>(plugin),
             Kind::Discovery => self.instantiate::<discovery::DiscoveryPlugin>(plugin),

@@ -5,6 +5,7 @@ mod install;
 mod link;
 mod origin;
 mod pins;
+mod plain;
 mod plugin;
 mod world;
 

@@ -7,6 +7,17 @@ use paddock_common::{Reason, Result};
 use paddock_package::{Kind, Names, Package};
 use semver::Version;
 
+use super::plain;
+
+/// Those of WASI 0.2 that every plugin may import.
+const WASI_PACKAGES: [&str; 6] = [
+    "wasi:cli",
+    "wasi:clocks",
+    "wasi:filesystem",
+    "wasi:io",
+    "wasi:random",
+    "wasi:sockets",
+];
 const PACKAGE: &str = "paddock:plugin/";
 /// The version in `wit/plugin.wit`.
 const VERSION: Version = Version::new(0, 1, 0);
@@ -24,19 +35,22 @@ fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
 
 pub(super) fn check(package: &Package) -> Result<()> {
     let kind = package.manifest().kind;
+    let names = package.names()?;
     let Names {
         imports, exports, ..
-    } = package.names()?;
-    for (_, version) in imports
-        .iter()
-        .chain(&exports)
-        .filter_map(|name| split(name))
-    {
+    } = &names;
+    for (_, version) in imports.iter().chain(exports).filter_map(|name| split(name)) {
         if Version::parse(version).is_ok_and(|version| version.cmp_precedence(&VERSION).is_gt()) {
             return Err(Reason::PLUGIN_INTERFACE_NEWER.error(format!(
                 "it was built for the newer interface paddock:plugin@{version}, and this paddock has {VERSION}; upgrade paddock"
             )));
         }
+    }
+
+    let mut unknown = imports.clone();
+    unknown.retain(|import| !is_offered(import, kind));
+    if kind == Kind::Tool && names.is_plain() {
+        return plain::check(package, unknown);
     }
 
     let wrong_world = |why| {
@@ -59,15 +73,22 @@ pub(super) fn check(package: &Package) -> Result<()> {
             ),
         });
     }
-    let is_offered = |import: &str| match split(import) {
-        Some((name, _)) => matches!(name, "types" | "host") || interfaces(kind).1.contains(&name),
-        None if import.starts_with("wasi:http/") => kind.has_services(),
-        None => import.starts_with("wasi:"),
-    };
-    match imports.iter().find(|import| !is_offered(import)) {
-        Some(import) => wrong_world(format!("it imports {import}")),
-        None => Ok(()),
+    if !unknown.is_empty() {
+        return wrong_world(format!("it imports {}", unknown.join(", ")));
     }
+    Ok(())
+}
+
+fn is_offered(import: &str, kind: Kind) -> bool {
+    if let Some((name, _)) = split(import) {
+        return matches!(name, "types" | "host") || interfaces(kind).1.contains(&name);
+    }
+    let package = import
+        .split_once('/')
+        .map_or(import, |(package, _)| package);
+    let is_served =
+        WASI_PACKAGES.contains(&package) || (package == "wasi:http" && kind.has_services());
+    is_served && import.contains("@0.2.")
 }
 
 /// The interface and version of one of our names.

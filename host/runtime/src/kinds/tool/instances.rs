@@ -7,7 +7,7 @@ use std::{
 
 use wasmtime::Store;
 
-use super::ToolPlugin;
+use super::Exports;
 use crate::{
     Access, Plugin, Runtime,
     guest::{Guest, State},
@@ -19,7 +19,7 @@ pub(super) struct Instances(Mutex<Kept>);
 #[derive(Default)]
 struct Kept {
     /// It has had no call, and has seen no scope.
-    spare: Option<Guest<ToolPlugin>>,
+    spare: Option<Guest<Exports>>,
     last: Option<Plugin>,
     spent: Vec<Store<State>>,
 }
@@ -30,7 +30,7 @@ const SPENT_BYTES: usize = 16 << 20;
 const MOST_SPENT: usize = 12;
 
 impl Instances {
-    pub(super) fn fresh(&self, runtime: &Runtime, plugin: &Plugin) -> Guest<ToolPlugin> {
+    pub(super) fn fresh(&self, runtime: &Runtime, plugin: &Plugin) -> Guest<Exports> {
         let spare = self
             .kept()
             .spare
@@ -38,7 +38,7 @@ impl Instances {
         spare.unwrap_or_else(|| Guest::new(runtime, plugin.clone()))
     }
 
-    pub(super) fn retire(&self, guest: Guest<ToolPlugin>) {
+    pub(super) fn retire(&self, guest: Guest<Exports>) {
         let mut kept = self.kept();
         kept.last = Some(guest.plugin().clone());
         kept.spent.extend(guest.retire());

@@ -3,6 +3,7 @@
 mod arguments;
 mod instances;
 mod output;
+mod plain;
 mod spec;
 
 use std::collections::BTreeMap;
@@ -37,9 +38,20 @@ mod bindings {
     });
 }
 
-impl World for ToolPlugin {
+/// What a tool plugin exports.
+enum Exports {
+    /// Paddock's interface for tools.
+    Tools(ToolPlugin),
+    /// Any functions.
+    Plain(Instance),
+}
+
+impl World for Exports {
     fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self> {
-        Self::new(store, instance)
+        match instance.get_export_index(&mut *store, None, "paddock:plugin/tools@0.1.0") {
+            Some(_) => ToolPlugin::new(store, instance).map(Self::Tools),
+            None => Ok(Self::Plain(*instance)),
+        }
     }
 }
 
@@ -155,13 +167,21 @@ impl Toolbox {
         }
         let dir = Dir::new(scope.clone(), caller);
         let preopened = plugin.has(Access::WasiFilesystem).then_some(&dir);
-        let (answer, writes) = guest.call_until(deadline, preopened, |world, store| {
+        let (answer, writes) = guest.call_until(deadline, preopened, |exports, store| {
             store.data_mut().services.begin(call);
-            let answer = lend(store, dir.clone(), |store, dir| {
-                world
-                    .paddock_plugin_tools()
-                    .call_call(store, name, &request, dir)
-            })?;
+            let answer = match (exports, tool.export()) {
+                (Exports::Tools(world), _) => lend(store, dir.clone(), |store, dir| {
+                    world
+                        .paddock_plugin_tools()
+                        .call_call(store, name, &request, dir)
+                }),
+                (Exports::Plain(instance), Some(export)) => {
+                    export.call(instance, store, &arguments)
+                }
+                (Exports::Plain(_), None) => Err(Reason::TOOL_NOT_FOUND
+                    .error(format!("it exports no {name}"))
+                    .into()),
+            }?;
             Ok((answer, store.data_mut().services.end()))
         })?;
         let content = answer?;
@@ -213,12 +233,35 @@ fn known_specs(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
         })
 }
 
-/// Asks the plugin for its tools, and checks what it says.
-pub(super) fn describe(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
-    let mut guest = Guest::<ToolPlugin>::new(runtime, plugin.clone());
-    let tools = guest.call(|world, store| world.paddock_plugin_tools().call_describe(store))?;
-    tools
-        .map_err(Into::into)
-        .and_then(|tools| tools.into_iter().map(Spec::check).collect())
-        .map_err(|error| plugin.name_in(error))
+/// Checks a plugin's tools, and warns of each export that cannot be one.
+pub(super) fn check(runtime: &Runtime, plugin: &Plugin) -> Result<()> {
+    let (_, unserved) = inspect(runtime, plugin)?;
+    for line in unserved {
+        log::warn!("plugin {}: no tool is made of {line}", plugin.name());
+    }
+    Ok(())
+}
+
+fn describe(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
+    inspect(runtime, plugin).map(|(specs, _)| specs)
+}
+
+/// Asks the plugin for its tools, and checks what it says. A plain component is not asked, and may also
+/// have exports that cannot be tools.
+fn inspect(runtime: &Runtime, plugin: &Plugin) -> Result<(Vec<Spec>, Vec<String>)> {
+    let mut guest = Guest::<Exports>::new(runtime, plugin.clone());
+    let found = guest.call(|exports, store| match exports {
+        Exports::Tools(world) => {
+            let tools = world.paddock_plugin_tools().call_describe(store)?;
+            let specs = tools
+                .map_err(Into::into)
+                .and_then(|tools| tools.into_iter().map(Spec::check).collect());
+            Ok(specs.map(|specs| (specs, Vec::new())))
+        }
+        Exports::Plain(_) => {
+            let bytes = plugin.bytes(runtime.config().limits())?;
+            Ok(plain::describe(store.data().component(), &bytes))
+        }
+    })?;
+    found.map_err(|error| plugin.name_in(error))
 }

@@ -5,7 +5,7 @@ use paddock_common::{Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{arguments, wit};
+use super::{arguments, plain::Export, wit};
 use crate::{Access, Plugin};
 
 /// A tool's description, once it has been checked.
@@ -17,6 +17,9 @@ pub(in crate::kinds) struct Spec {
     input: Value,
     output: Option<Value>,
     hints: Vec<(String, String)>,
+    /// For a plain component's tool, the function that it calls.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    export: Option<Export>,
 }
 
 impl Spec {
@@ -53,7 +56,15 @@ impl Spec {
             input,
             output,
             hints,
+            export: None,
         })
+    }
+
+    pub(super) fn of_export(self, export: Export) -> Self {
+        Self {
+            export: Some(export),
+            ..self
+        }
     }
 }
 
@@ -154,6 +165,10 @@ impl Tool {
             }
         }
         tool
+    }
+
+    pub(super) fn export(&self) -> Option<&Export> {
+        self.spec.export.as_ref()
     }
 
     pub(super) fn hint(&self, key: &str) -> Option<&str> {
