@@ -39,6 +39,7 @@ mod mcp_roots;
 mod network;
 mod overlays;
 mod own_checkout;
+mod plain_components;
 mod plugin_develop;
 mod plugin_examples;
 mod plugin_http;
