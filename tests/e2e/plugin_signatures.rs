@@ -60,6 +60,27 @@ fn ssh_keygen_and_paddock_check_each_others_signatures() {
 }
 
 #[test]
+fn a_key_with_a_passphrase_or_in_the_agent_signs() {
+    let home = Home::new();
+    let script = r#"
+        ssh-keygen -q -t ecdsa -N secret -f ann
+        printf '#!/bin/sh\necho secret' > ask && chmod +x ask
+        export SSH_ASKPASS=$PWD/ask SSH_ASKPASS_REQUIRE=force
+        $0 plugin sign www/p.wasm --key ann
+        rm www/p.wasm.sig
+        ssh-agent sh -ec "ssh-add ann; mv ann away; $0 plugin sign www/p.wasm --key ann.pub"
+    "#;
+    release(&home, "1", None);
+    home.program("sh", &["-ec", script, env!("CARGO_BIN_EXE_paddock")])
+        .run()
+        .ok();
+    assert_eq!(
+        install(&home).json()["signer"]["key"],
+        home.fingerprint("ann.pub")
+    );
+}
+
+#[test]
 fn a_signature_of_other_bytes_is_refused_and_is_not_pushed() {
     let home = Home::new();
     release(&home, "1", Some("ann"));

@@ -103,6 +103,7 @@ fn the_rust_templates_work_and_a_panic_shows_its_line() {
     for kind in KINDS {
         walk_through(&home, "rust", kind);
     }
+    home.sign("rust-forge", "ann");
     let shown = break_forge(
         &home,
         "rust-forge/src/lib.rs",
@@ -110,6 +111,7 @@ fn the_rust_templates_work_and_a_panic_shows_its_line() {
         "panic!(\"no rule\"),",
     );
     assert_has!(shown, "no rule", "src/lib.rs:20");
+    assert!(!home.path("rust-forge/plugin.wasm.sig").exists());
 }
 
 #[test]

@@ -10,7 +10,7 @@ use paddock_runtime::{Plugin, Proposal};
 use serde::Deserialize;
 use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, Value};
 
-use crate::{Client, Source};
+use crate::{Client, Source, source::in_real_folder};
 
 /// One entry of a list.
 #[derive(Debug)]
@@ -118,11 +118,7 @@ fn text_for_list(source: &Source, folder: &Path) -> Result<String> {
             .to_stored()
             .ok_or_else(|| unfit("a list is for sharing, and the URL holds a secret"));
     };
-    let file = path::absolute(file).cannot("find", file)?;
-    // The file itself may be a link, and its signature is then beside the link.
-    let parent = store::real_path(file.parent().unwrap_or(&file));
-    let file = parent.join(file.file_name().unwrap_or_default());
-    relative_path(&store::real_path(folder), &file)
+    relative_path(&store::real_path(folder), &in_real_folder(file)?)
         .into_os_string()
         .into_string()
         .map_err(|_| unfit("its path is not UTF-8"))

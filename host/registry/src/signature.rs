@@ -4,7 +4,7 @@
 use std::{
     env, fs,
     path::{Path, PathBuf},
-    process::{Command, Output},
+    process::{Command, Output, Stdio},
 };
 
 use paddock_common::{Config, IoContext, Reason, Result, store, text};
@@ -17,6 +17,7 @@ use crate::{program, source::read_file};
 /// It keeps a signature that was made for something else, such as a commit, from counting for a plugin.
 const NAMESPACE: &str = "paddock-plugin";
 const FIRST_LINE: &str = "-----BEGIN SSH SIGNATURE-----";
+const NEEDS_OPENSSH: &str = "signatures need OpenSSH 8.2 or later";
 /// What follows the name of a plugin's file or URL in that of its signature.
 pub(crate) const SUFFIX: &str = ".sig";
 /// Many times the size of one by the largest key, with a certificate.
@@ -39,23 +40,35 @@ pub fn sign(config: &Config, file: &Path, key: &Path) -> Result<Signer> {
     Package::of_file(file, bytes.clone(), None, config.limits())
         .and_then(Plugin::from_package)
         .map_err(|error| error.context(file.display()))?;
-    let mut command = Command::new("ssh-keygen");
-    command.args(["-q", "-Y", "sign", "-n", NAMESPACE, "-f"]);
-    let output = run(command.arg(key), &bytes)?;
-    if !output.status.success() {
-        return Err(Reason::SIGNING_FAILED.error(format!(
-            "cannot sign with {}: {}",
-            key.display(),
-            String::from_utf8_lossy(&output.stderr).trim()
-        )));
-    }
-    let signature = Signature::parse(&output.stdout)?;
+    let signature = Signature::make(&bytes, key)?;
     let signer = signature.verify(config, &bytes)?;
     store::write_shared(&signature_path(file), signature.text().as_bytes())?;
     Ok(signer)
 }
 
 impl Signature {
+    /// `ssh-keygen` gets a copy of the file and keeps stdin, so that it can ask there for a passphrase.
+    fn make(file: &[u8], key: &Path) -> Result<Self> {
+        let folder = TempDir::new().cannot("write in", env::temp_dir())?;
+        let copy = folder.path().join("plugin");
+        fs::write(&copy, file).cannot("write", &copy)?;
+        let output = Command::new("ssh-keygen")
+            .args(["-q", "-Y", "sign", "-n", NAMESPACE, "-f"])
+            .args([key, &copy])
+            .stdin(Stdio::inherit())
+            .output()
+            .cannot("run", "ssh-keygen")
+            .map_err(|error| error.context(NEEDS_OPENSSH))?;
+        let signature = Self::beside(&copy)?.filter(|_| output.status.success());
+        signature.ok_or_else(|| {
+            Reason::SIGNING_FAILED.error(format!(
+                "cannot sign with {}: {}",
+                key.display(),
+                String::from_utf8_lossy(&output.stderr).trim()
+            ))
+        })
+    }
+
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
         let text = text::decode(bytes).map(|text| with_plain_lines(text.trim()));
         text.ok()
@@ -166,11 +179,7 @@ impl Check {
     fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Output> {
         let mut command = Command::new("ssh-keygen");
         command.current_dir(self.0.path()).arg("-Y").args(arguments);
-        run(command.args(["-s", Self::SIGNATURE]), input)
+        program::run(command.args(["-s", Self::SIGNATURE]), input)
+            .map_err(|error| error.context(NEEDS_OPENSSH))
     }
-}
-
-fn run(ssh_keygen: &mut Command, input: &[u8]) -> Result<Output> {
-    program::run(ssh_keygen, input)
-        .map_err(|error| error.context("signatures need OpenSSH 8.2 or later"))
 }

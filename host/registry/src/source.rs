@@ -4,7 +4,7 @@ use std::{
     str::FromStr,
 };
 
-use paddock_common::{Limits, Reason, Result, store};
+use paddock_common::{IoContext, Limits, Reason, Result, store};
 use url::Url;
 
 use crate::Reference;
@@ -33,7 +33,7 @@ impl Source {
     /// The text that leads here from anywhere. A source with a secret has none, since no secret is stored.
     pub(crate) fn to_stored(&self) -> Option<String> {
         match self {
-            Self::File(path) => Some(path::absolute(path).ok()?.to_str()?.to_owned()),
+            Self::File(path) => Some(in_real_folder(path).ok()?.to_str()?.to_owned()),
             Self::Web(url) => (!has_secret(url)).then(|| url.to_string()),
             Self::Registry(reference) => Some(reference.to_string()),
         }
@@ -56,6 +56,13 @@ pub(crate) fn read_file(path: &Path, limits: &Limits) -> Result<Vec<u8>> {
             path.display()
         ))
     })
+}
+
+/// The absolute path of `file`. A link at its end is kept, since its signature is beside the link.
+pub(crate) fn in_real_folder(file: &Path) -> Result<PathBuf> {
+    let file = path::absolute(file).cannot("find", file)?;
+    let folder = store::real_path(file.parent().unwrap_or(&file));
+    Ok(folder.join(file.file_name().unwrap_or_default()))
 }
 
 fn has_secret(url: &Url) -> bool {
