@@ -115,6 +115,7 @@ fn a_name_is_offered_only_where_one_is_taken() {
         ("exec --agent", Some(Named::Agent)),
         ("tool call --agent a", Some(Named::Tool)),
         ("plugin disable", Some(Named::Plugin)),
+        ("plugin update", Some(Named::Plugin)),
         ("agent", None),
         ("agent create", None),
         ("agent diff a", None),

@@ -13,7 +13,7 @@ use crate::output::{Outcome, Output};
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The plugins to update [default: all that are installed]
-    #[arg(value_name = "NAME")]
+    #[arg(id = "name", value_name = "NAME")]
     names: Vec<String>,
     /// Only show what is newer
     #[arg(long)]
