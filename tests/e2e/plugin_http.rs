@@ -108,7 +108,11 @@ fn any_other_host_is_refused_and_the_host_audits_that() {
             );
         }
     }
-    get(&home, "quietly", &url).ok();
+    // Neither many failures nor a dropped request keep a refusal off the record.
+    install(&home, "");
+    let mut steps = vec![json!({ "abandoned": { "url": "http://user@a.test/" } }); 120];
+    steps.push(json!({ "abandoned": { "url": url } }));
+    home.call("run", json!({ "steps": steps }), &[]).ok();
     assert_eq!(other.seen(), "");
     let events = home.events("network_denied");
     assert_eq!(events.len(), 7);

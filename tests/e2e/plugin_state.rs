@@ -2,6 +2,8 @@
 
 use std::{fs, path::PathBuf, process::Stdio, thread};
 
+use paddock_common::Cancel;
+use paddock_fs::Scope;
 use serde_json::{Value, json};
 
 use crate::support::{Home, Run, Web, wait_until};
@@ -72,6 +74,27 @@ fn state_lasts_and_is_private_to_the_plugin_and_the_project() {
     assert_eq!(get(&home, odd), "1");
     home.run(&["plugin", "remove", "online"]).ok();
     assert!(home.names(STATE).is_empty());
+}
+
+#[test]
+fn a_tenants_directory_holds_one_state_for_all_its_projects() {
+    let home = home_with("");
+    let count = |(tenant, project): (&str, &str)| {
+        let runtime = home.runtime().with_state_in(home.path(tenant));
+        let scope = Scope::builder(home.path(project))
+            .open_ambient(runtime.config())
+            .unwrap();
+        let steps = json!({ "steps": [{ "increment": "a" }] });
+        let output = runtime
+            .toolbox()
+            .unwrap()
+            .call("run", steps, &scope, &Cancel::default());
+        output.unwrap().structured_content.unwrap()["last"].take()
+    };
+    assert_eq!(
+        [("ann", "app"), ("ann", "outside"), ("bob", "app")].map(count),
+        [1, 2, 1]
+    );
 }
 
 #[test]

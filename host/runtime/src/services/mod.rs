@@ -24,8 +24,10 @@ pub(crate) struct Call {
     pub(crate) tool: Option<(String, Digest)>,
     /// Whether the tool says that it changes nothing.
     pub(crate) is_read_only: bool,
-    /// How many of its requests have been refused or have failed.
-    complaints: AtomicUsize,
+    /// How many of its requests have been refused.
+    refusals: AtomicUsize,
+    /// How many of its failed requests the user has been warned of.
+    warnings: AtomicUsize,
 }
 
 /// An instance's side of its services.
@@ -52,7 +54,8 @@ impl Call {
             scope: scope.cloned(),
             tool: None,
             is_read_only: false,
-            complaints: AtomicUsize::new(0),
+            refusals: AtomicUsize::new(0),
+            warnings: AtomicUsize::new(0),
         }
     }
 }

@@ -35,8 +35,8 @@ enum Step {
     Simple(Request),
     /// Through `wasi:http`.
     Wasi(Request),
-    /// The same, and hides any failure.
-    Quietly(Request),
+    /// The same, and never asks for the answer.
+    Abandoned(Request),
     /// Writes to the body of a request that is never sent, which blocks.
     WriteUnsent,
     Get(String),
@@ -86,7 +86,7 @@ impl Step {
         Ok(match self {
             Self::Simple(request) => request.send()?,
             Self::Wasi(request) => standard::send(&request)?,
-            Self::Quietly(request) => standard::send(&request).unwrap_or_default(),
+            Self::Abandoned(request) => json!(standard::start(&request).is_ok()),
             Self::WriteUnsent => standard::write_unsent(),
             Self::Get(key) => state::get(&key)?.unwrap_or_default(),
             Self::Set(key, value) => json!(state::set(&key, &value)?),

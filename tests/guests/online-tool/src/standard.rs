@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use wasip2::{
     http::{
         outgoing_handler,
-        types::{Fields, Method, OutgoingBody, OutgoingRequest, Scheme},
+        types::{Fields, FutureIncomingResponse, Method, OutgoingBody, OutgoingRequest, Scheme},
     },
     io::streams::StreamError,
 };
@@ -17,7 +17,7 @@ use crate::Request;
 /// The most that one blocking write takes.
 const PART: usize = 4096;
 
-pub(crate) fn send(wanted: &Request) -> Result<Value> {
+pub(crate) fn start(wanted: &Request) -> Result<FutureIncomingResponse> {
     let (scheme, rest) = wanted.url.split_once("://").unwrap();
     let (authority, path) = rest.split_at(rest.find('/').unwrap());
     let headers = Fields::new();
@@ -43,7 +43,11 @@ pub(crate) fn send(wanted: &Request) -> Result<Value> {
         .try_for_each(|part| stream.blocking_write_and_flush(part));
     drop(stream);
     let _ = OutgoingBody::finish(body, None);
+    Ok(pending)
+}
 
+pub(crate) fn send(wanted: &Request) -> Result<Value> {
+    let pending = start(wanted)?;
     pending.subscribe().block();
     let response = pending.get().unwrap().unwrap().map_err(failure)?;
     let body = response.consume().unwrap();

@@ -1,4 +1,4 @@
-//! A plugin's requests. Both interfaces, Paddock's own and WASI's, send them through [`Call::send`].
+//! A plugin's requests. Both interfaces, Paddock's own and WASI's, put them through [`Call::admit`].
 
 mod canned;
 mod keys;
@@ -24,17 +24,38 @@ pub use canned::CannedAnswer;
 pub(crate) use wasi::add_to_linker as add_wasi_http_to_linker;
 
 /// More would only let a plugin fill the log.
-const MOST_COMPLAINTS: usize = 100;
+const MOST_LOGGED_REFUSALS: usize = 100;
 /// Some APIs, such as GitHub's, refuse a request that has no `User-Agent`.
 const USUAL_AGENT: &str = concat!("paddock/", env!("CARGO_PKG_VERSION"));
 
+/// A request that the plugin may send, unless its host turns out to have a private address.
+struct Admitted {
+    request: Request<Body>,
+    target: Target,
+    is_tls: bool,
+}
+
 impl Call {
-    /// Sends one request if the plugin may, with its keys. Neither body can outgrow the message limit.
-    async fn send(&self, mut request: Request<Body>) -> Result<Response<Body>> {
+    /// It does not wait, so a refusal is on record even if the plugin never asks for the answer.
+    fn admit(&self, request: Request<Body>) -> Result<Admitted> {
         let (target, is_tls) = target_of(&request)?;
-        if let Some(why) = self.objection(&target, is_tls, request.method()) {
-            return Err(self.refuse(&target, &why));
+        match self.objection(&target, is_tls, request.method()) {
+            Some(why) => Err(self.refuse(&target, &why)),
+            None => Ok(Admitted {
+                request,
+                target,
+                is_tls,
+            }),
         }
+    }
+
+    /// Sends one request with its keys. Neither body can outgrow the message limit.
+    async fn send(&self, admitted: Admitted) -> Result<Response<Body>> {
+        let Admitted {
+            mut request,
+            target,
+            is_tls,
+        } = admitted;
         let limit = self.runtime.config().limits().message();
         if let Some(answers) = self.runtime.canned_answers() {
             return canned::answer(answers, request, limit).await;
@@ -100,7 +121,7 @@ impl Call {
     /// Records a refusal, and returns it. The path is left out, since it may hold a secret.
     fn refuse(&self, target: &Target, why: &str) -> Error {
         let message = format!("a request to {target} was refused: {why}");
-        if self.may_complain() {
+        if self.refusals.fetch_add(1, Ordering::Relaxed) < MOST_LOGGED_REFUSALS {
             let mut event = json!({
                 "plugin": self.plugin.name(), "host": target.host(), "port": target.port(), "message": message,
             });
@@ -111,10 +132,6 @@ impl Call {
             AuditLog::new(self.runtime.config().dirs()).note("network_denied", event);
         }
         denied(message)
-    }
-
-    fn may_complain(&self) -> bool {
-        self.complaints.fetch_add(1, Ordering::Relaxed) < MOST_COMPLAINTS
     }
 }
 

@@ -40,7 +40,7 @@ impl Call {
     /// Each redirect is a request of its own, which is checked and gets only its own host's keys.
     async fn exchange(&self, mut request: Outgoing) -> Result<wit::Response> {
         for _ in 0..=MOST_REDIRECTS {
-            let response = self.send(request.to_send()?).await?;
+            let response = self.send(self.admit(request.to_send()?)?).await?;
             if !request.follow(&response) {
                 return self.receive(response, &request.url).await;
             }

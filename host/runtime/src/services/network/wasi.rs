@@ -1,6 +1,6 @@
 //! The standard `wasi:http`, for existing libraries and JavaScript's `fetch`.
 
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use hyper::{Request, Response};
 use paddock_common::{Error, Reason, text};
@@ -9,7 +9,7 @@ use wasmtime_wasi_http::{
     Error as HttpError, RequestOptions, WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
 };
 
-use super::{Body, Call};
+use super::{Admitted, Body, Call};
 use crate::{
     guest::{State, replace_blocking_streams},
     services::CurrentCall,
@@ -17,6 +17,8 @@ use crate::{
 
 /// A body that is being written waits in the host's memory, in up to two parts of this size.
 const LARGEST_WRITE: usize = 64 << 10;
+/// For one call.
+const MOST_WARNINGS: usize = 10;
 
 type Background = Box<dyn Future<Output = Result<(), HttpError>> + Send>;
 
@@ -42,10 +44,12 @@ impl WasiHttpHooks for CurrentCall {
         options: Option<RequestOptions>,
         _: Background,
     ) -> Box<dyn Future<Output = Result<(Response<Body>, Background), HttpError>> + Send> {
-        let call = self.0.clone();
+        let Ok(call) = self.get() else {
+            return Box::new(async { Err(HttpError::HttpRequestDenied) });
+        };
+        let admitted = call.admit(request).map_err(|error| code_for(&call, &error));
         Box::new(async move {
-            let call = call.ok_or(HttpError::HttpRequestDenied)?;
-            let response = send(call, request, options.unwrap_or_default()).await?;
+            let response = send(&call, admitted?, options.unwrap_or_default()).await?;
             let nothing: Background = Box::new(async { Ok(()) });
             Ok((response, nothing))
         })
@@ -58,8 +62,8 @@ impl WasiHttpHooks for CurrentCall {
 
 /// The guest's two timeouts before an answer count together. The call's deadline covers all else.
 async fn send(
-    call: Arc<Call>,
-    request: Request<Body>,
+    call: &Call,
+    request: Admitted,
     options: RequestOptions,
 ) -> Result<Response<Body>, HttpError> {
     let sending = call.send(request);
@@ -71,12 +75,12 @@ async fn send(
             in_time.map_err(|_| HttpError::HttpResponseTimeout)?
         }
     };
-    outcome.map_err(|error| code_for(&call, &error))
+    outcome.map_err(|error| code_for(call, &error))
 }
 
 /// WASI's codes have no room for the cause and the way out, so the user is told of those here.
 fn code_for(call: &Call, error: &Error) -> HttpError {
-    if call.may_complain() {
+    if call.warnings.fetch_add(1, Ordering::Relaxed) < MOST_WARNINGS {
         log::warn!(
             "plugin {}: {}",
             call.plugin.name(),
