@@ -122,6 +122,10 @@ fn a_setting_refuses_all_but_the_allowed_signers() {
         install(&home).fails(3, "signer_untrusted"),
         home.fingerprint("ann")
     );
+    release(&home, "2", Some("other"));
+    home.write("signers", format!("\n{}\n", allow(&home, "ann", "ann")));
+    assert_eq!(install(&home).stderr, "");
+    release(&home, "2", Some("ann"));
     for (options, says) in [
         ("namespaces=\"git\"", "namespace"),
         ("valid-before=\"20200101\"", "expired"),

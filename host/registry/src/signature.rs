@@ -116,7 +116,13 @@ fn read_allowed_signers(config: &Config, path: &Path) -> Result<Option<String>> 
     };
     let list = text::decode(&bytes)
         .map_err(|why| Reason::SETTINGS_INVALID.error(format!("{}: {why}", path.display())))?;
-    Ok(Some(with_plain_lines(&list)))
+    // It complains of an empty line. A comment in its place keeps the numbers of the others.
+    let mut readable = String::new();
+    for line in with_plain_lines(&list).lines() {
+        readable += if line.trim().is_empty() { "#" } else { line };
+        readable.push('\n');
+    }
+    Ok(Some(readable))
 }
 
 fn with_plain_lines(text: &str) -> String {
