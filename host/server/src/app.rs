@@ -1,4 +1,5 @@
 use paddock_common::{Config, Reason, Result};
+use paddock_runtime::{Access, Plugin};
 use paddock_worker::Budget;
 use serde_json::Value;
 
@@ -31,6 +32,8 @@ pub(crate) struct App {
     pub(crate) isolator: Isolator,
     /// As MCP's `tools/list` has them.
     pub(crate) tools: Vec<Value>,
+    /// Whether any plugin keeps state.
+    pub(crate) has_plugin_state: bool,
     pub(crate) providers: Installed,
     pub(crate) workers: KeptWorkers,
     pub(crate) terminals: Terminals,
@@ -49,7 +52,10 @@ impl App {
         }
         let (data, tools) = DataDir::open(&options, config)?;
         let isolator = Isolator::new(&mut options, &data)?;
-        let providers = Installed::find(&options, &data, data.runtime(config)?)?;
+        let runtime = data.runtime(config)?;
+        let keeps_state = |plugin: &Plugin| plugin.manifest().access.contains(&Access::State);
+        let has_plugin_state = runtime.plugins()?.iter().any(keeps_state);
+        let providers = Installed::find(&options, &data, runtime)?;
         let records = Records::open(&options, &data)?;
         let store_id = pairing::check(&data, &records, &isolator)?;
         records.mark_version()?;
@@ -64,6 +70,7 @@ impl App {
             keys,
             isolator,
             tools,
+            has_plugin_state,
             providers,
             terminals: Terminals::default(),
             load: Load::default(),

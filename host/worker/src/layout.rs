@@ -11,6 +11,8 @@ pub const PLUGINS: &str = "/run/paddock";
 pub const SESSIONS: &str = "vibecoder_workspace/sessions";
 /// In a home: deleted sessions that held work.
 pub const SAVED: &str = "vibecoder_workspace/saved";
+/// In a home: what plugins keep between calls, for all of its sessions.
+pub const PLUGIN_STATE: &str = "vibecoder_workspace/plugin-state";
 
 /// In a session: its clone.
 pub const REPOSITORY: &str = "repository";

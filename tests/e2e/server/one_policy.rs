@@ -182,3 +182,34 @@ fn what_the_settings_hide_is_hidden_on_the_server() {
         assert!(!removed.contains("saved-"), "{removed}");
     }
 }
+
+#[test]
+fn a_plugins_state_is_the_tenants_and_its_requests_go_nowhere() {
+    let site = Site::new(Kind::Sqlite);
+    let manifest = format!(
+        "kind = 'tool'\naccess = ['state']\nnetwork = ['{}']",
+        site.git.address
+    );
+    site.home.install("online-tool", "online", &manifest);
+    let server = site.serve(&[]);
+    let (one, other) = (server.tenant(), server.tenant());
+    let counts = [&one, &one, &other].map(|tenant| {
+        let worktree = tenant.worktree(&tenant.session());
+        let mut result = tenant
+            .tool(&worktree, "run", json!({ "steps": [{ "increment": "a" }] }))
+            .ok();
+        result["structuredContent"]["last"].take()
+    });
+    assert_eq!(counts, [1, 2, 1]);
+
+    let worktree = one.worktree(&one.session());
+    assert_ne!(
+        one.sh(&worktree, "ls /home/*/vibecoder_workspace/plugin-state")
+            .0,
+        0
+    );
+    let request =
+        json!({ "steps": [{ "simple": { "url": format!("http://{}/", site.git.address) } }] });
+    one.tool(&worktree, "run", request)
+        .fails(422, "network_failed");
+}

@@ -8,7 +8,11 @@ use std::{path::PathBuf, time::Duration};
 
 use paddock_common::{Cancel, Dirs, Reason, Result};
 use paddock_sandbox::{Access, Rule, Spec};
-use paddock_worker::{Budget, Egress, Id, Input, Program, jobs::Job, layout};
+use paddock_worker::{
+    Budget, Egress, Id, Input, Program,
+    jobs::{self, Job},
+    layout,
+};
 
 use crate::{
     app::App,
@@ -101,10 +105,28 @@ impl Worker<'_> {
 
     /// Starts one with the whole directory, and no network.
     fn start(&self) -> Result<Channel> {
-        self.start_with(
-            &[(self.directory.clone(), Access::Write)],
-            Egress::default(),
-        )
+        let mut parts = vec![(self.directory.clone(), Access::Write)];
+        if self.session.is_some() && self.app.has_plugin_state {
+            parts.push((self.make_plugin_state()?, Access::Write));
+        }
+        self.start_with(&parts, Egress::default())
+    }
+
+    /// Returns the tenant's directory for its plugins' state, which only a worker can make.
+    fn make_plugin_state(&self) -> Result<PathBuf> {
+        let home = layout::home(self.workspace);
+        let in_home = Worker {
+            directory: home.clone(),
+            session: None,
+            cancel: self.cancel.clone(),
+            ..*self
+        };
+        let job = jobs::Furnish {
+            directories: vec![layout::PLUGIN_STATE.into()],
+            files: Vec::new(),
+        };
+        in_home.reach_out(job, &[(home.clone(), Access::Write)], Egress::default())?;
+        Ok(home.join(layout::PLUGIN_STATE))
     }
 
     fn start_with(&self, parts: &[(PathBuf, Access)], egress: Egress) -> Result<Channel> {

@@ -49,9 +49,14 @@ impl Session {
         let mut dirs = Dirs::under(layout::PLUGINS);
         dirs.data = path.join(layout::OWN);
         dirs.state = path.join(layout::LOGS);
+        let home = path
+            .ancestors()
+            .nth(Path::new(layout::SESSIONS).iter().count() + 1)
+            .unwrap_or(path);
+        let runtime = Runtime::trusting_lent_cache(Config::load(dirs)?);
         Ok(Self {
             path: path.to_owned(),
-            runtime: Runtime::trusting_lent_cache(Config::load(dirs)?),
+            runtime: runtime.with_state_in(home.join(layout::PLUGIN_STATE)),
             tools: Rc::default(),
         })
     }
