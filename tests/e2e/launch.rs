@@ -403,3 +403,16 @@ fn a_toolchain_that_the_command_can_write_is_passed_over_with_a_warning() {
     assert_eq!(run.ok(), "the users");
     assert_has!(run.stderr, "so it gets no toolchain for that program");
 }
+
+#[test]
+fn a_new_agent_without_a_repository_can_be_shown_and_agreed_to() {
+    let home = home();
+    let run = |flag| {
+        paddock(&home, &["agent", "run", "a", flag, "--", "own"])
+            .current_dir(home.path("outside"))
+            .run()
+            .ok()
+    };
+    assert_has!(run("--dry-run"), "nvm's node");
+    assert_eq!(run("--yes"), "the users");
+}

@@ -7,7 +7,7 @@ use std::{
 
 use paddock_common::{Config, Reason, Result, store, text};
 use paddock_fs::{Scope, ScopeBuilder};
-use paddock_repos::{Adoption, Repos};
+use paddock_repos::{Adoption, Layered, Repos};
 
 use crate::{
     Agent, Proposed, Sandbox, State,
@@ -166,12 +166,11 @@ impl Agents {
     /// user's `[sandbox]` settings.
     pub fn sandbox_for_project(&self, project: &Path) -> Result<Sandbox> {
         Ok(self
-            .sandbox_with_variables(project)?
+            .sandbox_with_variables(project, self.repos.settings_at(project)?)?
             .within(self.boundary(None)?))
     }
 
-    fn sandbox_with_variables(&self, project: &Path) -> Result<Sandbox> {
-        let layered = self.repos.settings_at(project)?;
+    fn sandbox_with_variables(&self, project: &Path, layered: Layered) -> Result<Sandbox> {
         let mut sandbox = Sandbox::new(self.config(), project);
         sandbox.secret_prefix = layered
             .secret_prefix
@@ -193,13 +192,18 @@ impl Agents {
         // The ceiling may have come down since the plan was made.
         let has_network = agent.plan.network || adds_network;
         Ceiling::read(self.config())?.check_network(has_network)?;
+        let project = agent
+            .repository()
+            .filter(|path| path.is_dir())
+            .unwrap_or(&agent.path);
+        // An agent that is only proposed has no directory yet.
+        let layered = if project.is_dir() {
+            self.repos.settings_at(project)?
+        } else {
+            Layered::default()
+        };
         let mut sandbox = self
-            .sandbox_with_variables(
-                agent
-                    .repository()
-                    .filter(|path| path.is_dir())
-                    .unwrap_or(&agent.path),
-            )?
+            .sandbox_with_variables(project, layered)?
             .within(self.boundary(Some(&agent.plan))?)
             .network(has_network);
         sandbox.agent = Some((agent.clone(), self.inspector(agent)));
