@@ -5,7 +5,7 @@ use std::{env, fs, os::unix::fs::symlink};
 use anyhow::Result;
 
 use super::{
-    Bench,
+    Bench, SYSTEM_PATH,
     measure::{pair, report, time},
 };
 use crate::succeed;
@@ -31,7 +31,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             .concat(),
         );
         let own = [".cargo/bin", NODE, ".local/bin"].map(|directory| bench.path(directory));
-        let system = env::split_paths("/usr/local/bin:/usr/bin:/bin");
+        let system = env::split_paths(SYSTEM_PATH);
         time(command.env("PATH", env::join_paths(own.into_iter().chain(system))?))
     };
     for bench in [bench, without] {

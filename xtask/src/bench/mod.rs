@@ -25,6 +25,9 @@ use tempfile::TempDir;
 
 use crate::{release_binary, root, succeed};
 
+/// Paddock gets this, so that its figures do not depend on the toolchains of whoever measures them.
+const SYSTEM_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
+
 type Benchmark = fn(&Bench) -> Result<()>;
 
 const ALL: &[(&str, Benchmark)] = &[
@@ -127,6 +130,8 @@ impl Bench {
     }
 
     fn paddock(&self, args: &[&str]) -> Command {
-        self.command(&self.binary, args)
+        let mut command = self.command(&self.binary, args);
+        command.env("PATH", SYSTEM_PATH);
+        command
     }
 }

@@ -9,7 +9,7 @@ use anyhow::Result;
 use paddock_common::Digest;
 
 use super::{
-    Bench, list,
+    Bench, SYSTEM_PATH, list,
     measure::{mebibytes, pair, report, row, time},
     resolve,
 };
@@ -88,6 +88,34 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         &|bench, count| bench.write(".local/state/paddock/audit.jsonl", audit_log(count)),
     )?;
     job(
+        "`exec`, files in an overlay, with a pattern to hide",
+        5000,
+        &[
+            "exec",
+            "--dir",
+            "small",
+            "--overlay",
+            "app",
+            "--hide",
+            "*.pem",
+            "true",
+        ],
+        // The files are those that `grep` has searched.
+        &|bench, _| bench.write("small/file", ""),
+    )?;
+    job(
+        "`exec`, programs in `~/.local/bin`",
+        50,
+        &["exec", "--dir", "small", "--yes", "true"],
+        &|bench, count| {
+            fs::create_dir_all(bench.path(".local/bin"))?;
+            for number in 0..count {
+                fs::copy("/bin/true", bench.path(&format!(".local/bin/p{number}")))?;
+            }
+            Ok(())
+        },
+    )?;
+    job(
         "`agent list`, agents",
         25,
         &["agent", "list"],
@@ -101,6 +129,10 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
 
 fn measure(bench: &Bench, args: &[&str]) -> Result<f64> {
     let mut command = bench.command("time", &["--format=%M", "--output=peak"]);
+    command.env(
+        "PATH",
+        format!("{}:{SYSTEM_PATH}", bench.path(".local/bin").display()),
+    );
     time(
         command
             .arg(&bench.binary)
