@@ -19,6 +19,7 @@ mod clone;
 mod clone_credentials;
 mod clone_workspace;
 mod compatibility;
+mod compatibility_0_2;
 mod compile_cache;
 mod discovery;
 mod edit_properties;

@@ -12,6 +12,7 @@ suite!([sqlite = Sqlite]:
     a_message_that_cannot_work_is_refused_at_once,
     keys_are_useless_without_the_servers_secret,
     the_plain_keys_of_release_0_1_0_are_encrypted_and_removed,
+    the_encrypted_keys_of_release_0_2_0_are_still_used,
 );
 suite!([sqlite = Sqlite, linux_user = LinuxUser]: an_archive_keeps_no_key);
 
@@ -254,6 +255,17 @@ fn the_plain_keys_of_release_0_1_0_are_encrypted_and_removed(site: Site) {
         model.seen(),
         format!("X-Api-Key: {}\n", key.as_str().unwrap())
     );
+}
+
+fn the_encrypted_keys_of_release_0_2_0_are_still_used(site: Site) {
+    crate::compatibility_0_2::unpack(&site.home);
+    let model = Web::local(&site.home);
+    let url = format!("--provider-url=claude={}", model.url);
+    let server = site.serve(&[scripted_provider(&site), &url]);
+    let tenant = server.log_in(site.home.read("login.json").parse().unwrap());
+    let worktree = tenant.worktree(&tenant.session());
+    assert_eq!(output_of(&tenant, &worktree, ASK_THE_MODEL), "hello\n");
+    assert_has!(model.seen(), "X-Api-Key: key-of-0.2.0\n");
 }
 
 fn an_archive_keeps_no_key(site: Site) {
