@@ -52,7 +52,8 @@ fn follow_in(home: &Home, directory: &str, page: &str, variables: &[(&str, &str)
     for (shown, expected) in output.split(DIVIDER).zip(&expected) {
         expected
             .lines()
-            .for_each(|line| assert_has!(shown, line.trim_matches('…')));
+            .flat_map(|line| line.split('…'))
+            .for_each(|part| assert_has!(shown, part));
     }
     expected.len()
 }
@@ -66,6 +67,7 @@ fn getting_started() {
 #[test]
 fn the_readme() {
     let home = Home::with_project();
+    home.write(".config/pds/workspaces.toml", "");
     assert_eq!(follow_in(&home, "app", "README.md", &[]), 2);
 }
 
