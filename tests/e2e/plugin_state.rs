@@ -189,3 +189,25 @@ fn a_newer_or_damaged_file_is_refused_and_kept() {
         assert_eq!(home.read(&file), text);
     }
 }
+
+#[test]
+fn state_follows_an_adopted_checkout_and_goes_with_an_agent() {
+    let home = home_with("");
+    home.commit("app", &[("a", "")]);
+    home.git(
+        "app",
+        &["remote", "add", "origin", "https://github.com/acme/app"],
+    );
+    let count = |scope: &[&str]| {
+        let steps = json!({ "steps": [{ "increment": "a" }] }).to_string();
+        last(home.run(&[&["tool", "call", "run", "--json", &steps], scope].concat()))
+    };
+    for _ in 0..2 {
+        home.create("w", &[]);
+        assert_eq!(count(&["--agent", "w"]), 1);
+        home.run(&["agent", "remove", "w"]).ok();
+    }
+    assert_eq!(count(&["--dir", "app"]), 1);
+    home.run(&["adopt", "app"]).ok();
+    assert_eq!(count(&["--dir", "root/dev/github.com/acme/app"]), 2);
+}

@@ -292,3 +292,24 @@ fn old_umbrellas_are_swept_but_never_a_live_one() {
     read(&home, "a.txt", &[]).ok();
     assert_eq!(home.names(".cache/paddock/tmp"), ["live", "recent"]);
 }
+
+#[test]
+fn the_list_of_signers_is_protected_wherever_it_is_kept() {
+    let home = Home::with_project();
+    home.write("app/linked", "");
+    home.write("app/named", "");
+    home.mkdir(".config/paddock");
+    home.link(".config/paddock/allowed_signers", &home.abs("app/linked"));
+    for (path, settings) in [
+        ("linked", ""),
+        ("named", "signatures.allowed_signers = '~/app/named'"),
+    ] {
+        home.configure(settings);
+        let write = home.call(
+            "write_file",
+            json!({ "path": path, "content": "a key" }),
+            &[],
+        );
+        write.fails(3, "workspace_path_protected");
+    }
+}

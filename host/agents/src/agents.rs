@@ -1,11 +1,12 @@
 use std::{
-    fs::File,
+    ffi::OsString,
+    fs::{self, File},
     panic::AssertUnwindSafe,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use paddock_common::{Config, Reason, Result, store, text};
+use paddock_common::{Config, IoContext, Reason, Result, store, text};
 use paddock_fs::{Scope, ScopeBuilder};
 use paddock_repos::{Adoption, Layered, Repos};
 
@@ -240,6 +241,18 @@ impl Agents {
     }
 
     fn follow_move(&self, from: &Path, to: &Path) -> Result<()> {
+        let dirs = self.config().dirs();
+        for plugin in self.plugins_with_state() {
+            let (old, new) = (
+                dirs.plugin_state_for(&plugin, from),
+                dirs.plugin_state_for(&plugin, to),
+            );
+            if old != new && old.exists() {
+                // What is there was kept for a checkout that has gone.
+                store::remove_tree(&new)?;
+                fs::rename(&old, new).cannot("move", &old)?;
+            }
+        }
         for segment in self.records.segments() {
             let _lock = self.records.lock(&segment)?;
             let Ok(Some(mut agent)) = self.records.read(&segment) else {
@@ -261,6 +274,22 @@ impl Agents {
             }
         }
         Ok(())
+    }
+
+    /// Another agent may come to have the same path.
+    pub(crate) fn remove_plugin_state(&self, agent: &Agent) -> Result<()> {
+        let dirs = self.config().dirs();
+        self.plugins_with_state()
+            .try_for_each(|plugin| store::remove_tree(&dirs.plugin_state_for(plugin, &agent.path)))
+    }
+
+    fn plugins_with_state(&self) -> impl Iterator<Item = OsString> {
+        let entries = fs::read_dir(self.config().dirs().plugin_state());
+        entries
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.file_name())
     }
 
     pub(crate) fn whole_workspace(&self, agent: &Agent) -> Result<ScopeBuilder> {

@@ -3,7 +3,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{Reason, Result};
+use crate::{Digest, Reason, Result};
 
 /// Where Paddock keeps its own files. None of these directories has to exist.
 #[derive(Clone, Debug)]
@@ -66,6 +66,12 @@ impl Dirs {
     /// Holds a symlink to each file that an installed plugin follows.
     pub fn linked_plugins(&self) -> PathBuf {
         self.data.join("linked-plugins")
+    }
+
+    /// Where the plugin called `plugin` keeps its state for the project at the real path `project`.
+    pub fn plugin_state_for(&self, plugin: impl AsRef<Path>, project: &Path) -> PathBuf {
+        let name = Digest::of(project.as_os_str().as_encoded_bytes());
+        self.plugin_state().join(plugin).join(name.hex())
     }
 
     /// Where plugins keep their state, each under its name.

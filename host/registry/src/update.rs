@@ -65,9 +65,10 @@ impl Client<'_> {
             )));
         }
         // An old release still has a good signature, so whoever can move a tag could bring back its flaws.
-        if let (Some(offered), Some(installed)) =
-            (version_in(&new.version), version_in(&old.version))
-            && offered.cmp_precedence(&installed).is_lt()
+        if let (Some(offered), Some(installed)) = (
+            version_of_manifest(&new.version),
+            version_of_manifest(&old.version),
+        ) && offered.cmp_precedence(&installed).is_lt()
         {
             return skipped(&format!("its source has the older version {offered}"));
         }
@@ -96,6 +97,13 @@ fn version_in(text: &str) -> Option<Version> {
     text.strip_prefix('v').unwrap_or(text).parse().ok()
 }
 
+/// Authors also write `2` and `2.0`. As tags, those would be ones that move.
+fn version_of_manifest(text: &str) -> Option<Version> {
+    ["", ".0", ".0.0"]
+        .iter()
+        .find_map(|end| version_in(&format!("{text}{end}")))
+}
+
 /// The tag of the highest version above `installed` that is no pre-release.
 fn highest_release<'a>(tags: &'a [String], installed: &Version) -> Option<&'a str> {
     tags.iter()
@@ -113,4 +121,11 @@ fn versions_are_compared_as_numbers_and_pre_releases_are_passed_over() {
         Some("v1.10.0")
     );
     assert_eq!(highest_release(&tags, &Version::new(1, 10, 0)), None);
+}
+
+#[test]
+fn a_manifests_version_may_be_short() {
+    assert!(version_of_manifest("1.9") < version_of_manifest("2"));
+    assert_eq!(version_of_manifest("2.1"), Some(Version::new(2, 1, 0)));
+    assert_eq!(version_of_manifest("nightly"), None);
 }

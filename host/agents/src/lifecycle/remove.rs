@@ -149,6 +149,7 @@ impl Agents {
             })?;
         }
         store::remove_tree(&self.playground(agent))?;
+        self.remove_plugin_state(agent)?;
         self.records.delete(&agent.segment)
     }
 }

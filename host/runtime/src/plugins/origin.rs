@@ -121,8 +121,8 @@ pub(super) fn check_signer(
         Some(earlier) if !signer.is_some_and(|signer| signer.is_same_as(earlier)) => {
             Err(Reason::SIGNER_UNTRUSTED.error(format!(
                 "it is {}, and the installed {name} is signed by {earlier}; if that is the same \
-                 signer's new key, list it under the same name among your allowed signers, and \
-                 otherwise run `paddock plugin remove {name}` first",
+                 signer's new key, list both under one name among your allowed signers, and install the old \
+                 version again if its key had no name; otherwise run `paddock plugin remove {name}` first, which deletes its state",
                 signed_by(signer),
                 name = plugin.name()
             )))

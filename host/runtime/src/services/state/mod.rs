@@ -2,9 +2,9 @@
 
 mod transaction;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use paddock_common::{Digest, Result};
+use paddock_common::Result;
 
 use super::{Call, denied};
 use crate::{
@@ -24,12 +24,14 @@ impl Call {
         if let Some(shared) = self.runtime.shared_state() {
             return shared.join(self.plugin.name());
         }
-        let project = match &self.scope {
-            Some(scope) => scope.project_root().as_os_str().as_encoded_bytes(),
-            None => b"",
-        };
-        let all = self.runtime.config().dirs().plugin_state();
-        all.join(self.plugin.name()).join(Digest::of(project).hex())
+        let project = self
+            .scope
+            .as_ref()
+            .map_or(Path::new(""), |scope| scope.project_root());
+        self.runtime
+            .config()
+            .dirs()
+            .plugin_state_for(self.plugin.name(), project)
     }
 }
 
