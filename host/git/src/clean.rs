@@ -197,18 +197,39 @@ impl Checkout {
     pub fn take_fetched(&self, top: &Path, remote: &str) -> Result<()> {
         let refspecs = [remote, &format!("{remote}-tags")]
             .map(|name| format!("+refs/remotes/{name}/*:refs/remotes/{name}/*"));
+        let fetch = |options: &[&str], refspecs: &[String]| {
+            self.git()
+                .env("GIT_ALLOW_PROTOCOL", "file")
+                .args([
+                    "fetch",
+                    "--quiet",
+                    "--no-tags",
+                    "--no-auto-gc",
+                    "--no-write-fetch-head",
+                ])
+                .args(options)
+                .args(["--no-recurse-submodules", "--"])
+                .arg(top)
+                .args(refspecs)
+                .run()
+                .map(drop)
+        };
+        fetch(&["--prune"], &refspecs)?;
+        if remote != "origin" {
+            return Ok(());
+        }
+        // Only the origin names the repository's tags, and none of those that hold saved work.
+        let tags = [
+            "+refs/remotes/origin-tags/*:refs/tags/*",
+            "^refs/remotes/origin-tags/paddock-saved/*",
+        ];
+        fetch(&[], &tags.map(str::to_owned))
+    }
+
+    /// Moves its branch to its upstream, wherever that is. It fails if a changed file is in the way.
+    pub fn reset_to_upstream(&self) -> Result<()> {
         self.git()
-            .env("GIT_ALLOW_PROTOCOL", "file")
-            .args([
-                "fetch",
-                "--quiet",
-                "--prune",
-                "--no-auto-gc",
-                "--no-write-fetch-head",
-            ])
-            .args(["--no-recurse-submodules", "--"])
-            .arg(top)
-            .args(refspecs)
+            .args(["reset", "--quiet", "--keep", "@{upstream}"])
             .run()
             .map(drop)
     }

@@ -17,6 +17,12 @@ use crate::{
     layout,
 };
 
+/// Who commits, until a tenant says otherwise.
+pub(crate) const USUAL_IDENTITY: [(&str, &str); 2] = [
+    ("user.name", "Paddock"),
+    ("user.email", "paddock@localhost"),
+];
+
 const ORIGIN: &str = "origin";
 
 /// A remote, as git is to be given it.
@@ -35,8 +41,8 @@ pub(crate) fn clone(session: &Path, remote: Remote, branch: Option<String>) -> R
     options.branch = branch;
     options.skip_submodules = true;
     options.settings = [
-        ("user.name", "Paddock"),
-        ("user.email", "paddock@localhost"),
+        USUAL_IDENTITY[0],
+        USUAL_IDENTITY[1],
         // So that a commit which only a tag of the origin reaches does not count as unsaved.
         (
             "remote.origin.fetch",

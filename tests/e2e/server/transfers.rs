@@ -10,6 +10,7 @@ suite!([sqlite = Sqlite, linux_user = LinuxUser]: pushed_work_counts_as_saved);
 suite!([sqlite = Sqlite]:
     a_push_loses_nobodys_commits,
     a_fetch_brings_new_commits_to_every_worktree,
+    a_session_follows_an_origin_that_is_rewritten,
     a_transfer_obeys_nothing_of_the_tenants,
     submodules_and_lfs_files_come_and_go,
     a_repository_cannot_lead_a_clone_to_another_host,
@@ -194,6 +195,34 @@ fn a_fetch_brings_new_commits_to_every_worktree(site: Site) {
     let show = format!("git show {remote}/main:elsewhere origin/main:news");
     assert_eq!(run(&tenant, &earlier, &show), "farfresh");
     assert_eq!(site.files_with("s3cret", "."), "");
+    tenant.delete(&session).ok();
+}
+
+fn a_session_follows_an_origin_that_is_rewritten(site: Site) {
+    let on_origin = |args: &[&str]| site.home.git("remotes/acme/app.git", args);
+    on_origin(&["tag", "v1", "main"]);
+    let forge = Forge::start(&site, "127.0.0.1");
+    let server = site.serve(&[]);
+    let tenant = server.tenant();
+    let (session, _) = clone(&tenant, &forge.url("acme/app.git"));
+
+    let rewritten = on_origin(&["commit-tree", "-m", "Anew", "main^{tree}"]);
+    on_origin(&["update-ref", "refs/heads/main", &rewritten]);
+    on_origin(&["tag", "--force", "v1", "main"]);
+    let fetched = tenant.post(&format!("{session}/fetch"), credentials()).ok();
+    assert_eq!(fetched["warnings"], json!([]));
+    let worktree = tenant.worktree(&session);
+    assert_eq!(
+        run(&tenant, &worktree, "git rev-parse HEAD v1 | uniq"),
+        rewritten
+    );
+
+    for branch in ["fix", "fix/a", "fix"] {
+        let mut push = credentials();
+        push["branch"] = json!(branch);
+        tenant.post(&format!("{worktree}/push"), push).ok();
+        on_origin(&["branch", "-D", branch]);
+    }
     tenant.delete(&session).ok();
 }
 
@@ -425,6 +454,8 @@ fn a_workspace_has_its_identity_and_a_worktree_its_branch(site: Site) {
         run(&tenant, &worktree, &author),
         "Zoë \"Q\" #1 <zoe@example.test> Zoë \"Q\" #1\nfix/login"
     );
+    let in_another = "git init -q /tmp/other; git -C /tmp/other config user.email";
+    assert_eq!(run(&tenant, &worktree, in_another), "zoe@example.test");
     assert_eq!(tenant.get(&worktree).field("branch"), "fix/login");
     assert_has!(tenant.get(&format!("{worktree}/diff")).text, "+++ b/work");
     tenant.delete(&twin).ok();

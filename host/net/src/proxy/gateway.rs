@@ -70,7 +70,10 @@ impl Gateway {
         Ok(Self {
             url: format!("http://{}{path}", listener.local_addr()?),
             placeholder,
-            _running: listen::serve_all(Arc::new(shared), vec![(listener, Door::Gateway(target))])?,
+            _running: listen::serve_all(
+                Arc::new(shared),
+                vec![(listener, Door::Gateway(target, path.to_owned()))],
+            )?,
         })
     }
 

@@ -42,8 +42,8 @@ struct Connection {
     /// Where all its requests go. Without it, each request says.
     fixed: Option<Target>,
     is_tls: bool,
-    /// Whether the client takes this for a server of its own, and not for the one that it stands for.
-    is_gateway: bool,
+    /// The base path, if the client takes this for a server of its own, and not for the one that it stands for.
+    gateway_path: Option<String>,
     /// The server of its last request, for the next one.
     upstream: Mutex<Option<Upstream>>,
 }
@@ -64,7 +64,7 @@ pub(super) async fn serve_proxy(stream: impl Stream, shared: Arc<Shared>, slot: 
             slot,
             fixed: None,
             is_tls: false,
-            is_gateway: false,
+            gateway_path: None,
             upstream: Mutex::default(),
         },
     )
@@ -111,17 +111,18 @@ pub(super) async fn serve_with_keys(
             slot,
             fixed: Some(target),
             is_tls,
-            is_gateway: false,
+            gateway_path: None,
             upstream: Mutex::default(),
         },
     )
     .await;
 }
 
-/// Serves a client of a [`Gateway`](super::Gateway) to `target`.
+/// Serves a client of a [`Gateway`](super::Gateway) to what is below `path` on `target`.
 pub(super) async fn serve_gateway(
     stream: impl Stream,
     target: Target,
+    path: String,
     shared: Arc<Shared>,
     slot: Slot,
 ) {
@@ -130,10 +131,25 @@ pub(super) async fn serve_gateway(
         shared,
         slot,
         fixed: Some(target),
-        is_gateway: true,
+        gateway_path: Some(path),
         upstream: Mutex::default(),
     };
     serve(Box::new(stream), connection).await;
+}
+
+/// Whether `path` stays below `base`, however a server decodes and tidies it.
+fn is_below(path: &str, base: &str) -> bool {
+    let Some(rest) = path
+        .strip_prefix(base)
+        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
+    else {
+        return false;
+    };
+    let rest = rest.to_ascii_lowercase();
+    base.is_empty()
+        || !["..", "%2e", "%2f", "%5c", "%25", "\\"]
+            .iter()
+            .any(|part| rest.contains(part))
 }
 
 /// A tunnel is served by this again, so its future has to have a type that can be named.
@@ -169,8 +185,14 @@ impl Connection {
             (None, true) => self.tunnel(request).await,
             (None, false) => self.pass_on_plain(request).await,
             (Some(_), true) => Err(Failure::Malformed("this is a tunnel already".to_owned())),
-            (Some(target), false) if self.is_gateway => {
+            (Some(target), false) if self.gateway_path.is_some() => {
                 self.require_placeholder(&request)?;
+                let base = self.gateway_path.as_deref().unwrap_or_default();
+                if !is_below(request.uri().path(), base) {
+                    return Err(Failure::Malformed(
+                        "this gateway leads only to paths below its base URL".to_owned(),
+                    ));
+                }
                 self.pass_on_as_host(request, target).await
             }
             (Some(target), false) => {
@@ -368,7 +390,7 @@ impl Connection {
                     (
                         Box::new(dialled.stream),
                         // Whoever made a gateway has chosen its scheme, and not the client.
-                        dialled.is_loopback || self.is_gateway,
+                        dialled.is_loopback || self.gateway_path.is_some(),
                         dialled.parent,
                     )
                 }
@@ -412,4 +434,20 @@ fn explain(failure: Failure) -> Answer {
         answer.extensions_mut().insert(phrase);
     }
     answer
+}
+
+#[test]
+fn a_gateway_keeps_to_its_base_path() {
+    for path in ["/team", "/team/v1/messages"] {
+        assert!(is_below(path, "/team"), "{path}");
+    }
+    for path in [
+        "/",
+        "/teams",
+        "/team/../admin",
+        "/team/%2E%2e/admin",
+        "/team/..;/admin",
+    ] {
+        assert!(!is_below(path, "/team"), "{path}");
+    }
 }

@@ -45,8 +45,8 @@ pub(super) enum Door {
     Forward(Target),
     /// From this machine's loopback to a port of the sandbox's.
     Publish(Arc<dyn Inside>, u16),
-    /// From this machine's loopback to one server, with its key.
-    Gateway(Target),
+    /// From this machine's loopback to what is below a path on one server, with its key.
+    Gateway(Target, String),
 }
 
 /// Dropping this closes every listener and connection.
@@ -152,7 +152,9 @@ async fn serve(stream: TcpStream, door: Door, shared: Arc<Shared>, slot: Slot) {
                 join(stream, server.stream).await;
             }
         }
-        Door::Gateway(target) => http::serve_gateway(stream, target, shared, slot).await,
+        Door::Gateway(target, path) => {
+            http::serve_gateway(stream, target, path, shared, slot).await
+        }
         Door::Publish(inside, port) => {
             if let Ok(server) = connect_inside(inside, port).await {
                 join(stream, server).await;

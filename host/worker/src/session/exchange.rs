@@ -49,10 +49,22 @@ impl Session {
             &staging.join(".git").join(LFS_OBJECTS),
             &git_dir.join(LFS_OBJECTS),
         )?;
+        let source = Source::new(&git_dir);
+        let upstream = source
+            .head()?
+            .branch()
+            .and_then(|name| name.strip_prefix("refs/heads/"))
+            .map(|name| format!("refs/remotes/origin/{name}"));
+        let tip = source.commit("HEAD")?;
+        let was_in_step = tip.is_some()
+            && upstream
+                .map(|name| source.commit(&name))
+                .transpose()?
+                .flatten()
+                == tip;
         repository.take_fetched(&staging, remote)?;
 
         let mut problems = Vec::new();
-        let source = Source::new(&git_dir);
         if let Head::Branch(branch) = source.head()?
             && let Some(name) = branch.strip_prefix("refs/heads/")
             && source
@@ -60,7 +72,15 @@ impl Session {
                 .is_some()
             && remote == "origin"
         {
-            match repository.catch_up() {
+            // After a forced push, a branch with nothing of its own follows the origin.
+            let moved = repository.catch_up().or_else(|error| {
+                if was_in_step {
+                    repository.reset_to_upstream()
+                } else {
+                    Err(error)
+                }
+            });
+            match moved {
                 Ok(()) => problems = repository.take_submodules_from(&staging.join(".git")),
                 Err(error) => problems.push(error.context(format_args!(
                     "{name} stays where it was, so start worktrees at origin/{name}"
@@ -91,6 +111,21 @@ impl Session {
         let git_dir = layout::git_dir(&self.path);
         let source = Source::new(&git_dir);
         let name = format!("refs/remotes/{}/{}", pushed.remote, pushed.branch);
+        // The remote has taken `a/b`, so it no longer has `a`, and the other way round.
+        let mut stale = source
+            .list_under(&[&format!("refs/remotes/{}/", pushed.remote)])?
+            .refs;
+        stale.retain(|other, _| {
+            *other != name
+                && (Path::new(other).starts_with(&name) || Path::new(&name).starts_with(other))
+        });
+        for (name, id) in stale {
+            source.update_refs(&[RefUpdate {
+                name,
+                old: Some(id),
+                new: None,
+            }])?;
+        }
         source.update_refs(&[RefUpdate {
             old: source.commit(&name)?,
             new: Some(pushed.commit.clone()),

@@ -14,11 +14,11 @@ use std::{
 
 use paddock_agents::{Agents, CreateRequest, Mode};
 use paddock_common::{Cancel, Config, Digest, Dirs, IoContext, Reason, Result, store};
-use paddock_git::{Checkout, Source, set_in_file, switch_command};
+use paddock_git::{Checkout, Setting, Source, render, set_in_file, switch_command};
 use paddock_net::Network;
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::{Plan, Runtime, Toolbox};
-use paddock_sandbox::Spec;
+use paddock_sandbox::{Rule, Spec};
 use serde_json::Value;
 
 use crate::{
@@ -27,7 +27,7 @@ use crate::{
     attachments,
     jobs::{Identity, Purpose},
     layout,
-    remote::require_branch_name,
+    remote::{USUAL_IDENTITY, require_branch_name},
 };
 use downloads::SAVED_FILES;
 
@@ -168,7 +168,24 @@ impl Session {
             .explicit_env([])?
             .network(*network == Network::Shared);
         let scope = scope.open_ambient(self.runtime.config())?;
-        Ok(sandbox.prepare(&scope, tool, request_hash)?.into_spec())
+        let mut spec = sandbox.prepare(&scope, tool, request_hash)?.into_spec();
+        self.add_identity_for_submodules(&mut spec);
+        Ok(spec)
+    }
+
+    /// A submodule does not read the settings of the repository around it.
+    fn add_identity_for_submodules(&self, spec: &mut Spec) {
+        let receipt =
+            fs::read_to_string(self.path.join(layout::OWN).join("identity")).unwrap_or_default();
+        let mut lines = receipt.lines();
+        let identity =
+            USUAL_IDENTITY.map(|(key, usual)| Setting::new(key, lines.next().unwrap_or(usual)));
+        let file = spec
+            .rules
+            .entry(Path::new(Spec::HOME).join(".config/git/config"));
+        if let Rule::File(content) = file.or_insert(Rule::File(Vec::new())) {
+            content.extend(render(&identity).into_bytes());
+        }
     }
 
     /// Saves any work in it. This can be repeated.
