@@ -22,7 +22,7 @@ const PROJECT: usize = 2000;
 
 /// What is looked for, the pattern, and whether letter case is ignored.
 const SEARCHES: [(&str, &str, bool); 3] = [
-    ("a word", "ResourceLimiter", false),
+    ("a word", "SemaphorePermit", false),
     ("a word in any case", "deadlock", true),
     ("a pattern", r"fn \w+_mut\(", false),
 ];
