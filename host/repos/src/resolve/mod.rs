@@ -1,5 +1,6 @@
 //! From a URL to a checked [`Repository`], by way of the forge plugins.
 
+mod clone_url;
 mod input;
 mod remote;
 mod repository;

@@ -5,11 +5,7 @@ use paddock_runtime::{Location, Plugin};
 use paddock_url::{Credentials, Url};
 use serde::Serialize;
 
-use super::{
-    Protocol,
-    input::Input,
-    remote::{Remotes, require_declared},
-};
+use super::{Protocol, clone_url::require_declared, input::Input, remote::Remotes};
 use crate::{Repos, segment::Segment};
 
 /// A repository and its place on disk. Every name in it has been checked, so its path is under the
@@ -49,7 +45,7 @@ impl Repository {
         }
         // A wrong name is reported before a wrong URL, which may only be made of it.
         let remotes = require_declared(&location.server, plugin.manifest())
-            .and_then(|()| Remotes::check(&location, plugin.manifest()));
+            .and_then(|()| Remotes::take(&mut location, plugin.manifest()));
         let server = Segment::new(location.server, "server")?;
         let namespace = location
             .namespace
