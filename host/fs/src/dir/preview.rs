@@ -14,10 +14,12 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use super::Walker;
 use crate::{Kind, handle::Handle};
 
-/// Most source files fit. With the next two, this bounds a walker's memory at 12 MiB. Larger batches
-/// are slower, since each page of fresh memory costs a fault.
-const PREVIEW_BYTES: u64 = 128 << 10;
-const FILES_PER_BATCH: usize = 16;
+/// The largest file that is read whole. Most source files fit.
+const LARGEST_WHOLE: u64 = 128 << 10;
+/// How much is read of a larger file. It tells the file's kind, and the caller reads it again anyway.
+const SAMPLE: u64 = 8 << 10;
+/// Batches are small and few, since each page of fresh memory costs a fault.
+const FILES_PER_BATCH: usize = 8;
 const BATCHES_AHEAD: usize = 6;
 const MOST_READERS: usize = 4;
 
@@ -110,7 +112,10 @@ fn preview((directory, path): (Handle, PathBuf)) -> Preview {
         if !metadata.is_file() {
             return Err(io::ErrorKind::Unsupported.into());
         }
-        let length = metadata.len().min(PREVIEW_BYTES);
+        let length = match metadata.len() {
+            whole @ ..=LARGEST_WHOLE => whole,
+            _ => SAMPLE,
+        };
         let mut bytes = Vec::with_capacity(length as usize);
         // One call, where std's would start with 8 KiB. If it falls short, the plugin reads the file itself.
         let read = rustix::io::read(&file, rustix::buffer::spare_capacity(&mut bytes))?;
