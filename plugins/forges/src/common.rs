@@ -24,13 +24,13 @@ pub(crate) fn before<'a>(path: &'a [&'a str], is_marker: impl Fn(&str) -> bool) 
 /// An HTTPS URL on `server`. A port carries over only from a web URL of that same host.
 pub(crate) fn https_url(url: &Url, server: &str, path: &[&str]) -> String {
     let port = url.port.filter(|_| url.is_web() && url.host == server);
-    [
-        "https://",
-        &authority(server, port),
-        "/",
-        &encode_path(path),
-    ]
-    .concat()
+    // There is room for a `.git`, which most callers add.
+    let mut text = String::with_capacity(96);
+    text.push_str("https://");
+    text.push_str(&authority(server, port));
+    text.push('/');
+    text.push_str(&encode_path(path));
+    text
 }
 
 /// The repository at `path`, with clone URLs that spell `path` as it was typed.

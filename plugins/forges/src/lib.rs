@@ -25,6 +25,11 @@ use common::{owner_and_repo, verbatim};
 
 paddock_sdk::forge!(parse);
 
+/// Each URL takes some 25 small allocations, and the standard allocator would be half of the work.
+#[cfg(target_family = "wasm")]
+#[global_allocator]
+static ALLOCATOR: talc::wasm::WasmDynamicTalc = talc::wasm::new_wasm_dynamic_allocator();
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Settings {

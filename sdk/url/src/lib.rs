@@ -22,6 +22,9 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 pub use secret::{Credentials, redact};
 
+/// Most clone URLs are shorter, so they are built without being moved.
+const USUAL_LENGTH: usize = 96;
+
 /// A repository URL without passwords or tokens. The fields are those of the WIT record.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Url {
@@ -94,20 +97,24 @@ impl std::error::Error for ParseError {}
 
 /// Joins names with `/`, each percent-encoded: the path of a clone URL.
 pub fn encode_path(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut path = String::with_capacity(USUAL_LENGTH);
+    push_path(&mut path, names);
+    path
+}
+
+fn push_path(text: &mut String, names: impl IntoIterator<Item = impl AsRef<str>>) {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
         .remove(b'-')
         .remove(b'.')
         .remove(b'_')
         .remove(b'~')
         .remove(b'+');
-    let mut path = String::with_capacity(64);
     for (index, name) in names.into_iter().enumerate() {
         if index > 0 {
-            path.push('/');
+            text.push('/');
         }
-        path.extend(utf8_percent_encode(name.as_ref(), RESERVED));
+        text.extend(utf8_percent_encode(name.as_ref(), RESERVED));
     }
-    path
 }
 
 /// A host and port as they are written in a URL, with brackets around an IPv6 address.
@@ -125,12 +132,16 @@ pub fn authority(host: &str, port: Option<u16>) -> String {
 
 /// The SSH clone URL of a forge that follows the convention: `git@host:names`.
 pub fn ssh_url(host: &str, names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let host = authority(host, None);
-    let path = encode_path(names);
+    let mut url = String::with_capacity(USUAL_LENGTH);
+    url.push_str("git@");
+    url.push_str(&authority(host, None));
+    let colon = url.len();
+    url.push(':');
+    push_path(&mut url, names);
     // git decodes `%20` only in the `ssh://` form.
-    if path.contains('%') {
-        ["ssh://git@", &host, "/", &path].concat()
-    } else {
-        ["git@", &host, ":", &path].concat()
+    if url[colon..].bytes().any(|byte| byte == b'%') {
+        url.replace_range(colon..=colon, "/");
+        url.insert_str(0, "ssh://");
     }
+    url
 }
