@@ -7,6 +7,7 @@ mod support;
 mod agent_create;
 mod agent_day;
 mod agent_git;
+mod agent_lfs_and_submodules;
 mod agent_merge;
 mod agent_outside;
 mod agent_properties;

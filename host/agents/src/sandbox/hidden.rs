@@ -13,7 +13,7 @@ use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{Checkout, Repository, Source};
 use paddock_sandbox::{Rule, Spec};
 
-use super::{Marks, own_checkout, settings_around, user_settings};
+use super::{Marks, own_checkout, rights::settings_around, user_settings};
 use crate::{
     git::{AgentGit, Synced},
     workspace::list_some,

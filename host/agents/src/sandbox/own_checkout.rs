@@ -7,7 +7,7 @@ use paddock_fs::Scope;
 use paddock_git::{Checkout, Directories, Repository, Settings, Source};
 use paddock_sandbox::{Access, Spec};
 
-use super::{PinnedPaths, access_to_git};
+use super::{pinned::PinnedPaths, rights::access_to_git};
 use crate::git::{lfs, object_stores};
 
 /// In a git directory, what makes git run something, and what belongs to other checkouts.

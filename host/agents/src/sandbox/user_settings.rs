@@ -6,7 +6,7 @@ use paddock_common::{Reason, Result, store};
 use paddock_git::{Level, Setting, Settings, render};
 use paddock_sandbox::{Rule, Spec};
 
-use super::Home;
+use super::home::Home;
 
 const LARGEST_FILE: usize = 16 << 20;
 /// The key that names the user's ignore file, and that file's usual name.

@@ -87,3 +87,34 @@ impl Gateway {
         &self.placeholder
     }
 }
+
+/// Whether `path` stays below `base`, however a server decodes and tidies it.
+pub(super) fn is_below(path: &str, base: &str) -> bool {
+    let Some(rest) = path
+        .strip_prefix(base)
+        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
+    else {
+        return false;
+    };
+    let rest = rest.to_ascii_lowercase();
+    base.is_empty()
+        || !["..", "%2e", "%2f", "%5c", "%25", "\\"]
+            .iter()
+            .any(|part| rest.contains(part))
+}
+
+#[test]
+fn a_gateway_keeps_to_its_base_path() {
+    for path in ["/team", "/team/v1/messages"] {
+        assert!(is_below(path, "/team"), "{path}");
+    }
+    for path in [
+        "/",
+        "/teams",
+        "/team/../admin",
+        "/team/%2E%2e/admin",
+        "/team/..;/admin",
+    ] {
+        assert!(!is_below(path, "/team"), "{path}");
+    }
+}

@@ -7,9 +7,8 @@ use http_body_util::{Either, Full};
 use hyper::{
     Method, Request, Response, StatusCode, Uri,
     body::Incoming,
-    client::conn::http1::{self as client, SendRequest},
     ext::ReasonPhrase,
-    header::{CONTENT_TYPE, HOST, HeaderValue, PROXY_AUTHORIZATION},
+    header::{CONTENT_TYPE, HOST, HeaderValue},
     server::conn::http1 as server,
     service::service_fn,
     upgrade,
@@ -23,36 +22,31 @@ use tokio::{
 
 use super::{
     Shared,
-    dial::{Failure, unreachable},
+    dial::Failure,
+    gateway::is_below,
     listen::{BUFFER, Slot, Stream, join},
+    upstream::Upstream,
 };
 use crate::{Target, target::is_same_host};
 
 /// How long a client may take over its first byte, a handshake, or the head of a request.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 /// The first byte of a TLS handshake. No request in HTTP starts with it.
 const TLS_HANDSHAKE: u8 = 22;
 
-type Answer = Response<Either<Incoming, Full<Bytes>>>;
+pub(super) type Answer = Response<Either<Incoming, Full<Bytes>>>;
 
 /// One client's connection.
-struct Connection {
-    shared: Arc<Shared>,
-    slot: Slot,
+pub(super) struct Connection {
+    pub(super) shared: Arc<Shared>,
+    pub(super) slot: Slot,
     /// Where all its requests go. Without it, each request says.
     fixed: Option<Target>,
-    is_tls: bool,
+    pub(super) is_tls: bool,
     /// The base path, if the client takes this for a server of its own, and not for the one that it stands for.
-    gateway_path: Option<String>,
+    pub(super) gateway_path: Option<String>,
     /// The server of its last request, for the next one.
-    upstream: Mutex<Option<Upstream>>,
-}
-
-struct Upstream {
-    target: Target,
-    sender: SendRequest<Incoming>,
-    may_get_keys: bool,
-    parent: Option<Option<HeaderValue>>,
+    pub(super) upstream: Mutex<Option<Upstream>>,
 }
 
 /// Serves a client that knows that it talks to a proxy.
@@ -135,21 +129,6 @@ pub(super) async fn serve_gateway(
         upstream: Mutex::default(),
     };
     serve(Box::new(stream), connection).await;
-}
-
-/// Whether `path` stays below `base`, however a server decodes and tidies it.
-fn is_below(path: &str, base: &str) -> bool {
-    let Some(rest) = path
-        .strip_prefix(base)
-        .filter(|rest| rest.is_empty() || rest.starts_with('/'))
-    else {
-        return false;
-    };
-    let rest = rest.to_ascii_lowercase();
-    base.is_empty()
-        || !["..", "%2e", "%2f", "%5c", "%25", "\\"]
-            .iter()
-            .any(|part| rest.contains(part))
 }
 
 /// A tunnel is served by this again, so its future has to have a type that can be named.
@@ -292,124 +271,6 @@ impl Connection {
             format!("a request to {target} does not name that as its Host"),
         ))
     }
-
-    async fn pass_on(
-        &self,
-        mut request: Request<Incoming>,
-        target: &Target,
-    ) -> Result<Answer, Failure> {
-        let mut kept = self.upstream.lock().await;
-        let mut upstream = match kept
-            .take()
-            .filter(|upstream| upstream.target == *target && upstream.sender.is_ready())
-        {
-            Some(upstream) => upstream,
-            None => self.connect(target).await?,
-        };
-        self.rewrite(&mut request, &upstream)?;
-        let client = upgrade::on(&mut request);
-        let mut answer = upstream
-            .sender
-            .send_request(request)
-            .await
-            .map_err(|error| unreachable(target, &error))?;
-        if answer.status() == StatusCode::SWITCHING_PROTOCOLS {
-            let server = upgrade::on(&mut answer);
-            let slot = self.slot.clone();
-            tokio::spawn(async move {
-                if let (Ok(client), Ok(server)) = (client.await, server.await) {
-                    join(TokioIo::new(client), TokioIo::new(server)).await;
-                }
-                drop(slot);
-            });
-        }
-        *kept = Some(upstream);
-        Ok(answer.map(Either::Left))
-    }
-
-    /// Makes a request what the server is to get.
-    fn rewrite(&self, request: &mut Request<Incoming>, upstream: &Upstream) -> Result<(), Failure> {
-        let target = &upstream.target;
-        request.headers_mut().remove("proxy-connection");
-        request.headers_mut().remove(PROXY_AUTHORIZATION);
-        for key in self
-            .shared
-            .policy
-            .keys
-            .iter()
-            .filter(|key| key.is_for(target))
-        {
-            // The answer to TRACE is the request itself.
-            if key.reveal_in(request.headers_mut())
-                && (!upstream.may_get_keys || request.method() == Method::TRACE)
-            {
-                return Err(self.shared.refuse(
-                    target,
-                    format!(
-                        "the key {} goes only over TLS or to loopback, and never with TRACE",
-                        key.name()
-                    ),
-                ));
-            }
-        }
-        let path = request
-            .uri()
-            .path_and_query()
-            .map_or("/", |path| path.as_str());
-        let uri = if upstream.parent.is_some() {
-            format!("http://{target}{path}")
-        } else {
-            path.to_owned()
-        };
-        *request.uri_mut() = uri
-            .parse()
-            .map_err(|_| Failure::Malformed("its path is not valid".to_owned()))?;
-        if let Some(Some(credentials)) = &upstream.parent {
-            request
-                .headers_mut()
-                .insert(PROXY_AUTHORIZATION, credentials.clone());
-        }
-        Ok(())
-    }
-
-    async fn connect(&self, target: &Target) -> Result<Upstream, Failure> {
-        let (stream, may_get_keys, parent): (Box<dyn Stream>, _, _) =
-            match self.shared.tls.as_ref().filter(|_| self.is_tls) {
-                Some(tls) => {
-                    let dialled = self.shared.open_tunnel(target).await?;
-                    let verified = timeout(PATIENCE, tls.connect(target, dialled.stream)).await;
-                    let verified = verified.unwrap_or_else(|late| Err(late.into()));
-                    (
-                        Box::new(verified.map_err(|error| unreachable(target, &error))?),
-                        true,
-                        None,
-                    )
-                }
-                None => {
-                    let dialled = self.shared.open_for_http(target).await?;
-                    (
-                        Box::new(dialled.stream),
-                        // Whoever made a gateway has chosen its scheme, and not the client.
-                        dialled.is_loopback || self.gateway_path.is_some(),
-                        dialled.parent,
-                    )
-                }
-            };
-        let handshake = client::Builder::new()
-            .preserve_header_case(true)
-            .max_buf_size(BUFFER)
-            .handshake(TokioIo::new(stream));
-        let (sender, driver) = handshake
-            .await
-            .map_err(|error| unreachable(target, &error))?;
-        tokio::spawn(driver.with_upgrades());
-        Ok(Upstream {
-            target: target.clone(),
-            sender,
-            may_get_keys,
-            parent,
-        })
-    }
 }
 
 fn target_of(uri: &Uri, usual_port: u16) -> Result<Target, Failure> {
@@ -434,20 +295,4 @@ fn explain(failure: Failure) -> Answer {
         answer.extensions_mut().insert(phrase);
     }
     answer
-}
-
-#[test]
-fn a_gateway_keeps_to_its_base_path() {
-    for path in ["/team", "/team/v1/messages"] {
-        assert!(is_below(path, "/team"), "{path}");
-    }
-    for path in [
-        "/",
-        "/teams",
-        "/team/../admin",
-        "/team/%2E%2e/admin",
-        "/team/..;/admin",
-    ] {
-        assert!(!is_below(path, "/team"), "{path}");
-    }
 }

@@ -9,6 +9,7 @@ mod gateway;
 mod http;
 mod listen;
 mod tls;
+mod upstream;
 
 use std::{
     io,
