@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use paddock_common::{Digest, Error, Result, nofollow};
 use paddock_fs::HidePatterns;
-use paddock_git::{Changes, Head, Inspection, Settings, Subject};
+use paddock_git::{BRANCHES, Changes, Head, Inspection, Settings, Subject, branch_ref};
 use paddock_sandbox::Access;
 
 use crate::{
@@ -151,7 +151,7 @@ impl AgentGit {
             Some(start) => start.branch.clone()?,
             // Release 0.1.0 did not record it.
             None => match self.source().head().ok()? {
-                Head::Branch(name) => name.strip_prefix("refs/heads/")?.to_owned(),
+                Head::Branch(name) => name.strip_prefix(BRANCHES)?.to_owned(),
                 Head::Detached(_) => return None,
             },
         };
@@ -159,10 +159,7 @@ impl AgentGit {
     }
 
     pub(crate) fn target_named(&self, branch: &str) -> Option<Target> {
-        let commit = self
-            .source()
-            .commit(&format!("refs/heads/{branch}"))
-            .ok()??;
+        let commit = self.source().commit(&branch_ref(branch)).ok()??;
         Some(Target {
             branch: branch.to_owned(),
             commit,

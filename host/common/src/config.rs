@@ -1,4 +1,4 @@
-use std::sync::Arc;
+use std::{path::PathBuf, sync::Arc};
 
 use crate::{Dirs, Limits, Result, TomlFile};
 
@@ -71,5 +71,16 @@ impl Config {
     /// The parsed `config.toml`.
     pub fn file(&self) -> &TomlFile {
         &self.0.file
+    }
+
+    /// The file that lists the trusted signers of plugins. It need not exist.
+    pub fn allowed_signers(&self) -> Result<PathBuf> {
+        const KEY: &[&str] = &["signatures", "allowed_signers"];
+        let path: PathBuf = if self.file().has(KEY) {
+            self.file().get(KEY)?
+        } else {
+            "allowed_signers".into()
+        };
+        Ok(self.dirs().config.join(self.dirs().expand(path)))
     }
 }

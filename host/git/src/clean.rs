@@ -13,8 +13,8 @@ use std::{
 use paddock_common::{Error, IoContext, Reason, Result};
 
 use crate::{
-    Checkout, Head, ObjectFormat, Refs, Setting, Source, Transfer, is_id, is_ref_name, packed_refs,
-    render,
+    Checkout, Head, ObjectFormat, Refs, Setting, Source, Transfer, branch_ref, is_id, is_ref_name,
+    packed_refs, render,
 };
 
 /// How many branches are named on one command line.
@@ -143,7 +143,7 @@ impl CleanRepository {
             transfer.run_in(&self.checkout, &["lfs", "push", remote, "HEAD"])?;
         }
 
-        let name = format!("refs/heads/{branch}");
+        let name = branch_ref(branch);
         let seen = self.refs.get(&format!("refs/remotes/{remote}/{branch}"));
         let lease = format!(
             "--force-with-lease={name}:{}",

@@ -42,7 +42,10 @@ pub use ghq::ghq_root;
 pub use index::{IndexEntry, copy_index};
 pub use inspect::{AlreadyConfined, Changes, Confine, Inspection, Subject};
 pub use modules::GitLink;
-pub use names::{Head, ObjectFormat, Refs, is_branch_name, is_id, is_ref_name, switch_command};
+pub use names::{
+    BRANCHES, Head, ObjectFormat, Refs, branch_ref, is_branch_name, is_id, is_ref_name,
+    switch_command,
+};
 pub use origin::{Origin, Origins};
 pub use rebase::{Rebase, RebaseFailure};
 pub use ref_files::{RefFiles, packed_refs};

@@ -9,6 +9,9 @@ use crate::Settings;
 /// The object of each ref, by the ref's full name.
 pub type Refs = BTreeMap<String, String>;
 
+/// What the full name of every branch starts with.
+pub const BRANCHES: &str = "refs/heads/";
+
 /// What is checked out.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,7 +37,7 @@ impl Head {
     pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
         let text = str::from_utf8(bytes).ok()?.trim_end();
         match text.strip_prefix("ref: ") {
-            Some(name) if name.starts_with("refs/heads/") && is_ref_name(name) => {
+            Some(name) if name.starts_with(BRANCHES) && is_ref_name(name) => {
                 Some(Self::Branch(name.to_owned()))
             }
             None if is_id(text) => Some(Self::Detached(text.to_owned())),
@@ -117,11 +120,14 @@ pub fn is_ref_name(name: &str) -> bool {
         && !name.contains(|c: char| c.is_ascii_control() || " ~^:?*[\\".contains(c))
 }
 
+/// The full name of the branch `name`.
+pub fn branch_ref(name: &str) -> String {
+    format!("{BRANCHES}{name}")
+}
+
 /// Whether `git branch` would make a branch of this name.
 pub fn is_branch_name(name: &str) -> bool {
-    is_ref_name(&format!("refs/heads/{name}"))
-        && !name.starts_with('-')
-        && !matches!(name, "HEAD" | "@")
+    is_ref_name(&branch_ref(name)) && !name.starts_with('-') && !matches!(name, "HEAD" | "@")
 }
 
 /// The command that puts a work tree on the branch `name`, which is made or moved to where it is now.
@@ -144,7 +150,7 @@ fn ref_names_are_judged_as_git_judges_them() {
         "a", "a/b", "é", "-x", "@", "a@b", "a.b", "a/", "/a", ".a", "a.", "a..b", "a.lock",
         "a.lock/b", "a b", "a\n", "a@{1}", "a:b", "a*", "a\\b", "a\x7f",
     ];
-    for name in endings.map(|ending| format!("refs/heads/{ending}")) {
+    for name in endings.map(|ending| branch_ref(ending)) {
         let verdict = crate::command::Git::new()
             .args(["check-ref-format", &name])
             .query();

@@ -12,7 +12,7 @@ use gix_config::{
 };
 use paddock_common::{Reason, Result, store};
 
-use crate::{Checkout, command::Git};
+use crate::{BRANCHES, Checkout, command::Git};
 
 /// Far more than any real configuration.
 const LARGEST_FILE: usize = 16 << 20;
@@ -212,7 +212,7 @@ fn candidates(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
         return vec![origin];
     }
     let followed = current_branch(git_dir).and_then(|branch| {
-        let key = format!("branch.{}.remote", branch.strip_prefix("refs/heads/")?);
+        let key = format!("branch.{}.remote", branch.strip_prefix(BRANCHES)?);
         files
             .iter()
             .rev()

@@ -5,7 +5,7 @@ use std::{num::NonZeroU32, path::Path};
 use paddock_common::{Reason, Result};
 use paddock_url::{Credentials, Url, authority};
 
-use crate::{Checkout, command::Git};
+use crate::{BRANCHES, Checkout, command::Git};
 
 /// Reads the secret from the environment, so that it is on no command line. git-lfs may put variables
 /// with `GIT_` in their names into its logs, so these have none.
@@ -113,7 +113,7 @@ impl<'a> Transfer<'a> {
         options: &CloneOptions,
     ) -> Result<()> {
         let mut cloning = options.clone();
-        let name = reference.strip_prefix("refs/heads/").unwrap_or(reference);
+        let name = reference.strip_prefix(BRANCHES).unwrap_or(reference);
         let may_be_commit = name.len() >= 7 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
         if !may_be_commit && !name.starts_with("refs/") && name != "HEAD" {
             cloning.branch = Some(name.to_owned());

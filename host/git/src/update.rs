@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use paddock_common::Result;
 
-use crate::{Checkout, CloneOptions, Transfer};
+use crate::{BRANCHES, Checkout, CloneOptions, Transfer};
 
 /// What an update did.
 #[derive(Debug, Default)]
@@ -97,7 +97,7 @@ impl Checkout {
             .git()
             .args(["symbolic-ref", "--quiet", "HEAD"])
             .query()?;
-        Ok(name.and_then(|name| Some(name.strip_prefix("refs/heads/")?.to_owned())))
+        Ok(name.and_then(|name| Some(name.strip_prefix(BRANCHES)?.to_owned())))
     }
 
     fn upstream_of(&self, branch: &str) -> Result<Option<Upstream>> {

@@ -77,6 +77,9 @@ impl Spec {
     /// instead of vanishing.
     pub const HOME: &str = "/run/home";
 
+    /// The directories that end every command's `PATH`, unless it is given one.
+    pub const USUAL_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
+
     /// A directory for [`Rule::File`] that every sandbox has to itself, whatever is granted.
     pub const OWN_FILES: &str = "/dev/paddock";
 

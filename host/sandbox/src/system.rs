@@ -21,7 +21,6 @@ pub(crate) const SYSTEM: &[&str] = &[
     "/nix/store",
     "/home/linuxbrew/.linuxbrew",
 ];
-const USUAL_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 /// As many as Linux follows.
 const MOST_LINKS: usize = 40;
 
@@ -57,13 +56,13 @@ pub(crate) fn search_path(spec: &Spec) -> OsString {
     let mut directories = Vec::new();
     for directory in env::split_paths(&own)
         .filter_map(find_inside)
-        .chain(env::split_paths(USUAL_PATH))
+        .chain(env::split_paths(Spec::USUAL_PATH))
     {
         if !directories.contains(&directory) {
             directories.push(directory);
         }
     }
-    env::join_paths(directories).unwrap_or_else(|_| USUAL_PATH.into())
+    env::join_paths(directories).unwrap_or_else(|_| Spec::USUAL_PATH.into())
 }
 
 /// If the links from the system's file `path` lead out of what a sandbox has, the first place that it

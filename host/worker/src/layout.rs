@@ -40,6 +40,11 @@ pub fn staging(session: &Path) -> PathBuf {
     session.join(OWN).join("fetched")
 }
 
+/// The git identity that was last written to the repository of `session`.
+pub(crate) fn identity_receipt(session: &Path) -> PathBuf {
+    session.join(OWN).join("identity")
+}
+
 /// A session's directory.
 pub fn session(workspace: &Id, session: &Id) -> PathBuf {
     home(workspace).join(SESSIONS).join(session)

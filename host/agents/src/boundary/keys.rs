@@ -13,7 +13,7 @@ use super::{
     Boundary, Settings,
     settings::{Binding, Host},
 };
-use crate::sandbox::read_secret;
+use crate::sandbox::read_key;
 
 impl Boundary {
     /// `text` is `NAME@HOST[:PORT][=FILE]`, or the name of a key that the settings bind.
@@ -23,13 +23,7 @@ impl Boundary {
         let value = match &binding.file {
             None => env::var(name)
                 .map_err(|_| wrong("Paddock has no such variable; set it, or name a file"))?,
-            // Somebody will put the key itself there, so a missing file is not named.
-            Some(file) if !settings.dirs.expand(file).exists() => {
-                return Err(wrong(
-                    "it needs the path of a file, and there is no such file",
-                ));
-            }
-            Some(file) => read_secret(&settings.dirs.expand(file))?,
+            Some(file) => read_key(name, &settings.dirs.expand(file))?,
         };
         self.policy.add_key(
             Key::new(name, binding.host.0.clone(), value.trim()).map_err(|why| wrong(&why))?,

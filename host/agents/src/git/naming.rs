@@ -2,10 +2,11 @@
 
 use std::{collections::BTreeSet, ops::Bound};
 
+use paddock_git::BRANCHES;
+
 use super::Role;
 use crate::Agent;
 
-pub(super) const BRANCHES: &str = "refs/heads/";
 pub(super) const REMOTES: &str = "refs/remotes/";
 pub(super) const TAGS: &str = "refs/tags/";
 

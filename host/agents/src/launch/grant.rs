@@ -14,7 +14,7 @@ use super::{
     ask::{Ask, KeySource, host_and_port},
     settings_copy,
 };
-use crate::sandbox::{Overlay, read_secret};
+use crate::sandbox::{Overlay, read_key};
 
 const LARGEST_SETTINGS: usize = 1 << 20;
 
@@ -52,11 +52,7 @@ impl Launch {
                 };
                 let value = match &key.source {
                     KeySource::Value(value) => value.clone(),
-                    // Somebody will put the key itself there, so a missing file is not named.
-                    KeySource::File(file) if !file.exists() => {
-                        return Err(wrong("its `file` in config.toml does not exist".into()));
-                    }
-                    KeySource::File(file) => read_secret(file)?,
+                    KeySource::File(file) => read_key(&key.name, file)?,
                 };
                 let host = host_and_port(&key.target).parse().map_err(wrong)?;
                 policy.add_key(Key::new(&key.name, host, value.trim()).map_err(wrong)?);

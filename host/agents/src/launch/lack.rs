@@ -1,11 +1,14 @@
 //! What a command goes without, in one line.
 
-use std::path::{Path, PathBuf};
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
 
 use paddock_common::store;
 use paddock_fs::Scope;
 use paddock_runtime::Programs;
-use paddock_sandbox::is_always_visible;
+use paddock_sandbox::{Spec, is_always_visible};
 
 use super::{
     Launch,
@@ -62,7 +65,7 @@ impl Unseen {
             .filter_map(|place| place.parent().map(Path::to_owned))
             .collect();
         directories.dedup();
-        let usual = ["/usr/local/bin", "/usr/bin", "/bin"].map(PathBuf::from);
+        let usual = env::split_paths(Spec::USUAL_PATH);
         let mut others = machine
             .search_path()
             .chain(usual)

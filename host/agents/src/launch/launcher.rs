@@ -50,6 +50,13 @@ impl Launcher {
     pub(crate) fn is_from_repository(&self, name: &str, value: &str) -> bool {
         supplies(&self.layered, name, value)
     }
+
+    /// Tells the plugins the directory's profile and tags.
+    fn add_labels(&self, request: &mut LaunchRequest) {
+        let Layered { profile, tags, .. } = &self.layered;
+        request.profile = profile.as_ref().map(|profile| profile.value.clone());
+        request.tags = tags.iter().map(|tag| tag.value.clone()).collect();
+    }
 }
 
 fn supplies(layered: &Layered, name: &str, value: &str) -> bool {
@@ -73,29 +80,17 @@ impl Sandbox {
         let mut machine = self.machine(launcher, scope);
 
         let mut request = request_for(&launch, &machine, workspace);
+        let in_files = bound_keys.iter().filter(|(_, (_, file))| file.is_some());
+        request
+            .variables
+            .extend(in_files.map(|(name, _)| name.clone()));
         // Without a proxy, a key cannot be given. The plugin is then to count on none.
-        request.variables.extend(
-            bound_keys
-                .iter()
-                .filter(|(_, (_, file))| file.is_some())
-                .map(|(name, _)| name.clone()),
-        );
         request
             .variables
             .retain(|name| has_proxy || !sounds_secret(name));
         request.variables.extend(given.iter().cloned());
         request.agent = agent.map(|agent| agent.name.clone());
-        request.profile = launcher
-            .layered
-            .profile
-            .as_ref()
-            .map(|profile| profile.value.clone());
-        request.tags = launcher
-            .layered
-            .tags
-            .iter()
-            .map(|tag| tag.value.clone())
-            .collect();
+        launcher.add_labels(&mut request);
         let mut needs = ask_plugins(
             launcher.repos.runtime(),
             &request,

@@ -7,7 +7,7 @@ use std::{
 };
 
 use paddock_common::{Reason, Result, nofollow};
-use paddock_git::{Checkout, Source};
+use paddock_git::{BRANCHES, Checkout, Source, branch_ref};
 
 use super::{CreateRequest, propose::origin_of, remove::OnWork};
 use crate::{
@@ -77,9 +77,7 @@ impl Agents {
             .git_of(old)
             .filter(|_| old.is_complete && old.mode == Mode::GitWorktree)?;
         let _ = git.sync();
-        git.source()
-            .commit(&format!("refs/heads/{}", old.branch()?))
-            .ok()?
+        git.source().commit(&branch_ref(old.branch()?)).ok()?
     }
 
     /// Saves and removes what is in the place of `agent`, and has lost its record.
@@ -142,7 +140,7 @@ fn inherit_refs(agent: &mut Agent) -> Result<()> {
         .branch
         .as_ref()
         .map(|leaf| free_name(&directory, leaf, &inherited));
-    agent.branch = name.and_then(|name| name.strip_prefix("refs/heads/").map(str::to_owned));
+    agent.branch = name.and_then(|name| name.strip_prefix(BRANCHES).map(str::to_owned));
     agent.start.get_or_insert_default().inherited = inherited;
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::{
 
 use paddock_common::{IoContext, Reason, Result, store};
 use paddock_fs::{HidePatterns, Scope};
-use paddock_git::{Head, Repository, Source};
+use paddock_git::{BRANCHES, Head, Repository, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
 
 use crate::{
@@ -304,7 +304,7 @@ fn starting_point(checkout: &Repository, plan: &Plan) -> Result<(String, Option<
     };
     let branch = match (&plan.start_at, source.head()?) {
         (Some(revision), _) => source.branch_named(revision)?,
-        (None, Head::Branch(name)) => name.strip_prefix("refs/heads/").map(str::to_owned),
+        (None, Head::Branch(name)) => name.strip_prefix(BRANCHES).map(str::to_owned),
         (None, Head::Detached(_)) => None,
     };
     Ok((commit, branch))

@@ -8,7 +8,7 @@ use std::{
 };
 
 use paddock_common::{IoContext, Result, nofollow, store};
-use paddock_git::set_in_file;
+use paddock_git::{branch_ref, set_in_file};
 use serde::Serialize;
 use serde_json::json;
 
@@ -197,7 +197,7 @@ fn save_refs(git: &AgentGit, unsaved: &Unsaved, label: &str, saved: &mut Saved) 
     }
     for (part, commit) in branches {
         let branch = format!("paddock-saved/{label}/{part}");
-        source.create_ref(&format!("refs/heads/{branch}"), &commit)?;
+        source.create_ref(&branch_ref(&branch), &commit)?;
         saved.branches.push(branch);
     }
     Ok(())

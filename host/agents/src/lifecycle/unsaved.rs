@@ -6,7 +6,7 @@ use std::{
 };
 
 use paddock_common::{Error, Result, nofollow};
-use paddock_git::{Head, Inspection, Refs, Source};
+use paddock_git::{BRANCHES, Head, Inspection, Refs, Source, branch_ref};
 
 use crate::{
     Agent, Agents, Mode,
@@ -49,7 +49,7 @@ impl Tip {
 
     /// The name as a person would type it.
     pub(crate) fn short_name(&self) -> &str {
-        ["refs/heads/", "refs/"]
+        [BRANCHES, "refs/"]
             .iter()
             .find_map(|kind| self.name.strip_prefix(kind))
             .unwrap_or(&self.name)
@@ -221,9 +221,7 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
     // A start that the user has since amended or rebased is the user's own decision.
     if let (Some(target), Some(base)) = (&target, &agent.base_commit)
         && !target.branch.starts_with("paddock/")
-        && source
-            .log_of(&format!("refs/heads/{}", target.branch))?
-            .contains(base)
+        && source.log_of(&branch_ref(&target.branch))?.contains(base)
     {
         keepers.push(base.clone());
     }
@@ -282,7 +280,7 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
                 .any(|branch| inspection.holds_change_of(branch, &tip.id).unwrap_or(false))
         };
         tips.retain(|tip| {
-            !(tip.name == "HEAD" || tip.name.starts_with("refs/heads/")) || !is_taken_in(tip)
+            !(tip.name == "HEAD" || tip.name.starts_with(BRANCHES)) || !is_taken_in(tip)
         });
     }
     Ok(tips)

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use paddock_common::{Reason, Result};
-use paddock_git::{Head, Source};
+use paddock_git::{BRANCHES, Head, Source};
 
 use crate::{
     Agent, Agents,
@@ -29,9 +29,7 @@ impl Agents {
         git.hand_over(&commit)?;
 
         let own = match (git.top.role, outside.head()?) {
-            (Role::Worktree, Head::Branch(name)) => {
-                name.strip_prefix("refs/heads/").map(str::to_owned)
-            }
+            (Role::Worktree, Head::Branch(name)) => name.strip_prefix(BRANCHES).map(str::to_owned),
             _ => None,
         };
         let fetched = match (branch, own) {
@@ -172,7 +170,7 @@ fn add_branch(agent: &Agent, repository: &Source, leaf: &str, commit: &str) -> R
     let directory = agent.branch_directory();
     let refs = repository.list_under(&[&directory])?.refs;
     let usual = format!("{directory}{leaf}");
-    let short = |name: &str| name.strip_prefix("refs/heads/").unwrap_or(name).to_owned();
+    let short = |name: &str| name.strip_prefix(BRANCHES).unwrap_or(name).to_owned();
     if let Some((name, _)) = refs
         .iter()
         .find(|(name, id)| name.starts_with(&usual) && *id == commit)

@@ -10,7 +10,7 @@ use std::{
 };
 
 use paddock_common::{Error, Reason, Result};
-use paddock_git::{Rebase, RebaseFailure, RefUpdate, Repository};
+use paddock_git::{Rebase, RebaseFailure, RefUpdate, Repository, branch_ref};
 use serde::Serialize;
 use serde_json::json;
 
@@ -138,7 +138,7 @@ impl Agents {
             })?,
         };
         // Its files could only be updated by running git among that agent's.
-        let name = format!("refs/heads/{}", target.branch);
+        let name = branch_ref(&target.branch);
         let shares_refs = |agent: &Agent| agent.shared_git_dir() == Some(&git.origin.git_dir);
         let place = git
             .source()
@@ -173,7 +173,7 @@ impl Agents {
         let head = workspace.head().unwrap_or_else(|| target.commit.clone());
         let was_on_target = |base: &String| {
             git.source()
-                .log_of(&format!("refs/heads/{}", target.branch))
+                .log_of(&branch_ref(&target.branch))
                 .is_ok_and(|log| log.contains(base))
         };
         let dropped_base = git.base().filter(|base| {
@@ -263,7 +263,7 @@ impl Agents {
         let place = git
             .source()
             .checked_out_besides(&git.agent.path)?
-            .remove(&format!("refs/heads/{branch}"));
+            .remove(&branch_ref(branch));
         // For a submodule, git gives the path of its git directory as that of its checkout.
         let place = place.map(|place| {
             if place == git.origin.git_dir {

@@ -3,6 +3,7 @@
 use std::{ffi::OsString, fs, path::Path, time::SystemTime};
 
 use paddock_common::{Digest, Result};
+use paddock_git::BRANCHES;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -169,7 +170,7 @@ impl Agents {
             .and_then(|(git, _)| git.top.inside().head());
         let branch = head
             .as_ref()
-            .and_then(|head| head.branch()?.strip_prefix("refs/heads/"));
+            .and_then(|head| head.branch()?.strip_prefix(BRANCHES));
         let is_dirty = workspace.inspect()?.changes()?.paths().next().is_some();
         Ok((branch.map(str::to_owned), is_dirty))
     }

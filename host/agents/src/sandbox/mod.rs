@@ -44,7 +44,8 @@ pub use options::CommandOptions;
 pub(crate) use overlays::Overlay;
 pub(crate) use pinned::{Way, set_aside, trace};
 pub use prepared::Prepared;
-pub(crate) use secret::read_secret;
+pub(crate) use secret::read_key;
+use secret::read_secret;
 use user_settings::Identity;
 
 /// How commands are confined: all that is not in the scope. It grants nothing until asked.

@@ -8,7 +8,7 @@ use std::{
 };
 
 use paddock_common::{Reason, Result, store};
-use paddock_fs::Scope;
+use paddock_fs::{Root, Scope};
 use paddock_git::{Repository, Settings};
 use paddock_sandbox::{Access, Rule, Spec, is_always_visible};
 
@@ -49,35 +49,12 @@ impl Sandbox {
                 (synced.settings.identity(), synced.settings.clone())
             }
             None => {
-                let project = store::real_path(&self.project);
-                let of_project = settings_around(&project);
-                let of_root = if project == root {
-                    of_project.clone()
-                } else {
-                    settings_around(root)
-                };
-                own_checkout::grant(&mut spec, scope, &of_root, &mut pinned)?;
-                own_checkout::protect_what_git_trusts(&mut spec, root, &of_root, home, &mut pinned);
+                let of_project = self.grant_own_checkout(&mut spec, scope, &mut pinned)?;
                 // A command may have made this repository, so its settings must not bring in a file.
                 (of_project.identity(), of_project.of_user_alone())
             }
         };
-        for other in scope
-            .roots()
-            .iter()
-            .filter(|other| other.writable && other.path != root)
-        {
-            if Some(&*other.path) != scope.playground() && Repository::around(&other.path).is_some()
-            {
-                own_checkout::protect_what_git_trusts(
-                    &mut spec,
-                    &other.path,
-                    &settings_around(&other.path),
-                    home,
-                    &mut pinned,
-                );
-            }
-        }
+        self.protect_other_checkouts(&mut spec, scope, &mut pinned);
         let own_home = Home::grant(&mut spec, self.private.as_deref())?;
         let mut overlays = launch.grant_files(&mut spec)?;
         overlays.extend(self.own_overlays());
@@ -95,11 +72,7 @@ impl Sandbox {
         let marks =
             hidden::mark_tracked(&mut spec, scope, &covered, git.as_mut(), self.config.dirs())?;
         scope_rules::hide_secrets(&mut spec, scope);
-        for file in &self.boundary.key_files {
-            if spec.access_to(file).is_some() || is_always_visible(file) {
-                spec.set_rule(file, Rule::Hide);
-            }
-        }
+        self.hide_key_files(&mut spec);
 
         if self.identity == Identity::Passed {
             for (name, value) in identity {
@@ -130,6 +103,47 @@ impl Sandbox {
             layers,
             is_agents: self.agent.is_some(),
         })
+    }
+
+    /// Lets git work in the user's own checkout, and returns its settings for the project.
+    fn grant_own_checkout(
+        &self,
+        spec: &mut Spec,
+        scope: &Scope,
+        pinned: &mut PinnedPaths,
+    ) -> Result<Settings> {
+        let root = scope.project_root();
+        let project = store::real_path(&self.project);
+        let of_project = settings_around(&project);
+        let of_root = if project == root {
+            of_project.clone()
+        } else {
+            settings_around(root)
+        };
+        let home = &self.config.dirs().home;
+        own_checkout::grant(spec, scope, &of_root, pinned)?;
+        own_checkout::protect_what_git_trusts(spec, root, &of_root, home, pinned);
+        Ok(of_project)
+    }
+
+    /// A further writable root may be a checkout too, in which the user runs git afterwards.
+    fn protect_other_checkouts(&self, spec: &mut Spec, scope: &Scope, pinned: &mut PinnedPaths) {
+        let home = &self.config.dirs().home;
+        for Root { path, writable, .. } in scope.roots() {
+            let is_further = path != scope.project_root() && Some(&*path) != scope.playground();
+            if writable && is_further && Repository::around(&path).is_some() {
+                let settings = settings_around(&path);
+                own_checkout::protect_what_git_trusts(spec, &path, &settings, home, pinned);
+            }
+        }
+    }
+
+    fn hide_key_files(&self, spec: &mut Spec) {
+        for file in &self.boundary.key_files {
+            if spec.access_to(file).is_some() || is_always_visible(file) {
+                spec.set_rule(file, Rule::Hide);
+            }
+        }
     }
 
     /// A launch plugin's variable counts over a repository's, and under the user's and the plan's.

@@ -8,7 +8,7 @@ use paddock_common::{IoContext, Reason, Result, text};
 const LARGEST_SECRET: u64 = 120 << 10;
 
 /// The text of `file`, less its last line break.
-pub(crate) fn read_secret(file: &Path) -> Result<String> {
+pub(super) fn read_secret(file: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     File::open(file)
         .and_then(|secret| secret.take(LARGEST_SECRET + 1).read_to_end(&mut bytes))
@@ -27,4 +27,15 @@ pub(crate) fn read_secret(file: &Path) -> Result<String> {
         .strip_suffix('\n')
         .map(|line| line.strip_suffix('\r').unwrap_or(line));
     Ok(line.unwrap_or(&value).to_owned())
+}
+
+/// The value of the key `name`, which is kept in `file`.
+pub(crate) fn read_key(name: &str, file: &Path) -> Result<String> {
+    // Somebody will put the key itself in place of the path, so a missing file is not named.
+    if !file.exists() {
+        return Err(Reason::USAGE.error(format!(
+            "cannot use the key {name}: it needs the path of a file, and there is no such file"
+        )));
+    }
+    read_secret(file)
 }

@@ -35,12 +35,6 @@ pub(super) struct Settings {
     write: Vec<PathBuf>,
 }
 
-/// What matters here of the `[signatures]` table.
-#[derive(Deserialize)]
-struct SignerSettings {
-    allowed_signers: Option<PathBuf>,
-}
-
 /// Describes a [`Scope`]. It grants the project root and nothing else until asked.
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -256,11 +250,7 @@ impl ScopeBuilder {
         let listed = config.file().get::<Settings>(&["scope"])?.protect;
         let mut protected = Protection::own(dirs, &access);
         // Whoever could change the list of signers could have any plugin trusted.
-        let signers: SignerSettings = config.file().get(&["signatures"])?;
-        let signers = signers
-            .allowed_signers
-            .unwrap_or_else(|| "allowed_signers".into());
-        protected.extend(Protection::of(&dirs.config.join(dirs.expand(signers))));
+        protected.extend(Protection::of(&config.allowed_signers()?));
         protected.extend(
             listed
                 .iter()

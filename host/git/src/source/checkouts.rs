@@ -9,7 +9,7 @@ use paddock_common::Result;
 
 use super::Source;
 use crate::{
-    Head, Setting, Settings,
+    Head, Setting, Settings, branch_ref,
     command::{fields, to_path},
     set_in_file,
 };
@@ -150,7 +150,7 @@ impl Source<'_> {
         let Some(branch) = branch else {
             return self.set_head(&Head::Detached(commit.to_owned()));
         };
-        let name = format!("refs/heads/{branch}");
+        let name = branch_ref(branch);
         self.offline().args(["update-ref", &name, commit]).run()?;
         self.set_head(&Head::Branch(name))
     }

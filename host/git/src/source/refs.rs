@@ -6,7 +6,7 @@ use paddock_common::{Reason, Result};
 
 use super::Source;
 use crate::{
-    Head, Refs,
+    BRANCHES, Head, Refs, branch_ref,
     command::{input, parse_counts, range},
     is_ref_name,
 };
@@ -139,7 +139,7 @@ impl Source<'_> {
 
     /// Makes `branch` at `commit`, or moves it forward. It fails if the branch is checked out.
     pub fn fast_forward_branch(&self, branch: &str, commit: &str) -> Result<()> {
-        let name = format!("refs/heads/{branch}");
+        let name = branch_ref(branch);
         if !is_ref_name(&name) {
             return Err(Reason::USAGE.error(format!("{branch:?} is not a name for a branch")));
         }
@@ -181,7 +181,7 @@ impl Source<'_> {
             revision,
         ];
         let name = self.offline().args(verify).query()?;
-        Ok(name.and_then(|name| name.strip_prefix("refs/heads/").map(str::to_owned)))
+        Ok(name.and_then(|name| name.strip_prefix(BRANCHES).map(str::to_owned)))
     }
 
     /// Whether `later` has `commit` in its history. False too if either is not a commit here.

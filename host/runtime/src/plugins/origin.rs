@@ -34,7 +34,7 @@ pub struct Signer {
 }
 
 /// The `[signatures]` table of `config.toml`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SignerPolicy {
@@ -77,21 +77,11 @@ impl fmt::Display for Signer {
     }
 }
 
-impl Default for SignerPolicy {
-    fn default() -> Self {
-        Self {
-            allowed_signers: "allowed_signers".into(),
-            required: false,
-        }
-    }
-}
-
 impl SignerPolicy {
     /// Reads the table. A relative path in it starts at the directory of `config.toml`.
     pub fn read(config: &Config) -> Result<Self> {
         let mut policy: Self = config.file().get(&["signatures"])?;
-        let dirs = config.dirs();
-        policy.allowed_signers = dirs.config.join(dirs.expand(&policy.allowed_signers));
+        policy.allowed_signers = config.allowed_signers()?;
         Ok(policy)
     }
 

@@ -22,8 +22,6 @@ use crate::{
     data::{DataDir, set_mode},
 };
 
-const USUAL_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
-
 pub(crate) struct Installed {
     runtime: Runtime,
     /// For one that cannot be used, why not.
@@ -198,7 +196,8 @@ impl Prepared {
 }
 
 fn search_path() -> String {
-    format!("{}:{USUAL_PATH}", env::var("PATH").unwrap_or_default())
+    let own = env::var("PATH").unwrap_or_default();
+    format!("{own}:{}", Spec::USUAL_PATH)
 }
 
 /// A program elsewhere is the operator's own, and tenants get it only if it is named.

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, io::Write};
 
 use paddock_common::{IoContext, Reason, Result};
-use paddock_git::{CleanRepository, Head, Refs, Source};
+use paddock_git::{BRANCHES, CleanRepository, Head, Refs, Source, branch_ref};
 
 use super::Session;
 use crate::{
@@ -25,7 +25,7 @@ impl Session {
         output: &mut dyn Write,
     ) -> Result<()> {
         let (mut refs, head) = self.refs_of(id)?;
-        let own = format!("refs/heads/{branch}");
+        let own = branch_ref(branch);
         refs.retain(|name, _| *name == own || Some(name.as_str()) == head.branch());
         let mut tips = refs.values().chain(head.commit(&refs));
         if known.is_some() && tips.all(|tip| Some(tip.as_str()) == known) {
@@ -54,7 +54,7 @@ impl Session {
         }
         let refs = self.saved_refs()?.remove(name).ok_or_else(not_found)?;
         // The first is what the worktree had checked out.
-        let first = refs.keys().find(|name| name.starts_with("refs/heads/"));
+        let first = refs.keys().find(|name| name.starts_with(BRANCHES));
         let head = Head::Branch(first.map_or("refs/heads/unborn", String::as_str).to_owned());
         self.write_bundle(refs, &head, None, output)
     }

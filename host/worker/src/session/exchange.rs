@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use paddock_common::{Reason, Result, nofollow, store};
-use paddock_git::{Head, RefFiles, RefUpdate, Refs, Source};
+use paddock_git::{BRANCHES, Head, RefFiles, RefUpdate, Refs, Source, branch_ref};
 
 use super::{Session, checkout};
 use crate::{
@@ -22,9 +22,7 @@ impl Session {
         nofollow::create_dir(&git_dir.join(LFS_OBJECTS))?;
         let source = Source::new(&git_dir);
         let head = source.head()?;
-        let branch = head
-            .branch()
-            .and_then(|name| name.strip_prefix("refs/heads/"));
+        let branch = head.branch().and_then(|name| name.strip_prefix(BRANCHES));
         let mut refs = source.list_under(&["refs/remotes/", "refs/tags/"])?.refs;
         refs.retain(|name, _| !name.starts_with("refs/tags/paddock-saved/"));
         Ok(Known {
@@ -53,7 +51,7 @@ impl Session {
         let upstream = source
             .head()?
             .branch()
-            .and_then(|name| name.strip_prefix("refs/heads/"))
+            .and_then(|name| name.strip_prefix(BRANCHES))
             .map(|name| format!("refs/remotes/origin/{name}"));
         let tip = source.commit("HEAD")?;
         let was_in_step = tip.is_some()
@@ -66,7 +64,7 @@ impl Session {
 
         let mut problems = Vec::new();
         if let Head::Branch(branch) = source.head()?
-            && let Some(name) = branch.strip_prefix("refs/heads/")
+            && let Some(name) = branch.strip_prefix(BRANCHES)
             && source
                 .commit(&format!("refs/remotes/{remote}/{name}"))?
                 .is_some()
@@ -94,10 +92,8 @@ impl Session {
     /// The commit of a worktree's `branch`.
     pub(crate) fn tip(&self, id: &Id, branch: &str) -> Result<String> {
         let (mut refs, head) = self.refs_of(id)?;
-        refs.remove(&format!("refs/heads/{branch}")).ok_or_else(|| {
-            let checked_out = head
-                .branch()
-                .and_then(|name| name.strip_prefix("refs/heads/"));
+        refs.remove(&branch_ref(branch)).ok_or_else(|| {
+            let checked_out = head.branch().and_then(|name| name.strip_prefix(BRANCHES));
             let hint = checked_out.map(|name| format!(", such as {name:?}"));
             Reason::REVISION_NOT_FOUND.error(format!(
                 "the worktree has no branch {branch:?}; name another as `from`{}",

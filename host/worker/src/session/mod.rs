@@ -175,8 +175,7 @@ impl Session {
 
     /// A submodule does not read the settings of the repository around it.
     fn add_identity_for_submodules(&self, spec: &mut Spec) {
-        let receipt =
-            fs::read_to_string(self.path.join(layout::OWN).join("identity")).unwrap_or_default();
+        let receipt = fs::read_to_string(layout::identity_receipt(&self.path)).unwrap_or_default();
         let mut lines = receipt.lines();
         let identity =
             USUAL_IDENTITY.map(|(key, usual)| Setting::new(key, lines.next().unwrap_or(usual)));
@@ -301,7 +300,7 @@ impl Session {
 
     /// Puts the workspace's identity into the repository's settings, if it has changed since the last time.
     fn set_identity(&self, identity: &Identity) -> Result<()> {
-        let receipt = self.path.join(layout::OWN).join("identity");
+        let receipt = layout::identity_receipt(&self.path);
         let text = format!("{}\n{}\n", identity.name, identity.email);
         if fs::read_to_string(&receipt).is_ok_and(|last| last == text) {
             return Ok(());

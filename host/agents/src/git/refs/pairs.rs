@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use paddock_common::Result;
-use paddock_git::RefUpdate;
+use paddock_git::{BRANCHES, RefUpdate};
 
 use super::{Changes, RefSync, set};
 use crate::git::{
     Role,
-    naming::{BRANCHES, REMOTES, is_shared_kind, place_of},
+    naming::{REMOTES, is_shared_kind, place_of},
     state::Pair,
 };
 
