@@ -54,5 +54,5 @@ pub use launch::{Agreement, Launch, Part, check_need};
 pub use lifecycle::{CreateRequest, Created, Proposed, Saved};
 pub use paddock_sandbox::{Ended, Limit, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
-pub use review::{MergeRequest, Merged, Summary};
+pub use review::{MergeRequest, Merged, Status, Summary};
 pub use sandbox::{CommandOptions, Prepared, Sandbox, warn_of_tracked_hidden};

@@ -1,7 +1,9 @@
 //! What every Paddock crate shares: errors with reason codes, the operator's settings and limits,
 //! and the reading and writing of Paddock's own files.
 //!
-//! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf.
+//! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf. The modules
+//! [`nofollow`], [`parallel`] and [`store`], and [`IoContext`] and [`TomlFile`], are plumbing between
+//! Paddock's crates, and may change.
 //!
 //! ```
 //! use paddock_common::{Config, Dirs, Reason, store};

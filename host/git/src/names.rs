@@ -150,7 +150,7 @@ fn ref_names_are_judged_as_git_judges_them() {
         "a", "a/b", "é", "-x", "@", "a@b", "a.b", "a/", "/a", ".a", "a.", "a..b", "a.lock",
         "a.lock/b", "a b", "a\n", "a@{1}", "a:b", "a*", "a\\b", "a\x7f",
     ];
-    for name in endings.map(|ending| branch_ref(ending)) {
+    for name in endings.map(branch_ref) {
         let verdict = crate::command::Git::new()
             .args(["check-ref-format", &name])
             .query();

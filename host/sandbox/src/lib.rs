@@ -4,6 +4,7 @@
 //! process and carried out in another. On Linux, bubblewrap carries it out.
 //!
 //! This crate knows no agent, scope or repository, and decides nothing about what to grant.
+//! It is plumbing between Paddock's crates, and only what `paddock-agents` re-exports stays compatible.
 //!
 //! ```
 //! use std::process::Stdio;

@@ -101,10 +101,8 @@ impl Machine {
         if !is_program(path) {
             return None;
         }
-        Some(Program {
-            real_path: self.follow(path)?.end.into_os_string().into_string().ok()?,
-            path: path.to_str()?.to_owned(),
-        })
+        let real_path = self.follow(path)?.end;
+        Some(Program::new(path.to_str()?, real_path.to_str()?))
     }
 }
 

@@ -8,4 +8,4 @@ mod sensitive;
 mod summary;
 
 pub use merge::{MergeRequest, Merged};
-pub use summary::Summary;
+pub use summary::{Status, Summary};

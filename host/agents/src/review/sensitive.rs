@@ -44,10 +44,10 @@ impl Agents {
                 || trusted
                     .iter()
                     .any(|place| real.starts_with(place) || place.starts_with(&real))
-                || !of_agent.may_write(&session.agent.path.join(path))
+                || !of_agent.allows_writing_to(&session.agent.path.join(path))
                 || of_user
                     .as_ref()
-                    .is_some_and(|scope| !scope.may_write(&real))
+                    .is_some_and(|scope| !scope.allows_writing_to(&real))
         };
         Ok(changed
             .into_iter()

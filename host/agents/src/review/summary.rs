@@ -159,10 +159,19 @@ impl Workspace<'_> {
     }
 }
 
+/// What `git status` would say first in an agent's workspace.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// The branch that is checked out, by the agent's own name for it.
+    pub branch: Option<String>,
+    /// Whether anything is changed, staged or untracked.
+    pub is_dirty: bool,
+}
+
 impl Agents {
-    /// The branch that the agent has checked out, by its own name for it, and whether anything is
-    /// changed, staged or untracked.
-    pub fn status(&self, agent: &Agent) -> Result<(Option<String>, bool)> {
+    /// The state of the agent's workspace.
+    pub fn status(&self, agent: &Agent) -> Result<Status> {
         let workspace = self.open(agent)?;
         let head = workspace
             .git
@@ -172,6 +181,9 @@ impl Agents {
             .as_ref()
             .and_then(|head| head.branch()?.strip_prefix(BRANCHES));
         let is_dirty = workspace.inspect()?.changes()?.paths().next().is_some();
-        Ok((branch.map(str::to_owned), is_dirty))
+        Ok(Status {
+            branch: branch.map(str::to_owned),
+            is_dirty,
+        })
     }
 }

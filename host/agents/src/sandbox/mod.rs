@@ -153,14 +153,8 @@ impl Sandbox {
             .spawn(argv, streams)
     }
 
-    /// Like [`Self::spawn`], on this process's own streams. In place of a terminal the command gets one of
-    /// its own, and Ctrl-Z stops it together with this process.
-    pub fn spawn_in_shell(&self, scope: &Scope, argv: &[impl AsRef<OsStr>]) -> Result<Process> {
-        self.prepare(scope, "exec", &digest_of_command(argv))?
-            .start(argv, Streams::Inherited)
-    }
-
-    /// Like [`Self::spawn_in_shell`], for the command of `launch` and with what the user has agreed to.
+    /// Starts the command of `launch`, with what the user has agreed to, on this process's own streams. In place
+    /// of a terminal it gets one of its own, and Ctrl-Z stops it together with this process.
     pub fn launch_in_shell(&self, scope: &Scope, launch: &Launch) -> Result<Process> {
         self.prepare_launch(scope, "exec", &digest_of_command(launch.typed()), launch)?
             .start(&launch.command(), Streams::Inherited)

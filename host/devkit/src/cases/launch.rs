@@ -34,10 +34,9 @@ pub(super) fn run(runtime: &Runtime, plugin: &Plugin, case: &Case, directory: &P
 
 impl ListedPrograms {
     fn all(&self) -> impl Iterator<Item = Program> {
-        self.0.iter().map(|(path, real_path)| Program {
-            path: path.clone(),
-            real_path: real_path.clone(),
-        })
+        self.0
+            .iter()
+            .map(|(path, real_path)| Program::new(path, real_path))
     }
 }
 

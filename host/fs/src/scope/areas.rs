@@ -88,7 +88,7 @@ impl Scope {
     }
 
     /// Whether the rules let the real path `path` be written. Asking is no violation, and is not logged.
-    pub fn may_write(&self, path: &Path) -> bool {
+    pub fn allows_writing_to(&self, path: &Path) -> bool {
         self.check_write(path).is_ok() && !self.hides(path, false)
     }
 

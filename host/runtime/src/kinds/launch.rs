@@ -58,11 +58,22 @@ pub struct LaunchRequest {
 
 /// A program of the user's.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Program {
     /// Where the user's shell finds it.
     pub path: String,
     /// The file that this leads to.
     pub real_path: String,
+}
+
+impl Program {
+    /// The program at `path`, whose links lead to `real_path`.
+    pub fn new(path: &str, real_path: &str) -> Self {
+        Self {
+            path: path.to_owned(),
+            real_path: real_path.to_owned(),
+        }
+    }
 }
 
 /// Where a launch plugin looks programs up.

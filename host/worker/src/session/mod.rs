@@ -235,10 +235,10 @@ impl Session {
     pub(crate) fn status(&self, id: &Id) -> Result<Changes> {
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
-        let (checked_out, is_dirty) = agents.status(&agent)?;
+        let status = agents.status(&agent)?;
         Ok(Changes {
-            checked_out,
-            is_dirty,
+            checked_out: status.branch,
+            is_dirty: status.is_dirty,
             unsaved_work: agents.unsaved_work(&agent)?,
         })
     }
