@@ -35,7 +35,7 @@ struct Cli {
     verbose: bool,
 }
 
-// Only the options of the subcommand that is run are built.
+// Only the options of the subcommand that is run are built. Each group of subcommands has to say so too.
 #[derive(Subcommand)]
 #[command(defer = true)]
 enum Command {
@@ -172,4 +172,18 @@ fn usage(error: &clap::Error) -> u8 {
 #[test]
 fn the_arguments_are_well_formed() {
     <Cli as clap::CommandFactory>::command().debug_assert();
+}
+
+/// Options are added late, and a doc comment on a group of them would then replace the summary.
+#[test]
+fn each_subcommand_keeps_its_summary_once_its_options_are_built() {
+    fn check(command: &clap::Command) {
+        for deferred in command.get_subcommands() {
+            let mut built = deferred.clone();
+            built.build();
+            assert_eq!(built.get_about(), deferred.get_about());
+            check(deferred);
+        }
+    }
+    check(&<Cli as clap::CommandFactory>::command());
 }

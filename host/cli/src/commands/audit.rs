@@ -9,6 +9,7 @@ use crate::output::{Outcome, Output};
 type Event = Map<String, Value>;
 
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Command {
     /// Print the events, oldest first
     Show(Filter),

@@ -12,7 +12,7 @@ use crate::{
     signals::Relay,
 };
 
-/// What a command gets beside its scope.
+// What a command gets beside its scope. clap would take a doc comment for the summary of `agent run`.
 #[derive(Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Commands")]
 pub(super) struct SandboxArgs {

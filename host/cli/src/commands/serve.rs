@@ -91,6 +91,7 @@ enum Wrapper {
 }
 
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Tenant {
     Launch,
     Work,

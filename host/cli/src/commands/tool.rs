@@ -11,6 +11,7 @@ use crate::{
 };
 
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Command {
     /// List the tools of the enabled plugins; --json adds their schemas
     List,

@@ -15,6 +15,7 @@ use crate::{
 use create::CreateArgs;
 
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Command {
     /// Make an agent's workspace, or find the one that it has, and print its path
     Create {

@@ -13,6 +13,7 @@ use paddock_runtime::{Package, Plugin};
 use crate::output::{Outcome, Output};
 
 #[derive(clap::Subcommand)]
+#[command(defer = true)]
 pub(crate) enum Command {
     /// Make a small working plugin in a new folder
     New(develop::NewArgs),
