@@ -1,4 +1,4 @@
-//! Wasmtime's engine and linker, and the clock that interrupts running guests.
+//! Wasmtime's engine, and the clock that interrupts running guests.
 
 use std::{
     panic,
@@ -12,12 +12,7 @@ use std::{
 
 use paddock_common::{Reason, Result};
 use rustix::process::{Resource, getrlimit};
-use wasmtime::component::{Component, InstancePre, Linker};
-
-use crate::{
-    guest::{self, State},
-    services::network::add_wasi_http_to_linker,
-};
+use wasmtime::component::Component;
 
 /// How often a running or waiting guest checks its deadline.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
@@ -34,7 +29,6 @@ pub(crate) enum Compiler {
 pub(crate) struct Engine {
     pub(crate) compiler: Compiler,
     pub(crate) wasmtime: wasmtime::Engine,
-    linker: Linker<State>,
     running: Arc<AtomicUsize>,
     clock: Thread,
 }
@@ -46,13 +40,11 @@ impl Engine {
     pub(crate) fn start(compiler: Compiler) -> Result<Self> {
         let start = || -> wasmtime::Result<Self> {
             let wasmtime = wasmtime::Engine::new(&settings(compiler))?;
-            let linker = guest::linker(&wasmtime)?;
             let running = Arc::new(AtomicUsize::new(0));
             let clock = spawn_clock(&wasmtime, running.clone())?;
             Ok(Self {
                 compiler,
                 wasmtime,
-                linker,
                 running,
                 clock,
             })
@@ -75,18 +67,6 @@ impl Engine {
         compiled.map_err(|error| {
             Reason::PLUGIN_INVALID.error(format!("it does not compile: {error:#}"))
         })
-    }
-
-    /// `wasi:http` is large, so it is set up only for a component that imports it.
-    pub(crate) fn link(&self, component: &Component) -> wasmtime::Result<InstancePre<State>> {
-        let world = component.component_type();
-        let mut imports = world.imports(&self.wasmtime);
-        if !imports.any(|(name, _)| name.starts_with("wasi:http/")) {
-            return self.linker.instantiate_pre(component);
-        }
-        let mut linker = self.linker.clone();
-        add_wasi_http_to_linker(&mut linker)?;
-        linker.instantiate_pre(component)
     }
 
     pub(crate) fn run(&self) -> Running<'_> {

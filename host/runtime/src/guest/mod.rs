@@ -2,6 +2,7 @@
 
 mod fs;
 mod host;
+mod linker;
 mod memory;
 mod output;
 mod preopens;
@@ -17,7 +18,7 @@ use paddock_fs::{Dir, Scope};
 use paddock_package::Manifest;
 use wasmtime::{
     Store,
-    component::{Component, Instance, InstancePre, Linker, Resource},
+    component::{Component, Instance, InstancePre, Resource},
 };
 
 pub(crate) use fs::lend;
@@ -34,20 +35,6 @@ use crate::{
 /// The typed exports of one kind of plugin.
 pub(crate) trait World: Sized {
     fn bind(store: &mut Store<State>, instance: &Instance) -> wasmtime::Result<Self>;
-}
-
-/// What any guest can import. WASI is all there but for HTTP, so that any language's runtime links,
-/// but it leads nowhere: see [`State::new`].
-pub(crate) fn linker(engine: &wasmtime::Engine) -> wasmtime::Result<Linker<State>> {
-    let mut linker = Linker::new(engine);
-    wasmtime_wasi::p2::add_to_linker_sync(&mut linker)?;
-    host::add_to_linker(&mut linker)?;
-    fs::add_to_linker(&mut linker)?;
-    crate::kinds::provision::add_to_linker(&mut linker)?;
-    crate::kinds::launch::add_to_linker(&mut linker)?;
-    wait::replace_in_linker(linker.allow_shadowing(true))?;
-    preopens::replace_in_linker(&mut linker)?;
-    Ok(linker)
 }
 
 /// A plugin that is compiled and linked. It holds no guest state, so all callers share it.
@@ -69,8 +56,8 @@ impl Loaded {
         manifest: &Manifest,
         config: &Config,
     ) -> Result<Self> {
-        let pre = engine
-            .link(component)
+        let pre = linker::for_component(&engine.wasmtime, component)
+            .and_then(|linker| linker.instantiate_pre(component))
             .map_err(|error| wrong_world(manifest, &error))?;
         Ok(Self {
             engine,
