@@ -416,3 +416,31 @@ fn a_new_agent_without_a_repository_can_be_shown_and_agreed_to() {
     assert_has!(run("--dry-run"), "nvm's node");
     assert_eq!(run("--yes"), "the users");
 }
+
+#[test]
+fn a_plugin_is_told_the_profile_and_the_tags_and_reads_the_workspace_alone() {
+    let home = Home::with_repository();
+    home.write(
+        "app/.sesame.toml",
+        "profile = 'work'\ntags = ['web', 'old']",
+    );
+    home.write("further/file", "granted to the command");
+    let seen = |start: &[&str]| {
+        let args = [
+            start,
+            &["--read", "../further", "--yes", "--", "printenv", "SEEN"],
+        ]
+        .concat();
+        paddock(&home, &args).run().ok()
+    };
+    home.install("curious-launch", "curious", "kind = 'launch'");
+    assert_eq!(seen(&["exec"]), ",work,web+old,refused,refused");
+
+    home.install(
+        "curious-launch",
+        "curious",
+        "kind = 'launch'\naccess = ['read']",
+    );
+    assert_eq!(seen(&["exec"]), ",work,web+old,one,refused");
+    assert_eq!(seen(&["agent", "run", "a"]), "a,work,web+old,one,refused");
+}

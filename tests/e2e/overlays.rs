@@ -225,3 +225,21 @@ fn a_project_inside_a_cache_stays_usable() {
     .ok();
     assert_eq!(home.names(".cargo/registry/src/app"), ["new"]);
 }
+
+#[test]
+fn the_settings_give_every_command_an_overlay() {
+    let home = Home::with_project();
+    home.write("data/old", "old");
+    home.configure("sandbox.overlay = ['~/data', '~/not-on-this-machine']");
+    let script = "cd ../data; echo new > new; cat old new; rm old";
+    assert_eq!(home.exec(&[], script).ok(), "oldnew");
+    assert_eq!(home.names("data"), ["old"]);
+
+    home.configure("sandbox.overlay = ['data']");
+    let refused = home.run(&["exec", "--json", "--dir", "app", "true"]);
+    assert_has!(
+        refused.stdout + &refused.stderr,
+        "settings_invalid",
+        "sandbox.overlay"
+    );
+}

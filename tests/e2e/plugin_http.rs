@@ -163,6 +163,25 @@ fn a_request_cannot_be_bent_and_a_read_only_tool_only_reads() {
     assert_eq!(api.seen(), "");
 }
 
+/// The documentation address is never dialled: the user's proxy is, and that answers by itself.
+#[test]
+fn a_request_goes_through_the_users_own_proxy() {
+    let home = Home::with_project();
+    let parent = Web::plain(&home);
+    install(&home, "network = ['192.0.2.1']");
+    for interface in INTERFACES {
+        let steps =
+            json!({ "steps": [{ interface: { "url": format!("http://192.0.2.1/{interface}") } }] });
+        let mut call = home.command(&["tool", "call", "run", &steps.to_string(), "--dir", "app"]);
+        call.env_remove("HTTP_PROXY").env("http_proxy", &parent.url);
+        call.run().ok();
+        assert_has!(
+            parent.seen(),
+            format!("GET http://192.0.2.1:80/{interface}")
+        );
+    }
+}
+
 #[test]
 fn tls_is_verified() {
     let home = Home::with_project();
@@ -277,8 +296,12 @@ fn the_host_adds_a_key_and_the_plugin_never_sees_it() {
         let run = send(
             &home,
             interface,
-            json!({ "url": echo, "headers": { "authorization": "mine" } }),
+            json!({ "url": echo, "headers": { "authorization": "mine", "range": "bytes=0-9", "accept-encoding": "gzip" } }),
         );
+        // An echo could not be masked in an answer that is compressed, or comes in pieces.
+        for header in ["range", "accept-encoding"] {
+            assert_eq!(echoed(&run)["headers"].get(header), None);
+        }
         assert_eq!(
             echoed(&run)["headers"]["authorization"],
             format!("Bearer {}", "*".repeat(SECRET.len()))

@@ -190,10 +190,13 @@ fn a_fetch_brings_new_commits_to_every_worktree(site: Site) {
             "remotes/acme/other.git",
         ],
     );
+    // Only the origin's tags may replace the session's.
+    site.home
+        .git("remotes/acme/other.git", &["tag", "v2", "main"]);
     let other = json!({ "repoUrl": forge.url("acme/other.git") });
     let remote = tenant.post(&fetch, other).field("remote");
-    let show = format!("git show {remote}/main:elsewhere origin/main:news");
-    assert_eq!(run(&tenant, &earlier, &show), "farfresh");
+    let show = format!("git show {remote}/main:elsewhere origin/main:news v2:news");
+    assert_eq!(run(&tenant, &earlier, &show), "farfreshfresh");
     assert_eq!(site.files_with("s3cret", "."), "");
     tenant.delete(&session).ok();
 }
