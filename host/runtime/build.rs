@@ -1,5 +1,5 @@
-//! Embeds `bundled/*.wasm` with their digests and their tools' descriptions, so that no run has to
-//! hash a plugin, or compile it only to ask what it offers.
+//! Embeds `bundled/*.wasm` with their digests, their manifests and their tools' descriptions, so that no
+//! run has to hash a plugin, search it, or compile it only to ask what it offers.
 
 use std::{env, fmt::Write, fs, path::PathBuf};
 
@@ -22,10 +22,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .iter()
             .map(|byte| format!("{byte:02x}"))
             .collect();
+        let manifest = fs::read_to_string(file.with_extension("toml"))?;
         let tools = fs::read_to_string(file.with_extension("tools.json")).ok();
         writeln!(
             table,
-            "Bundled {{ digest: {digest:?}, component: include_bytes!({file:?}), tools: {tools:?} }},"
+            "Bundled {{ digest: {digest:?}, component: include_bytes!({file:?}), manifest: {manifest:?}, tools: {tools:?} }},"
         )?;
     }
     Ok(fs::write(

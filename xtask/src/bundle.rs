@@ -37,6 +37,11 @@ pub(crate) fn rebuild() -> Result<()> {
             &limits,
         )?;
         files.push((component(&name), package.bytes().to_vec()));
+        let manifest = toml::to_string(package.manifest())?;
+        files.push((
+            component(&name).with_extension("toml"),
+            manifest.into_bytes(),
+        ));
         if package.manifest().kind == Kind::Tool {
             files.push((descriptions(&name), describe_tools(&package)?));
         }

@@ -12,7 +12,7 @@ const CHUNK: usize = 128 << 10;
 /// UTF-16 itself.
 pub(crate) struct Decoded<R> {
     source: BufReader<R>,
-    ready: Cursor<String>,
+    ready: Cursor<Vec<u8>>,
 }
 
 impl<R: Read> Decoded<R> {
@@ -42,12 +42,13 @@ impl<R: Read> Decoded<R> {
 impl<R: Read> Read for Decoded<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.ready.fill_buf()?.is_empty() {
-            let text = String::from_utf8(self.next_lines()?).unwrap_or_else(|mixed| {
+            let mut lines = self.next_lines()?;
+            if simdutf8::basic::from_utf8(&lines).is_err() {
                 // In a line of a code page, the mark would turn into three letters.
-                let bytes = mixed.as_bytes();
-                Encoding::Utf8.show(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
-            });
-            self.ready = Cursor::new(text);
+                let unmarked = lines.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&lines);
+                lines = Encoding::Utf8.show(unmarked).into_bytes();
+            }
+            self.ready = Cursor::new(lines);
         }
         self.ready.read(buffer)
     }

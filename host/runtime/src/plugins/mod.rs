@@ -10,7 +10,7 @@ mod plugin;
 mod world;
 
 use paddock_common::{Reason, Result, text};
-use paddock_package::{Kind, Package};
+use paddock_package::Kind;
 
 pub use install::Proposal;
 pub use origin::{Origin, Signer, SignerPolicy};
@@ -92,9 +92,7 @@ impl Runtime {
             plugins.push(plugin);
         }
         for bundled in BUNDLED {
-            let manifest = Package::parse(bundled.component, config.limits())?
-                .manifest()
-                .clone();
+            let manifest = bundled.manifest()?;
             let digest = bundled
                 .digest
                 .parse()
@@ -119,4 +117,13 @@ fn find<'a>(plugins: &'a [Plugin], name: &str) -> Result<&'a Plugin> {
             let hint = text::did_you_mean(name, plugins.iter().map(Plugin::name));
             Reason::PLUGIN_NOT_FOUND.error(format!("there is no plugin named `{name}`{hint}"))
         })
+}
+
+#[test]
+fn each_bundled_manifest_is_the_one_that_its_component_carries() {
+    let limits = paddock_common::Limits::default();
+    for bundled in BUNDLED {
+        let package = paddock_package::Package::parse(bundled.component, &limits).unwrap();
+        assert_eq!(package.manifest(), &bundled.manifest().unwrap());
+    }
 }

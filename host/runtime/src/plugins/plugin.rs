@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use paddock_common::{Deadline, Digest, Error, Limits, Reason, Result, store};
+use paddock_common::{Deadline, Digest, Error, Limits, Reason, Result, TomlFile, store};
 use paddock_fs::Caller;
 use paddock_package::{Access, Kind, Manifest, Package};
 
@@ -42,7 +42,18 @@ pub(super) enum Source {
 pub(super) struct Bundled {
     pub(super) digest: &'static str,
     pub(super) component: &'static [u8],
+    /// A copy of the manifest that the component carries.
+    pub(super) manifest: &'static str,
     pub(super) tools: Option<&'static str>,
+}
+
+impl Bundled {
+    pub(super) fn manifest(&self) -> Result<Manifest> {
+        Manifest::from_file(TomlFile::parse(
+            "a bundled manifest",
+            self.manifest.as_bytes(),
+        ))
+    }
 }
 
 impl Plugin {
