@@ -98,7 +98,7 @@ fn the_sample_files_are_taken_without_a_warning() {
     ];
     for (place, text) in places
         .into_iter()
-        .zip(samples("docs/commands.md").chain(samples("docs/tools.md")))
+        .zip(samples("docs/settings.md").chain(samples("docs/scopes.md")))
     {
         home.write(place, text);
     }
@@ -134,7 +134,7 @@ fn the_sample_files_are_taken_without_a_warning() {
     home.configure(&samples("docs/launch.md").collect::<String>());
     quietly(&["exec", "--dir", "app", "true"]);
 
-    home.configure(&samples("docs/agents.md").collect::<String>());
+    home.configure(&samples("docs/roles.md").collect::<String>());
     assert_has!(
         quietly(&[
             "agent",
@@ -156,7 +156,9 @@ fn every_link_leads_somewhere() {
     let pages = fs::read_dir(repository().join("docs"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
-    for page in pages.chain(["README.md", "SECURITY.md"].map(|name| repository().join(name))) {
+    for page in pages
+        .chain(["README.md", "SECURITY.md", "deploy/README.md"].map(|name| repository().join(name)))
+    {
         for link in fs::read_to_string(&page)
             .unwrap()
             .split("](")
@@ -173,6 +175,7 @@ fn every_link_leads_somewhere() {
                 line.trim_start_matches('#')
                     .trim()
                     .to_lowercase()
+                    .replace('\'', "")
                     .replace(' ', "-")
                     == heading
             };
