@@ -193,6 +193,12 @@ fn grep_says_what_it_could_not_search() {
         "[not searched: log: it is binary"
     );
     assert_eq!(grep(r#"{"pattern":"hit","path":"log"}"#), "log:1:hit");
+    let filler = "a line\n".repeat(10_000);
+    home.write("app/large", format!("\0\0\0\n{filler}late\n{filler}"));
+    assert_has!(
+        grep(r#"{"pattern":"late"}"#),
+        "[not searched: large: it is binary"
+    );
 
     home.write("app/shut/a", "hit");
     home.write("app/private", "hit");

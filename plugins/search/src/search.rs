@@ -15,6 +15,9 @@ use crate::{decoded::Decoded, excerpt::excerpt, grep::Mode, pattern::Pattern, re
 /// A file is searched a line at a time, so only a line has to fit in memory.
 pub(crate) const LONGEST_LINE: usize = 64 << 20;
 
+/// How much of a binary file is looked at, to tell the caller that it would match.
+const BINARY_START: usize = 128 << 10;
+
 pub(crate) struct Search<'a> {
     dir: Dir<'a>,
     pattern: Pattern,
@@ -111,15 +114,21 @@ impl<'a> Search<'a> {
         match Encoding::sniff(start) {
             Some((Encoding::Utf8, _)) if file.complete && !matcher.may_match(start) => {}
             Some((encoding, _)) => self.search(&file.path, encoding, content)?,
-            None if self.report.is_empty()
-                && matcher.may_match(start)
-                && matcher.is_match(start) == Ok(true) =>
-            {
-                self.binaries.push(file.path.clone());
+            None if self.report.is_empty() => {
+                let found = match content {
+                    Content::Whole(bytes) => self.is_in(bytes),
+                    Content::Streamed(opened) => self.is_in(&opened.read_range(0, BINARY_START)?),
+                };
+                self.binaries.extend(found.then(|| file.path.clone()));
             }
             None => {}
         }
         Ok(())
+    }
+
+    fn is_in(&self, bytes: &[u8]) -> bool {
+        let matcher = &self.pattern.matcher;
+        matcher.may_match(bytes) && matcher.is_match(bytes) == Ok(true)
     }
 
     fn search(&mut self, path: &str, encoding: Encoding, content: Content) -> io::Result<()> {
