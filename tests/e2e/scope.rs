@@ -313,3 +313,13 @@ fn the_list_of_signers_is_protected_wherever_it_is_kept() {
         write.fails(3, "workspace_path_protected");
     }
 }
+
+#[test]
+fn a_pattern_among_the_protected_paths_is_pointed_out() {
+    let home = Home::with_project();
+    home.write("app/pages/[id].tsx", "");
+    home.configure("scope.protect = ['*.lock', 'pages/[id].tsx', 'not-yet']");
+    let run = home.call("list_directory", json!({ "path": "." }), &[]);
+    assert_eq!(run.stderr.lines().count(), 1, "{run:#?}");
+    assert_has!(run.stderr, "\"*.lock\" protects nothing");
+}

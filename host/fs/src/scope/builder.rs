@@ -10,7 +10,7 @@ use super::{
     HidePatterns, Mount, Root, Rules, Scope, Source,
     paths::collapse,
     policy::Run,
-    protection::{Protection, credential_stores, spellings},
+    protection::{Protection, credential_stores, spellings, warn_of_patterns},
     temp::TempRoot,
 };
 use crate::{handle::Handle, ignore::UserFiles};
@@ -248,6 +248,7 @@ impl ScopeBuilder {
         TempRoot::sweep(dirs);
 
         let listed = config.file().get::<Settings>(&["scope"])?.protect;
+        warn_of_patterns(&listed, |path| base.join(dirs.expand(path)));
         let mut protected = Protection::own(dirs, &access);
         // Whoever could change the list of signers could have any plugin trusted.
         protected.extend(Protection::of(&config.allowed_signers()?));

@@ -130,6 +130,18 @@ impl Protection {
     }
 }
 
+/// `scope.hide` takes patterns, so people write them in `scope.protect` too, where they match nothing.
+pub(super) fn warn_of_patterns(listed: &[PathBuf], place_of: impl Fn(&Path) -> PathBuf) {
+    for path in listed {
+        let looks_like_pattern = path.to_string_lossy().contains(['*', '?', '[', '{']);
+        if looks_like_pattern && !place_of(path).exists() {
+            log::warn!(
+                "`scope.protect` takes paths and no patterns, so {path:?} protects nothing; name each file or its directory, or use `scope.hide`"
+            );
+        }
+    }
+}
+
 /// The usual places of the user's and the system's credentials, in each of their spellings.
 pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
     let homes = spellings(&dirs.home);
