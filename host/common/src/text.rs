@@ -67,12 +67,16 @@ pub fn is_typo_of(a: &str, b: &str) -> bool {
     strsim::damerau_levenshtein(a, b) == 1
 }
 
-/// A clause that suggests the nearest of `known` to a mistyped `word`, or nothing if there are none.
+/// Below this, two words share little more than chance gives them.
+const LEAST_LIKENESS: f64 = 0.6;
+
+/// A clause that suggests the nearest of `known` to a mistyped `word`, or nothing if none is near.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let likeness = |candidate: &&str| (strsim::jaro_winkler(word, candidate) * 1e6) as u32;
     known
         .into_iter()
         .max_by_key(likeness)
+        .filter(|nearest| strsim::jaro_winkler(word, nearest) >= LEAST_LIKENESS)
         .map_or_else(String::new, |nearest| {
             format!("; did you mean `{nearest}`?")
         })
@@ -158,4 +162,11 @@ mod tests {
             r"a\u{1b}[2J\n\u{9b}\u{202e}é"
         );
     }
+}
+
+#[test]
+fn only_a_word_that_is_alike_is_suggested() {
+    let known = ["review-1", "fix-2"];
+    assert_eq!(did_you_mean("reveiw", known), "; did you mean `review-1`?");
+    assert_eq!(did_you_mean("nope", known), "");
 }

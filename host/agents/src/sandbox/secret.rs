@@ -34,7 +34,7 @@ pub(crate) fn read_key(name: &str, file: &Path) -> Result<String> {
     // Somebody will put the key itself in place of the path, so a missing file is not named.
     if !file.exists() {
         return Err(Reason::USAGE.error(format!(
-            "cannot use the key {name}: it needs the path of a file, and there is no such file"
+            "cannot use the key {name}: it needs the path of a file, after `=` or as `file` in config.toml, and there is no such file"
         )));
     }
     read_secret(file)
