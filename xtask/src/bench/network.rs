@@ -97,6 +97,8 @@ fn serve_zeros(listener: &TcpListener) -> io::Result<()> {
         )?;
         // A client that hangs up is reported by whoever started it.
         let _ = (0..MEBIBYTES).try_for_each(|_| stream.write_all(&mebibyte));
+        // The peer's proxy may drop the last bytes if the server hangs up first.
+        let _ = io::copy(&mut stream, &mut io::sink());
     }
     Ok(())
 }
