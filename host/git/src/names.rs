@@ -60,6 +60,11 @@ impl Head {
             Self::Detached(_) => None,
         }
     }
+
+    /// The name of the branch as people write it, without `refs/heads/`.
+    pub fn branch_name(&self) -> Option<&str> {
+        self.branch()?.strip_prefix(BRANCHES)
+    }
 }
 
 impl ObjectFormat {

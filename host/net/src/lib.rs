@@ -2,7 +2,7 @@
 //! to them and keeps its keys.
 //!
 //! This crate knows no sandbox, plugin or tenant. They all ask it the same questions.
-//! It is plumbing between Paddock's crates, and only what `paddock-runtime` re-exports stays compatible.
+//! It is plumbing between Paddock's crates, and only what `paddock-package` re-exports stays compatible.
 //!
 //! ```
 //! use paddock_net::{HostGrant, Target, is_public};

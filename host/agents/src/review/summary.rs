@@ -3,7 +3,7 @@
 use std::{ffi::OsString, fs, path::Path, time::SystemTime};
 
 use paddock_common::{Digest, Result};
-use paddock_git::BRANCHES;
+use paddock_git::Head;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -177,9 +177,7 @@ impl Agents {
             .git
             .as_ref()
             .and_then(|(git, _)| git.top.inside().head());
-        let branch = head
-            .as_ref()
-            .and_then(|head| head.branch()?.strip_prefix(BRANCHES));
+        let branch = head.as_ref().and_then(Head::branch_name);
         let is_dirty = workspace.inspect()?.changes()?.paths().next().is_some();
         Ok(Status {
             branch: branch.map(str::to_owned),

@@ -164,9 +164,8 @@ impl Connection {
             (None, true) => self.tunnel(request).await,
             (None, false) => self.pass_on_plain(request).await,
             (Some(_), true) => Err(Failure::Malformed("this is a tunnel already".to_owned())),
-            (Some(target), false) if self.gateway_path.is_some() => {
+            (Some(target), false) if let Some(base) = &self.gateway_path => {
                 self.require_placeholder(&request)?;
-                let base = self.gateway_path.as_deref().unwrap_or_default();
                 if !is_below(request.uri().path(), base) {
                     return Err(Failure::Malformed(
                         "this gateway leads only to paths below its base URL".to_owned(),

@@ -34,13 +34,15 @@ pub struct Signer {
 }
 
 /// The `[signatures]` table of `config.toml`.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SignerPolicy {
     /// The list of trusted signers, in the format of git's `gpg.ssh.allowedSignersFile`.
+    #[serde(default)]
     pub allowed_signers: PathBuf,
     /// Whether only what one of them signed may be installed.
+    #[serde(default)]
     pub required: bool,
 }
 

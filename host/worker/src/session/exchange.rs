@@ -22,7 +22,7 @@ impl Session {
         nofollow::create_dir(&git_dir.join(LFS_OBJECTS))?;
         let source = Source::new(&git_dir);
         let head = source.head()?;
-        let branch = head.branch().and_then(|name| name.strip_prefix(BRANCHES));
+        let branch = head.branch_name();
         let mut refs = source.list_under(&["refs/remotes/", "refs/tags/"])?.refs;
         refs.retain(|name, _| !name.starts_with("refs/tags/paddock-saved/"));
         Ok(Known {
@@ -50,8 +50,7 @@ impl Session {
         let source = Source::new(&git_dir);
         let upstream = source
             .head()?
-            .branch()
-            .and_then(|name| name.strip_prefix(BRANCHES))
+            .branch_name()
             .map(|name| format!("refs/remotes/origin/{name}"));
         let tip = source.commit("HEAD")?;
         let was_in_step = tip.is_some()
@@ -93,7 +92,7 @@ impl Session {
     pub(crate) fn tip(&self, id: &Id, branch: &str) -> Result<String> {
         let (mut refs, head) = self.refs_of(id)?;
         refs.remove(&branch_ref(branch)).ok_or_else(|| {
-            let checked_out = head.branch().and_then(|name| name.strip_prefix(BRANCHES));
+            let checked_out = head.branch_name();
             let hint = checked_out.map(|name| format!(", such as {name:?}"));
             Reason::REVISION_NOT_FOUND.error(format!(
                 "the worktree has no branch {branch:?}; name another as `from`{}",
