@@ -2,7 +2,7 @@
 //! and the reading and writing of Paddock's own files.
 //!
 //! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf. The modules
-//! [`nofollow`], [`parallel`] and [`store`], and [`IoContext`] and [`TomlFile`], are plumbing between
+//! [`links`], [`nofollow`], [`parallel`] and [`store`], and [`IoContext`] and [`TomlFile`], are plumbing between
 //! Paddock's crates, and may change.
 //!
 //! ```
@@ -24,6 +24,7 @@ mod digest;
 mod dirs;
 mod error;
 mod limits;
+pub mod links;
 pub mod nofollow;
 pub mod parallel;
 mod reason;

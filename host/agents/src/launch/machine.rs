@@ -7,10 +7,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Dirs, store};
+use paddock_common::{
+    Dirs,
+    links::{Way, trace},
+    store,
+};
 use paddock_runtime::{Program, Programs};
-
-use crate::sandbox::{Way, trace};
 
 /// They lie beside caches and toolchains. `--allow-all` leaves them open, since builds there read them.
 const FURTHER_STORES: [&str; 5] = [

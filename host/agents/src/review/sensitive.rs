@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use paddock_common::Result;
+use paddock_common::{Result, links::trace};
 use paddock_fs::Scope;
 use paddock_git::Settings;
 
-use crate::{Agents, Session, git::AgentGit, sandbox::trace};
+use crate::{Agents, Session, git::AgentGit};
 
 /// The files that Paddock, git-lfs and the usual managers of hooks obey, wherever they are in a tree.
 const OBEYED: [&str; 5] = [

@@ -42,7 +42,7 @@ pub use hidden::warn_of_tracked_hidden;
 pub(crate) use marks::Marks;
 pub use options::CommandOptions;
 pub(crate) use overlays::Overlay;
-pub(crate) use pinned::{Way, set_aside, trace};
+pub(crate) use pinned::set_aside;
 pub use prepared::Prepared;
 pub(crate) use secret::read_key;
 use secret::read_secret;

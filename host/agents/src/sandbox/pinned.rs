@@ -3,13 +3,14 @@
 //! Only a file or a directory that exists can be made read-only. A link on the way could be pointed
 //! elsewhere, and something missing could be made. Both are undone when the command ends.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use paddock_common::{Result, nofollow, store};
+use paddock_common::{
+    Result,
+    links::{MOST_LINKS, Way, trace},
+    nofollow, store,
+};
 use paddock_sandbox::{Access, Spec};
-
-/// As many as Linux follows.
-const MOST_LINKS: usize = 40;
 
 /// Dropping this puts back what a command has changed.
 #[derive(Debug, Default)]
@@ -20,15 +21,6 @@ struct Pinned {
     spelt: PathBuf,
     way: Way,
     is_missing: bool,
-}
-
-/// How a path is resolved.
-#[derive(Debug, PartialEq)]
-pub(crate) struct Way {
-    /// The real place of each link on the way, and what it says.
-    pub(crate) links: Vec<(PathBuf, PathBuf)>,
-    /// The real path that it leads to, which may not exist.
-    pub(crate) end: PathBuf,
 }
 
 impl PinnedPaths {
@@ -107,35 +99,6 @@ impl Pinned {
             remove(&self.way.end)?;
         }
         Ok(())
-    }
-}
-
-/// Follows the absolute `path` as the kernel would.
-pub(crate) fn trace(path: &Path) -> Way {
-    let mut way = Way {
-        links: Vec::new(),
-        end: PathBuf::new(),
-    };
-    let mut rest = path.to_owned();
-    loop {
-        let mut parts = rest.components();
-        let Some(part) = parts.next() else {
-            return way;
-        };
-        let mut after = parts.as_path().to_owned();
-        match part {
-            Component::CurDir => {}
-            Component::ParentDir => _ = way.end.pop(),
-            _ => way.end.push(part),
-        }
-        if way.links.len() < MOST_LINKS
-            && let Ok(target) = way.end.read_link()
-        {
-            after = target.join(after);
-            way.links.push((way.end.clone(), target));
-            way.end.pop();
-        }
-        rest = after;
     }
 }
 

@@ -18,12 +18,12 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
-use paddock_common::{Result, nofollow};
+use paddock_common::{Result, links::trace, nofollow};
 use paddock_fs::Scope;
 use paddock_git::{Checkout, Level, Settings, render};
 use paddock_sandbox::{Access, Rule, Spec};
 
-use super::{set_aside, trace};
+use super::set_aside;
 use crate::git::git_dirs_in;
 
 const LARGEST_FILE: u64 = 16 << 20;
