@@ -51,6 +51,7 @@ mod plugin_signatures;
 mod plugin_state;
 mod policy;
 mod process;
+mod programs;
 mod real_agents;
 mod remove;
 mod resolve;

@@ -1,5 +1,10 @@
 //! Development tasks: `cargo xtask TASK`.
 
+#![allow(
+    clippy::disallowed_methods,
+    reason = "a developer's tasks run what is on the developer's PATH"
+)]
+
 mod bench;
 mod bundle;
 mod copies;

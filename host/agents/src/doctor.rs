@@ -2,7 +2,7 @@
 
 use std::{io::Write, process::Stdio};
 
-use paddock_common::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result, programs::SearchPath};
 use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_repos::Repos;
 use paddock_sandbox::Spec;
@@ -53,6 +53,7 @@ pub fn diagnose(repos: Result<Repos>, report: &mut dyn FnMut(Finding)) {
     };
     report(finding("settings", check_settings(&agents)));
     report(check_root(&agents.repos));
+    report(finding("programs", Ok(describe_search_path(&agents))));
 
     let runtime = agents.repos.runtime();
     match runtime.plugins() {
@@ -119,6 +120,22 @@ fn check_settings(agents: &Agents) -> Result<String> {
     Ceiling::read(config)?;
     ScopeBuilder::check_settings(config)?;
     Ok(config.file().path().display().to_string())
+}
+
+fn describe_search_path(agents: &Agents) -> String {
+    let search_path = SearchPath::current();
+    if search_path.passed_over().is_empty() {
+        return "all of PATH is used".to_owned();
+    }
+    let places = search_path
+        .passed_over()
+        .iter()
+        .map(|place| format!("{place:?}"));
+    format!(
+        "none is run from {}, which a confined command could write; the roots that count are listed in {}",
+        places.collect::<Vec<_>>().join(", "),
+        agents.config().dirs().writable_roots().display()
+    )
 }
 
 /// Only `clone` needs the root, so this is advice and never a failure.

@@ -1,10 +1,8 @@
 //! Long output on a terminal.
 
-use std::{
-    env,
-    io::Write,
-    process::{Command, Stdio},
-};
+use std::{env, io::Write, process::Stdio};
+
+use paddock_common::programs;
 
 use crate::output::{Outcome, Output};
 
@@ -22,7 +20,7 @@ pub(crate) fn show(lines: &[String], out: &mut Output) -> Outcome {
 
 /// False if the pager did not start.
 fn page(pager: &str, lines: &[String]) -> bool {
-    let mut command = Command::new("sh");
+    let mut command = programs::command("sh");
     command.args(["-c", pager]).stdin(Stdio::piped());
     // As git has it: end at once if all fits, pass colours on, and leave the text on the screen.
     command.env("LESS", env::var_os("LESS").unwrap_or_else(|| "FRX".into()));

@@ -29,6 +29,7 @@ struct Inner {
 impl Config {
     /// Reads `config.toml` in `dirs`. Without the file, every setting has its default.
     pub fn load(dirs: Dirs) -> Result<Self> {
+        crate::programs::use_records_of(&dirs);
         let file = TomlFile::read_or_empty(dirs.config.join("config.toml"), &Limits::default())?;
         file.check_version(1)?;
         if let Some(shared) = ["settings", "links"]

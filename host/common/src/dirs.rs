@@ -105,6 +105,11 @@ impl Dirs {
         self.data.join("playgrounds")
     }
 
+    /// Lists the directories that confined commands and tools have been able to write.
+    pub fn writable_roots(&self) -> PathBuf {
+        self.state.join("writable-roots")
+    }
+
     /// Replaces a leading `~` component with the home directory.
     pub fn expand(&self, path: impl AsRef<Path>) -> PathBuf {
         let path = path.as_ref();

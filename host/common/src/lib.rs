@@ -2,8 +2,8 @@
 //! and the reading and writing of Paddock's own files.
 //!
 //! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf. The modules
-//! [`links`], [`nofollow`], [`parallel`] and [`store`], and [`IoContext`] and [`TomlFile`], are plumbing between
-//! Paddock's crates, and may change.
+//! [`links`], [`nofollow`], [`parallel`], [`programs`] and [`store`], and [`IoContext`] and [`TomlFile`],
+//! are plumbing between Paddock's crates, and may change.
 //!
 //! ```
 //! use paddock_common::{Config, Dirs, Reason, store};
@@ -27,6 +27,7 @@ mod limits;
 pub mod links;
 pub mod nofollow;
 pub mod parallel;
+pub mod programs;
 mod reason;
 mod secrets;
 pub mod store;

@@ -14,6 +14,14 @@ pub struct Way {
     pub end: PathBuf,
 }
 
+impl Way {
+    /// Each place that decides where the path leads: the links, and then the end.
+    pub fn places(&self) -> impl Iterator<Item = &Path> {
+        let links = self.links.iter().map(|(link, _)| link.as_path());
+        links.chain([self.end.as_path()])
+    }
+}
+
 /// Follows the absolute `path` as the kernel would.
 pub fn trace(path: &Path) -> Way {
     let mut way = Way {

@@ -2,12 +2,12 @@
 
 use std::{
     env, fs, io,
-    path::{Path, PathBuf},
+    path::{self, Path, PathBuf},
     process::{Command, Stdio},
     time::SystemTime,
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, programs::SearchPath, store};
 use paddock_package::{Kind, Manifest, Package};
 use paddock_runtime::{Plugin, Runtime};
 use paddock_toolchain::RustToolchain;
@@ -97,7 +97,7 @@ pub fn is_stale(folder: &Path) -> bool {
 }
 
 fn rust(folder: &Path) -> Result<PathBuf> {
-    let mut built = RustToolchain::find()?.build(folder, &["--release"])?;
+    let mut built = RustToolchain::for_folder(folder)?.build(folder, &["--release"])?;
     built.pop().ok_or_else(|| {
         Reason::BUILD_FAILED.error(
             "cargo made no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under [lib]",
@@ -167,16 +167,15 @@ struct Tool<'a> {
 impl<'a> Tool<'a> {
     /// The project's own copy comes before one on `PATH`.
     fn find(folder: &'a Path, local_bin: &str, name: &str, install: &'a str) -> Self {
-        let path = env::var_os("PATH").unwrap_or_default();
-        let mut places = [folder.join(local_bin)]
-            .into_iter()
-            .chain(env::split_paths(&path))
-            .map(|directory| directory.join(name));
+        let own = folder.join(local_bin).join(name);
+        let programs = SearchPath::for_build(folder);
+        let program = match path::absolute(own) {
+            Ok(own) if own.is_file() => own,
+            _ => programs.find(name).unwrap_or_else(|| name.into()),
+        };
         Self {
             folder,
-            program: places
-                .find(|place| place.is_file())
-                .unwrap_or_else(|| name.into()),
+            program,
             install,
         }
     }
@@ -184,7 +183,12 @@ impl<'a> Tool<'a> {
     fn run(&self, arguments: impl FnOnce(&mut Command) -> &mut Command) -> Result<()> {
         let program = self.program.display();
         let folder = self.folder.display();
-        let mut command = Command::new(&self.program);
+        let programs = SearchPath::for_build(self.folder);
+        let mut command = if self.program.is_absolute() {
+            programs.command_at(&self.program)
+        } else {
+            programs.command(&self.program.to_string_lossy())
+        };
         match arguments(command.current_dir(self.folder))
             .stdin(Stdio::null())
             .stdout(io::stderr())

@@ -7,7 +7,7 @@ use std::{
     process::{Command, Output, Stdio},
 };
 
-use paddock_common::{Error, IoContext, Reason, Result};
+use paddock_common::{Error, IoContext, Reason, Result, programs};
 use semver::Version;
 
 /// What git sets for its hooks. Inherited, these would point every command at another repository.
@@ -38,7 +38,7 @@ pub(crate) struct Git(Command);
 
 impl Git {
     pub(crate) fn new() -> Self {
-        let mut command = Command::new("git");
+        let mut command = programs::command("git");
         for name in REPOSITORY_VARIABLES {
             command.env_remove(name);
         }

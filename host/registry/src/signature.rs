@@ -4,10 +4,10 @@
 use std::{
     env, fs,
     path::{Path, PathBuf},
-    process::{Command, Output, Stdio},
+    process::{Output, Stdio},
 };
 
-use paddock_common::{Config, IoContext, Reason, Result, store, text};
+use paddock_common::{Config, IoContext, Reason, Result, programs, store, text};
 use paddock_package::Package;
 use paddock_runtime::{Plugin, Signer, SignerPolicy};
 use tempfile::TempDir;
@@ -52,7 +52,7 @@ impl Signature {
         let folder = TempDir::new().cannot("write in", env::temp_dir())?;
         let copy = folder.path().join("plugin");
         fs::write(&copy, file).cannot("write", &copy)?;
-        let output = Command::new("ssh-keygen")
+        let output = programs::command("ssh-keygen")
             .args(["-q", "-Y", "sign", "-n", NAMESPACE, "-f"])
             .args([key, &copy])
             .stdin(Stdio::inherit())
@@ -183,7 +183,7 @@ impl Check {
     }
 
     fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Output> {
-        let mut command = Command::new("ssh-keygen");
+        let mut command = programs::command("ssh-keygen");
         command.current_dir(self.0.path()).arg("-Y").args(arguments);
         program::run(command.args(["-s", Self::SIGNATURE]), input)
             .map_err(|error| error.context(NEEDS_OPENSSH))

@@ -1,7 +1,6 @@
 //! The only place that builds a bubblewrap command line.
 
 use std::{
-    env,
     ffi::{OsStr, OsString},
     fmt,
     fs::{self, File},
@@ -11,10 +10,13 @@ use std::{
         unix::process::CommandExt,
     },
     path::Path,
-    process::{Child, Command, Stdio},
+    process::{Child, Stdio},
 };
 
-use paddock_common::{Error, Reason, SYSTEM_SECRETS};
+use paddock_common::{
+    Error, Reason, SYSTEM_SECRETS,
+    programs::{self, SearchPath},
+};
 use paddock_net::Network;
 
 use crate::{
@@ -236,11 +238,11 @@ impl Options {
         let file = self.to_memory_file()?;
         self.descriptors.push(file.as_raw_fd());
 
-        let mut command = Command::new("bwrap");
+        let mut command = programs::command("bwrap");
         // bubblewrap itself gets none of the sandbox's variables, or LD_PRELOAD would act on it.
         command
             .env_clear()
-            .envs(env::var_os("PATH").map(|path| ("PATH", path)));
+            .env("PATH", SearchPath::current().variable());
         command.args(["--args", &file.as_raw_fd().to_string()]);
         command.arg("--").args(command_line);
         command.stdin(stdin).stdout(stdout).stderr(stderr);

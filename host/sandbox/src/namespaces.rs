@@ -302,6 +302,7 @@ impl Namespace {
             Err(DONE.into())
         };
         // The closure always fails, so no program is started. std reports its error and reaps the child.
+        #[allow(clippy::disallowed_methods, reason = "no program is started")]
         let mut child = Command::new("/");
         #[allow(unsafe_code)]
         // SAFETY: the closure makes only system calls, which are safe after a fork.

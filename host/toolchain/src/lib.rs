@@ -18,11 +18,13 @@ use std::{
     ffi::OsString,
     path::{Path, PathBuf},
     process::{Command, Stdio},
+    sync::Arc,
 };
 
-use paddock_common::{IoContext, Reason, Result};
+use paddock_common::{IoContext, Reason, Result, programs::SearchPath};
 use serde::Deserialize;
 
+const COMPONENTS: &str = "wasm32-wasip2";
 const DEBIAN_RUSTC: &str = "/usr/bin/rustc";
 const DEBIAN_CARGO: &str = "/usr/bin/cargo";
 const DEBIAN_LIBC: &str = "/usr/lib/wasm32-wasi";
@@ -35,28 +37,43 @@ pub struct RustToolchain {
     /// Set when Debian's compiler builds the standard library itself. It ships no Wasm linker, so
     /// this directory of rustup's lends one.
     borrowed_linker: Option<PathBuf>,
+    programs: Arc<SearchPath>,
 }
 
 impl RustToolchain {
     /// Takes the `rustc` on `PATH` if it has the Wasm target, and otherwise Debian's packages.
     pub fn find() -> Result<Self> {
-        Self::for_target("wasm32-wasip2")
+        Self::for_target(COMPONENTS)
+    }
+
+    /// Like [`Self::find`], and a toolchain in `folder` itself counts too.
+    pub fn for_folder(folder: &Path) -> Result<Self> {
+        Self::among(Arc::new(SearchPath::for_build(folder)), COMPONENTS)
     }
 
     /// For another Wasm target, as a benchmark's peer needs.
     pub fn for_target(target: &'static str) -> Result<Self> {
+        Self::among(SearchPath::current(), target)
+    }
+
+    fn among(programs: Arc<SearchPath>, target: &'static str) -> Result<Self> {
+        let rustc = || programs.command("rustc");
         let usual = || {
-            ask("rustc", &["--print", "target-libdir", "--target", target])
+            ask(rustc(), &["--print", "target-libdir", "--target", target])
                 .filter(|dir| dir.is_dir())?;
             Some(Self {
                 target,
-                sysroot: ask("rustc", &["--print", "sysroot"])?,
+                sysroot: ask(rustc(), &["--print", "sysroot"])?,
                 borrowed_linker: None,
+                programs: programs.clone(),
             })
         };
         let debian = || {
-            let sysroot = ask(DEBIAN_RUSTC, &["--print", "sysroot"])?;
-            let linker = ask("rustc", &["--print", "target-libdir"])?.with_file_name("bin");
+            let sysroot = ask(
+                programs.command_at(DEBIAN_RUSTC.as_ref()),
+                &["--print", "sysroot"],
+            )?;
+            let linker = ask(rustc(), &["--print", "target-libdir"])?.with_file_name("bin");
             let parts = [
                 sysroot.join("lib/rustlib/src/rust/library"),
                 Path::new(DEBIAN_LIBC).join("libc.a"),
@@ -67,6 +84,7 @@ impl RustToolchain {
                 target,
                 sysroot,
                 borrowed_linker: Some(linker),
+                programs: programs.clone(),
             })
         };
         usual().or_else(debian).ok_or_else(|| {
@@ -81,11 +99,10 @@ impl RustToolchain {
     /// Compiler messages go to this process's stderr.
     pub fn build(&self, project: &Path, args: &[&str]) -> Result<Vec<PathBuf>> {
         let project = project.canonicalize().cannot("open", project)?;
-        let mut cargo = Command::new(if self.borrowed_linker.is_some() {
-            DEBIAN_CARGO
-        } else {
-            "cargo"
-        });
+        let mut cargo = match self.borrowed_linker {
+            Some(_) => self.programs.command_at(DEBIAN_CARGO.as_ref()),
+            None => self.programs.command("cargo"),
+        };
         cargo
             .current_dir(&project)
             .args([
@@ -131,7 +148,10 @@ impl RustToolchain {
                 .arg("-Zbuild-std=std,panic_abort")
                 .env("RUSTC", DEBIAN_RUSTC)
                 .env("RUSTC_BOOTSTRAP", "1");
-            cargo.env("PATH", path_with([linker.clone(), linker.join("gcc-ld")]));
+            cargo.env(
+                "PATH",
+                self.path_with([linker.clone(), linker.join("gcc-ld")]),
+            );
         }
         cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
 
@@ -157,6 +177,11 @@ impl RustToolchain {
             })
             .collect())
     }
+
+    fn path_with(&self, extra: [PathBuf; 2]) -> OsString {
+        let all = self.programs.directories().iter().chain(&extra);
+        env::join_paths(all).unwrap_or_else(|_| self.programs.variable())
+    }
 }
 
 #[derive(Deserialize)]
@@ -166,16 +191,11 @@ struct CargoMessage {
 }
 
 /// The path that a compiler prints, or `None` if it is missing or fails.
-fn ask(rustc: &str, args: &[&str]) -> Option<PathBuf> {
-    let output = Command::new(rustc)
+fn ask(mut rustc: Command, args: &[&str]) -> Option<PathBuf> {
+    let output = rustc
         .args(args)
         .output()
         .ok()
         .filter(|output| output.status.success())?;
     Some(String::from_utf8(output.stdout).ok()?.trim_end().into())
-}
-
-fn path_with(extra: [PathBuf; 2]) -> OsString {
-    let path = env::var_os("PATH").unwrap_or_default();
-    env::join_paths(env::split_paths(&path).chain(extra)).unwrap_or(path)
 }

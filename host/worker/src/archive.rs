@@ -3,10 +3,10 @@
 use std::{
     io::{self, Write},
     path::Path,
-    process::{Command, Stdio},
+    process::Stdio,
 };
 
-use paddock_common::{IoContext, Reason, Result, nofollow};
+use paddock_common::{IoContext, Reason, Result, nofollow, programs};
 
 use crate::answers::{SavedItem, SavedKind};
 
@@ -33,11 +33,11 @@ pub(crate) fn list(parent: &Path, start: &str) -> Result<Vec<SavedItem>> {
 /// Writes an archive that unpacks to a directory of the same name. A link stays a link.
 pub(crate) fn write(directory: &Path, output: &mut dyn Write) -> Result<()> {
     // A command may have taken its own right to read something away. If this fails, so will tar.
-    let _ = Command::new("chmod")
+    let _ = programs::command("chmod")
         .args(["-R", "u+rX", "--"])
         .arg(directory)
         .output();
-    let mut tar = Command::new("tar")
+    let mut tar = programs::command("tar")
         .args(["--create", "--file=-", "--numeric-owner", "--"])
         .arg(directory.file_name().unwrap_or_default())
         .current_dir(directory.parent().unwrap_or(directory))

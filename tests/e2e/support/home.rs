@@ -99,6 +99,10 @@ impl Home {
 
     /// `program` as this user would run it, with nothing of the test's own environment but `PATH`.
     pub(crate) fn program(&self, program: impl AsRef<OsStr>, args: &[&str]) -> Command {
+        #[allow(
+            clippy::disallowed_methods,
+            reason = "this stands for the user's own shell"
+        )]
         let mut command = Command::new(program);
         command
             .env_clear()

@@ -1,16 +1,20 @@
 //! Where Paddock's own git commands run when they read what an agent could write.
 
 use std::{
+    env,
+    ffi::OsString,
     fs::File,
     io::Write,
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Command, Stdio},
     time::Duration,
 };
 
-use paddock_common::{Config, Deadline, IoContext, Reason, Result, nofollow, store};
+use paddock_common::{
+    Config, Deadline, IoContext, Reason, Result, nofollow, programs::SearchPath, store,
+};
 use paddock_git::{AlreadyConfined, Confine, Inspection, Settings, Subject};
-use paddock_sandbox::{Access, Rule, Spec, Stream};
+use paddock_sandbox::{Access, Rule, Spec, Stream, is_always_visible};
 use tempfile::TempDir;
 
 use super::{lfs, mounts::BORROWED};
@@ -130,10 +134,10 @@ impl Confine for ConfinedGit {
                 spec.set_env(name.to_string_lossy(), value);
             }
         }
-        let argv: Vec<_> = [command.get_program()]
-            .into_iter()
-            .chain(command.get_args())
-            .collect();
+        // The program that was found outside may not be there inside.
+        spec.set_env("PATH", search_path_inside());
+        let name = Path::new(command.get_program()).file_name();
+        let argv: Vec<_> = name.into_iter().chain(command.get_args()).collect();
         let input = input.map_or_else(Stdio::null, Stdio::from);
         let process = spec.spawn(&argv, [input, Stdio::piped(), Stdio::piped()])?;
         let mut complaint = Vec::new();
@@ -155,4 +159,16 @@ impl Confine for ConfinedGit {
             String::from_utf8_lossy(&complaint).into_owned(),
         ))
     }
+}
+
+/// The trusted directories that every sandbox has. A `git` in the workspace would report what it liked.
+fn search_path_inside() -> OsString {
+    let trusted = SearchPath::current();
+    let real = trusted
+        .directories()
+        .iter()
+        .map(|entry| store::real_path(entry));
+    let visible = real.filter(|directory| is_always_visible(directory));
+    env::join_paths(visible.chain(env::split_paths(Spec::USUAL_PATH)))
+        .unwrap_or_else(|_| Spec::USUAL_PATH.into())
 }

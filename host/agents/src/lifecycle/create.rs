@@ -6,7 +6,7 @@ use std::{
     thread,
 };
 
-use paddock_common::{Error, IoContext, Reason, Result, store};
+use paddock_common::{Error, IoContext, Reason, Result, programs, store};
 use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_git::Repository;
 use serde_json::json;
@@ -54,6 +54,9 @@ impl Agents {
             "repository": agent.repository().map(|path| path.to_string_lossy()), "network": agent.plan.network,
         });
         self.log().append("agent_created", fields)?;
+        // What the agent writes reaches its repository with a merge.
+        let places = agent.repository().into_iter().chain([agent.path()]);
+        programs::record_writable(self.config().dirs(), places)?;
         self.records.write(agent)
     }
 

@@ -4,7 +4,6 @@ use std::{
     fs::{self, File},
     io,
     path::{Path, PathBuf},
-    process::Command,
 };
 
 use paddock_common::{IoContext, Result, nofollow, store};
@@ -231,7 +230,7 @@ fn move_tree(from: &Path, to: &Path) -> Result<()> {
     match fs::rename(from, to) {
         // `mv` copies all of it before it deletes any.
         Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
-            let status = Command::new("mv")
+            let status = paddock_common::programs::command("mv")
                 .arg("--")
                 .arg(from)
                 .arg(to)

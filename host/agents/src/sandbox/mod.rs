@@ -213,6 +213,7 @@ impl Sandbox {
             event["keys"] = policy.keys.iter().map(ToString::to_string).collect();
         }
         log().append("command_run", event)?;
+        scope.record_writable_roots()?;
         let mut prepared = self.rights_on(scope, launch)?;
         prepared.proxy = AssertUnwindSafe(PreparedProxy::new(
             &mut prepared.spec,

@@ -15,7 +15,7 @@ use std::{
         unix::{ffi::OsStrExt, fs::MetadataExt},
     },
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::Stdio,
     thread::{self, JoinHandle},
     time::Instant,
 };
@@ -349,7 +349,7 @@ fn is_one_save(events: &[ReadFlags]) -> bool {
 /// Whoever closes an inotify instance last waits for the kernel, for about as long as a whole `exec`
 /// takes. So a child is left to be the last. It ends when its input does.
 fn close_in_background(inotify: OwnedFd) {
-    let child = Command::new("cat")
+    let child = paddock_common::programs::command("cat")
         .stdin(Stdio::piped())
         .stdout(inotify)
         .stderr(Stdio::null())

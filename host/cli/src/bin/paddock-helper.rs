@@ -206,6 +206,10 @@ fn lock_accounts() -> io::Result<File> {
 }
 
 fn clean(program: impl AsRef<Path>) -> Command {
+    #[allow(
+        clippy::disallowed_methods,
+        reason = "it is looked for on the fixed PATH below"
+    )]
     let mut command = Command::new(program.as_ref());
     command.env_clear().env("PATH", PATH).current_dir("/");
     command

@@ -6,7 +6,7 @@ use std::{
 };
 
 use paddock_agents::{Sandbox, key_files, warn_of_tracked_hidden};
-use paddock_common::{Dirs, IoContext, Reason, Result, store};
+use paddock_common::{Dirs, IoContext, Reason, Result, programs, store};
 use paddock_fs::{HidePatterns, Scope, ScopeBuilder};
 use paddock_mcp::{ClientRoots, ScopedTools, serve_stdio};
 use paddock_runtime::Runtime;
@@ -164,9 +164,11 @@ fn restart_if_it_has_to_compile(runtime: &Runtime) {
         && runtime.has_tools_to_compile().unwrap_or(false)
         && let Ok(program) = env::current_exe()
     {
-        let error = Command::new(program)
+        let error = programs::command_at(program)
             .args(env::args_os().skip(1))
             .env(PURGE_DELAY, "0")
+            // The commands that it confines are to have all of the user's.
+            .envs(env::var_os("PATH").map(|path| ("PATH", path)))
             .exec();
         log::debug!("cannot start again: {error}");
     }
@@ -180,7 +182,7 @@ fn start_compiling(runtime: &Runtime) {
 
 /// This very program, even if an upgrade has replaced its file since it started.
 fn compiler() -> Command {
-    let mut command = Command::new("/proc/self/exe");
+    let mut command = programs::command_at("/proc/self/exe");
     command
         .arg0("paddock")
         .args(["plugin", "compile-tools"])

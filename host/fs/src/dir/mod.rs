@@ -248,6 +248,7 @@ impl Dir {
         audit
             .log
             .append(event_type, audit.event(&self.scope, path, fields))?;
+        self.scope.record_writable_roots()?;
         make().inspect_err(|error| {
             audit.log.note(
                 "workspace_change_failed",

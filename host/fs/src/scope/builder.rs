@@ -273,6 +273,8 @@ impl ScopeBuilder {
             is_offline: self.is_offline,
             home: self.run.is_none().then(|| dirs.home.clone()),
             user_files: Some(UserFiles::new(dirs)),
+            dirs: Some(dirs.clone()),
+            is_recorded: false.into(),
             run: self.run,
         };
         mounts.extend(playground);

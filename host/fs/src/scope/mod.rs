@@ -16,10 +16,13 @@ use std::{
     ffi::{OsStr, OsString},
     io,
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
+use paddock_common::{Dirs, IoContext, Reason, Result, programs, store};
 
 use crate::{Kind, handle::Handle, ignore::UserFiles};
 pub use builder::ScopeBuilder;
@@ -85,6 +88,9 @@ struct Rules {
     /// What `~` stands for.
     home: Option<PathBuf>,
     user_files: Option<UserFiles>,
+    /// Where the writable roots are recorded.
+    dirs: Option<Dirs>,
+    is_recorded: AtomicBool,
     /// Under a per-run policy: no absolute path, no `..`, and no missing parent.
     run: Option<Run>,
 }
@@ -99,6 +105,8 @@ static NO_RULES: Rules = Rules {
     is_offline: false,
     home: None,
     user_files: None,
+    dirs: None,
+    is_recorded: AtomicBool::new(false),
     run: None,
 };
 
@@ -216,6 +224,23 @@ impl Scope {
         }
         roots.sort_by_key(|root| root.path != *self.base);
         roots
+    }
+
+    /// To be called before anything confined writes in this scope. From then on, Paddock runs no program
+    /// outside a sandbox that lies in one of its writable roots.
+    pub fn record_writable_roots(&self) -> Result<()> {
+        let rules = self.rules();
+        let Some(dirs) = rules
+            .dirs
+            .as_ref()
+            .filter(|_| !rules.is_recorded.load(Ordering::Relaxed))
+        else {
+            return Ok(());
+        };
+        let writable = rules.access.iter().filter(|rule| rule.writable);
+        programs::record_writable(dirs, writable.map(|rule| rule.path.as_path()))?;
+        rules.is_recorded.store(true, Ordering::Relaxed);
+        Ok(())
     }
 
     /// The part of this scope that lies under one of `paths`, and the playground. It is never wider:

@@ -4,7 +4,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use paddock_common::{IoContext, Result};
+use paddock_common::{IoContext, Result, programs};
 
 /// Runs a command in a sandbox.
 pub trait Confine {
@@ -32,7 +32,7 @@ impl Confine for AlreadyConfined {
         let run = || -> io::Result<(i32, String)> {
             // A file, so that git never waits for its stderr to be read.
             let mut complaint = tempfile::tempfile()?;
-            let mut child = Command::new(command.get_program())
+            let mut child = programs::command_at(command.get_program())
                 .args(command.get_args())
                 .envs(
                     command

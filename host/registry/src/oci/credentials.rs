@@ -4,11 +4,10 @@ use std::{
     collections::BTreeMap,
     env,
     path::{Path, PathBuf},
-    process::Command,
 };
 
 use base64::{Engine, engine::general_purpose::STANDARD};
-use paddock_common::{Config, Reason, Result, store, text};
+use paddock_common::{Config, Reason, Result, programs, store, text};
 use serde::Deserialize;
 
 use super::reference::DOCKER_HUB;
@@ -109,7 +108,7 @@ fn host_in(key: &str) -> &str {
 
 fn ask_helper(helper: &str, key: &str) -> Result<Option<Credentials>> {
     let name = format!("docker-credential-{helper}");
-    let output = program::run(Command::new(&name).arg("get"), key.as_bytes())?;
+    let output = program::run(programs::command(&name).arg("get"), key.as_bytes())?;
     let failed = |why: &str| Reason::REGISTRY_DENIED.error(format!("{name} failed: {why}"));
     if !output.status.success() {
         let printed = [output.stdout, output.stderr].concat();

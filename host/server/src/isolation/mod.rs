@@ -9,11 +9,15 @@ mod child;
 
 use std::{
     env, fs,
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::{Command, Stdio},
 };
 
-use paddock_common::{IoContext, Reason, Result, nofollow, store};
+use paddock_common::{
+    IoContext, Reason, Result, nofollow,
+    programs::{self, SearchPath},
+    store,
+};
 use paddock_worker::{Id, Launch, Program, jobs::Disposal, layout};
 
 pub(crate) use child::{Child, Inlet, Output};
@@ -129,7 +133,9 @@ impl Isolator {
         };
         let mut command = match self {
             Self::Bubblewrap { program, .. } => {
-                let mut command = clean(program);
+                let mut command = clean(programs::command_at(program));
+                // It is paddock again, and passes the operator's own on to the sandboxes.
+                command.envs(env::var_os("PATH").map(|path| ("PATH", path)));
                 command.args(["tenant", "launch"]);
                 command
             }
@@ -147,17 +153,16 @@ impl Isolator {
 }
 
 /// The server's environment holds the admin's token and Redis's password.
-fn clean(program: &Path) -> Command {
-    let mut command = Command::new(program);
+fn clean(mut command: Command) -> Command {
     command
         .env_clear()
-        .envs(env::var_os("PATH").map(|path| ("PATH", path)))
+        .env("PATH", SearchPath::current().variable())
         .current_dir("/");
     command
 }
 
 fn sudo() -> Command {
-    let mut command = clean("sudo".as_ref());
+    let mut command = clean(programs::command("sudo"));
     command.arg("--non-interactive");
     command
 }
