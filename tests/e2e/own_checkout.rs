@@ -1,6 +1,8 @@
 //! `exec` in the user's own checkout: git works, and all that git trusts is protected.
 
-use crate::support::{Home, Run, RunExt, assert_refused, which_succeed};
+use serde_json::json;
+
+use crate::support::{Home, Mcp, Run, RunExt, assert_refused, which_succeed};
 
 fn sh(home: &Home, directory: &str, script: &str) -> Run {
     home.run(&["exec", "--dir", directory, "sh", "-ec", script])
@@ -266,4 +268,90 @@ fn the_users_gc_does_not_stop_a_command() {
     let paused = home.pause(&["exec", "--dir", "app"], "", attempt);
     home.git("app", &["gc", "--quiet"]);
     paused.resume().ok();
+}
+
+#[test]
+fn a_tool_is_kept_from_what_git_trusts_unless_that_very_folder_is_granted() {
+    let cases = [
+        (
+            "mkdir tools; git config core.hooksPath tools",
+            "tools/pre-commit",
+        ),
+        ("git config core.hooksPath not/yet", "not/yet/pre-commit"),
+        (
+            "mkdir tools; ln -s tools link; git config core.hooksPath link",
+            "tools/pre-push",
+        ),
+        ("git config core.hooksPath .husky/_", ".husky/pre-commit"),
+        (
+            "touch check; ln -s ../../check .git/hooks/pre-commit",
+            "check",
+        ),
+        (
+            "git config include.path ../team.gitconfig",
+            "team.gitconfig",
+        ),
+        (
+            "touch strip.py; git config filter.f.clean 'python strip.py'",
+            "strip.py",
+        ),
+    ];
+    let write = |home: &Home, path: &str, scope: &[&str]| {
+        home.call(
+            "write_file",
+            json!({ "path": path, "content": "# x" }),
+            scope,
+        )
+    };
+    for (setup, path) in cases {
+        let home = Home::with_repository();
+        home.shell("app", setup).ok();
+        for scope in [
+            &[][..],
+            &["--write", "."],
+            &["--dir", "../outside", "--write", "."],
+        ] {
+            let run = write(&home, &home.abs(&format!("app/{path}")), scope);
+            assert_has!(run.stdout, "workspace_path_protected");
+        }
+        write(&home, "plain", &[]).ok();
+    }
+
+    let home = Home::with_repository();
+    home.shell(
+        "app",
+        "mkdir -p ci/hooks; git config core.hooksPath ci/hooks",
+    )
+    .ok();
+    let moved = home.call(
+        "move_file",
+        json!({ "source": "ci", "destination": "old" }),
+        &[],
+    );
+    assert_has!(moved.stdout, "workspace_path_protected");
+    assert_has!(
+        write(&home, "ci/hooks/a", &["--write", "ci"]).stdout,
+        "add --write"
+    );
+    write(&home, "ci/hooks/a", &["--write", "ci/hooks"]).ok();
+    home.exec(&["--write", "app/ci/hooks"], "touch ci/hooks/b")
+        .ok();
+    home.create("a", &[]);
+    write(&home, "ci/hooks/a", &["--agent", "a"]).ok();
+}
+
+#[test]
+fn a_running_server_keeps_tools_from_hooks_that_are_installed_later() {
+    let home = Home::with_repository();
+    let mut mcp = Mcp::of(home.command(&["mcp", "app"]));
+    let mut write = || {
+        mcp.call(
+            "write_file",
+            json!({ "path": "hooks/pre-commit", "content": "" }),
+        )
+    };
+    write();
+    assert!(home.path("app/hooks/pre-commit").exists());
+    home.git("app", &["config", "core.hooksPath", "hooks"]);
+    assert_has!(write(), "your git runs the hooks in");
 }

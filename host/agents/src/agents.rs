@@ -296,6 +296,7 @@ impl Agents {
         let playground = self.playground(agent);
         store::create_private_dir(&playground)?;
         let scope = Scope::builder(&agent.path)
+            .agents_checkout(agent.git_dir.is_some())
             .playground(playground)
             .alias_tmp(true);
         Ok(self

@@ -13,7 +13,7 @@ use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{Checkout, Repository, Source};
 use paddock_sandbox::{Rule, Spec};
 
-use super::{Marks, own_checkout, rights::settings_around, user_settings};
+use super::{Marks, own_checkout, user_settings};
 use crate::{
     git::{AgentGit, Synced},
     workspace::list_some,
@@ -102,7 +102,7 @@ fn own_checkouts(scope: &Scope, covered: &[PathBuf], dirs: &Dirs) -> Vec<(PathBu
         return Vec::new();
     }
     let Some(own) =
-        own_checkout::git_directories(root, &settings_around(root)).map(|found| found.own)
+        own_checkout::git_directories(root, &scope.git_settings()).map(|found| found.own)
     else {
         return Vec::new();
     };

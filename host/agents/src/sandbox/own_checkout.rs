@@ -4,7 +4,7 @@ use std::{ffi::OsStr, fs, path::Path};
 
 use paddock_common::{Result, nofollow, store};
 use paddock_fs::Scope;
-use paddock_git::{Checkout, Directories, Repository, Settings, Source};
+use paddock_git::{Checkout, Directories, Settings, Source};
 use paddock_sandbox::{Access, Spec};
 
 use super::{pinned::PinnedPaths, rights::access_to_git};
@@ -93,25 +93,6 @@ pub(super) fn git_directories(root: &Path, settings: &Settings) -> Option<Direct
     let is_submodule =
         own == common && named.is_some_and(|path| store::real_path(&own.join(path)) == root);
     (own.is_dir() && (is_inside || is_worktree || is_submodule)).then_some(found)
-}
-
-/// Protects all that git would run or obey in the repository that `directory` is in.
-pub(super) fn protect_what_git_trusts(
-    spec: &mut Spec,
-    directory: &Path,
-    settings: &Settings,
-    home: &Path,
-    pinned: &mut PinnedPaths,
-) {
-    let Some(repository) = Repository::around(directory) else {
-        return;
-    };
-    let git_dir = repository
-        .directories()
-        .map_or_else(|_| repository.path().join(".git"), |found| found.common);
-    for path in settings.trusted_paths(repository.path(), &git_dir, home) {
-        pinned.protect(spec, &path);
-    }
 }
 
 /// git's own error would only say that there is no repository.

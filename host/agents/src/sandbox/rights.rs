@@ -8,8 +8,8 @@ use std::{
 };
 
 use paddock_common::{Reason, Result, store};
-use paddock_fs::{Root, Scope};
-use paddock_git::{Repository, Settings};
+use paddock_fs::Scope;
+use paddock_git::Settings;
 use paddock_sandbox::{Access, Rule, Spec, is_always_visible};
 
 use super::{
@@ -54,7 +54,9 @@ impl Sandbox {
                 (of_project.identity(), of_project.of_user_alone())
             }
         };
-        self.protect_other_checkouts(&mut spec, scope, &mut pinned);
+        for path in scope.paths_trusted_by_git() {
+            pinned.protect(&mut spec, &path);
+        }
         let own_home = Home::grant(&mut spec, self.private.as_deref())?;
         let mut overlays = launch.grant_files(&mut spec)?;
         overlays.extend(self.own_overlays());
@@ -112,30 +114,14 @@ impl Sandbox {
         scope: &Scope,
         pinned: &mut PinnedPaths,
     ) -> Result<Settings> {
-        let root = scope.project_root();
-        let project = store::real_path(&self.project);
-        let of_project = settings_around(&project);
-        let of_root = if project == root {
-            of_project.clone()
-        } else {
-            settings_around(root)
-        };
-        let home = &self.config.dirs().home;
+        let of_root = scope.git_settings();
         own_checkout::grant(spec, scope, &of_root, pinned)?;
-        own_checkout::protect_what_git_trusts(spec, root, &of_root, home, pinned);
-        Ok(of_project)
-    }
-
-    /// A further writable root may be a checkout too, in which the user runs git afterwards.
-    fn protect_other_checkouts(&self, spec: &mut Spec, scope: &Scope, pinned: &mut PinnedPaths) {
-        let home = &self.config.dirs().home;
-        for Root { path, writable, .. } in scope.roots() {
-            let is_further = path != scope.project_root() && Some(&*path) != scope.playground();
-            if writable && is_further && Repository::around(&path).is_some() {
-                let settings = settings_around(&path);
-                own_checkout::protect_what_git_trusts(spec, &path, &settings, home, pinned);
-            }
-        }
+        let project = store::real_path(&self.project);
+        Ok(if project == scope.project_root() {
+            of_root
+        } else {
+            Settings::around(&project)
+        })
     }
 
     fn hide_key_files(&self, spec: &mut Spec) {
@@ -175,16 +161,6 @@ fn starting_place(spec: &Spec, directory: &Path) -> Result<PathBuf> {
         directory.display(),
         spec.start_in.display()
     )))
-}
-
-/// git's settings for the repository that `directory` is in. Without git, or if git cannot read them,
-/// there are none.
-pub(super) fn settings_around(directory: &Path) -> Settings {
-    let repository = Repository::around(directory);
-    let top = repository.as_ref().map_or(directory, Repository::path);
-    Settings::in_directory(top)
-        .inspect_err(|error| log::debug!("{error}"))
-        .unwrap_or_default()
 }
 
 /// Whoever may change a file may commit it.

@@ -16,7 +16,7 @@ impl Scope {
     /// cannot be searched for one is read-only.
     ///
     /// A mount needs something to cover. A protected path that is missing, or that is a symlink,
-    /// is left out with a warning.
+    /// is left out with a warning. So [`Self::paths_trusted_by_git`] are not among these.
     pub fn areas(&self) -> Result<Vec<Root>> {
         let rules = self.rules();
         let roots = self.roots();
@@ -35,12 +35,17 @@ impl Scope {
 
         let mut areas: BTreeMap<PathBuf, bool> = roots
             .into_iter()
-            .map(|root| (root.path.clone(), self.check_write(&root.path).is_ok()))
+            .map(|root| {
+                (
+                    root.path.clone(),
+                    self.check_fixed_rules(&root.path).is_ok(),
+                )
+            })
             .collect();
         for place in places {
             let around = place.ancestors().find_map(|ancestor| areas.get(ancestor));
             let writable =
-                self.check_write(&place).is_ok() && of_git.binary_search(&place).is_err();
+                self.check_fixed_rules(&place).is_ok() && of_git.binary_search(&place).is_err();
             if around.is_none_or(|&around| around == writable) || self.hides(&place, place.is_dir())
             {
                 continue;

@@ -12,6 +12,7 @@ use super::{
     policy::Run,
     protection::{Protection, credential_stores, spellings, warn_of_patterns},
     temp::TempRoot,
+    trusted::TrustedByGit,
 };
 use crate::{handle::Handle, ignore::UserFiles};
 
@@ -51,6 +52,7 @@ pub struct ScopeBuilder {
     is_read_only: bool,
     is_offline: bool,
     allows_all: bool,
+    is_agents_checkout: bool,
     pub(super) run: Option<Run>,
 }
 
@@ -171,6 +173,13 @@ impl ScopeBuilder {
         self
     }
 
+    /// Says that the project root is an agent's checkout. git outside runs none of the hooks in that tree,
+    /// so they may be changed like any other file.
+    pub fn agents_checkout(mut self, yes: bool) -> Self {
+        self.is_agents_checkout = yes;
+        self
+    }
+
     /// Reads the `[scope]` settings, only to find what is wrong with them.
     pub fn check_settings(config: &Config) -> Result<()> {
         Self::roots_of_settings(config)?;
@@ -232,6 +241,11 @@ impl ScopeBuilder {
                 .filter(|path| path.starts_with(&base))
                 .map(|path| rule(path, true)),
         );
+        let writable = granted.iter().filter(|(_, writable)| *writable);
+        let writable: Vec<PathBuf> = writable.map(|(mount, _)| mount.path.clone()).collect();
+        let mut checkouts = writable.clone();
+        checkouts.retain(|root| *root != base);
+        checkouts.extend((!self.is_agents_checkout).then(|| base.clone()));
         let mut mounts: Vec<Mount> = granted.into_iter().map(|(mount, _)| mount).collect();
 
         let playground = match &self.playground {
@@ -266,6 +280,7 @@ impl ScopeBuilder {
         let rules = Rules {
             access,
             protected,
+            trusted_by_git: Some(TrustedByGit::new(checkouts, writable)),
             hidden,
             patterns: Some(patterns).filter(|patterns| !patterns.is_empty()),
             playground: playground.as_ref().map(|mount| mount.path.clone()),

@@ -11,6 +11,7 @@ mod resolve;
 mod search;
 mod spelling;
 mod temp;
+mod trusted;
 
 use std::{
     ffi::{OsStr, OsString},
@@ -35,6 +36,7 @@ pub use resolve::Resolved;
 pub(crate) use resolve::{Final, io_error, require_file};
 pub(crate) use spelling::as_local_path;
 use temp::TempRoot;
+use trusted::TrustedByGit;
 
 /// Open roots, and the rules within them. Cheap to clone.
 #[derive(Clone, Debug)]
@@ -78,6 +80,7 @@ struct Rules {
     /// The most specific one decides whether a path may be written.
     access: Vec<Root>,
     protected: Vec<Protection>,
+    trusted_by_git: Option<TrustedByGit>,
     /// Neither read nor written.
     hidden: Vec<PathBuf>,
     /// What else is hidden, in each root. `None` if there is no pattern.
@@ -98,6 +101,7 @@ struct Rules {
 static NO_RULES: Rules = Rules {
     access: Vec::new(),
     protected: Vec::new(),
+    trusted_by_git: None,
     hidden: Vec::new(),
     patterns: None,
     playground: None,

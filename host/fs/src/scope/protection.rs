@@ -64,6 +64,15 @@ impl Protection {
         })
     }
 
+    /// Protects the real path `path`, but for those of `roots` that lie in it.
+    pub(super) fn around(path: &Path, roots: &[PathBuf]) -> Self {
+        let inside = roots.iter().filter(|root| root.starts_with(path));
+        Self {
+            path: path.to_owned(),
+            except: inside.cloned().collect(),
+        }
+    }
+
     /// Paddock's own files. A root inside one of the directories that it makes for agents stays usable.
     pub(super) fn own(dirs: &Dirs, roots: &[Root]) -> Vec<Self> {
         let for_agents = [dirs.workspaces(), dirs.playgrounds(), dirs.temporary()]
@@ -215,6 +224,22 @@ impl Scope {
     }
 
     pub(crate) fn check_write(&self, path: &Path) -> Result<()> {
+        self.check_fixed_rules(path)?;
+        match self.find_trusted(|place| place.covers(path)) {
+            Some(place) if place.is_dir() => Err(protected(format!(
+                "your git runs the hooks in {0} outside the sandbox; to change them anyway, add --write {0}",
+                place.display()
+            ))),
+            Some(place) => Err(protected(format!(
+                "your git runs or obeys {} outside the sandbox; change it yourself, or in an agent",
+                place.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// All of [`Self::check_write`] that does not depend on git's settings.
+    pub(super) fn check_fixed_rules(&self, path: &Path) -> Result<()> {
         if !self.is_writable(path) {
             let parent = path.parent().unwrap_or(path).display();
             return Err(Reason::READ_ONLY.error(format!(
@@ -247,7 +272,12 @@ impl Scope {
             .iter()
             .map(|protection| &protection.path)
             .chain(&rules.hidden);
-        if let Some(inner) = fixed.into_iter().find(|inner| lies_in(inner, path)) {
+        let held = fixed
+            .into_iter()
+            .find(|inner| lies_in(inner, path))
+            .cloned();
+        if let Some(inner) = held.or_else(|| self.find_trusted(|place| lies_in(&place.path, path)))
+        {
             return Err(protected(format!(
                 "it holds the place of {}, which is protected",
                 inner.display()

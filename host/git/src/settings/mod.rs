@@ -10,7 +10,10 @@ use std::{
 
 use paddock_common::Result;
 
-use crate::command::{Git, input, to_path};
+use crate::{
+    Repository,
+    command::{Git, input, to_path},
+};
 
 const LIST: [&str; 5] = ["config", "--list", "-z", "--show-scope", "--show-origin"];
 
@@ -102,6 +105,16 @@ impl Settings {
             .arg("-C")
             .arg(directory);
         Ok(Self::parse(&git.args(LIST).bytes()?, directory))
+    }
+
+    /// What applies in the repository that `directory` is in. Without git, or if git cannot read them,
+    /// there are none.
+    pub fn around(directory: &Path) -> Self {
+        let repository = Repository::around(directory);
+        let top = repository.as_ref().map_or(directory, Repository::path);
+        Self::in_directory(top)
+            .inspect_err(|error| log::debug!("{error}"))
+            .unwrap_or_default()
     }
 
     /// What applies to the git directory at the absolute path `git_dir`, whoever owns it.
