@@ -3,6 +3,9 @@
 //! All that could go wrong is tried in the agent's sandbox. The user's branch changes last, by a
 //! fast-forward.
 
+mod fetch;
+mod sensitive;
+
 use std::{
     io,
     path::{Path, PathBuf},
@@ -14,12 +17,12 @@ use paddock_git::{Rebase, RebaseFailure, RefUpdate, Repository, branch_ref};
 use serde::Serialize;
 use serde_json::json;
 
-use super::fetch::copy_objects;
 use crate::{
     Agent, Agents, Session,
     git::{AgentGit, Role},
     workspace::{Target, Workspace, list_some},
 };
+use fetch::copy_objects;
 
 const NAMES_SHOWN: usize = 10;
 /// How much is kept of the list of paths that conflict.

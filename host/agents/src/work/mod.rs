@@ -1,0 +1,6 @@
+//! Looking at an agent's work.
+
+mod diff;
+mod summary;
+
+pub use summary::{Status, Summary};
