@@ -81,11 +81,12 @@ fn on_a_full_disk(home: &Home, room: usize, args: &[&str]) -> (i32, Home) {
     (run.status, copy)
 }
 
-/// All but the log, which only grows, and staged files, which nothing reads.
+/// All but the log and the list of roots, which only grow, and staged files, which nothing reads.
 fn files(home: &Home) -> Files {
     fn add(home: &Home, directory: &Path, files: &mut Files) {
         for name in home.names(directory).iter().filter(|name| {
-            !name.starts_with(".paddock-") && !["audit.jsonl", ".cache"].contains(&name.as_str())
+            !name.starts_with(".paddock-")
+                && !["audit.jsonl", "writable-roots", ".cache"].contains(&name.as_str())
         }) {
             let path = directory.join(name);
             match fs::read(home.path(&path)) {
