@@ -42,6 +42,6 @@ pub use limits::{Limit, Limits, Meter, describe_enforcement};
 pub use namespaces::NetworkInside;
 pub use process::{Ended, Process, Signaller, Stream};
 pub use spec::{Access, Rule, Spec};
-pub use start::{Starting, Streams, check};
+pub use start::{Starting, Streams, can_overlay, check};
 pub use supervisor::Supervisor;
 pub use system::is_always_visible;

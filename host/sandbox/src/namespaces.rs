@@ -31,7 +31,7 @@ use rustix::{
     thread::{LinkNameSpaceType, move_into_link_name_space},
 };
 
-use crate::{layout::Move, overlay::StagedOverlay};
+use crate::{Access, layout::Move, overlay::StagedOverlay};
 
 /// How the forked child says that its work is done. No call that it makes fails with this.
 const DONE: Errno = Errno::ALREADY;
@@ -46,7 +46,7 @@ pub(crate) fn path_in(init: Pid, path: &Path) -> PathBuf {
 }
 
 /// Gives each of the file systems `in_memory` a size, and moves each staged mount onto its target. A
-/// symlink on the way to a target is an error.
+/// symlink on the way to a target is an error. Returns the overlays that could not be made, and why.
 ///
 /// bubblewrap has an option for the size, but not in every version, and not for its `/dev`.
 pub(crate) fn finish_mounts(
@@ -54,7 +54,7 @@ pub(crate) fn finish_mounts(
     moves: &[Move],
     in_memory: &[PathBuf],
     size: u64,
-) -> io::Result<()> {
+) -> io::Result<Vec<(PathBuf, io::Error)>> {
     let root = File::open(path_in(init, Path::new("/")))?;
     let size = CString::new(size.to_string())?;
     let in_memory = in_memory
@@ -80,18 +80,18 @@ pub(crate) fn finish_mounts(
             .iter()
             .try_for_each(|one| one.carry_out(&root, &outcomes_end))
     })?;
+    let mut failed = Vec::new();
     for Move { target, .. } in moves.iter().filter(|one| one.layer.is_some()) {
         let mut errno = [0];
         outcomes.read_exact(&mut errno)?;
         if errno != [0] {
-            let cause = io::Error::from_raw_os_error(errno[0].into());
-            log::warn!(
-                "{} cannot be an overlay here ({cause}), so the command gets a directory of its own there, which starts empty",
-                target.display()
-            );
+            failed.push((
+                target.clone(),
+                io::Error::from_raw_os_error(errno[0].into()),
+            ));
         }
     }
-    Ok(())
+    Ok(failed)
 }
 
 /// A [`Move`] that can be carried out after a fork.
@@ -139,17 +139,18 @@ impl PreparedMove {
     }
 }
 
-/// Mounts what is at `path` on itself, read-only. It needs Linux 5.12.
-pub(crate) fn make_read_only(init: Pid, path: &Path) -> io::Result<()> {
+/// Mounts what is at `path` on itself, with `access`. The mounts below it stay. It needs Linux 5.12.
+pub(crate) fn remount(init: Pid, path: &Path, access: Access) -> io::Result<()> {
     let root = File::open(path_in(init, Path::new("/")))?;
     let path = c_string(path)?;
     Namespace::of(init, Kind::Mount)?.run(move || {
         let place = locate(&root, &path)?;
         let flags = OpenTreeFlags::OPEN_TREE_CLONE
             | OpenTreeFlags::AT_EMPTY_PATH
+            | OpenTreeFlags::AT_RECURSIVE
             | OpenTreeFlags::OPEN_TREE_CLOEXEC;
         let mount = open_tree(&place, c"", flags)?;
-        set_read_only(&mount)?;
+        set_access(&mount, access)?;
         move_mount(mount, c"", place, c"", BY_HANDLE)
     })
 }
@@ -172,10 +173,14 @@ fn locate(root: &File, path: &CStr) -> rustix::io::Result<OwnedFd> {
 
 /// rustix has no `mount_setattr`.
 #[allow(unsafe_code)]
-fn set_read_only(mount: &OwnedFd) -> rustix::io::Result<()> {
+fn set_access(mount: &OwnedFd, access: Access) -> rustix::io::Result<()> {
+    let (attr_set, attr_clr) = match access {
+        Access::Read => (libc::MOUNT_ATTR_RDONLY, 0),
+        Access::Write => (0, libc::MOUNT_ATTR_RDONLY),
+    };
     let change = libc::mount_attr {
-        attr_set: libc::MOUNT_ATTR_RDONLY,
-        attr_clr: 0,
+        attr_set,
+        attr_clr,
         propagation: 0,
         userns_fd: 0,
     };

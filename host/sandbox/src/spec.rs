@@ -22,6 +22,10 @@ pub struct Spec {
     /// What holds at each absolute path and below it. The innermost rule decides.
     #[serde(with = "paths_as_bytes")]
     pub rules: BTreeMap<PathBuf, Rule>,
+    /// Places that become read-only, or writable again, once every rule holds. Unlike a grant, this
+    /// leaves the files that are found there as they are, as in an overlay. It needs Linux 5.12.
+    #[serde(default, with = "paths_as_bytes")]
+    pub remounts: BTreeMap<PathBuf, Access>,
     /// Its variables. Unless `PATH` is among them, it gets the part of the caller's that it can see.
     pub env: BTreeMap<String, OsString>,
     /// What it can reach.
@@ -89,6 +93,7 @@ impl Spec {
         Self {
             start_in: start_in.into(),
             rules: BTreeMap::new(),
+            remounts: BTreeMap::new(),
             env: env
                 .map(|(name, value)| (name.to_owned(), value.into()))
                 .into(),
@@ -158,17 +163,17 @@ mod paths_as_bytes {
 
     use super::*;
 
-    pub(super) fn serialize<S: Serializer>(
-        rules: &BTreeMap<PathBuf, Rule>,
+    pub(super) fn serialize<S: Serializer, T: Serialize>(
+        rules: &BTreeMap<PathBuf, T>,
         serializer: S,
     ) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(rules.iter().map(|(path, rule)| (path.as_os_str(), rule)))
     }
 
-    pub(super) fn deserialize<'a, D: Deserializer<'a>>(
+    pub(super) fn deserialize<'a, D: Deserializer<'a>, T: Deserialize<'a>>(
         deserializer: D,
-    ) -> Result<BTreeMap<PathBuf, Rule>, D::Error> {
-        let pairs = Vec::<(OsString, Rule)>::deserialize(deserializer)?;
+    ) -> Result<BTreeMap<PathBuf, T>, D::Error> {
+        let pairs = Vec::<(OsString, T)>::deserialize(deserializer)?;
         Ok(pairs
             .into_iter()
             .map(|(path, rule)| (path.into(), rule))

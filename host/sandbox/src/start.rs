@@ -3,7 +3,7 @@
 use std::{
     ffi::OsStr,
     fs,
-    io::PipeWriter,
+    io::{self, PipeWriter},
     path::{Path, PathBuf},
     process::Stdio,
 };
@@ -11,7 +11,7 @@ use std::{
 use paddock_common::Result;
 
 use crate::{
-    Access, Meter, NetworkInside, Process, Spec,
+    Access, Meter, NetworkInside, Process, Rule, Spec,
     bubblewrap::{self, Launched, READY, unavailable},
     layout::{Layout, Mount, STAGING},
     limits::Enforcer,
@@ -37,6 +37,7 @@ pub struct Starting {
     gate: PipeWriter,
     is_built: bool,
     meter: Option<Meter>,
+    failed_overlays: Vec<(PathBuf, io::Error)>,
 }
 
 /// Checks that commands can be confined here. The error says how to mend it.
@@ -50,6 +51,24 @@ pub fn check() -> Result<()> {
         .map(drop)
 }
 
+/// Whether this machine can make an overlay of the directory `source` that has its changes in `layer`.
+pub fn can_overlay(source: &Path, layer: &Path) -> Result<bool> {
+    let mut spec = Spec::new("/");
+    spec.set_rule(
+        source,
+        Rule::Overlay {
+            source: source.to_owned(),
+            layer: layer.to_owned(),
+        },
+    );
+    let starting = spec.build(
+        &["true"],
+        Streams::Given([Stdio::null(), Stdio::null(), Stdio::piped()]),
+    )?;
+    let is_made = starting.failed_overlays.is_empty();
+    starting.release()?.wait().map(|_| is_made)
+}
+
 impl Spec {
     /// Starts `argv` with `[stdin, stdout, stderr]`. It dies with the thread that started it.
     pub fn spawn(&self, argv: &[impl AsRef<OsStr>], streams: [Stdio; 3]) -> Result<Process> {
@@ -58,6 +77,17 @@ impl Spec {
 
     /// Like [`Self::spawn`], but the command waits until it is released.
     pub fn start(&self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Starting> {
+        let starting = self.build(argv, streams)?;
+        for (target, cause) in &starting.failed_overlays {
+            log::warn!(
+                "{} cannot be an overlay here ({cause}), so the command gets a directory of its own there, which starts empty",
+                target.display()
+            );
+        }
+        Ok(starting)
+    }
+
+    fn build(&self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Starting> {
         let layout = Layout::of(self)?;
         let is_in_users_shell = matches!(streams, Streams::Inherited);
         let (streams, terminal) = match streams {
@@ -75,6 +105,7 @@ impl Spec {
             gate,
             is_built: false,
             meter: None,
+            failed_overlays: Vec::new(),
         };
         let process = &mut starting.process;
         process.has_own_session = controlling.is_some();
@@ -89,8 +120,18 @@ impl Spec {
             return Ok(starting);
         };
         let in_memory = self.in_memory(&layout);
-        namespaces::finish_mounts(init, &layout.moves, &in_memory, self.limits.temp_size())
-            .map_err(|error| unavailable(format!("cannot finish its mounts: {error}")))?;
+        starting.failed_overlays =
+            namespaces::finish_mounts(init, &layout.moves, &in_memory, self.limits.temp_size())
+                .map_err(|error| unavailable(format!("cannot finish its mounts: {error}")))?;
+        for (path, access) in &self.remounts {
+            match namespaces::remount(init, path, *access) {
+                // An overlay may lack a path that its source has.
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                done => done.map_err(|error| {
+                    unavailable(format!("cannot protect {}: {error}", path.display()))
+                })?,
+            }
+        }
         let meter = Meter { init, in_memory };
         process.enforcer = Enforcer::start(self.limits, supervisor, meter.clone())
             .map_err(|error| unavailable(format!("cannot set its limits: {error}")))?;

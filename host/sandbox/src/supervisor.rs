@@ -33,7 +33,7 @@ impl Supervisor {
         if self.has_ended() {
             return Ok(());
         }
-        namespaces::make_read_only(self.init, path)
+        namespaces::remount(self.init, path, crate::Access::Read)
             .or_else(|error| if self.has_ended() { Ok(()) } else { Err(error) })
     }
 
