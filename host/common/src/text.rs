@@ -1,6 +1,6 @@
 //! Text as people save it, and text as a terminal may see it.
 
-use std::{borrow::Cow, fmt::Write};
+use std::{borrow::Cow, fmt::Write, path::PathBuf};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. The error names the cause.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
@@ -60,6 +60,28 @@ pub fn printable(text: &str) -> Cow<'_, str> {
         };
     }
     escaped.into()
+}
+
+/// The first few of `paths`, for a message. Each stays text, and on one line.
+pub fn list_paths(paths: &[PathBuf], most: usize) -> String {
+    let name = |path: &PathBuf| printable(&path.to_string_lossy()).into_owned();
+    let names: Vec<_> = paths.iter().take(most).map(name).collect();
+    match paths.len().saturating_sub(most) {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names.join(", ")),
+    }
+}
+
+/// `word` as it has to be typed into a shell, for advice that names a command.
+pub fn shell_word(word: &str) -> Cow<'_, str> {
+    if !word.is_empty()
+        && word
+            .chars()
+            .all(|c| c.is_alphanumeric() || "/._-+@:=,".contains(c))
+    {
+        return word.into();
+    }
+    format!("'{}'", word.replace('\'', r"'\''")).into()
 }
 
 /// Whether one slip of the fingers turns `a` into `b`.
