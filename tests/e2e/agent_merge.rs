@@ -25,10 +25,6 @@ fn home_with_work(mode: &str) -> Home {
     home
 }
 
-fn all_of_the_users(home: &Home) -> String {
-    home.shell("app", "git for-each-ref | grep -v paddock/a/; git status --short --ignored; git diff HEAD; git stash list").ok()
-}
-
 #[test]
 fn the_work_is_committed_rebased_checked_and_brought_home_with_no_hook() {
     for mode in GIT_MODES {
@@ -80,7 +76,7 @@ fn a_squash_makes_one_commit_and_a_kept_agent_goes_on() {
 }
 
 #[test]
-fn a_failure_changes_nothing_of_the_users_and_says_what_to_do() {
+fn a_failure_changes_neither_side_and_says_what_to_do() {
     let refuse =
         "printf '#!/bin/sh\nexit 1' > .git/hooks/pre-commit; chmod +x .git/hooks/pre-commit";
     let cases = [
@@ -88,7 +84,7 @@ fn a_failure_changes_nothing_of_the_users_and_says_what_to_do() {
             "echo theirs > b; git add b; git commit -qm b",
             "true",
             "merge_conflict",
-            "in b; run `git rebase ",
+            "in b; run `git ",
         ),
         ("true", "exit 7", "merge_check_failed", "status 7"),
         (refuse, "true", "merge_check_failed", "a hook refused"),
@@ -111,30 +107,27 @@ fn a_failure_changes_nothing_of_the_users_and_says_what_to_do() {
     {
         let home = home_with_work(mode);
         home.shell("app", setup).ok();
-        let before = all_of_the_users(&home);
-        assert_has!(
-            merge(&home, &["--squash", "--check", check]).fails(3, reason),
-            advice
-        );
-        assert_eq!(all_of_the_users(&home), before);
-        home.run(&["agent", "undo", "a"]).ok();
-        assert_eq!(
-            home.as_agent("a", "git log --format=%s; cat d").ok(),
-            "c\nb\nwork\nd"
-        );
+        let before = home.both_sides("a");
+        for flags in [
+            &["--squash", "--check", check][..],
+            &["--check", check, "--dry-run"],
+            &["--check", check],
+        ] {
+            assert_has!(merge(&home, flags).fails(3, reason), advice);
+            assert_eq!(home.both_sides("a"), before);
+        }
     }
 }
 
 #[test]
 fn following_the_advice_on_a_conflict_leads_to_a_merge() {
-    for (mode, onto) in [("git-worktree", "main"), ("clone", "origin/main")] {
+    for mode in GIT_MODES {
         let home = home_with_work(mode);
         home.commit("app", &[("b", "theirs")]);
-        assert_has!(
-            merge(&home, &[]).fails(3, "merge_conflict"),
-            format!("`git rebase {onto}`")
-        );
-        home.as_agent("a", &format!("! git rebase {onto}")).ok();
+        let message = merge(&home, &[]).fails(3, "merge_conflict");
+        let advice = message.split('`').nth(1).unwrap();
+        home.as_agent("a", &format!("! {advice}")).ok();
+        assert_eq!(home.agents("work")[0]["unfinished"], "rebase");
         assert_has!(merge(&home, &[]).fails(3, "merge_conflict"), "under way");
         home.as_agent(
             "a",
@@ -154,12 +147,14 @@ fn a_change_to_hooks_settings_or_protected_paths_needs_confirmation() {
         "deploy/key",
         "vendor/x",
         "sub/.sesame.toml",
+        ".claude/settings.json",
+        "behind-a-link",
     ] {
         let home = Home::with_repository();
         home.configure("scope.protect = ['deploy']\n[[plugins.roles.role]]\nprotect = ['vendor']");
         home.shell(
             "app",
-            "git config core.hooksPath .husky/_; git config include.path ../shared.gitconfig",
+            "git config core.hooksPath .husky/_; git config include.path ../shared.gitconfig; ln -s behind-a-link .envrc",
         )
         .ok();
         home.create("a", &[]);

@@ -4,7 +4,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use paddock_common::{Digest, Error, Reason, Result};
+use paddock_common::{Digest, Error, Reason, Result, nofollow};
 use paddock_git::{Checkout, Repository, Settings};
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
@@ -156,6 +156,33 @@ impl Agent {
     /// Where its other refs are, such as its tags and the entries of its stash.
     pub(crate) fn ref_directory(&self) -> String {
         format!("refs/paddock/{}/", self.segment)
+    }
+
+    /// The ref that keeps what was last merged, as the agent had it.
+    pub(crate) fn snapshot_ref(&self) -> String {
+        format!("{}merged-snapshot", self.ref_directory())
+    }
+
+    /// Makes a worktree's `.git` lead to `git_dir`.
+    pub(crate) fn write_git_pointer(&self, git_dir: &Path) -> Result<()> {
+        let pointer = [b"gitdir: ", git_dir.as_os_str().as_encoded_bytes(), b"\n"].concat();
+        nofollow::replace(&self.path.join(".git"), 0o666, pointer.as_slice())
+    }
+
+    /// Changes the paths that were at or below `from`, which has been moved to `to`. False if there are none.
+    pub(crate) fn follow_move(&mut self, from: &Path, to: &Path) -> bool {
+        let of_origin = self
+            .origin
+            .iter_mut()
+            .flat_map(|origin| [&mut origin.path, &mut origin.git_dir]);
+        let mut has_moved = false;
+        for path in of_origin.chain(&mut self.git_dir).chain([&mut self.path]) {
+            if let Ok(rest) = path.strip_prefix(from) {
+                *path = to.iter().chain(rest).collect();
+                has_moved = true;
+            }
+        }
+        has_moved
     }
 
     /// Whether the ref `name` of the user's repository was made for this agent.

@@ -16,7 +16,7 @@ use crate::{
     launch::Launcher,
     name::Name,
     plan::Ceiling,
-    records::Records,
+    records::{Records, write_versioned},
 };
 
 /// One user's agents. Cheap to clone.
@@ -146,6 +146,13 @@ impl Agents {
                 "the workspace of {name:?} is missing or half made; `paddock agent create` mends that"
             )));
         }
+        // A confined caller has other processes run the commands, and cannot tell when they end.
+        if self.confinement == Confinement::None
+            && !self.records.is_marked_in_use(&agent.segment)
+            && let Some(Err(error)) = self.git_of(&agent).map(|git| git.remove_stale_locks())
+        {
+            log::debug!("{error}");
+        }
         let mut scope = self.add_directories(self.whole_workspace(&agent)?, &agent)?;
         scope = scope.offline(agent.plan.deny_network);
         scope = agent
@@ -236,6 +243,14 @@ impl Agents {
 
     /// Moves a checkout to where it belongs, and keeps the records of its agents true.
     pub fn adopt(&self, adoption: &Adoption) -> Result<()> {
+        // A command has the old paths mounted, and its commits would have nowhere to go.
+        let moves = |agent: &Agent| agent.clone().follow_move(&adoption.from, &adoption.path);
+        if adoption.is_misplaced {
+            self.records
+                .all()
+                .filter(moves)
+                .try_for_each(|agent| self.require_idle(&agent))?;
+        }
         adoption.carry_out()?;
         self.follow_move(&adoption.from, &store::real_path(&adoption.path))
     }
@@ -255,35 +270,23 @@ impl Agents {
         }
         for segment in self.records.segments() {
             let _lock = self.records.lock(&segment)?;
-            let Ok(Some(mut agent)) = self.records.read(&segment) else {
-                continue;
-            };
-            let of_origin = agent
-                .origin
-                .iter_mut()
-                .flat_map(|origin| [&mut origin.path, &mut origin.git_dir]);
-            let mut has_moved = false;
-            for path in of_origin.chain(&mut agent.git_dir).chain([&mut agent.path]) {
-                if let Ok(rest) = path.strip_prefix(from) {
-                    *path = to.iter().chain(rest).collect();
-                    has_moved = true;
-                }
-            }
-            if has_moved {
+            if let Ok(Some(mut agent)) = self.records.read(&segment)
+                && agent.follow_move(from, to)
+            {
                 self.records.write(&agent)?;
+            }
+        }
+        for private in self.removed_private_dirs() {
+            if let Ok(Some(mut agent)) = Records::read_in(&private)
+                && agent.follow_move(from, to)
+            {
+                write_versioned(&Records::file_in(&private), &agent)?;
             }
         }
         Ok(())
     }
 
-    /// Another agent may come to have the same path.
-    pub(crate) fn remove_plugin_state(&self, agent: &Agent) -> Result<()> {
-        let dirs = self.config().dirs();
-        self.plugins_with_state()
-            .try_for_each(|plugin| store::remove_tree(&dirs.plugin_state_for(plugin, &agent.path)))
-    }
-
-    fn plugins_with_state(&self) -> impl Iterator<Item = OsString> {
+    pub(crate) fn plugins_with_state(&self) -> impl Iterator<Item = OsString> {
         let entries = fs::read_dir(self.config().dirs().plugin_state());
         entries
             .into_iter()
@@ -311,6 +314,13 @@ impl Agents {
 
     pub(crate) fn git_of(&self, agent: &Agent) -> Option<AgentGit> {
         AgentGit::of(agent, self.inspector(agent))
+    }
+
+    /// What its commands have as `HOME`.
+    pub(crate) fn home_of(&self, agent: &Agent) -> PathBuf {
+        self.records
+            .private(&agent.segment)
+            .join(crate::sandbox::HOME)
     }
 
     pub(crate) fn playground(&self, agent: &Agent) -> PathBuf {

@@ -4,6 +4,7 @@ use std::{
     fmt,
     path::{Component, Path, PathBuf},
     str::FromStr,
+    time::Duration,
 };
 
 use paddock_common::{Config, Reason, Result};
@@ -30,6 +31,9 @@ pub enum Mode {
     Clone,
 }
 
+/// A later date could not be written down.
+const LONGEST_KEPT: Duration = Duration::from_hours(1000 * 365 * 24);
+
 const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
 
 /// The `[agents]` table of `config.toml`: the most that any plan may ask for.
@@ -45,6 +49,33 @@ struct Table {
     keys: Vec<String>,
     read: Vec<PathBuf>,
     write: Vec<PathBuf>,
+    /// See [`keep_removed`].
+    keep_removed: Option<KeepRemoved>,
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+struct KeepRemoved(Duration);
+
+impl TryFrom<String> for KeepRemoved {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let time = humantime::parse_duration(text.trim())
+            .ok()
+            .filter(|time| *time <= LONGEST_KEPT);
+        time.map(Self)
+            .ok_or("expected a span of time, such as \"3d\", or \"0s\" for no trash")
+    }
+}
+
+/// How long a removed agent stays in the trash. A mistake in another setting keeps no agent from going.
+pub(crate) fn keep_removed(config: &Config) -> Result<Duration> {
+    const KEY: &[&str] = &["agents", "keep_removed"];
+    if !config.file().has(KEY) {
+        return Ok(Duration::from_hours(3 * 24));
+    }
+    config.file().get(KEY).map(|KeepRemoved(time)| time)
 }
 
 impl Default for Table {
@@ -59,6 +90,7 @@ impl Default for Table {
             keys: Vec::new(),
             read: Vec::new(),
             write: Vec::new(),
+            keep_removed: None,
         }
     }
 }
@@ -86,6 +118,7 @@ impl Ceiling {
             keys,
             read,
             write,
+            keep_removed: _,
         } = config.file().get(&["agents"])?;
         let boundary = BoundaryCeiling {
             allow_hosts,

@@ -46,11 +46,27 @@ impl Records {
         segments
     }
 
+    /// Every agent whose record can be read.
+    pub(crate) fn all(&self) -> impl Iterator<Item = Agent> {
+        self.segments()
+            .into_iter()
+            .filter_map(|segment| self.read(&segment).ok()?)
+    }
+
     pub(crate) fn read(&self, segment: &str) -> Result<Option<Agent>> {
-        let advice = "delete it, and create the agent again to save its work";
-        let mut agent: Option<Agent> = read_versioned(&self.file(segment), advice)?;
+        let mut agent = Self::read_in(&self.private(segment))?;
         agent.iter_mut().for_each(Agent::follow_repair);
         Ok(agent)
+    }
+
+    /// The record in the private directory `private`, wherever that is.
+    pub(crate) fn read_in(private: &Path) -> Result<Option<Agent>> {
+        let advice = "delete it, and create the agent again to save its work";
+        read_versioned(&Self::file_in(private), advice)
+    }
+
+    pub(crate) fn file_in(private: &Path) -> PathBuf {
+        private.join("record.json")
     }
 
     pub(crate) fn write(&self, agent: &Agent) -> Result<()> {
@@ -99,6 +115,10 @@ impl Records {
         let _ = fs::remove_dir(self.private(segment).join(EPHEMERAL));
     }
 
+    pub(crate) fn is_ephemeral(&self, segment: &str) -> bool {
+        self.private(segment).join(EPHEMERAL).exists()
+    }
+
     /// Whether the process that was to remove the agent has died.
     pub(crate) fn is_abandoned(&self, segment: &str) -> bool {
         File::open(self.private(segment).join(EPHEMERAL))
@@ -119,14 +139,17 @@ impl Records {
     }
 
     pub(crate) fn is_in_use(&self, segment: &str) -> bool {
-        let is_held =
-            || File::open(self.directory.join(segment)).is_ok_and(|held| held.try_lock().is_err());
         // Somebody else who is asking the same holds the lock for a moment.
-        is_held()
+        self.is_marked_in_use(segment)
             && (0..3).all(|_| {
                 thread::sleep(Duration::from_millis(5));
-                is_held()
+                self.is_marked_in_use(segment)
             })
+    }
+
+    /// Like [`Self::is_in_use`]. It never waits, and now and then says yes of an idle agent.
+    pub(crate) fn is_marked_in_use(&self, segment: &str) -> bool {
+        File::open(self.private(segment)).is_ok_and(|held| held.try_lock().is_err())
     }
 
     fn lock_directory(&self, segment: &str) -> PathBuf {
@@ -136,7 +159,7 @@ impl Records {
     }
 
     fn file(&self, segment: &str) -> PathBuf {
-        self.directory.join(segment).join("record.json")
+        Self::file_in(&self.private(segment))
     }
 }
 

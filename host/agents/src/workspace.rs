@@ -1,15 +1,18 @@
 //! An agent's workspace, brought up to date and ready to be looked into.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::LazyLock,
+};
 
 use paddock_common::{Digest, Error, Result, nofollow};
 use paddock_fs::HidePatterns;
-use paddock_git::{BRANCHES, Changes, Head, Inspection, Settings, Subject, branch_ref};
-use paddock_sandbox::Access;
+use paddock_git::{BRANCHES, CommitId, Head, Inspection, Settings, Subject, branch_ref};
+use paddock_sandbox::Rule;
 
 use crate::{
     Agent, Agents,
-    git::{AgentGit, Confinement, Inspector, Role, Synced, object_stores},
+    git::{AgentGit, Confinement, Inspector, Link, READ, Role, Synced, object_stores},
     hidden::is_hidden,
     sandbox::Marks,
 };
@@ -25,7 +28,7 @@ pub(crate) struct Workspace<'a> {
 /// The user's branch that an agent's work is meant for.
 pub(crate) struct Target {
     pub(crate) branch: String,
-    pub(crate) commit: String,
+    pub(crate) commit: CommitId,
 }
 
 impl Agents {
@@ -72,57 +75,62 @@ impl Agents {
 
 impl Workspace<'_> {
     pub(crate) fn inspect(&self) -> Result<Inspection> {
-        self.inspect_with(self.subject(), Access::Read)
+        self.inspect_with(self.subject(), READ)
     }
 
     /// git can neither read nor change what is hidden, and does not report it.
-    pub(crate) fn inspect_with(&self, subject: Subject, access: Access) -> Result<Inspection> {
+    pub(crate) fn inspect_with(&self, subject: Subject, files: Rule) -> Result<Inspection> {
         let top = self.agent.path.clone();
         let Some(work_tree) = subject
             .work_tree
             .as_ref()
             .filter(|_| !self.hidden.is_empty())
         else {
-            return self.inspect_covering(&subject, access, &[]);
+            return self.inspect_covering(&subject, files, &[]);
         };
         let mut covered = self.hidden.find_ambient(&top)?;
         covered.retain(|place| !place.is_symlink());
         let patterns = self.hidden.clone();
         let way = work_tree.strip_prefix(&top).unwrap_or(work_tree).to_owned();
-        let inspection = self.inspect_covering(&subject, access, &covered)?;
+        let inspection = self.inspect_covering(&subject, files, &covered)?;
         Ok(inspection.hiding(move |path| is_hidden(&patterns, &top, &way.join(path))))
     }
 
     /// This one sees hidden files too, so only the names that it gives may be used.
     pub(crate) fn inspect_hidden_too(&self, subject: &Subject) -> Result<Inspection> {
-        self.inspect_covering(subject, Access::Read, &[])
+        self.inspect_covering(subject, READ, &[])
     }
 
     fn inspect_covering(
         &self,
         subject: &Subject,
-        access: Access,
+        files: Rule,
         covered: &[PathBuf],
     ) -> Result<Inspection> {
         match &self.git {
             Some((_, synced)) => self
                 .inspector
-                .inspect(subject, &synced.settings, access, covered),
+                .inspect(subject, &synced.settings, files, covered),
             None => self
                 .inspector
-                .inspect(subject, &Settings::of_user()?, access, covered),
+                .inspect(subject, &Settings::of_user()?, files, covered),
         }
     }
 
     /// The workspace, with the objects of the user's repository at hand.
     pub(crate) fn subject(&self) -> Subject {
+        self.subject_of(Link::subject)
+    }
+
+    /// Like [`Self::subject`], with the workspace's own link as `of_link` describes it.
+    pub(crate) fn subject_of(&self, of_link: fn(&Link) -> Subject) -> Subject {
         let Some((git, _)) = &self.git else {
             return Subject {
                 work_tree: Some(self.agent.path.clone()),
                 ..Subject::default()
             };
         };
-        let mut subject = git.top.subject();
+        let mut subject = of_link(&git.top);
         if git.top.role == Role::Clone && git.origin.git_dir.is_dir() {
             subject.stores.extend(object_stores(&git.origin.git_dir));
             subject.rules_from = Some(git.origin.git_dir.clone());
@@ -130,17 +138,27 @@ impl Workspace<'_> {
         subject
     }
 
-    /// The commit that is checked out.
-    pub(crate) fn head(&self) -> Option<String> {
-        self.git.as_ref().and_then(|(git, _)| git.top.head_commit())
+    /// The repository's settings, as the user has them. A plain directory has none.
+    pub(crate) fn settings(&self) -> &Settings {
+        static NONE: LazyLock<Settings> = LazyLock::new(Settings::default);
+        self.git
+            .as_ref()
+            .map_or(&NONE, |(_, synced)| &synced.settings)
     }
 
-    /// `changes`, less the files that were copied in and are still as they were.
-    pub(crate) fn own(&self, mut changes: Changes) -> Changes {
-        changes
-            .untracked
-            .retain(|path| !self.agent.is_unchanged_copy(path));
-        changes
+    /// The workspace's own link, and then those of its submodules.
+    pub(crate) fn links(&self) -> &[Link] {
+        self.git.as_ref().map_or(&[], |(_, synced)| &synced.links)
+    }
+
+    pub(crate) fn link_at(&self, top: &Path) -> Option<&Link> {
+        let is_there = |link: &&Link| link.work_tree.as_deref() == Some(top);
+        self.links().iter().find(is_there)
+    }
+
+    /// `path`, relative to the workspace.
+    pub(crate) fn relative<'p>(&self, path: &'p Path) -> &'p Path {
+        path.strip_prefix(&self.agent.path).unwrap_or(path)
     }
 }
 
@@ -162,7 +180,7 @@ impl AgentGit {
         let commit = self.source().commit(&branch_ref(branch)).ok()??;
         Some(Target {
             branch: branch.to_owned(),
-            commit,
+            commit: commit.try_into().ok()?,
         })
     }
 
@@ -196,18 +214,5 @@ pub(crate) fn digest_of_file(path: &Path) -> Option<Digest> {
             [b"link to ", target.as_os_str().as_encoded_bytes()].concat(),
         )),
         Err(_) => Digest::of_reader(nofollow::open_file(path).ok()?).ok(),
-    }
-}
-
-/// The first few of `paths`, for a message.
-pub(crate) fn list_some(paths: &[PathBuf], most: usize) -> String {
-    let names: Vec<_> = paths
-        .iter()
-        .take(most)
-        .map(|path| path.to_string_lossy())
-        .collect();
-    match paths.len().saturating_sub(most) {
-        0 => names.join(", "),
-        more => format!("{} and {more} more", names.join(", ")),
     }
 }

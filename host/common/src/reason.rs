@@ -117,7 +117,7 @@ reasons! {
     AGENT_HAS_WORK "agent_has_work" REFUSED "The workspace holds work that exists nowhere else."
     AGENT_RECORD_DAMAGED "agent_record_damaged" FAILED "An agent's record cannot be read."
     AGENT_BROKEN "agent_broken" FAILED "The agent's repository has been moved or deleted."
-    CHECKPOINT_MISSING "checkpoint_missing" FAILED "The agent has no run that could be undone."
+    CHECKPOINT_MISSING "checkpoint_missing" FAILED "The agent has no such checkpoint, or no run that could be undone."
     MERGE_CONFLICT "merge_conflict" REFUSED "The agent's work conflicts with the branch, or a conflict of its own is still open."
     MERGE_CHECK_FAILED "merge_check_failed" REFUSED "The check of a merge failed, or a hook refused its commit."
     MERGE_UNCONFIRMED "merge_unconfirmed" REFUSED "The work changes hooks, settings or protected paths, and nobody agreed to that."

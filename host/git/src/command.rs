@@ -2,7 +2,7 @@ use std::{
     ffi::OsStr,
     fs::File,
     io::{self, Read, Seek, Write},
-    os::unix::ffi::OsStrExt,
+    os::unix::{ffi::OsStrExt, process::CommandExt},
     path::PathBuf,
     process::{Command, Output, Stdio},
 };
@@ -74,6 +74,12 @@ impl Git {
         self
     }
 
+    /// git is not ended by a signal to Paddock's group, such as Ctrl-C, and so leaves no lock behind.
+    pub(crate) fn uninterrupted(mut self) -> Self {
+        self.0.process_group(0);
+        self
+    }
+
     /// git reads `input`. That takes the place of a lock that it was to hold.
     pub(crate) fn reading(mut self, input: File) -> Self {
         self.0.stdin(input);
@@ -102,6 +108,16 @@ impl Git {
 
     pub(crate) fn bytes(self) -> Result<Vec<u8>> {
         self.finish(false).map(Option::unwrap_or_default)
+    }
+
+    /// Stdout, and what a git that has succeeded has still said on stderr.
+    pub(crate) fn bytes_and_warnings(mut self) -> Result<(Vec<u8>, String)> {
+        let output = self.0.output().map_err(cannot_start)?;
+        let said = text(&output.stderr);
+        if !output.status.success() {
+            return Err(failed(said.lines()));
+        }
+        Ok((output.stdout, said))
     }
 
     fn finish(mut self, may_say_no: bool) -> Result<Option<Vec<u8>>> {

@@ -1,6 +1,7 @@
 //! An index as a list of checked entries, and as a file.
 
 use std::{
+    collections::HashSet,
     fs::Metadata,
     path::{Component, Path, PathBuf},
 };
@@ -43,6 +44,30 @@ impl IndexEntry {
         self.mode == SUBMODULE
     }
 
+    /// The entry of an ordinary file that has no conflict.
+    pub fn of_file(path: PathBuf, id: String, is_executable: bool) -> Self {
+        let mode = if is_executable { "100755" } else { "100644" };
+        Self {
+            path,
+            stage: 0,
+            mode,
+            id,
+            is_skipped: false,
+            is_assumed_unchanged: false,
+        }
+    }
+
+    /// A line for `git update-index -z --index-info`.
+    pub(crate) fn index_info(&self) -> Vec<u8> {
+        let start = format!("{} {} {}\t", self.mode, self.id, self.stage);
+        [
+            start.as_bytes(),
+            self.path.as_os_str().as_encoded_bytes(),
+            b"\0",
+        ]
+        .concat()
+    }
+
     fn parse(line: &[u8]) -> Option<Self> {
         let tab = line.iter().position(|&byte| byte == b'\t')?;
         let words: Vec<&str> = str::from_utf8(&line[..tab]).ok()?.split(' ').collect();
@@ -71,13 +96,36 @@ pub(crate) fn is_inside(path: &Path) -> bool {
 
 /// The entries, sorted.
 pub(crate) fn parse(listing: &[u8]) -> Result<Vec<IndexEntry>> {
+    parse_chosen(listing, |_| true)
+}
+
+/// Like [`parse`], for only the entries at `paths`.
+pub(crate) fn parse_at(listing: &[u8], paths: &[PathBuf]) -> Result<Vec<IndexEntry>> {
+    let wanted: HashSet<&[u8]> = paths
+        .iter()
+        .map(|path| path.as_os_str().as_encoded_bytes())
+        .collect();
+    parse_chosen(listing, |line| {
+        let path = line.splitn(2, |&byte| byte == b'\t').nth(1);
+        path.is_some_and(|path| wanted.contains(path))
+    })
+}
+
+/// Like [`parse`], for only the lines that `is_chosen` picks.
+pub(crate) fn parse_chosen(
+    listing: &[u8],
+    is_chosen: impl Fn(&[u8]) -> bool,
+) -> Result<Vec<IndexEntry>> {
     let entry = |line| {
         IndexEntry::parse(line).ok_or_else(|| {
             let line = String::from_utf8_lossy(line);
             Reason::GIT_FAILED.error(format!("the index has the malformed entry {line:?}"))
         })
     };
-    let mut entries = fields(listing).map(entry).collect::<Result<Vec<_>>>()?;
+    let mut entries = fields(listing)
+        .filter(|line| is_chosen(line))
+        .map(entry)
+        .collect::<Result<Vec<_>>>()?;
     entries.sort();
     Ok(entries)
 }

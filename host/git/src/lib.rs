@@ -15,17 +15,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod changes;
 mod checkout;
 mod clean;
 mod command;
+mod commit;
 mod complete;
+mod fast_forward;
 mod ghq;
+mod hooks;
+mod ids;
 mod index;
 mod inspect;
 mod modules;
 mod names;
+mod operation;
 mod origin;
-mod rebase;
 mod ref_files;
 mod repository;
 mod settings;
@@ -35,22 +40,29 @@ mod transfer;
 mod unsaved;
 mod update;
 
+pub use changes::{Changes, Overlooked, WorkTree};
 pub use checkout::{Checkout, Directories};
 pub use clean::{CleanRepository, Overwrite};
 pub use command::{pager, version};
+pub use commit::{Commit, Description};
+pub use fast_forward::FastForward;
 pub use ghq::ghq_root;
+pub use hooks::{COMMIT_HOOKS, HookedCommit};
+pub use ids::{CommitId, TreeId};
 pub use index::{IndexEntry, copy_index};
-pub use inspect::{AlreadyConfined, Changes, Confine, Inspection, Subject};
+pub use inspect::{AlreadyConfined, Comparison, Confine, Inspection, Merge, MovedLink, Subject};
 pub use modules::GitLink;
 pub use names::{
     BRANCHES, Head, ObjectFormat, Refs, branch_ref, is_branch_name, is_id, is_ref_name,
     switch_command,
 };
+pub use operation::Operation;
 pub use origin::{Origin, Origins};
-pub use rebase::{Rebase, RebaseFailure};
-pub use ref_files::{RefFiles, packed_refs};
+pub use ref_files::{RefFiles, packed_refs, wait_for_lock};
 pub use repository::Repository;
-pub use settings::{Level, Setting, Settings, is_routine_change, render, set_in_file};
+pub use settings::{
+    Level, Setting, Settings, encrypting_tool, is_routine_change, render, set_in_file,
+};
 pub use source::{Listing, RefUpdate, Source, is_partial};
 pub use status::Status;
 pub use transfer::{CloneOptions, Transfer};

@@ -53,6 +53,15 @@ impl Head {
         }
     }
 
+    /// What is checked out once this has been moved to `commit`. A branch keeps its name.
+    #[must_use]
+    pub fn moved_to(self, commit: &str) -> Self {
+        match self {
+            Self::Branch(_) => self,
+            Self::Detached(_) => Self::Detached(commit.to_owned()),
+        }
+    }
+
     /// The full name of the branch, if there is one.
     pub fn branch(&self) -> Option<&str> {
         match self {

@@ -8,11 +8,17 @@ use std::{
     fs::{File, Metadata},
     io::Write,
     path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
 };
 
 use paddock_common::{Error, IoContext, Reason, Result, nofollow};
 
 use crate::{Head, Refs, is_ref_name, names::is_id};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+/// A lock of this age was most likely left by a git that was killed.
+const STALE_AFTER: Duration = Duration::from_secs(60);
 
 const LARGEST_REF: u64 = 8 << 10;
 const LARGEST_LIST: u64 = 256 << 20;
@@ -68,18 +74,38 @@ impl RefFiles<'_> {
 
     /// The commit of each entry of the stash.
     pub fn stashes(self) -> Result<Vec<String>> {
-        let read = |name: &str| -> Result<String> {
-            let bytes = nofollow::read(&self.0.join(name), LARGEST_LIST)?;
-            Ok(String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned())
-        };
-        let log = read("logs/refs/stash")?;
+        let log = self.text("logs/refs/stash")?;
         let entries = log.lines().filter_map(|line| line.split(' ').nth(1));
-        let mut commits: Vec<String> = entries.map(str::to_owned).collect();
+        let entries = entries.filter(|commit| is_id(commit)).map(str::to_owned);
+        Ok(entries.chain(self.autostashes()?).collect())
+    }
+
+    /// The commits of the changes that an unfinished rebase or merge has put aside.
+    pub fn autostashes(self) -> Result<Vec<String>> {
+        let mut commits = Vec::new();
         for name in AUTOSTASHES {
-            commits.push(read(name)?.trim_end().to_owned());
+            commits.push(self.text(name)?.trim_end().to_owned());
         }
         commits.retain(|commit| is_id(commit));
         Ok(commits)
+    }
+
+    /// The objects of the tags that the last fetch has brought.
+    pub fn fetched_tags(self) -> Result<Vec<String>> {
+        let list = self.text("FETCH_HEAD")?;
+        let of_tag = |line: &str| match line.split('\t').collect::<Vec<_>>()[..] {
+            [id, _, what] if is_id(id) && what.starts_with("tag ") && !what.ends_with(" of .") => {
+                Some(id.to_owned())
+            }
+            _ => None,
+        };
+        Ok(list.lines().filter_map(of_tag).collect())
+    }
+
+    /// A file that does not exist is empty.
+    fn text(self, name: &str) -> Result<String> {
+        let bytes = nofollow::read(&self.0.join(name), LARGEST_LIST)?;
+        Ok(String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned())
     }
 
     /// The commits that its linked worktrees have checked out with no branch.
@@ -143,6 +169,22 @@ impl RefFiles<'_> {
         Ok(())
     }
 
+    /// Deletes git's lock files. The caller knows that no git is running there.
+    pub fn remove_locks(self) -> Result<()> {
+        let at_top = nofollow::entries(self.0)?
+            .into_iter()
+            .filter(|entry| !entry.is_dir);
+        let of_refs = nofollow::files_below(&self.0.join("refs"))?
+            .into_iter()
+            .map(|name| Path::new("refs").join(name));
+        let files = at_top.map(|entry| PathBuf::from(entry.name)).chain(of_refs);
+        let mut locks = files.filter(|name| {
+            name.extension()
+                .is_some_and(|extension| extension == "lock")
+        });
+        locks.try_for_each(|name| nofollow::remove_file(&self.0.join(name)))
+    }
+
     fn packed(self) -> Result<Refs> {
         let path = self.0.join("packed-refs");
         let damaged = || Reason::GIT_FAILED.error(format!("{} is damaged", path.display()));
@@ -159,10 +201,12 @@ impl RefFiles<'_> {
     }
 }
 
-/// The content of a `packed-refs` file.
+/// The content of a `packed-refs` file. It has no heading, since GitPython takes only one that promises
+/// peeled tags.
 pub fn packed_refs(refs: &Refs) -> String {
-    let lines = refs.iter().map(|(name, id)| format!("{id} {name}\n"));
-    format!("# pack-refs with: sorted \n{}", lines.collect::<String>())
+    refs.iter()
+        .map(|(name, id)| format!("{id} {name}\n"))
+        .collect()
 }
 
 /// The right to change one of git's files, which is to have made `NAME.lock`.
@@ -206,6 +250,18 @@ impl Drop for Lock {
         if self.is_held {
             let _ = nofollow::remove_file(&self.target.with_added_extension("lock"));
         }
+    }
+}
+
+/// Waits a few seconds for git's lock file at `path` to go. An editor's `git status` holds one for a moment.
+pub fn wait_for_lock(path: &Path) {
+    let start = Instant::now();
+    let is_recent = |lock: Metadata| {
+        lock.modified()
+            .is_ok_and(|time| time.elapsed().unwrap_or_default() < STALE_AFTER)
+    };
+    while path.symlink_metadata().is_ok_and(is_recent) && start.elapsed() < LONGEST_WAIT {
+        thread::sleep(Duration::from_millis(20));
     }
 }
 

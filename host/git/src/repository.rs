@@ -10,8 +10,11 @@ use paddock_common::{Reason, Result};
 
 use crate::{
     Checkout, Directories,
-    command::{Git, fields, to_path},
+    command::{Git, fields, path_list, text, to_path},
 };
+
+/// Prints what [`parse_filters`] reads, for the paths of its input.
+pub(crate) const CHECK_FILTERS: [&str; 4] = ["check-attr", "-z", "--stdin", "filter"];
 
 /// A checkout, or a bare repository's directory.
 #[derive(Clone, Debug)]
@@ -135,24 +138,10 @@ impl Repository {
         Ok(paths)
     }
 
-    /// Moves the checked-out branch and its files forward to `commit`. It runs no hook, and fails before
-    /// it changes anything if a changed, untracked or ignored file is in the way.
-    pub fn fast_forward(&self, branch: &str, commit: &str) -> Result<()> {
-        // The user's own options for merges could turn this into a squash.
-        let options = format!("branch.{branch}.mergeoptions");
-        let git = self
-            .git()
-            .config(&options, "")
-            .config("maintenance.auto", "false");
-        let merge = [
-            "merge",
-            "--quiet",
-            "--ff-only",
-            "--no-autostash",
-            "--no-overwrite-ignore",
-            commit,
-        ];
-        git.args(merge).run().map(drop)
+    /// Those of `paths` to which the attributes give a filter, each with the filter's name.
+    pub fn filters_of(&self, paths: &[PathBuf]) -> Result<Vec<(PathBuf, String)>> {
+        let git = self.git().args(CHECK_FILTERS);
+        Ok(parse_filters(&git.reading(path_list(paths)?).bytes()?))
     }
 
     fn list_matching(&self, patterns: &[String], kinds: &[&str]) -> Result<Vec<PathBuf>> {
@@ -170,7 +159,7 @@ impl Repository {
         Ok(fields(&git.bytes()?).map(to_path).collect())
     }
 
-    fn git(&self) -> Git {
+    pub(crate) fn git(&self) -> Git {
         crate::source::without_hooks()
             .env(
                 "GIT_CEILING_DIRECTORIES",
@@ -179,4 +168,15 @@ impl Repository {
             .arg("-C")
             .arg(&self.path)
     }
+}
+
+/// Each path that has a filter, with the filter's name.
+pub(crate) fn parse_filters(answers: &[u8]) -> Vec<(PathBuf, String)> {
+    let answers: Vec<&[u8]> = answers.split(|&byte| byte == 0).collect();
+    let pairs = answers
+        .as_chunks()
+        .0
+        .iter()
+        .map(|[path, _, name]| (to_path(path), text(name)));
+    pairs.filter(|(_, name)| name != "unspecified").collect()
 }

@@ -86,7 +86,7 @@ impl Checkout {
         registrations.iter().filter_map(inside).collect()
     }
 
-    fn is_bare(&self) -> bool {
+    pub(crate) fn is_bare(&self) -> bool {
         let answer = self.git().args(["rev-parse", "--is-bare-repository"]).run();
         answer.is_ok_and(|answer| answer == "true")
     }

@@ -1,6 +1,9 @@
 //! Commands that talk to a remote.
 
-use std::{num::NonZeroU32, path::Path};
+use std::{
+    num::NonZeroU32,
+    path::{Path, PathBuf},
+};
 
 use paddock_common::{Reason, Result};
 use paddock_url::{Credentials, Url, authority};
@@ -139,7 +142,7 @@ impl<'a> Transfer<'a> {
             revision = "FETCH_HEAD";
         }
         self.run_in(&checkout, &["checkout", "--quiet", revision, "--"])?;
-        self.update_submodules(&checkout, options)
+        self.update_submodules(&checkout, options, &[])
     }
 
     /// Runs a git command in `checkout` that may reach its remotes.
@@ -147,19 +150,30 @@ impl<'a> Transfer<'a> {
         self.run(&|| checkout.git(), &|git| git.args(arguments))
     }
 
-    /// Checks out the submodules at the commits that `checkout` records.
+    /// Checks out the submodules at the commits that `checkout` records, but for those that are `spared`.
     pub(crate) fn update_submodules(
         self,
         checkout: &Checkout,
         options: &CloneOptions,
+        spared: &[PathBuf],
     ) -> Result<()> {
         if options.skip_submodules || !checkout.path().join(".gitmodules").exists() {
             return Ok(());
         }
-        self.run_in(
-            checkout,
-            &["submodule", "update", "--init", "--recursive", "--progress"],
-        )
+        let exclusions: Vec<String> = spared
+            .iter()
+            .map(|path| format!(":(exclude,literal){}", path.display()))
+            .collect();
+        let mut update = vec![
+            "submodule",
+            "update",
+            "--init",
+            "--recursive",
+            "--progress",
+            "--",
+        ];
+        update.extend(exclusions.iter().map(String::as_str));
+        self.run_in(checkout, &update)
     }
 
     fn restrict(self, git: Git) -> Git {

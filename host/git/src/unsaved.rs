@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use paddock_common::{IoContext, Result, store};
 
-use crate::{Checkout, GitLink, command::Git, modules::subdirectories};
+use crate::{Checkout, GitLink, RefFiles, WorkTree, command::Git, modules::subdirectories};
 
 impl Checkout {
     /// The kinds of work that exist only in this folder, each as a phrase. Ignored files are not work.
@@ -42,8 +42,8 @@ impl Checkout {
             trees.extend(checkout.filter(|checkout| checkout.path().starts_with(&top)));
         }
         for tree in &trees {
-            if let Some(what) = tree.unsaved_files()? {
-                note(tree.path(), what);
+            for what in tree.unsaved_files(&trees)? {
+                note(tree.path(), &what);
             }
         }
         // git is not run in these, since anyone who could write a file here could have made them.
@@ -55,29 +55,46 @@ impl Checkout {
         Ok(work)
     }
 
-    fn unsaved_files(&self) -> Result<Option<&'static str>> {
-        let status = self.status()?;
-        if status.is_dirty {
-            return Ok(Some("uncommitted changes"));
+    /// `checked` are the work trees that are looked at too.
+    fn unsaved_files(&self, checked: &[Self]) -> Result<Vec<String>> {
+        if self.is_bare() {
+            let has_files = self.has_loose_files()?;
+            return Ok(Vec::from_iter(
+                has_files.then(|| "files beside the worktrees".to_owned()),
+            ));
         }
-        if status.is_bare {
-            return Ok(self
-                .has_loose_files()?
-                .then_some("files beside the worktrees"));
-        }
-        // `S` marks skip-worktree, and a small letter assume-unchanged.
-        let listing = self
-            .git()
-            .config("core.fsmonitor", "false")
-            .args(["ls-files", "-v", "-z"])
-            .run()?;
-        let mut entries = listing
-            .split('\0')
-            .filter_map(|entry| entry.split_once(' '));
-        let hides_changes = entries.any(|(tag, path)| {
-            (tag == "S" || tag.starts_with(char::is_lowercase)) && self.path().join(path).exists()
-        });
-        Ok(hides_changes.then_some("files whose changes git is told to overlook"))
+        let changes = self.changes()?;
+        let overlooked = self.overlooked()?;
+        let is_checked = |path: &PathBuf| {
+            checked
+                .iter()
+                .any(|tree| tree.path() == self.path().join(path))
+        };
+        let own = store::real_path(&self.directories()?.own);
+        let kinds = [
+            (changes.paths().next().is_some(), "uncommitted changes"),
+            (
+                !RefFiles(&own).autostashes()?.is_empty(),
+                "changes that an unfinished rebase or merge has put aside",
+            ),
+            (
+                !overlooked.files.is_empty(),
+                "files whose changes git is told to overlook",
+            ),
+            (
+                !overlooked.submodules.iter().all(is_checked),
+                "files in the place of a submodule",
+            ),
+        ];
+        let found = kinds
+            .into_iter()
+            .filter(|(is_there, _)| *is_there)
+            .map(|(_, kind)| kind.to_owned());
+        let unreadable = changes
+            .unreadable
+            .first()
+            .map(|why| format!("content that cannot be checked ({why})"));
+        Ok(found.chain(unreadable).collect())
     }
 
     /// Whether the folder of a bare repository holds any file outside it and its worktrees.
@@ -86,6 +103,22 @@ impl Checkout {
         known.push(self.directories()?.common);
         known.push(self.path().join(".git"));
         has_file_outside(self.path(), &known)
+    }
+}
+
+impl WorkTree for Checkout {
+    fn top(&self) -> &Path {
+        self.path()
+    }
+
+    fn read(&self, arguments: &[&str]) -> Result<(Vec<u8>, String)> {
+        let git = self
+            .git()
+            .env("LC_ALL", "C")
+            .config("core.fsmonitor", "false");
+        git.arg("--no-optional-locks")
+            .args(arguments)
+            .bytes_and_warnings()
     }
 }
 

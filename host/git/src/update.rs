@@ -1,10 +1,14 @@
 //! Bringing a checkout up to date.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::PathBuf,
+};
 
 use paddock_common::Result;
 
-use crate::{BRANCHES, Checkout, CloneOptions, Transfer};
+use crate::{BRANCHES, Checkout, CloneOptions, Transfer, WorkTree};
 
 /// What an update did.
 #[derive(Debug, Default)]
@@ -16,6 +20,8 @@ pub struct Update {
     pub has_fetched: bool,
     /// The branches that are checked out, but have no upstream to move to.
     pub without_upstream: Vec<String>,
+    /// The submodules that stay where they are, since the user has moved them on.
+    pub spared_submodules: Vec<PathBuf>,
 }
 
 /// What a branch follows.
@@ -36,31 +42,37 @@ impl Transfer<'_> {
     ) -> Result<Update> {
         let refs = || checkout.git().arg("for-each-ref").bytes();
         let refs_before = refs()?;
-        let mut fetched = BTreeSet::from([".".to_owned()]);
-        let mut fetch = |remote: &str| -> Result<()> {
-            if fetched.insert(remote.to_owned()) {
+        let mut fetched: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+        // Returns the full names of the branches that the remote has now.
+        let mut fetch = |remote: &str| -> Result<BTreeSet<String>> {
+            if remote != "." && !fetched.contains_key(remote) {
                 self.run_in(checkout, &["fetch", "--progress", "--", remote])?;
+                fetched.insert(remote.to_owned(), checkout.branches_just_fetched()?);
             }
-            Ok(())
+            Ok(fetched.get(remote).cloned().unwrap_or_default())
         };
         fetch(remote)?;
 
         let mut update = Update::default();
         for tree in checkout.working_trees()? {
             let before = tree.commits_checked_out()?;
+            let spared = tree.submodules_moved_on()?;
             if let Some(branch) = tree.branch()? {
-                let upstream = tree.upstream_of(&branch)?;
-                if let Some(upstream) = &upstream {
-                    fetch(&upstream.remote)?;
-                }
-                match upstream.and_then(|upstream| self.tip_of(&tree, &upstream)) {
+                let tip = match tree.upstream_of(&branch)? {
+                    Some(upstream) => self.tip_of(&tree, &upstream, &fetch(&upstream.remote)?),
+                    None => None,
+                };
+                match tip {
                     Some(tip) => {
                         self.run_in(&tree, &["merge", "--ff-only", "--no-autostash", tip])?
                     }
                     None => update.without_upstream.push(branch),
                 }
             }
-            self.update_submodules(&tree, options)?;
+            self.update_submodules(&tree, options, &spared)?;
+            update
+                .spared_submodules
+                .extend(spared.iter().map(|path| tree.path().join(path)));
             update.has_moved |= tree.commits_checked_out()? != before;
         }
         update.has_fetched = refs()? != refs_before;
@@ -72,8 +84,11 @@ impl Transfer<'_> {
         self,
         tree: &Checkout,
         Upstream { remote, merge }: &Upstream,
+        fetched: &BTreeSet<String>,
     ) -> Option<&'static str> {
-        if let Ok(Some(_)) = tree.commit_named("@{upstream}") {
+        // The copy of a remote's branch outlasts the branch.
+        let is_current = remote == "." || fetched.contains(merge);
+        if is_current && let Ok(Some(_)) = tree.commit_named("@{upstream}") {
             return Some("@{upstream}");
         }
         // A bare clone keeps no copy of the remote's branches, and a shallow one only of the first.
@@ -89,6 +104,49 @@ impl Checkout {
             .args(verify)
             .arg(format!("{name}^{{commit}}"))
             .query()
+    }
+
+    /// The full names that the last fetch has found on its remote.
+    fn branches_just_fetched(&self) -> Result<BTreeSet<String>> {
+        let list = fs::read(self.directories()?.own.join("FETCH_HEAD")).unwrap_or_default();
+        let branch = |line: &str| {
+            Some(format!(
+                "{BRANCHES}{}",
+                line.split_once("\tbranch '")?.1.split_once("' of ")?.0
+            ))
+        };
+        Ok(String::from_utf8_lossy(&list)
+            .lines()
+            .filter_map(branch)
+            .collect())
+    }
+
+    /// The submodules that have a commit checked out which the recorded one lacks, or that hold one which has.
+    fn submodules_moved_on(&self) -> Result<Vec<PathBuf>> {
+        if !self.path().join(".gitmodules").exists() {
+            return Ok(Vec::new());
+        }
+        let moved = self.changes()?.moved_submodules;
+        let mut paths = Vec::new();
+        for path in self.overlooked()?.submodules {
+            let Some(submodule) = Self::at(&self.path().join(&path)) else {
+                continue;
+            };
+            let is_behind = |recorded: &str| {
+                let answer = submodule
+                    .git()
+                    .args(["merge-base", "--is-ancestor", "HEAD", recorded])
+                    .query();
+                matches!(answer, Ok(Some(_)))
+            };
+            let is_ahead = moved
+                .iter()
+                .any(|(moved, recorded)| *moved == path && !is_behind(recorded));
+            if is_ahead || !submodule.submodules_moved_on()?.is_empty() {
+                paths.push(path);
+            }
+        }
+        Ok(paths)
     }
 
     /// `None` on a detached HEAD.

@@ -136,6 +136,17 @@ impl Home {
             .replace('\n', " ")
     }
 
+    /// All that git and the files show of `~/app` and of the agent `name`, from outside and from inside.
+    pub(crate) fn both_sides(&self, name: &str) -> String {
+        let look = "git for-each-ref; git status --short --branch --ignored; git diff HEAD; git diff --cached; git stash list
+            git ls-files -z --others | xargs -0r cksum 2>&1 || true";
+        let workspace = format!("~/.local/share/paddock/workspaces/{name}");
+        let script = format!(
+            "paddock exec --agent {name} -- sh -ec '{look}'; {look}; ls .git | grep -v ORIG_HEAD; cd {workspace}; {look}"
+        );
+        self.shell("app", &script).ok()
+    }
+
     /// One field of each agent.
     pub(crate) fn agents(&self, field: &str) -> Vec<Value> {
         self.run(&["agent", "list", "--json"])

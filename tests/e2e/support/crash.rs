@@ -1,19 +1,30 @@
 use super::{Home, RunExt};
 
-/// The system calls at which something is made durable, renamed or deleted, or a program has ended.
-const STEPS: [&str; 7] = [
-    "fdatasync",
-    "?rename",
-    "renameat",
-    "renameat2",
-    "linkat",
-    "unlinkat",
-    "wait4",
+/// The system calls at which something is made durable, renamed or deleted, or a program has ended. A tree
+/// is deleted in many steps that are all alike, and most programs only read, so those are sampled.
+const STEPS: [(&str, usize); 7] = [
+    ("fdatasync", 1),
+    ("?rename", 1),
+    ("renameat", 1),
+    ("renameat2", 1),
+    ("linkat", 1),
+    ("unlinkat", 17),
+    ("wait4", 3),
 ];
 
 /// Runs paddock with `args` again and again, each time in a fresh home from `prepare`, and has strace
 /// kill it at one step after another. `check` then looks at what is left. Returns how often it died.
 pub(crate) fn kill_at_each_step(
+    prepare: impl Fn() -> Home,
+    args: &[&str],
+    check: impl Fn(&Home),
+) -> usize {
+    kill_at_each_of(&STEPS, prepare, args, check)
+}
+
+/// Like [`kill_at_each_step`], for only `steps`: each is a system call, and every how many it is tried.
+pub(crate) fn kill_at_each_of(
+    steps: &[(&str, usize)],
     prepare: impl Fn() -> Home,
     args: &[&str],
     check: impl Fn(&Home),
@@ -41,18 +52,11 @@ pub(crate) fn kill_at_each_step(
         }
         run.status != 0
     };
-    // A tree is deleted in many steps that are all alike, and most programs only read, so those are sampled.
-    STEPS
-        .iter()
-        .map(|call| {
-            (1..)
-                .step_by(match *call {
-                    "unlinkat" => 17,
-                    "wait4" => 3,
-                    _ => 1,
-                })
-                .take_while(|&count| dies_at(call, count))
-                .count()
-        })
-        .sum()
+    let count_kills = |(call, stride): &(&str, usize)| {
+        (1..)
+            .step_by(*stride)
+            .take_while(|&count| dies_at(call, count))
+            .count()
+    };
+    steps.iter().map(count_kills).sum()
 }

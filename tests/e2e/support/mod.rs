@@ -20,7 +20,7 @@ mod run;
 
 pub(crate) use agents::GIT_MODES;
 pub(crate) use attempts::{assert_refused, which_succeed};
-pub(crate) use crash::kill_at_each_step;
+pub(crate) use crash::{kill_at_each_of, kill_at_each_step};
 pub(crate) use guests::{guest, repository};
 pub(crate) use home::Home;
 pub(crate) use http::FileServer;

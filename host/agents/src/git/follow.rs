@@ -7,6 +7,7 @@ use std::{
 };
 
 use paddock_common::{IoContext, Result};
+use paddock_git::wait_for_lock;
 
 use super::{AgentGit, Synced};
 
@@ -36,7 +37,7 @@ impl Follower {
 fn follow(git: &AgentGit, mut synced: Synced, end: &Receiver<()>) {
     while end.recv_timeout(PAUSE) == Err(RecvTimeoutError::Timeout) {
         if synced.is_out_of_date() {
-            match git.sync() {
+            match git.refresh_origin().and_then(|()| git.sync()) {
                 Ok(newer) => synced = newer,
                 Err(error) => log::debug!("{error}"),
             }
@@ -44,13 +45,24 @@ fn follow(git: &AgentGit, mut synced: Synced, end: &Receiver<()>) {
     }
     // A problem may have been only a lock that the command held.
     if synced.is_out_of_date() || !synced.problems.is_empty() {
-        match git.sync() {
+        match sync_past_editors(git) {
             Ok(last) => last.warn(),
             Err(error) => {
                 log::warn!("the agent's work stays in its own git directory for now: {error}")
             }
         }
     }
+}
+
+/// An editor's `git status` holds the outer index for a moment. If that stayed behind its branch, the user's
+/// next commit there would take the agent's back.
+fn sync_past_editors(git: &AgentGit) -> Result<Synced> {
+    let synced = git.sync()?;
+    if synced.is_index_out {
+        return Ok(synced);
+    }
+    wait_for_lock(&git.top.outer_index_lock());
+    git.sync()
 }
 
 impl Drop for Follower {

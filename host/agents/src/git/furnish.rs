@@ -2,7 +2,11 @@
 //!
 //! Each is written when it changes outside. In between, the agent's own changes to it stay.
 
-use std::{collections::BTreeMap, fs, mem};
+use std::{
+    collections::BTreeMap,
+    fs, mem,
+    path::{Path, PathBuf},
+};
 
 use paddock_common::{Digest, IoContext, Result, nofollow};
 use paddock_git::{Level, Setting, Settings, render, set_in_file};
@@ -18,8 +22,37 @@ const OF_THE_CHECKOUT: [&str; 3] = [
     "index.sparse",
 ];
 
-/// A file's content and its mode, by its path in the git directory.
-pub(super) type Files = BTreeMap<String, (Vec<u8>, u32)>;
+/// By their paths in the git directory.
+pub(super) type Files = BTreeMap<String, Provided>;
+
+/// What is put into the inner git directory.
+pub(super) enum Provided {
+    /// A file's content and its mode.
+    File(Vec<u8>, u32),
+    /// A symlink's target.
+    Link(PathBuf),
+}
+
+impl Provided {
+    fn digest(&self) -> Digest {
+        match self {
+            Self::File(content, mode) => {
+                Digest::of([content.as_slice(), &mode.to_le_bytes()].concat())
+            }
+            Self::Link(target) => Digest::of(target.as_os_str().as_encoded_bytes()),
+        }
+    }
+
+    pub(super) fn write(&self, path: &Path) -> Result<()> {
+        match self {
+            Self::File(content, mode) => nofollow::replace(path, *mode, content.as_slice()),
+            Self::Link(target) => {
+                nofollow::remove_file(path)?;
+                nofollow::create_link(path, target).map(drop)
+            }
+        }
+    }
+}
 
 pub(super) fn furnish(pass: Pass, known: &mut Known) -> Result<()> {
     let link = pass.link;
@@ -163,24 +196,24 @@ fn clone_settings(pass: Pass) -> Result<Settings> {
 
 fn update_files(pass: Pass, known: &mut Known) -> Result<()> {
     let origin = &pass.git.origin;
-    let mut files = Hooks::of(origin, pass.settings, pass.home()).files();
+    let mut files = Hooks::of(origin, pass.settings, pass.home()).files(pass.git);
     for (git_dir, name) in [
         (&origin.git_dir, "info/exclude"),
         (&origin.git_dir, "info/attributes"),
         (&pass.link.common, "shallow"),
     ] {
         if let Ok(content) = fs::read(git_dir.join(name)) {
-            files.insert(name.to_owned(), (content, 0o666));
+            files.insert(name.to_owned(), Provided::File(content, 0o666));
         }
     }
     for name in known.files.keys().filter(|name| !files.contains_key(*name)) {
         nofollow::remove_file(&pass.link.inner.join(name))?;
     }
     known.files.retain(|name, _| files.contains_key(name));
-    for (name, (content, mode)) in files {
-        let digest = Digest::of([content.as_slice(), &mode.to_le_bytes()].concat());
+    for (name, file) in files {
+        let digest = file.digest();
         if known.files.get(&name) != Some(&digest) {
-            nofollow::replace(&pass.link.inner.join(&name), mode, content.as_slice())?;
+            file.write(&pass.link.inner.join(&name))?;
             known.files.insert(name, digest);
         }
     }

@@ -9,7 +9,10 @@ use std::{
 use paddock_common::{IoContext, Result, nofollow, store};
 use paddock_git::{Level, Setting, Settings, Source, set_in_file};
 
-use super::{AgentGit, State, furnish::Files};
+use super::{
+    AgentGit, State,
+    furnish::{Files, Provided},
+};
 use crate::{Agent, Mode, agent::Origin};
 
 const KEY: &str = "core.hookspath";
@@ -46,18 +49,28 @@ impl Hooks {
         }
     }
 
-    /// What belongs in the inner git directory. A link is copied as what it leads to.
-    pub(super) fn files(&self) -> Files {
+    /// What belongs in the inner git directory. A link to a script of the repository leads to the workspace's
+    /// own, so that the script finds the files beside it. Any other is copied as what it leads to.
+    pub(super) fn files(&self, git: &AgentGit) -> Files {
         let Self::Elsewhere(directory) = self else {
             return Files::new();
         };
         let read = |name: &PathBuf| {
             let path = directory.join(name);
             let found = path.metadata().ok().filter(|found| found.is_file())?;
-            Some((
-                format!("hooks/{}", name.to_str()?),
-                (fs::read(path).ok()?, found.mode() & 0o777),
-            ))
+            let real = store::real_path(&path);
+            let in_tree = real
+                .strip_prefix(&git.origin.path)
+                .ok()
+                .filter(|_| !real.starts_with(&git.origin.git_dir));
+            let own = in_tree
+                .map(|script| git.agent.path.join(script))
+                .filter(|own| nofollow::metadata(own).is_some());
+            let file = match own {
+                Some(own) => Provided::Link(own),
+                None => Provided::File(fs::read(path).ok()?, found.mode() & 0o777),
+            };
+            Some((format!("hooks/{}", name.to_str()?), file))
         };
         let names = nofollow::files_below(directory).unwrap_or_default();
         names
@@ -67,8 +80,21 @@ impl Hooks {
                     .is_none_or(|extension| extension != "sample")
             })
             .filter_map(read)
+            .filter(|(_, hook)| !is_of_annex(hook))
             .collect()
     }
+}
+
+/// A workspace goes without git-annex, and its hooks would set it up there all the same.
+fn is_of_annex(hook: &Provided) -> bool {
+    let Provided::File(content, _) = hook else {
+        return false;
+    };
+    let text = String::from_utf8_lossy(content);
+    let mut commands = text
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with('#'));
+    text.contains("configured by git-annex") && commands.all(|line| line.contains("git annex "))
 }
 
 impl AgentGit {
@@ -138,6 +164,7 @@ pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State
 
 fn settings_to_pin(origin: &Origin, settings: &Settings, home: &Path) -> Vec<Setting> {
     let mut pins = settings.with_absolute_scripts(&origin.path);
+    pins.extend(settings.without_local_filters());
     if let Some(relative) = settings.path(KEY, home).filter(|path| path.is_relative()) {
         pins.push(Setting::new(
             KEY,

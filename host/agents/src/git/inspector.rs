@@ -10,18 +10,25 @@ use std::{
     time::Duration,
 };
 
-use paddock_common::{
-    Config, Deadline, IoContext, Reason, Result, nofollow, programs::SearchPath, store,
-};
+use paddock_common::{Config, Deadline, Reason, Result, nofollow, programs::SearchPath, store};
 use paddock_git::{AlreadyConfined, Confine, Inspection, Settings, Subject};
 use paddock_sandbox::{Access, Rule, Spec, Stream, is_always_visible};
-use tempfile::TempDir;
 
-use super::{lfs, mounts::BORROWED};
+use super::{Scratch, lfs, mounts::BORROWED};
 use crate::{Agent, records::Records};
 
 /// How much of git's complaint is kept.
-const LONGEST_COMPLAINT: usize = 4096;
+const LONGEST_COMPLAINT: usize = 16 << 10;
+
+/// The usual rules for the files of an inspection.
+pub(crate) const READ: Rule = Rule::Grant {
+    access: Access::Read,
+    source: None,
+};
+pub(crate) const WRITE: Rule = Rule::Grant {
+    access: Access::Write,
+    source: None,
+};
 
 /// Makes the inspections of one agent.
 #[derive(Clone)]
@@ -57,22 +64,26 @@ impl Inspector {
         }
     }
 
-    /// `access` is to the work tree, but for the places that are `covered`. All else can only be read.
+    /// `files` is the rule for the work tree, but for the places that are `covered`. All else can only be read.
     pub(crate) fn inspect(
         &self,
         subject: &Subject,
         settings: &Settings,
-        access: Access,
+        files: Rule,
         covered: &[PathBuf],
     ) -> Result<Inspection> {
         let scratch = self.scratch()?;
         let sandbox: Box<dyn Confine> = match self.confinement {
             Confinement::Already => Box::new(AlreadyConfined),
             Confinement::None => {
-                let mut spec = self.spec_for(subject, access);
+                let mut spec = self.spec_for(subject, files);
                 spec.grant(scratch.path(), Access::Write);
                 for place in covered {
-                    if spec.access_to(place).is_some() {
+                    let is_in_tree = subject
+                        .work_tree
+                        .as_ref()
+                        .is_some_and(|top| place.starts_with(top));
+                    if is_in_tree || spec.access_to(place).is_some() {
                         spec.set_rule(place, Rule::Hide);
                     }
                 }
@@ -91,18 +102,15 @@ impl Inspector {
         )
     }
 
-    /// A new directory. If a crash leaves it, it goes with the agent.
-    pub(crate) fn scratch(&self) -> Result<TempDir> {
-        let parent = self.private.join("scratch");
-        store::create_private_dir(&parent)?;
-        TempDir::new_in(&parent).cannot("write in", parent)
+    pub(crate) fn scratch(&self) -> Result<Scratch> {
+        Scratch::new(&self.private)
     }
 
-    fn spec_for(&self, subject: &Subject, access: Access) -> Spec {
+    fn spec_for(&self, subject: &Subject, files: Rule) -> Spec {
         let mut spec = Spec::new("/");
         let mut readable = subject.readable.clone();
         if let Some(work_tree) = &subject.work_tree {
-            spec.grant(work_tree, access);
+            spec.set_rule(work_tree, files);
             readable.push(work_tree.join(".git"));
         }
         for store in &subject.stores {

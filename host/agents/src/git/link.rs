@@ -1,12 +1,13 @@
 //! An outer git directory and the inner one that stands in for it.
 
 use std::{
+    collections::BTreeMap,
     fs,
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Error, store};
-use paddock_git::{ObjectFormat, RefFiles, Settings, Source, Subject};
+use paddock_common::{Error, Result, nofollow, store};
+use paddock_git::{CommitId, Head, ObjectFormat, Operation, RefFiles, Settings, Source, Subject};
 
 use super::lfs;
 
@@ -57,6 +58,36 @@ impl Link {
         self.inside().head()?.commit(&refs).cloned()
     }
 
+    /// [`Self::head_commit`], with its type.
+    pub(crate) fn head_id(&self) -> Option<CommitId> {
+        self.head_commit()?.try_into().ok()
+    }
+
+    /// Checks `head` out inside, and changes no file. If it is a branch, that is moved to `commit`.
+    pub(crate) fn set_head(&self, head: &Head, commit: Option<&str>) -> Result<()> {
+        if let Head::Branch(branch) = head {
+            let (refs, _) = self.inside().read()?;
+            let change = BTreeMap::from([(branch.clone(), commit.map(str::to_owned))]);
+            self.inside().update(&change, &refs)?;
+        }
+        self.inside().set_head(head)
+    }
+
+    /// What git is in the middle of, inside or outside.
+    pub(crate) fn operation(&self) -> Option<Operation> {
+        Operation::under_way_in(&self.inner).or_else(|| Operation::under_way_in(&self.outer))
+    }
+
+    /// Whether a fetch has cut the history inside off where the one outside is not.
+    pub(super) fn is_shallower_inside(&self) -> bool {
+        let list = |git_dir: &Path| {
+            nofollow::read(&git_dir.join("shallow"), 16 << 20)
+                .ok()
+                .flatten()
+        };
+        list(&self.inner).is_some_and(|inner| Some(inner) != list(&self.common))
+    }
+
     /// The stores that the inner directory borrows from.
     pub(crate) fn stores(&self) -> Vec<PathBuf> {
         object_stores(&self.common)
@@ -79,6 +110,7 @@ impl Link {
         Subject {
             work_tree: self.work_tree.clone(),
             git_dir: Some(self.inner.clone()),
+            shallow_from: Some(self.inner.clone()),
             rules_from: Some(self.common.clone()),
             stores: [vec![self.inner.join("objects")], self.stores()].concat(),
             readable: vec![self.outer.join("modules")],
@@ -87,13 +119,27 @@ impl Link {
         }
     }
 
+    /// Like [`Self::subject`], with only the objects that have come out. Those have been checked, where an
+    /// object inside may have other content than its name says.
+    pub(crate) fn checked_subject(&self) -> Subject {
+        Subject {
+            stores: self.stores(),
+            shallow_from: Some(self.common.clone()),
+            ..self.subject()
+        }
+    }
+
     pub(super) fn format(&self) -> ObjectFormat {
         ObjectFormat::of_repository(&self.common)
     }
 
     /// The outer files of which one changes when git is used in the work tree from outside.
-    pub(super) fn telltales(&self) -> [PathBuf; 3] {
-        ["index", "HEAD", "logs/HEAD"].map(|name| self.outer.join(name))
+    pub(super) fn telltales(&self) -> [PathBuf; 4] {
+        ["index", "HEAD", "logs/HEAD", "MERGE_HEAD"].map(|name| self.outer.join(name))
+    }
+
+    pub(crate) fn outer_index_lock(&self) -> PathBuf {
+        self.outer.join("index.lock")
     }
 
     /// A submodule's name.

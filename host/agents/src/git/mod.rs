@@ -10,6 +10,7 @@
 //! A sync compares both sides with what they last agreed on, and carries each change across. If both
 //! have moved, the agent's version keeps the name and the other gets a branch of its own.
 
+mod base;
 mod first_release;
 mod follow;
 mod furnish;
@@ -21,10 +22,13 @@ mod link;
 mod mounts;
 mod naming;
 mod refs;
+mod scratch;
 mod stamp;
 mod state;
 mod submodules;
+mod trial;
 mod unfinished;
+mod worktrees;
 
 use std::{
     fs,
@@ -33,18 +37,20 @@ use std::{
 };
 
 use paddock_common::{Digest, Error, Result, store};
-use paddock_git::{Inspection, Settings, Source};
-use paddock_sandbox::Access;
+use paddock_git::{Inspection, RefFiles, Settings, Source};
 
 use crate::{Agent, Mode, agent::Origin, records::Records};
+pub(crate) use base::Landing;
 pub(crate) use follow::Follower;
 pub(crate) use hooks::pin_programs;
-pub(crate) use inspector::{Confinement, Inspector};
+pub(crate) use inspector::{Confinement, Inspector, READ, WRITE};
 pub(crate) use link::{Link, Role, object_stores};
 pub(crate) use naming::free_name;
-pub(crate) use stamp::{Stamp, TreeStamp};
+pub(crate) use scratch::Scratch;
+pub(crate) use stamp::{CLOCK_TICK, Stamp, TreeStamp};
 pub(crate) use state::State;
 pub(crate) use submodules::git_dirs_in;
+pub(crate) use trial::TrialGit;
 pub(crate) use unfinished::copy_unfinished;
 
 /// Submodules that are nested deeper than this are not followed.
@@ -68,6 +74,8 @@ pub(crate) struct Synced {
     pub(crate) links: Vec<Link>,
     /// Why some of the agent's work is still only inside.
     pub(crate) problems: Vec<Error>,
+    /// Whether all that the workspace's index names has come out.
+    pub(crate) is_index_out: bool,
     /// What was there when the sync began, to tell whether another is needed.
     inner_digest: Digest,
     watched: Vec<(PathBuf, Option<Stamp>)>,
@@ -137,20 +145,37 @@ impl AgentGit {
             state: before.clone(),
             links: Vec::new(),
             problems: Vec::new(),
+            is_index_out: false,
             inner_digest: stamp::inner_digest(&self.top.inner),
-            watched: Vec::new(),
+            watched: stamp::of_refs(&self.origin.git_dir),
         };
         hooks::keep_pinned(self, &synced.settings, &mut synced.state)?;
         self.sync_link(self.top.clone(), &mut synced, 0);
+        // If the agent's commits have not come out, that is among the problems already.
+        if let Err(error) = self.advance_base(&before)
+            && synced.problems.is_empty()
+        {
+            synced.problems.push(error);
+        }
         if synced.state != before {
             synced.state.write(&self.inspector.private)?;
         }
-        // If this is lost, the next command syncs once more.
-        let _ = fs::write(
-            self.inspector.private.join(state::SEEN),
-            synced.inner_digest.hex(),
-        );
+        // If this is lost or empty, the next command syncs once more.
+        let is_held_up = !synced.is_index_out && self.top.outer_index_lock().exists();
+        let seen = if is_held_up {
+            ""
+        } else {
+            synced.inner_digest.hex()
+        };
+        let _ = fs::write(self.inspector.private.join(state::SEEN), seen);
         Ok(synced)
+    }
+
+    /// Deletes the lock files that a killed git has left inside. The caller knows that no command is running.
+    pub(crate) fn remove_stale_locks(&self) -> Result<()> {
+        let keys = self.last_state()?.repositories.into_keys();
+        keys.map(|key| self.top.inner.join(key))
+            .try_for_each(|git_dir| RefFiles(&git_dir).remove_locks())
     }
 
     pub(crate) fn last_state(&self) -> Result<State> {
@@ -162,11 +187,23 @@ impl AgentGit {
         Source::new(&self.origin.git_dir)
     }
 
+    /// For questions about the agent's commits and the user's together.
+    pub(crate) fn history(&self) -> Source<'_> {
+        match self.top.role {
+            Role::Clone => self
+                .top
+                .outside()
+                .also_reading(self.origin.git_dir.join("objects")),
+            _ => self.top.outside(),
+        }
+    }
+
     /// A digest that changes whenever git is used in the workspace, from inside or outside.
     pub(crate) fn activity(&self) -> Digest {
         let outer = self.top.telltales().map(|path| Stamp::of(&path));
+        let base = Stamp::of(&self.inspector.private.join(base::FILE));
         Digest::of(format!(
-            "{} {outer:?}",
+            "{} {outer:?} {base:?}",
             stamp::inner_digest(&self.top.inner)
         ))
     }
@@ -177,6 +214,7 @@ impl AgentGit {
             state,
             problems,
             watched,
+            is_index_out,
             ..
         } = synced;
         let pass = Pass {
@@ -194,8 +232,11 @@ impl AgentGit {
         // Each step is tried, so that a broken index does not keep commits inside.
         found.extend(furnish::furnish(pass, known).err());
         found.extend(lfs::copy_missing(&link.inner_lfs(), &link.outer_lfs(settings)).err());
-        found.extend(index::sync(pass, known).err());
+        let indexed = index::sync(pass, known);
+        *is_index_out |= depth == 0 && indexed.is_ok();
+        found.extend(indexed.err());
         found.extend(refs::sync(pass, known).unwrap_or_else(|error| vec![error]));
+        found.extend(unfinished::sync(pass, known).err());
 
         let gitlinks = known.gitlinks();
         let dot_gits = link
@@ -214,7 +255,7 @@ impl AgentGit {
 }
 
 impl Synced {
-    fn is_out_of_date(&self) -> bool {
+    pub(crate) fn is_out_of_date(&self) -> bool {
         self.watched
             .iter()
             .any(|(path, stamp)| Stamp::of(path) != *stamp)
@@ -238,7 +279,7 @@ impl Pass<'_> {
         subject.work_tree = None;
         self.git
             .inspector
-            .inspect(&subject, self.settings, Access::Read, &[])
+            .inspect(&subject, self.settings, READ, &[])
     }
 
     /// Brings out the objects that `tips` reach beyond `known`, which the outer side has.
@@ -252,9 +293,16 @@ impl Pass<'_> {
             return Ok(());
         }
         let pack = self.inspect()?.pack(&tips, known)?;
-        self.link
-            .outside()
-            .import(&self.link.common.join("objects"), pack, &tips, known)
+        let imported =
+            self.link
+                .outside()
+                .import(&self.link.common.join("objects"), pack, &tips, known);
+        imported.map_err(|error| {
+            if !self.link.is_shallower_inside() {
+                return error;
+            }
+            error.context("a shallow fetch has left out history that your repository would need; run `git fetch --unshallow` in the agent")
+        })
     }
 
     fn home(&self) -> &Path {

@@ -58,6 +58,27 @@ impl AgentGit {
     fn grant_origin(&self, spec: &mut Spec, synced: &Synced) -> Result<()> {
         let real = &self.origin.git_dir;
         let view = self.inspector.private.join(ORIGIN);
+        self.refresh_origin()?;
+        spec.grant_at(real, &view, Access::Read);
+        let stores = object_stores(real);
+        spec.grant_at(real.join("objects"), &stores[0], Access::Read);
+        for lender in &stores[1..] {
+            spec.grant(lender, Access::Read);
+        }
+        let content = lfs::store_of(real, &synced.settings);
+        if content.is_dir() {
+            spec.grant_at(real.join(lfs::OBJECTS), content, Access::Read);
+        }
+        Ok(())
+    }
+
+    /// Brings what a clone sees of its origin up to date.
+    pub(super) fn refresh_origin(&self) -> Result<()> {
+        let real = &self.origin.git_dir;
+        if self.top.role != Role::Clone || !real.is_dir() {
+            return Ok(());
+        }
+        let view = self.inspector.private.join(ORIGIN);
         let mut refs = self.source().list()?.refs;
         refs.retain(|name, _| is_shared_kind(name));
         let head = match self.source().head()? {
@@ -87,17 +108,6 @@ impl AgentGit {
             if fs::read_to_string(view.join(name)).ok().as_ref() != Some(&content) {
                 nofollow::replace(&view.join(name), 0o666, content.as_bytes())?;
             }
-        }
-
-        spec.grant_at(real, &view, Access::Read);
-        let stores = object_stores(real);
-        spec.grant_at(real.join("objects"), &stores[0], Access::Read);
-        for lender in &stores[1..] {
-            spec.grant(lender, Access::Read);
-        }
-        let content = lfs::store_of(real, &synced.settings);
-        if content.is_dir() {
-            spec.grant_at(real.join(lfs::OBJECTS), content, Access::Read);
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::{DEEPEST_SUBMODULE, git_dirs_in};
 
 /// A file that is written twice within this time may keep its times.
-const CLOCK_TICK: Duration = Duration::from_millis(12);
+pub(crate) const CLOCK_TICK: Duration = Duration::from_millis(12);
 
 /// One version of a file that is replaced whenever it changes, as git's are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,6 +115,32 @@ fn walk(top: &Path, ignored: &BTreeSet<&Path>) -> (Digest, SystemTime) {
     (Digest::of(bytes), newest)
 }
 
+/// The files and directories of which one changes with any of the user's branches, tags or remotes. git
+/// replaces a ref's file, which shows in the time of its directory.
+pub(super) fn of_refs(git_dir: &Path) -> Vec<(PathBuf, Option<Stamp>)> {
+    let of_agents = git_dir.join("refs/heads/paddock");
+    let tops = [
+        "packed-refs",
+        "reftable",
+        "refs/heads",
+        "refs/remotes",
+        "refs/tags",
+    ];
+    let mut unread = tops.map(|name| git_dir.join(name)).to_vec();
+    let mut stamps = Vec::new();
+    while let Some(path) = unread.pop() {
+        stamps.push((path.clone(), Stamp::of(&path)));
+        let entries = fs::read_dir(&path).into_iter().flatten().flatten();
+        let directories = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
+        unread.extend(
+            directories
+                .map(|entry| entry.path())
+                .filter(|path| *path != of_agents),
+        );
+    }
+    stamps
+}
+
 /// A digest that changes with the refs, the stash and the index in `inner`, and in its submodules.
 pub(super) fn inner_digest(inner: &Path) -> Digest {
     let mut text = String::new();
@@ -122,8 +148,17 @@ pub(super) fn inner_digest(inner: &Path) -> Digest {
     while let Some((git_dir, depth)) = unread.pop() {
         let refs = git_dir.join("refs");
         let loose = nofollow::files_below(&refs).unwrap_or_default();
-        let others =
-            ["HEAD", "index", "packed-refs", "logs/refs/stash"].map(|name| git_dir.join(name));
+        let others = [
+            "HEAD",
+            "index",
+            "packed-refs",
+            "logs/refs/stash",
+            "FETCH_HEAD",
+            "MERGE_HEAD",
+            "CHERRY_PICK_HEAD",
+            "REVERT_HEAD",
+        ]
+        .map(|name| git_dir.join(name));
         let worktrees = git_dir.join("worktrees");
         let added = nofollow::entries(&worktrees).unwrap_or_default();
         let heads = added

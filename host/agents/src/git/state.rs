@@ -10,7 +10,7 @@ use paddock_common::{Digest, Result};
 use paddock_git::{Head, Refs};
 use serde::{Deserialize, Serialize};
 
-use super::Stamp;
+use super::{Link, Stamp};
 use crate::{Agent, records};
 
 /// In an agent's private directory. Whoever syncs holds a lock on it.
@@ -37,11 +37,15 @@ pub(crate) struct Known {
     pub(super) mirrored: Refs,
     /// Branches that were the agent's until the user checked them out.
     pub(super) given_up: BTreeSet<String>,
-    /// What a submodule's tags were when it was first seen. They came with its clone.
-    pub(crate) first_tags: Vec<String>,
+    /// The objects of the tags that came with a fetch, or with a submodule's clone.
+    #[serde(rename = "first_tags")]
+    pub(crate) fetched_tags: BTreeSet<String>,
     pub(super) inner_head: Option<Head>,
     pub(super) outer_head: Option<Head>,
     pub(super) index: Index,
+    /// Of the files of an unfinished merge, cherry-pick or revert.
+    #[serde(default)]
+    pub(super) operation: Option<Digest>,
     /// The files that were last copied inside, by their paths in the git directory.
     pub(super) files: BTreeMap<String, Digest>,
     /// The values that were last set inside, by key.
@@ -77,6 +81,11 @@ impl State {
 
     pub(super) fn write(&self, private: &Path) -> Result<()> {
         records::write_versioned(&private.join(FILE), self)
+    }
+
+    /// A digest of the entries that both indexes of `link` have.
+    pub(crate) fn index_digest(&self, link: &Link) -> Option<Digest> {
+        self.repositories.get(&link.key)?.index.digest.clone()
     }
 
     /// The workspace's own agreement.

@@ -1,297 +1,185 @@
-//! The state of a workspace before a run, in `agents/SEGMENT/checkpoints/last`.
+//! The states that a workspace has been in: `agents/SEGMENT/checkpoints/NUMBER`.
 //!
-//! That has a copy of the index, and its own copy of each object that the user's repository is not sure
-//! to keep. So nothing that the run does can spoil it.
-//!
-//! git does not look into a submodule or a nested repository, so each of those is a *part* with a
-//! checkpoint of its own, in `parts/NUMBER`.
+//! Checkpoints are only added, and each is complete before it has its number. Undoing takes one too, so
+//! no step back loses anything. What the user's repository is not sure to keep is in the agent's
+//! [`Store`](crate::work::Store), where no command can spoil it.
 
-use std::{
-    collections::BTreeMap,
-    ffi::OsString,
-    fs,
-    path::{Path, PathBuf},
-    time::SystemTime,
-};
+mod record;
+mod restore;
+mod shelf;
 
-use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
-use paddock_git::{Changes, Head, Inspection, Subject, copy_index};
-use paddock_sandbox::Access;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use paddock_common::{Error, Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::{
-    Agent, Agents, Session,
-    git::{Link, TreeStamp, copy_unfinished, lfs},
-    records,
-    workspace::Workspace,
-};
+use crate::{Agents, Session, workspace::Workspace};
+use shelf::{Shelf, Stored};
 
-const FILE: &str = "checkpoint.json";
-
-#[derive(Serialize, Deserialize)]
-struct Checkpoint {
-    /// The workspace itself comes first.
-    parts: Vec<Part>,
-    /// The patterns of what it leaves out.
-    hidden: Vec<String>,
-    /// While these two hold, the workspace is still as it was.
-    activity: Option<Digest>,
-    stamp: TreeStamp,
+/// A state that [`Agents::undo_to`] can return to.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Checkpoint {
+    /// The first is 1, and no number is given twice.
+    pub number: u64,
+    /// When it was taken.
+    pub time: SystemTime,
+    /// What took it.
+    pub cause: Cause,
+    /// The user's words, or the program that was about to run.
+    pub message: Option<String>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Part {
-    /// Relative to the workspace.
-    path: OsString,
-    /// The files.
-    tree: String,
-    head: Option<Head>,
-    commit: Option<String>,
-    /// Relative to the part.
-    ignored: Vec<OsString>,
+/// What takes a checkpoint. Each but [`Self::User`] takes it before it changes anything.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// A command.
+    #[default]
+    Run,
+    /// An MCP session.
+    Mcp,
+    /// A merge, which then checks its result out in the agent.
+    Merge,
+    /// An undo.
+    Undo,
+    /// An undo that finishes an interrupted one.
+    ResumedUndo,
+    /// The user has asked for it.
+    User,
 }
 
 impl Agents {
-    /// Records the workspace, but for its ignored and hidden files, as what [`Self::undo`] returns to. If that
-    /// fails, there is no checkpoint.
+    /// Records the workspace, but for its ignored and hidden files, as what [`Self::undo`] returns to.
     pub fn checkpoint(&self, session: &Session) -> Result<()> {
-        let agent = &session.agent;
-        let directory = self.checkpoints(agent);
-        let _lock = store::lock(&directory)?;
-        if let Ok(Some(last)) = read(&directory.join("last"))
-            && last.hidden == self.hidden_for(agent)?.lines()
-            && last.activity == self.git_of(agent).map(|git| git.activity())
-            && last.stamp.holds_for(&agent.path)
-        {
-            return Ok(());
-        }
-        // An older one would take back more than the run.
-        store::remove_tree(&directory.join("last"))?;
-        let workspace = self.open(agent)?;
-        workspace.record(&directory.join("next"))?;
-        promote(&directory)
+        self.take_checkpoint(session, Cause::Run, None).map(drop)
     }
 
-    /// Returns the agent's files, index and `HEAD` to its checkpoint. What they were until now becomes
-    /// the checkpoint, so a second call takes this one back. Ignored files and other refs stay.
+    /// Like [`Self::checkpoint`]. If the newest one has this very state, that is returned in place of a new
+    /// one, unless it is the user who asks.
+    pub fn take_checkpoint(
+        &self,
+        session: &Session,
+        cause: Cause,
+        message: Option<&str>,
+    ) -> Result<Checkpoint> {
+        let agent = &session.agent;
+        let shelf = Shelf::open(&self.records.private(&agent.segment))?;
+        let activity = self.git_of(agent).map(|git| git.activity());
+        if cause != Cause::User
+            && let Some(newest) =
+                shelf.newest_if_unchanged(agent, activity, self.hidden_for(agent)?.lines())
+        {
+            return Ok(newest.summary());
+        }
+        let taken = self
+            .open(agent)
+            .and_then(|workspace| workspace.add_checkpoint(&shelf, cause, message));
+        match &taken {
+            Ok(_) => shelf.set_undoing(None)?,
+            // An older one would take back more than what follows.
+            Err(_) if cause != Cause::User => shelf.note_gap(),
+            Err(_) => {}
+        }
+        taken.map(|stored| stored.summary())
+    }
+
+    /// The agent's checkpoints, oldest first.
+    pub fn history(&self, name: &str) -> Result<Vec<Checkpoint>> {
+        let shelf = Shelf::open(&self.records.private(&self.get(name)?.segment))?;
+        Ok(shelf.all()?.iter().map(Stored::summary).collect())
+    }
+
+    /// Returns the agent's files, index and `HEAD` to the newest checkpoint that differs from them. What they
+    /// were until now becomes a checkpoint, so a second call takes this one back. Ignored files and other
+    /// refs stay.
     pub fn undo(&self, name: &str) -> Result<()> {
+        self.undo_to(name, None).map(drop)
+    }
+
+    /// Like [`Self::undo`], to the checkpoint with `number` if there is one. Returns where it has gone.
+    pub fn undo_to(&self, name: &str, number: Option<u64>) -> Result<Checkpoint> {
         let (session, _alone) = self.enter_alone(name)?;
         let agent = &session.agent;
-        let directory = self.checkpoints(agent);
-        let last = directory.join("last");
-        let Some(wanted) = read(&last)? else {
-            let message =
-                format!("the agent {name:?} has no checkpoint; each `paddock agent run` takes one");
-            return Err(Reason::CHECKPOINT_MISSING.error(message));
-        };
-        self.log().append(
-            "agent_undone",
-            json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
-        )?;
+        let shelf = Shelf::open(&self.records.private(&agent.segment))?;
+        let interrupted = shelf.undoing().filter(|_| number.is_none());
         let mut workspace = self.open(agent)?;
-        workspace.hidden = workspace.hidden.and(&wanted.hidden)?;
-        workspace.record(&directory.join("next"))?;
-
-        for (number, part) in wanted.parts.iter().enumerate() {
-            workspace.restore(part, &place_of_part(&last, number))?;
-        }
-        if let Some((git, _)) = &workspace.git {
-            git.sync()?.warn();
-        }
-        promote(&directory)
-    }
-
-    fn checkpoints(&self, agent: &Agent) -> PathBuf {
-        self.records.private(&agent.segment).join("checkpoints")
-    }
-}
-
-impl Workspace<'_> {
-    /// Writes a checkpoint into the directory `place`.
-    fn record(&self, place: &Path) -> Result<()> {
-        let started = SystemTime::now();
-        let activity = self.git.as_ref().map(|(git, _)| git.activity());
-        store::remove_tree(place)?;
-
-        let mut tops = vec![self.agent.path.clone()];
-        let submodules = self.links().iter().skip(1);
-        tops.extend(submodules.filter_map(|link| link.work_tree.clone()));
-        tops.retain(|top| {
-            !self
-                .hidden
-                .hides(top.strip_prefix(&self.agent.path).unwrap_or(top), true)
-        });
-        let mut parts = Vec::new();
-        let mut ignored = Vec::new();
-        while let Some(top) = tops.get(parts.len()).cloned() {
-            let inspection = self.inspect_with(self.subject_at(&top), Access::Read)?;
-            let changes = inspection.changes()?;
-            let place = place_of_part(place, parts.len());
-            let part = self.record_part(&top, &inspection, &changes, &place)?;
-            ignored.extend(
-                changes
-                    .ignored
-                    .iter()
-                    .map(|path| Path::new(&part.path).join(path)),
-            );
-            parts.push(part);
-            for nested in changes.repositories.iter().map(|path| top.join(path)) {
-                if !tops.contains(&nested) {
-                    tops.push(nested);
-                }
-            }
-        }
-        let checkpoint = Checkpoint {
-            parts,
-            hidden: self.hidden.lines().to_vec(),
-            activity,
-            stamp: TreeStamp::as_of(started, &self.agent.path, &ignored),
+        let wanted = match number.or(interrupted) {
+            Some(number) => shelf
+                .read(number)?
+                .ok_or_else(|| missing(name, &format!("has no checkpoint {number}")))?,
+            None => self.state_before(&mut workspace, &shelf)?,
         };
-        records::write_versioned(&place.join(FILE), &checkpoint)
+        workspace.hidden = self.hidden_for(agent)?.and(&wanted.hidden)?;
+
+        let event = json!({ "agent": agent.name, "path": agent.path.to_string_lossy(), "checkpoint": wanted.number });
+        self.log().append("agent_undone", event)?;
+        let cause = if interrupted.is_some() {
+            Cause::ResumedUndo
+        } else {
+            Cause::Undo
+        };
+        let shelf = shelf.sparing(wanted.number);
+        workspace.add_checkpoint(&shelf, cause, None)?;
+        shelf.set_undoing(Some(wanted.number))?;
+        workspace.return_to(&wanted, &shelf.place_of(wanted.number))?;
+        shelf.set_undoing(None)?;
+        Ok(wanted.summary())
     }
 
-    fn record_part(
-        &self,
-        top: &Path,
-        inspection: &Inspection,
-        changes: &Changes,
-        place: &Path,
-    ) -> Result<Part> {
-        let link = self.link_at(top);
-        let commit = link.and_then(Link::head_commit);
-        store::create_private_dir(place)?;
-        if let Some(link) = link {
-            copy_index(&link.inner, place)?;
-            copy_unfinished(&link.inner, place)?;
+    /// The newest checkpoint that differs from the workspace as it is.
+    fn state_before(&self, workspace: &mut Workspace, shelf: &Shelf) -> Result<Stored> {
+        let agent = workspace.agent;
+        if shelf.has_gap() {
+            return Err(missing(
+                &agent.name,
+                "has no checkpoint from just before its last run, so name an older one with --to",
+            ));
         }
-        // A submodule's objects are in its outer directory, which lasts as long as the agent.
-        if let Some((git, _)) = self.git.as_ref().filter(|_| top == self.agent.path)
-            && (commit != self.agent.base_commit || !changes.staged.is_empty())
+        let all = shelf.all()?;
+        if all.is_empty() {
+            return Err(Reason::CHECKPOINT_MISSING.error(format!(
+                "the agent {:?} has no checkpoint; each `paddock agent run` takes one",
+                agent.name
+            )));
+        }
+        let mut now: Option<Stored> = None;
+        for earlier in all
+            .into_iter()
+            .rev()
+            .filter(|earlier| earlier.cause != Cause::ResumedUndo)
         {
-            let lasting = git
-                .base()
-                .into_iter()
-                .chain(git.target().map(|target| target.commit));
-            let known: Vec<_> = lasting
-                .flat_map(|commit| [format!("{commit}^{{tree}}"), commit])
-                .collect();
-            inspection.keep_objects(commit.as_slice(), &known)?;
-        }
-        let tree = match &commit {
-            Some(commit) if changes.paths().next().is_none() => commit.clone(),
-            _ => inspection.snapshot(changes)?,
-        };
-        nofollow::remove_file(&inspection.scratch().join("objects/info/alternates"))?;
-        for name in ["objects", "lfs"] {
-            if nofollow::metadata(&inspection.scratch().join(name))
-                .is_some_and(|found| found.is_dir())
-            {
-                nofollow::rename(&inspection.scratch().join(name), &place.join(name))?;
+            // What was hidden then is in neither state.
+            if now.as_ref().is_none_or(|now| now.hidden != earlier.hidden) {
+                workspace.hidden = self.hidden_for(agent)?.and(&earlier.hidden)?;
+                now = Some(workspace.look()?);
+            }
+            if now.as_ref().is_some_and(|now| !now.has_state_of(&earlier)) {
+                return Ok(earlier);
             }
         }
-        Ok(Part {
-            path: top.strip_prefix(&self.agent.path).unwrap_or(top).into(),
-            tree,
-            head: link.and_then(|link| link.inside().head()),
-            commit,
-            ignored: changes.ignored.iter().map(OsString::from).collect(),
-        })
+        Err(missing(
+            &agent.name,
+            "has nothing to undo, since it is as it was at each checkpoint",
+        ))
     }
+}
 
-    fn restore(&self, part: &Part, place: &Path) -> Result<()> {
-        let top: PathBuf = self.agent.path.join(&part.path).components().collect();
-        let link = self.link_at(&top);
-        if link.is_none() && part.commit.is_some() {
-            log::warn!(
-                "{} is no longer a submodule, so it stays as it is",
-                top.display()
-            );
-            return Ok(());
-        }
-        if self.hidden.hides(Path::new(&part.path), true) {
-            return Ok(());
-        }
-        nofollow::create_dir(&top)?;
-        let mut subject = self.subject_at(&top);
-        subject.stores.push(place.join("objects"));
-        let inspection = self.inspect_with(subject, Access::Write)?;
-        inspection.snapshot(&inspection.changes()?)?;
-        // The run may have made git stop ignoring a file, which the checkpoint then lacks.
-        let ignored: Vec<_> = part.ignored.iter().map(PathBuf::from).collect();
-        inspection.restore(&part.tree, &ignored)?;
-        link.map_or(Ok(()), |link| restore_git(link, part, place))
-    }
-
-    fn links(&self) -> &[Link] {
-        self.git.as_ref().map_or(&[], |(_, synced)| &synced.links)
-    }
-
-    fn link_at(&self, top: &Path) -> Option<&Link> {
-        let is_there = |link: &&Link| link.work_tree.as_deref() == Some(top);
-        self.links().iter().find(is_there)
-    }
-
-    /// A nested repository counts as a plain directory, since no command can change its `.git`.
-    fn subject_at(&self, top: &Path) -> Subject {
-        match self.link_at(top) {
-            _ if top == self.agent.path => self.subject(),
-            Some(link) => link.subject(),
-            None => Subject {
-                work_tree: Some(top.to_owned()),
-                ..Subject::default()
-            },
+impl Stored {
+    fn summary(&self) -> Checkpoint {
+        Checkpoint {
+            number: self.number,
+            time: UNIX_EPOCH + Duration::from_secs(self.time),
+            cause: self.cause,
+            message: self.message.clone(),
         }
     }
 }
 
-fn place_of_part(checkpoint: &Path, number: usize) -> PathBuf {
-    checkpoint.join("parts").join(number.to_string())
-}
-
-fn read(place: &Path) -> Result<Option<Checkpoint>> {
-    records::read_versioned(
-        &place.join(FILE),
-        "the next `paddock agent run` replaces it",
-    )
-}
-
-fn promote(directory: &Path) -> Result<()> {
-    let last = directory.join("last");
-    records::discard(&last, &directory.join("old"))?;
-    fs::rename(directory.join("next"), &last).cannot("write", last)
-}
-
-/// No command is running, so any lock is one that a killed git has left.
-fn restore_git(link: &Link, wanted: &Part, place: &Path) -> Result<()> {
-    let locked = ["HEAD", "index", "packed-refs"]
-        .into_iter()
-        .chain(wanted.head.as_ref().and_then(Head::branch));
-    for name in locked {
-        nofollow::remove_file(&link.inner.join(format!("{name}.lock")))?;
-    }
-    for entry in nofollow::entries(&place.join("objects/pack"))? {
-        let path = Path::new("objects/pack").join(entry.name);
-        nofollow::replace(
-            &link.inner.join(&path),
-            0o444,
-            nofollow::open_file(&place.join(&path))?,
-        )?;
-    }
-    lfs::copy_missing(&place.join(lfs::OBJECTS), &link.inner_lfs())?;
-    copy_unfinished(place, &link.inner)?;
-    if copy_index(place, &link.inner)?.is_none() {
-        nofollow::remove_file(&link.inner.join("index"))?;
-    }
-    let Some(head) = &wanted.head else {
-        return Ok(());
-    };
-    if let Head::Branch(branch) = head {
-        let (refs, _) = link.inside().read()?;
-        link.inside().update(
-            &BTreeMap::from([(branch.clone(), wanted.commit.clone())]),
-            &refs,
-        )?;
-    }
-    link.inside().set_head(head)
+fn missing(name: &str, what: &str) -> Error {
+    Reason::CHECKPOINT_MISSING.error(format!(
+        "the agent {name:?} {what}; `paddock agent history` lists them"
+    ))
 }

@@ -6,15 +6,14 @@ use std::{
     thread,
 };
 
-use paddock_common::{Error, IoContext, Reason, Result, programs, store};
+use paddock_common::{Error, IoContext, Reason, Result, programs, store, text::list_paths};
 use paddock_fs::{AuditLog, ScopeBuilder};
-use paddock_git::Repository;
+use paddock_git::{Repository, Source, branch_ref};
 use serde_json::json;
 
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
 use crate::{
     Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name, plan::Ceiling,
-    workspace::list_some,
 };
 
 /// How many uncommitted paths a warning names.
@@ -40,6 +39,7 @@ impl Agents {
                     "agent_removed",
                     json!({ "agent": agent.name, "path": agent.path, "reason": error.reason() }),
                 );
+                let error = branch_in_the_way(&agent).unwrap_or(error);
                 return Err(error.context(format_args!("cannot create the agent {:?}", agent.name)));
             }
         }
@@ -131,7 +131,7 @@ impl Agents {
         if !left.is_empty() {
             log::warn!(
                 "the workspace lacks your uncommitted changes to {}; --dirty takes them along",
-                list_some(&left, NAMES_SHOWN)
+                list_paths(&left, NAMES_SHOWN)
             );
         }
         Ok(())
@@ -175,4 +175,17 @@ impl Agents {
     pub(crate) fn log(&self) -> AuditLog {
         AuditLog::new(self.config().dirs())
     }
+}
+
+/// A ref is a file, so a branch of the user's named `paddock` leaves no room for any below it.
+fn branch_in_the_way(agent: &Agent) -> Option<Error> {
+    let source = Source::new(&agent.origin.as_ref()?.git_dir);
+    let names = ["paddock".to_owned(), format!("paddock/{}", agent.segment)];
+    let name = names
+        .into_iter()
+        .find(|name| matches!(source.commit(&branch_ref(name)), Ok(Some(_))))?;
+    let renamed = format!("my-{}", name.replace('/', "-"));
+    agent.branch().map(|branch| {
+        Reason::GIT_FAILED.error(format!("git cannot have its branch {branch} beside yours, {name}; rename that with `git branch -m {name} {renamed}`"))
+    })
 }

@@ -6,10 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Reason, Result, nofollow};
+use paddock_common::{Reason, Result};
 use paddock_git::{BRANCHES, Checkout, Source, branch_ref};
 
-use super::{CreateRequest, propose::origin_of, remove::OnWork};
+use super::{CreateRequest, propose::origin_of, remove::OnWork, save::new_label};
 use crate::{
     Agent, Agents, Mode,
     git::{free_name, inner_of},
@@ -41,8 +41,7 @@ impl Agents {
             return Ok(());
         };
         if agent.path.is_dir() {
-            let pointer = [b"gitdir: ", git_dir.as_os_str().as_encoded_bytes(), b"\n"].concat();
-            nofollow::replace(&agent.path.join(".git"), 0o666, pointer.as_slice())?;
+            agent.write_git_pointer(&git_dir)?;
         }
         agent.git_dir = Some(git_dir);
         self.records.write(&agent)
@@ -111,8 +110,13 @@ impl Agents {
             ..agent.clone()
         };
         let _removals = self.records.lock_removals()?;
-        self.save_and_tear_down(&orphan, &self.find_unsaved(&orphan)?, lock)?
-            .warn();
+        self.save_and_tear_down(
+            &orphan,
+            &self.find_unsaved(&orphan)?,
+            &new_label(&orphan)?,
+            lock,
+        )?
+        .warn();
         // Saving it may have brought out more branches.
         inherit_refs(agent)
     }

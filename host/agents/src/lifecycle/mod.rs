@@ -7,13 +7,17 @@ mod checkout;
 mod copy;
 mod create;
 mod heal;
+mod moving;
 mod propose;
 mod recover;
 mod remove;
+mod restore;
 mod save;
+mod trash;
 mod unsaved;
 
 pub use create::Created;
 pub use propose::{CreateRequest, Proposed};
 pub use save::Saved;
+pub use trash::Removed;
 pub(crate) use unsaved::Tip;

@@ -5,7 +5,7 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Reason, Result, store};
+use paddock_common::{IoContext, Reason, Result, store, text::shell_word};
 use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{BRANCHES, Head, Repository, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
@@ -78,6 +78,7 @@ impl Agents {
             }
         }
 
+        self.warn_if_in_workspace(request)?;
         // An agent whose directory has gone comes back as what it was.
         let mut request = request.clone();
         if let Some(gone) = known.as_ref().filter(|agent| agent.is_complete) {
@@ -258,28 +259,59 @@ impl Agents {
     }
 
     pub(super) fn find_repository(&self, request: &CreateRequest) -> Result<Option<Repository>> {
-        let Some(given) = &request.repository else {
+        let Some(directory) = self.directory_of(request)? else {
             return Ok(None);
         };
-        let directory = self
-            .config()
-            .dirs()
-            .expand(given)
-            .canonicalize()
-            .cannot("open", given)?;
-        // Its git settings may be an agent's, so the repository behind it is used instead.
-        let workspace_of = |path: &Path| {
-            self.records
-                .read(path.file_name()?.to_str()?)
-                .ok()?
-                .filter(|agent| agent.path == path)
-        };
-        let found = match directory.ancestors().find_map(workspace_of) {
+        let found = match self.agent_around(&directory) {
+            // Its git settings may be an agent's, so the repository behind it is used instead.
             Some(agent) => agent.origin.and_then(|origin| origin.repository()),
             None => Repository::around(&directory),
         };
         found.iter().try_for_each(Repository::check_owner)?;
         Ok(found)
+    }
+
+    /// In a plain worktree, a new one would start from that worktree's commit.
+    fn warn_if_in_workspace(&self, request: &CreateRequest) -> Result<()> {
+        let around = self
+            .directory_of(request)?
+            .and_then(|directory| self.agent_around(&directory));
+        let Some(agent) =
+            around.filter(|agent| request.revision.is_none() && agent.git_dir.is_some())
+        else {
+            return Ok(());
+        };
+        let revision = match (agent.mode, agent.branch()) {
+            (Mode::GitWorktree, Some(branch)) => branch.to_owned(),
+            _ => format!("\"$(paddock agent fetch {})\"", shell_word(&agent.name)),
+        };
+        log::warn!(
+            "this is the workspace of {:?}, but a new agent starts from your own checkout; to start from its commits, add --rev {revision}",
+            agent.name
+        );
+        Ok(())
+    }
+
+    fn directory_of(&self, request: &CreateRequest) -> Result<Option<PathBuf>> {
+        let real = |given: &PathBuf| {
+            self.config()
+                .dirs()
+                .expand(given)
+                .canonicalize()
+                .cannot("open", given)
+        };
+        request.repository.as_ref().map(real).transpose()
+    }
+
+    /// The agent in whose workspace the real path `directory` is.
+    fn agent_around(&self, directory: &Path) -> Option<Agent> {
+        let agent_at = |path: &Path| {
+            self.records
+                .read(path.file_name()?.to_str()?)
+                .ok()?
+                .filter(|agent| agent.path == path)
+        };
+        directory.ancestors().find_map(agent_at)
     }
 }
 

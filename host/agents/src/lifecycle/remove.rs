@@ -9,11 +9,19 @@ use paddock_common::{Reason, Result, nofollow, store};
 use paddock_git::{Checkout, RefUpdate, Source};
 use serde_json::json;
 
-use super::{Saved, Tip, heal::registration_of, save::keep_hidden_files, unsaved::Unsaved};
+use super::{
+    Saved, Tip,
+    heal::registration_of,
+    save::{keep_hidden_files, new_label},
+    trash::{GIT_DIR, PLAYGROUND, PLUGIN_STATE, PRIVATE},
+    unsaved::Unsaved,
+};
 use crate::{
     Agent, Agents, Mode, State,
-    git::{self, Confinement},
+    git::{self, Confinement, Scratch},
+    name::Name,
     records::discard,
+    sandbox::LAYERS,
 };
 
 /// What a removal does about work that exists nowhere else.
@@ -21,10 +29,13 @@ use crate::{
 pub(super) enum OnWork {
     Refuse,
     Save,
+    /// Nothing goes to the trash either.
+    Discard,
 }
 
 impl Agents {
-    /// Removes an agent, unless it is in use or holds work that exists nowhere else.
+    /// Removes an agent, unless it is in use or holds work that exists nowhere else. For a while,
+    /// [`Self::restore`] can bring it back.
     pub fn remove(&self, name: &str) -> Result<()> {
         let lock = self.records.lock(&self.get(name)?.segment)?;
         self.remove_locked(&self.get(name)?, OnWork::Refuse, &lock)
@@ -35,6 +46,23 @@ impl Agents {
     pub fn remove_saving_work(&self, name: &str) -> Result<Saved> {
         let lock = self.records.lock(&self.get(name)?.segment)?;
         self.remove_locked(&self.get(name)?, OnWork::Save, &lock)
+    }
+
+    /// Deletes an agent that is not in use at once, with all its work. If there is none called `name`,
+    /// it deletes those of that name in the trash.
+    pub fn discard(&self, name: &str) -> Result<()> {
+        let name = Name::new(name)?;
+        let lock = self.records.lock(&name.segment)?;
+        match self.get(&name.text) {
+            Ok(agent) => self.remove_locked(&agent, OnWork::Discard, &lock).map(drop),
+            Err(error)
+                if *error.reason() == Reason::AGENT_NOT_FOUND
+                    && self.discard_removed(&name.text)? =>
+            {
+                Ok(())
+            }
+            Err(error) => Err(error),
+        }
     }
 
     /// The agents that `gc` is for: expired ones, and what crashes and deletions have left.
@@ -74,35 +102,46 @@ impl Agents {
     ) -> Result<Saved> {
         self.require_idle(agent)?;
         let _removals = self.records.lock_removals()?;
+        let record = || {
+            self.log().append(
+                "agent_removed",
+                json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
+            )
+        };
+        if on_work == OnWork::Discard {
+            record()?;
+            self.forget_trash_entry(&agent.segment)?;
+            return self.tear_down(agent, &[], lock).map(|()| Saved::default());
+        }
         if self.confinement == Confinement::Already && agent.is_complete {
             // A file that is still marked as hidden would pass for changed. Any failure shows again below.
             let _ = self.open_idle(agent);
         }
         let unsaved = self.find_unsaved(agent)?;
-        let Some(work) = unsaved.describe() else {
-            if let Some(git) = self.git_of(agent).filter(|_| agent.is_complete) {
-                // The user may have fetched the commits by hand, which brings only the pointers.
-                git.hand_over_lfs()?;
-            }
-            keep_hidden_files(agent, &unsaved.hidden)?;
-            self.log().append(
-                "agent_removed",
-                json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),
-            )?;
-            return self.tear_down(agent, &[], lock).map(|()| Saved::default());
-        };
-        match on_work {
-            OnWork::Save => self.save_and_tear_down(agent, &unsaved, lock),
-            OnWork::Refuse => Err(Reason::AGENT_HAS_WORK.error(format!(
+        let work = unsaved.describe();
+        if let Some(work) = work.as_ref().filter(|_| on_work == OnWork::Refuse) {
+            return Err(Reason::AGENT_HAS_WORK.error(format!(
                 "the agent {:?} holds work that exists nowhere else: {work}; {}, or have it saved with `paddock agent remove --force`",
                 agent.name,
                 way_to_keep(agent, &unsaved)
-            ))),
+            )));
         }
+        let label = new_label(agent)?;
+        self.open_trash_entry(agent, &label)?;
+        if work.is_some() {
+            return self.save_and_tear_down(agent, &unsaved, &label, lock);
+        }
+        if let Some((git, settings)) = self.git_of(agent).zip(unsaved.settings.as_ref()) {
+            // The user may have fetched the commits by hand, which brings only the pointers.
+            git.hand_over_lfs(settings)?;
+        }
+        keep_hidden_files(agent, &unsaved.hidden, &label)?;
+        record()?;
+        self.tear_down(agent, &[], lock).map(|()| Saved::default())
     }
 
-    /// Takes away everything of the agent's, asking nothing. Each step can be repeated. `unsaved` are the
-    /// tips that the caller has just had to save.
+    /// Takes away everything of the agent's, asking nothing. It goes to the trash if an entry is open for it.
+    /// Each step can be repeated. `unsaved` are the tips that the caller has just had to save.
     pub(super) fn tear_down(&self, agent: &Agent, unsaved: &[Tip], lock: &File) -> Result<()> {
         // If this is cut short, nobody is to take what is left for work.
         if agent.is_complete {
@@ -111,12 +150,16 @@ impl Agents {
                 ..agent.clone()
             })?;
         }
-        discard(
-            &agent.path,
-            &agent
-                .path
-                .with_file_name(format!(".removing-{}", agent.segment)),
-        )?;
+        let trash = self.trash_entry_for(&agent.segment);
+        match &trash {
+            Some(trash) => trash.take_workspace(&agent.path)?,
+            None => discard(
+                &agent.path,
+                &agent
+                    .path
+                    .with_file_name(format!(".removing-{}", agent.segment)),
+            )?,
+        }
 
         let private = self.records.private(&agent.segment);
         let known = git::State::read(&private).unwrap_or_default().top();
@@ -132,10 +175,13 @@ impl Agents {
                 .filter(is_still_ours)
                 .or_else(|| registration_of(agent))
             {
-                discard(
-                    &git_dir,
-                    &shared.join(format!("paddock-removing-{}", agent.segment)),
-                )?;
+                match &trash {
+                    Some(trash) => trash.take(&git_dir, GIT_DIR)?,
+                    None => discard(
+                        &git_dir,
+                        &shared.join(format!("paddock-removing-{}", agent.segment)),
+                    )?,
+                }
             }
             let holds_users_commits = |name: &str| {
                 let was_moved = known
@@ -148,9 +194,22 @@ impl Agents {
                 known.is_own(agent, name) && !holds_users_commits(name)
             })?;
         }
-        store::remove_tree(&self.playground(agent))?;
-        self.remove_plugin_state(agent)?;
-        self.records.delete(&agent.segment)
+        let dispose = |path: &Path, name: &Path| match &trash {
+            Some(trash) => trash.take(path, name),
+            None => store::remove_tree(path),
+        };
+        dispose(&self.playground(agent), Path::new(PLAYGROUND))?;
+        // Another agent may come to have the same path.
+        for plugin in self.plugins_with_state() {
+            let state = self.config().dirs().plugin_state_for(&plugin, &agent.path);
+            dispose(&state, &Path::new(PLUGIN_STATE).join(plugin))?;
+        }
+        let Some(trash) = trash else {
+            return self.records.delete(&agent.segment);
+        };
+        store::remove_tree(&private.join(LAYERS))?;
+        Scratch::clear_left(&private)?;
+        trash.take(&private, PRIVATE)
     }
 }
 
@@ -198,6 +257,9 @@ fn delete_refs(
 fn way_to_keep(agent: &Agent, unsaved: &Unsaved) -> &'static str {
     match agent.mode {
         Mode::Directory => "move the files away",
+        _ if !unsaved.worktrees.is_empty() => {
+            "commit those changes in the agent, and merge their branch"
+        }
         _ if !unsaved.submodules.is_empty() => {
             "commit any changes, and push the submodule or run `paddock agent fetch`"
         }

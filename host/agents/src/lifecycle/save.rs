@@ -2,22 +2,28 @@
 
 use std::{
     fs::{self, File},
-    io,
     path::{Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Result, nofollow, store};
+use paddock_common::{Result, nofollow, store};
 use paddock_git::{branch_ref, set_in_file};
 use serde::Serialize;
 use serde_json::json;
 
-use super::unsaved::Unsaved;
+use super::{
+    moving::{copy_tree, move_tree},
+    unsaved::Unsaved,
+};
 use crate::{
     Agent, Agents, Mode,
     agent::now,
     git::{AgentGit, git_dirs_in, inner_of},
     sandbox::set_aside,
 };
+
+/// Among an agent's saved files, `LABEL.EXTRA` has its own git directory, those of its submodules, and the
+/// worktrees that it has added.
+pub(super) const EXTRAS: [&str; 3] = ["git", "modules", "worktrees"];
 
 /// Where a removed agent's work went. All of it is empty if it had none.
 #[derive(Debug, Default, Serialize)]
@@ -76,10 +82,10 @@ impl Agents {
         &self,
         agent: &Agent,
         unsaved: &Unsaved,
+        label: &str,
         lock: &File,
     ) -> Result<Saved> {
-        let label = new_label(agent)?;
-        let directory = place_to_save(agent, &label);
+        let directory = place_to_save(agent, label);
         let git = self.git_of(agent);
         let worktree = git
             .as_ref()
@@ -89,14 +95,14 @@ impl Agents {
             ..Saved::default()
         };
         if let Some(git) = worktree {
-            save_refs(git, unsaved, &label, &mut saved)?;
+            save_refs(git, unsaved, label, &mut saved)?;
         }
         let inner = inner_of(&self.records.private(&agent.segment));
         let modules = worktree
             .map(|git| git.top.outer.join("modules"))
             .filter(|_| !unsaved.submodules.is_empty() || !unsaved.stuck.is_empty());
-        let saved_inner = directory.join(format!("{label}.git"));
-        let saved_modules = directory.join(format!("{label}.modules"));
+        let [saved_inner, saved_modules, saved_worktrees] =
+            EXTRAS.map(|extra| directory.join(format!("{label}.{extra}")));
         let saves_inner = inner.is_dir() && (git.is_none() || !unsaved.stuck.is_empty());
         let names = modules.iter().flat_map(|modules| git_dirs_in(modules));
         saved.git_directories = names
@@ -115,8 +121,28 @@ impl Agents {
                 let _ = fs::remove_file(directory.join(".git"));
             }
         }
+        // An agent that goes to the trash needs these there too.
+        let is_trashed = self.trash_entry_for(&agent.segment).is_some();
+        let save_tree = |from: &Path, to: &Path| {
+            if is_trashed && copy_tree(from, to).is_ok() {
+                return Ok(());
+            }
+            store::remove_tree(to)?;
+            move_tree(from, to)
+        };
+        for (worktree, number) in unsaved
+            .worktrees
+            .iter()
+            .filter(|worktree| worktree.is_dir())
+            .zip(1..)
+        {
+            let place = saved_worktrees.join(format!("{number}"));
+            save_tree(worktree, &place)?;
+            nofollow::remove_file(&place.join(".git"))
+                .or_else(|_| set_aside(&place.join(".git")).map(drop))?;
+        }
         if let Some(modules) = modules.filter(|modules| modules.is_dir()) {
-            move_tree(&modules, &saved_modules)?;
+            save_tree(&modules, &saved_modules)?;
             for name in git_dirs_in(&saved_modules) {
                 set_in_file(
                     &saved_modules.join(name).join("config"),
@@ -126,23 +152,23 @@ impl Agents {
             }
         }
         if saves_inner {
-            disarm(&inner)?;
+            save_tree(&inner, &saved_inner)?;
+            disarm(&saved_inner)?;
             if agent.mode == Mode::Clone {
                 nofollow::replace(
-                    &inner.join("objects/info/alternates"),
+                    &saved_inner.join("objects/info/alternates"),
                     0o666,
                     &b"../../.git/objects\n"[..],
                 )?;
             }
-            move_tree(&inner, &saved_inner)?;
         }
         self.tear_down(agent, &unsaved.tips, lock).map(|()| saved)
     }
 }
 
 /// Moves the hidden `files` out of a workspace that is about to be deleted.
-pub(super) fn keep_hidden_files(agent: &Agent, files: &[PathBuf]) -> Result<()> {
-    let directory = place_to_save(agent, &new_label(agent)?);
+pub(super) fn keep_hidden_files(agent: &Agent, files: &[PathBuf], label: &str) -> Result<()> {
+    let directory = place_to_save(agent, label);
     for file in files {
         if nofollow::metadata(&agent.path.join(file)).is_some() {
             store::create_private_dir(&directory)?;
@@ -158,7 +184,8 @@ pub(super) fn keep_hidden_files(agent: &Agent, files: &[PathBuf]) -> Result<()> 
     Ok(())
 }
 
-fn new_label(agent: &Agent) -> Result<String> {
+/// A name for one removal of `agent`.
+pub(super) fn new_label(agent: &Agent) -> Result<String> {
     Ok(format!(
         "{}-{}-{}",
         agent.segment,
@@ -167,7 +194,7 @@ fn new_label(agent: &Agent) -> Result<String> {
     ))
 }
 
-fn place_to_save(agent: &Agent, label: &str) -> PathBuf {
+pub(super) fn place_to_save(agent: &Agent, label: &str) -> PathBuf {
     agent.path.with_file_name(".saved").join(label)
 }
 
@@ -223,25 +250,4 @@ fn disarm(inner: &Path) -> Result<()> {
         git_dirs.extend(git_dirs_in(&modules).iter().map(|name| modules.join(name)));
     }
     Ok(())
-}
-
-fn move_tree(from: &Path, to: &Path) -> Result<()> {
-    store::create_private_dir(to.parent().unwrap_or(to))?;
-    match fs::rename(from, to) {
-        // `mv` copies all of it before it deletes any.
-        Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
-            let status = paddock_common::programs::command("mv")
-                .arg("--")
-                .arg(from)
-                .arg(to)
-                .status()
-                .cannot("move", from)?;
-            if status.success() {
-                Ok(())
-            } else {
-                Err(error).cannot("move", from)
-            }
-        }
-        moved => moved.cannot("move", from),
-    }
 }

@@ -5,15 +5,20 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Error, Result, nofollow};
-use paddock_git::{BRANCHES, Head, Inspection, Refs, Source, branch_ref};
+use paddock_common::{Error, Reason, Result, nofollow, text::list_paths};
+use paddock_git::{BRANCHES, Changes, Head, Refs, Settings, Source, Subject, WorkTree, branch_ref};
+use paddock_sandbox::Spec;
 
 use crate::{
     Agent, Agents, Mode,
-    git::{AgentGit, Link, Role, Synced},
-    hidden::take_hidden,
-    workspace::{Workspace, list_some},
+    git::{AgentGit, Landing, Link, Role, Synced},
+    hidden::{is_hidden, take_hidden},
+    workspace::Workspace,
 };
+
+/// Refs that are no place to look for work: agents' further refs, and those by which jj and git-branchless
+/// keep every commit that they have ever seen.
+const NOT_KEEPING: [&str; 3] = ["refs/paddock/", "refs/jj/", "refs/branchless/"];
 
 const NAMES_SHOWN: usize = 5;
 
@@ -24,6 +29,8 @@ pub(crate) struct Unsaved {
     pub(crate) files: Vec<PathBuf>,
     /// Hidden files that would be among those. They hold no agent back, but are not deleted either.
     pub(crate) hidden: Vec<PathBuf>,
+    /// The real paths of the worktrees that the agent has added, and that have changes.
+    pub(crate) worktrees: Vec<PathBuf>,
     /// The one that is checked out comes first.
     pub(crate) tips: Vec<Tip>,
     pub(crate) submodules: Vec<(Link, Vec<Tip>)>,
@@ -31,6 +38,8 @@ pub(crate) struct Unsaved {
     pub(crate) stuck: Vec<Error>,
     /// Why the files could not be looked at. What cannot be inspected may be work.
     pub(crate) unseen: Option<Error>,
+    /// The repository's, if they could be read.
+    pub(super) settings: Option<Settings>,
 }
 
 /// A ref outside, or `HEAD`, and its object.
@@ -72,7 +81,13 @@ impl Unsaved {
         if !self.files.is_empty() {
             parts.push(format!(
                 "changes to {}",
-                list_some(&self.files, NAMES_SHOWN)
+                list_paths(&self.files, NAMES_SHOWN)
+            ));
+        }
+        if !self.worktrees.is_empty() {
+            parts.push(format!(
+                "changes in its further worktree {}",
+                list_paths(&self.worktrees, NAMES_SHOWN)
             ));
         }
         parts.extend(self.tips.iter().take(NAMES_SHOWN).map(Tip::describe));
@@ -105,18 +120,25 @@ impl Agents {
             .open(agent)
             .map_err(|error| unsaved.stuck.push(error))
             .ok();
+        let git = self.git_of(agent);
+        let landed = git.as_ref().map(AgentGit::landed).transpose();
+        let landed = landed
+            .map_err(|error| unsaved.stuck.push(error))
+            .ok()
+            .flatten()
+            .unwrap_or_default();
         if let Some(workspace) = &workspace {
-            unsaved.files = workspace
-                .unsaved_files()
-                .map_err(|error| unsaved.unseen = Some(error))
-                .unwrap_or_default();
+            if let Err(error) = self.find_unsaved_files(workspace, landed.last(), &mut unsaved) {
+                unsaved.unseen = Some(error);
+            }
             unsaved.hidden = take_hidden(&workspace.hidden, &agent.path, &mut unsaved.files);
+            unsaved.settings = Some(workspace.settings().clone());
         }
-        let Some(git) = self.git_of(agent) else {
+        let Some(git) = git else {
             return Ok(unsaved);
         };
         if git.origin.git_dir.is_dir() {
-            unsaved.tips = unsaved_tips(&git, workspace.as_ref())?;
+            unsaved.tips = unsaved_tips(&git, workspace.as_ref(), &landed)?;
         } else {
             unsaved.stuck.push(agent.broken());
         }
@@ -135,71 +157,126 @@ impl Agents {
         }
         Ok(unsaved)
     }
+
+    /// The files that `landing` has brought to the user are saved.
+    fn find_unsaved_files(
+        &self,
+        workspace: &Workspace,
+        landing: Option<&Landing>,
+        unsaved: &mut Unsaved,
+    ) -> Result<()> {
+        let agent = workspace.agent;
+        if !agent.path.is_dir() {
+            // What was staged is still in the index.
+            unsaved.files = workspace.inspect()?.changes()?.staged;
+            return Ok(());
+        }
+        let mut files = Vec::new();
+        if workspace.git.is_none() {
+            files = nofollow::files_below(&agent.path)?;
+        }
+        let places = [
+            (PathBuf::from("/tmp"), self.playground(agent)),
+            (Spec::HOME.into(), self.home_of(agent)),
+            (agent.path.clone(), agent.path.clone()),
+        ];
+        for link in workspace.links() {
+            if link.role != Role::Submodule {
+                files.extend(workspace.changed_files(&workspace.subject(), landing, unsaved)?);
+            } else if let Some(top) = &link.work_tree {
+                let changed = workspace.changed_files(&link.subject(), None, unsaved)?;
+                files.extend(
+                    changed
+                        .iter()
+                        .map(|path| workspace.relative(top).join(path)),
+                );
+            }
+            for subject in link.added_worktrees(&places)? {
+                if !workspace.changed_files(&subject, None, unsaved)?.is_empty() {
+                    unsaved.worktrees.extend(subject.work_tree);
+                }
+            }
+        }
+        files.retain(|path| !agent.is_unchanged_copy(path));
+        files.extend(agent.changed_copies());
+        files.sort();
+        files.dedup();
+        unsaved.files = files;
+        Ok(())
+    }
 }
 
 impl Workspace<'_> {
-    fn unsaved_files(&self) -> Result<Vec<PathBuf>> {
-        let top = &self.agent.path;
-        if !top.is_dir() {
-            // What was staged is still in the index.
-            return Ok(self.inspect()?.changes()?.staged);
+    /// What git reports as changed in the work tree of `subject`, and what it has no way to report. If
+    /// it cannot read something, that is noted in `unsaved`.
+    fn changed_files(
+        &self,
+        subject: &Subject,
+        landing: Option<&Landing>,
+        unsaved: &mut Unsaved,
+    ) -> Result<Vec<PathBuf>> {
+        let inspection = self.inspect_hidden_too(subject)?;
+        let changes = inspection.changes()?;
+        if let Some(why) = changes.unreadable.first() {
+            unsaved.unseen = Some(Reason::IO_FAILED.error(why));
         }
-        let mut paths = match &self.git {
-            None => nofollow::files_below(top)?,
-            Some((_, synced)) => {
-                let mut paths =
-                    changed_files(&self.inspect_hidden_too(&self.subject())?, top, top, synced)?;
-                for link in &synced.links[1..] {
-                    if let Some(work_tree) = &link.work_tree {
-                        let inspection = self.inspect_hidden_too(&link.subject())?;
-                        paths.extend(changed_files(&inspection, work_tree, top, synced)?);
-                    }
-                }
-                paths
-            }
-        };
-        paths.retain(|path| !self.agent.is_unchanged_copy(path));
-        paths.extend(self.agent.changed_copies());
-        paths.sort();
-        paths.dedup();
-        Ok(paths)
+        let mut paths: Vec<PathBuf> = changes.paths().cloned().collect();
+        if let Some(landing) = landing.filter(|_| !paths.is_empty()) {
+            let merged = self.merged_among(&changes, landing)?;
+            paths.retain(|path| !merged.contains(path));
+        }
+        let mut overlooked = inspection.overlooked()?;
+        overlooked
+            .submodules
+            .retain(|path| self.link_at(&inspection.top().join(path)).is_none());
+        Ok([paths, overlooked.files, overlooked.submodules].concat())
     }
-}
 
-/// What git reports as changed in `work_tree`, and what it has no way to report. Relative to `top`.
-fn changed_files(
-    inspection: &Inspection,
-    work_tree: &Path,
-    top: &Path,
-    synced: &Synced,
-) -> Result<Vec<PathBuf>> {
-    let mut paths: Vec<PathBuf> = inspection
-        .changes()?
-        .paths()
-        .map(|path| work_tree.join(path))
-        .collect();
-    for entry in inspection.index()? {
-        let path = work_tree.join(&entry.path);
-        let is_unseen = if entry.is_submodule() {
-            let is_known = synced
-                .links
-                .iter()
-                .any(|link| link.work_tree.as_ref() == Some(&path));
-            !is_known && nofollow::entries(&path).is_ok_and(|inside| !inside.is_empty())
-        } else {
-            (entry.is_skipped || entry.is_assumed_unchanged) && nofollow::metadata(&path).is_some()
-        };
-        paths.extend(is_unseen.then_some(path));
+    /// The paths of `changes` that are still as `landing` took them.
+    fn merged_among(&self, changes: &Changes, landing: &Landing) -> Result<BTreeSet<PathBuf>> {
+        let work = self.work(None)?;
+        let mut merged: BTreeSet<PathBuf> = work
+            .changes
+            .paths()
+            .chain(&work.stale_submodules)
+            .cloned()
+            .collect();
+        for path in work
+            .inspection
+            .differing_paths(&landing.snapshot, &work.tree)?
+            .iter()
+            .chain(&changes.repositories)
+        {
+            merged.remove(path);
+        }
+        merged.retain(|path| !is_hidden(&self.hidden, &self.agent.path, path));
+        Ok(merged)
     }
-    Ok(paths
-        .iter()
-        .filter_map(|path| path.strip_prefix(top).ok())
-        .map(Path::to_owned)
-        .collect())
+
+    /// Whether the user can have `commit` of the submodule at `path` once the agent has gone. A merge
+    /// brings it if the user has that submodule too.
+    pub(crate) fn can_hand_over(&self, path: &Path, commit: &str) -> Result<bool> {
+        let (Some((git, synced)), Some(link)) =
+            (&self.git, self.link_at(&self.agent.path.join(path)))
+        else {
+            // It was never checked out, so its commit is no work of the agent's.
+            return Ok(true);
+        };
+        if git.origin.git_dir.join(&link.key).join("HEAD").exists() {
+            return Ok(true);
+        }
+        Ok(link
+            .outside()
+            .is_reached_from(commit, &keepers_of_submodule(git, synced, link)?))
+    }
 }
 
 /// The agent's refs whose commits no ref of the user's repository would keep.
-fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip>> {
+fn unsaved_tips(
+    git: &AgentGit,
+    workspace: Option<&Workspace>,
+    landed: &[Landing],
+) -> Result<Vec<Tip>> {
     let agent = &git.agent;
     let link = &git.top;
     let source = git.source();
@@ -212,8 +289,10 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
         .refs
         .into_iter()
         .partition(|(name, _)| link.role == Role::Worktree && known.is_own(agent, name));
-    // The user will pop a stash, and other agents' further refs are no place to look for work.
-    of_user.retain(|name, _| name != "refs/stash" && !name.starts_with("refs/paddock/"));
+    // The user will pop a stash.
+    of_user.retain(|name, _| {
+        name != "refs/stash" && !NOT_KEEPING.iter().any(|kind| name.starts_with(kind))
+    });
 
     let mut keepers: Vec<String> = of_user.values().cloned().collect();
     keepers.extend(source.commit("HEAD")?);
@@ -255,6 +334,29 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
                 .also_reading(git.origin.git_dir.join("objects")),
         )
     };
+    tips.retain(|tip| tip.name != agent.snapshot_ref());
+    // A tag that has come with a fetch is still on its remote.
+    keepers.extend(
+        tips.iter()
+            .map(|tip| tip.id.clone())
+            .filter(|id| known.fetched_tags.contains(id)),
+    );
+    // What was merged has landed, if only as copies. But no merge brings the commit that the agent started from.
+    let is_start_kept = || {
+        agent.base_commit().is_none_or(|base| {
+            keepers.iter().any(|kept| kept == base) || reader.is_reached_from(base, &keepers)
+        })
+    };
+    if !landed.is_empty() && tips.iter().any(|tip| !keepers.contains(&tip.id)) && is_start_kept() {
+        keepers.extend(
+            reader.present(
+                &landed
+                    .iter()
+                    .map(|landing| landing.snapshot.to_string())
+                    .collect::<Vec<_>>(),
+            )?,
+        );
+    }
     drop_kept(&mut tips, &reader, &keepers);
 
     let Some(workspace) = workspace.filter(|_| !tips.is_empty()) else {
@@ -271,7 +373,7 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
         .filter(|(name, _)| is_upstream(name))
         .map(|(_, id)| id)
         .collect();
-    branches.extend(target.as_ref().map(|target| target.commit.clone()));
+    branches.extend(target.as_ref().map(|target| target.commit.to_string()));
     branches.extend(source.commit("HEAD")?);
     if let Ok(inspection) = workspace.inspect() {
         let is_taken_in = |tip: &Tip| {
@@ -288,6 +390,20 @@ fn unsaved_tips(git: &AgentGit, workspace: Option<&Workspace>) -> Result<Vec<Tip
 
 /// The refs of a submodule whose commits neither its remote nor the user's own copy of it has.
 fn unsaved_in_submodule(git: &AgentGit, synced: &Synced, link: &Link) -> Result<Vec<Tip>> {
+    let mut keepers = keepers_of_submodule(git, synced, link)?;
+    let of_user = git.origin.git_dir.join(&link.key);
+    let mut reader = link.outside();
+    if of_user.join("HEAD").exists() {
+        keepers.extend(Source::new(&of_user).list()?.refs.into_values());
+        reader = reader.also_reading(of_user.join("objects"));
+    }
+    let mut tips = all_tips(link)?;
+    drop_kept(&mut tips, &reader, &keepers);
+    Ok(tips)
+}
+
+/// What a submodule is known to have got from its remote.
+fn keepers_of_submodule(git: &AgentGit, synced: &Synced, link: &Link) -> Result<Vec<String>> {
     let mut keepers: Vec<String> = link
         .outside()
         .list_under(&["refs/remotes/"])?
@@ -300,7 +416,7 @@ fn unsaved_in_submodule(git: &AgentGit, synced: &Synced, link: &Link) -> Result<
             .repositories
             .get(&link.key)
             .into_iter()
-            .flat_map(|known| known.first_tags.clone()),
+            .flat_map(|known| known.fetched_tags.clone()),
     );
     // It may have been fetched by its name alone.
     let path = link
@@ -312,15 +428,7 @@ fn unsaved_in_submodule(git: &AgentGit, synced: &Synced, link: &Link) -> Result<
     {
         keepers.extend(link.outside().commit(&recorded)?);
     }
-    let of_user = git.origin.git_dir.join(&link.key);
-    let mut reader = link.outside();
-    if of_user.join("HEAD").exists() {
-        keepers.extend(Source::new(&of_user).list()?.refs.into_values());
-        reader = reader.also_reading(of_user.join("objects"));
-    }
-    let mut tips = all_tips(link)?;
-    drop_kept(&mut tips, &reader, &keepers);
-    Ok(tips)
+    Ok(keepers)
 }
 
 /// All that a repository of the agent's own refers to, but for what it has only fetched.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use paddock_common::{Reason, Result};
-use paddock_git::{BRANCHES, Head, Source};
+use paddock_git::{BRANCHES, Head, Settings, Source};
 
 use crate::{
     Agent, Agents,
@@ -72,16 +72,15 @@ impl Agents {
 
 impl AgentGit {
     /// Makes sure that the user's repository has the agent's `commit`, and the content of its LFS files.
-    pub(super) fn hand_over(&self, commit: &str) -> Result<()> {
+    fn hand_over(&self, commit: &str) -> Result<()> {
         if self.top.role == Role::Clone {
             copy_objects(&self.top.outer, &self.origin.git_dir, &[commit.to_owned()])?;
         }
-        self.hand_over_lfs()
+        self.hand_over_lfs(&self.origin.settings()?)
     }
 
-    /// Copies the LFS content of a clone and of submodules to the user's own repositories.
-    pub(crate) fn hand_over_lfs(&self) -> Result<()> {
-        let settings = self.origin.settings()?;
+    /// Copies the LFS content of a clone and of submodules to the user's own repositories, which have `settings`.
+    pub(crate) fn hand_over_lfs(&self, settings: &Settings) -> Result<()> {
         for key in self
             .last_state()?
             .repositories

@@ -8,16 +8,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Dirs, Result};
+use paddock_common::{Dirs, Result, text::list_paths};
 use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{Checkout, Repository, Source};
 use paddock_sandbox::{Rule, Spec};
 
 use super::{Marks, own_checkout, user_settings};
-use crate::{
-    git::{AgentGit, Synced},
-    workspace::list_some,
-};
+use crate::git::{AgentGit, Synced};
 
 const NAMES_SHOWN: usize = 5;
 
@@ -181,7 +178,7 @@ pub fn warn_of_tracked_hidden(scope: &Scope) {
     if !tracked.is_empty() {
         log::warn!(
             "git tracks the hidden {}, so its history shows that content anyway",
-            list_some(&tracked, NAMES_SHOWN)
+            list_paths(&tracked, NAMES_SHOWN)
         );
     }
 }

@@ -26,7 +26,7 @@ impl Home {
         let Some(private) = private else {
             return Ok(Self::Scratch);
         };
-        let home = private.join("home");
+        let home = private.join(super::HOME);
         store::create_private_dir(&home)?;
         spec.grant_at(Spec::HOME, &home, Access::Write);
         Ok(Self::Lasting(home))

@@ -27,6 +27,7 @@ use std::{
 
 use paddock_common::{Config, Digest, Result};
 use paddock_fs::{AuditLog, Scope};
+use paddock_git::Settings;
 use paddock_net::Network;
 use paddock_repos::check_variable;
 use paddock_sandbox::{Process, Streams};
@@ -47,6 +48,10 @@ pub use prepared::Prepared;
 pub(crate) use secret::read_key;
 use secret::read_secret;
 use user_settings::Identity;
+
+/// In the directory that Paddock keeps for an agent: its commands' home, and the layers of their overlays.
+pub(crate) const HOME: &str = "home";
+pub(crate) const LAYERS: &str = "layers";
 
 /// How commands are confined: all that is not in the scope. It grants nothing until asked.
 #[must_use]
@@ -227,6 +232,26 @@ impl Sandbox {
     /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
     pub fn check() -> Result<()> {
         paddock_sandbox::check()
+    }
+
+    /// git's variables for who commits, as a command would have them. `settings` are the repository's.
+    pub(crate) fn git_identity(&self, settings: &Settings) -> Vec<(String, OsString)> {
+        let of_settings = settings
+            .identity()
+            .into_iter()
+            .map(|(name, value)| (name.to_owned(), value));
+        let is_identity = |name: &str| {
+            name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_") || name == "EMAIL"
+        };
+        let given = self
+            .env
+            .clone()
+            .into_iter()
+            .filter(|(name, _)| is_identity(name));
+        of_settings
+            .chain(given)
+            .map(|(name, value)| (name, value.into()))
+            .collect()
     }
 
     /// Whether the command's variable `name` has the value of a `.sesame.toml`.

@@ -186,7 +186,7 @@ fn hidden_in(
 impl Layers {
     /// The first directory that no other command holds.
     fn take(private: Option<&Path>, dirs: &Dirs) -> Result<Self> {
-        let parent = store::real_path(&private.unwrap_or(&dirs.cache).join("layers"));
+        let parent = store::real_path(&private.unwrap_or(&dirs.cache).join(super::LAYERS));
         let mut number = 0;
         loop {
             let slot = parent.join(number.to_string());

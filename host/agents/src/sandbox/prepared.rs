@@ -1,17 +1,23 @@
 //! A command whose rights are settled, and all that has to run beside it.
 
-use std::{ffi::OsStr, fmt, panic::AssertUnwindSafe, path::PathBuf, process::Stdio};
+use std::{
+    ffi::OsStr,
+    fmt,
+    panic::AssertUnwindSafe,
+    path::{Path, PathBuf},
+    process::Stdio,
+};
 
 use paddock_common::Result;
 use paddock_fs::Scope;
-use paddock_sandbox::{Process, Spec, Streams};
+use paddock_sandbox::{Access, Process, Rule, Spec, Streams};
 
 use super::{
     Marks, overlays::Layers, own_checkout, pinned::PinnedPaths, planted::Planted, watch::Watch,
 };
 use crate::{
     boundary::{PreparedProxy, Refusals},
-    git::{AgentGit, Follower, Synced},
+    git::{AgentGit, Follower, Synced, TrialGit},
 };
 
 /// One command's rights, from [`Sandbox::prepare`](crate::Sandbox::prepare).
@@ -75,11 +81,24 @@ impl Prepared {
         self.spec
     }
 
-    /// Lets the command at the hidden `places` after all.
-    pub(crate) fn uncovering(mut self, places: &[PathBuf]) -> Self {
-        for place in self.covered.extract_if(.., |place| places.contains(place)) {
-            self.spec.rules.remove(&place);
+    /// Has the command find `files` in place of the agent's workspace, and `git` in place of its git
+    /// directory. What it could not read or write in the workspace, it cannot there either.
+    pub(crate) fn apart(mut self, workspace: &Path, files: Rule, git: &TrialGit) -> Self {
+        let is_real_part = |path: &PathBuf, rule: &mut Rule| {
+            path.starts_with(workspace) && matches!(rule, Rule::Grant { source: None, .. })
+        };
+        for (path, rule) in self.spec.rules.extract_if(.., is_real_part) {
+            // Nobody's git will look at a `.git` there.
+            if let Rule::Grant { access, .. } = rule
+                && !path.ends_with(".git")
+                && (path != workspace || access == Access::Read)
+            {
+                self.spec.remounts.insert(path, access);
+            }
         }
+        self.spec.set_rule(workspace, files);
+        git.grant(&mut self.spec);
+        self.git.0 = None;
         self
     }
 }

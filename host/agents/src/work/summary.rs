@@ -3,7 +3,7 @@
 use std::{ffi::OsString, fs, path::Path, time::SystemTime};
 
 use paddock_common::{Digest, Result};
-use paddock_git::Head;
+use paddock_git::{Head, Operation, WorkTree};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -28,11 +28,15 @@ pub struct Summary {
     pub behind: Option<u64>,
     /// Whether the work, uncommitted changes included, conflicts with the branch. It needs git 2.38.
     pub conflicts: Option<bool>,
+    /// What git is in the middle of. Until that has ended, the work cannot be merged.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unfinished: Option<Operation>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Kept {
     activity: Digest,
+    operation: Option<Operation>,
     target: Option<String>,
     hidden: Vec<String>,
     tree: TreeStamp,
@@ -50,13 +54,14 @@ impl Agents {
         };
         let file = git.inspector.private.join(FILE);
         let target = git.target();
-        let target_commit = target.as_ref().map(|target| target.commit.clone());
+        let target_commit = target.as_ref().map(|target| target.commit.to_string());
         let hidden = self.hidden_for(agent)?.lines().to_vec();
         if let Some(kept) = fs::read(&file)
             .ok()
             .and_then(|bytes| serde_json::from_slice::<Kept>(&bytes).ok())
             && kept.hidden == hidden
             && kept.activity == git.activity()
+            && kept.operation == git.top.operation()
             && kept.tree.holds_for(&agent.path)
             && let Some(summary) = kept.brought_up_to(target_commit.as_deref(), &git)
         {
@@ -73,6 +78,7 @@ impl Agents {
         let (summary, tree, paths) = workspace.summarise(target.as_ref())?;
         let kept = Kept {
             activity,
+            operation: git.top.operation(),
             target: target_commit,
             hidden,
             tree,
@@ -93,10 +99,7 @@ impl Kept {
             return Some(self.summary);
         }
         let (old, new) = (self.target.as_deref()?, target?);
-        let history = git
-            .top
-            .outside()
-            .also_reading(git.origin.git_dir.join("objects"));
+        let history = git.history();
         let (ahead, behind) = history.ahead_and_behind("HEAD", new).ok()?;
         if Some(ahead) != self.summary.ahead || !history.is_ancestor(old, new) {
             return None;
@@ -125,35 +128,44 @@ impl Kept {
 impl Workspace<'_> {
     fn summarise(&self, target: Option<&Target>) -> Result<(Summary, TreeStamp, Vec<OsString>)> {
         let started = SystemTime::now();
-        let inspection = self.inspect()?;
-        let changes = self.own(inspection.changes()?);
-        let work = self.work(&inspection, &changes, target)?;
+        let work = self.work(target)?;
+        let start = work.start()?;
         let mut summary = Summary::default();
         let mut paths = Vec::new();
-        if work.from != work.to {
-            paths = inspection.differing_paths(&work.from, &work.to)?;
+        if work.is_dirty() || work.head.as_ref().is_some_and(|head| *head.id != start) {
+            paths = work.inspection.differing_paths(&start, &work.tree)?;
             (summary.lines_added, summary.lines_deleted) =
-                inspection.lines_changed(&work.from, &work.to)?;
+                work.inspection.lines_changed(&start, &work.tree)?;
         }
-        if let (Some(target), Some(head)) = (target, self.head()) {
-            let (ahead, behind) = if head == target.commit {
+        let open_conflict = work.changes.has_conflicts.then_some(Operation::Conflict);
+        summary.unfinished = self
+            .operation()
+            .map(|(operation, _)| operation)
+            .or(open_conflict);
+        if let (Some((git, _)), Some(target), Some(head)) = (&self.git, target, &work.head) {
+            let history = git.history();
+            let (mut ahead, behind) = if head.id == target.commit {
                 (0, 0)
             } else {
-                inspection.ahead_and_behind(&head, &target.commit)?
+                history.ahead_and_behind(&head.id, &target.commit)?
             };
+            if !work.base.has_all_in_target() {
+                ahead = history.commits_beyond(&head.id, &work.base.known)?.len() as u64;
+            }
             summary.ahead = Some(ahead);
             summary.behind = Some(behind);
-            summary.conflicts = if behind == 0 || (ahead == 0 && work.to == head) {
+            summary.conflicts = if paths.is_empty() && work.base.upstream.is_none() {
                 Some(false)
             } else {
-                inspection
-                    .would_conflict(&head, &work.to, &target.commit)
-                    .ok()
+                let merge = history
+                    .read_commit(&target.commit)
+                    .and_then(|target| work.merged_with(git, &target));
+                merge.ok().map(|merge| merge.conflicts.is_some())
             };
         }
         Ok((
             summary,
-            TreeStamp::as_of(started, &self.agent.path, &changes.ignored),
+            TreeStamp::as_of(started, &self.agent.path, &work.changes.ignored),
             paths.into_iter().map(OsString::from).collect(),
         ))
     }

@@ -1,49 +1,136 @@
 //! Comparing commits and trees.
 
-use std::{io::Write, path::PathBuf};
+use std::{
+    ffi::OsString,
+    io::Write,
+    path::{Path, PathBuf},
+};
 
 use paddock_common::{Result, nofollow};
 
 use super::Inspection;
 use crate::{
-    command::{Git, fields, parse_counts, text, to_path},
+    CommitId, TreeId,
+    command::{Git, fields, text, to_path},
     names::is_id,
 };
 
+const COMPARE: [&str; 5] = [
+    "diff-tree",
+    "-r",
+    "--no-ext-diff",
+    "--no-textconv",
+    "--ignore-submodules=none",
+];
 /// How many of a branch's later commits are tried as the one that squashed some work.
 const SQUASHES_TRIED: usize = 20;
 /// More paths than this are not put on a command line.
 const MOST_PATHS: usize = 50;
 
+/// What a patch is of.
+#[derive(Clone, Copy, Debug)]
+pub struct Comparison<'a> {
+    /// A tree or a commit.
+    pub from: &'a str,
+    /// Another.
+    pub to: &'a str,
+    /// git's patterns for the paths to show. Without any, all are shown.
+    pub patterns: &'a [PathBuf],
+    /// What goes before each path, as for a submodule.
+    pub prefix: &'a Path,
+}
+
+/// A submodule at which two trees differ.
+#[derive(Clone, Debug)]
+pub struct MovedLink {
+    /// Where it is in the tree.
+    pub path: PathBuf,
+    /// `None` if the first tree has no submodule there.
+    pub old: Option<CommitId>,
+    /// Its commit in the second.
+    pub new: CommitId,
+}
+
 impl Inspection {
-    /// Writes the change from one tree to another, as a patch that `git apply` takes.
-    pub fn patch(&self, from: &str, to: &str, output: &mut dyn Write) -> Result<()> {
+    /// Writes a patch that `git apply` takes.
+    pub fn patch(&self, comparison: Comparison, output: &mut dyn Write) -> Result<()> {
+        let prefix = |option: &str| {
+            let mut word = OsString::from(option);
+            word.push(comparison.prefix.join(""));
+            word
+        };
+        let git = self.compare().args(["--patch", "--binary"]);
+        let git = git.args([prefix("--src-prefix=a/"), prefix("--dst-prefix=b/")]);
+        self.show(git, comparison, output)
+    }
+
+    /// Writes what `git diff --stat` would.
+    pub fn stat(&self, comparison: Comparison, output: &mut dyn Write) -> Result<()> {
+        self.show(self.compare().arg("--stat"), comparison, output)
+    }
+
+    fn show(&self, git: Git, comparison: Comparison, output: &mut dyn Write) -> Result<()> {
+        let Comparison {
+            from, to, patterns, ..
+        } = comparison;
         self.run(
-            self.compare()
-                .args(["--find-renames", "--patch", "--binary", from, to]),
+            git.args(["--find-renames", from, to, "--"]).args(patterns),
             None,
             output,
         )
     }
 
-    /// Writes what `git diff --stat` would.
-    pub fn stat(&self, from: &str, to: &str, output: &mut dyn Write) -> Result<()> {
-        self.run(
-            self.compare().args(["--find-renames", "--stat", from, to]),
-            None,
-            output,
-        )
+    /// The submodules that the second tree adds, or has at another commit.
+    pub fn moved_links(&self, from: &str, to: &str) -> Result<Vec<MovedLink>> {
+        let listing = self.capture(self.compare().args(["-z", "--raw", from, to]), None)?;
+        let fields: Vec<&[u8]> = fields(&listing).collect();
+        let parse = |[change, path]: &[&[u8]; 2]| {
+            let change = text(change);
+            let [old_mode, "160000", old, new, _] = change.split(' ').collect::<Vec<_>>()[..]
+            else {
+                return None;
+            };
+            Some(MovedLink {
+                path: to_path(path),
+                old: old
+                    .to_owned()
+                    .try_into()
+                    .ok()
+                    .filter(|_| old_mode == ":160000"),
+                new: new.to_owned().try_into().ok()?,
+            })
+        };
+        Ok(fields.as_chunks().0.iter().filter_map(parse).collect())
+    }
+
+    /// The paths of the submodules to which the `.gitmodules` of `tree` gives a URL.
+    pub fn submodules_with_url(&self, tree: &TreeId) -> Result<Vec<PathBuf>> {
+        let read = [
+            "config",
+            "-z",
+            "--no-includes",
+            "--blob",
+            &format!("{tree}:.gitmodules"),
+            "--get-regexp",
+            "^submodule",
+        ];
+        let (_, listing) = self.ask(self.git().args(read))?;
+        let lines: Vec<String> = fields(&listing).map(text).collect();
+        let settings = || lines.iter().filter_map(|line| line.split_once('\n'));
+        let has_url =
+            |name: &str| settings().any(|(key, _)| key.strip_suffix(".url") == Some(name));
+        let paths = settings().filter(|(key, _)| key.strip_suffix(".path").is_some_and(has_url));
+        Ok(paths.map(|(_, path)| path.into()).collect())
     }
 
     /// How many lines are added, and how many are deleted.
     pub fn lines_changed(&self, from: &str, to: &str) -> Result<(u64, u64)> {
-        let table = text(
-            &self.capture(
-                self.compare()
-                    .args(["--find-renames", "--numstat", from, to]),
-                None,
-            )?,
-        );
+        // A larger file counts as binary without being read.
+        let git = self
+            .git()
+            .config("core.bigFileThreshold", "16m")
+            .args(COMPARE);
+        let table = text(&self.capture(git.args(["--find-renames", "--numstat", from, to]), None)?);
         // A binary file has `-` in both columns.
         let sum = |column: usize| {
             let counts = table
@@ -59,53 +146,35 @@ impl Inspection {
         self.paths(self.compare().args(["-z", "--name-only", from, to]))
     }
 
-    /// The paths that are changed by the commits which `tip` has and `known` lacks.
-    pub fn paths_in_history(&self, known: &str, tip: &str) -> Result<Vec<PathBuf>> {
+    /// The paths that are changed by the commits which `tip` has and `known` lack.
+    pub fn paths_in_history(&self, known: &[CommitId], tip: &CommitId) -> Result<Vec<PathBuf>> {
         let log = [
             "log",
             "-z",
             "--format=",
             "--name-only",
+            "--root",
             "--no-renames",
             "--diff-merges=combined",
             "--ignore-submodules=none",
         ];
-        let mut paths = self.paths(self.git().args(log).args([tip, "--not", known, "--"]))?;
+        let mut paths = self.paths(
+            self.git()
+                .args(log)
+                .arg(tip)
+                .arg("--not")
+                .args(known)
+                .arg("--"),
+        )?;
         paths.sort();
         paths.dedup();
         Ok(paths)
     }
 
     /// The newest commit of `tip` that one of `others` has too.
-    pub fn merge_base(&self, tip: &str, others: &[String]) -> Result<Option<String>> {
+    fn merge_base(&self, tip: &str, others: &[String]) -> Result<Option<String>> {
         let answer = self.query(self.git().args(["merge-base", tip]).args(others))?;
         Ok(answer.filter(|id| is_id(id)))
-    }
-
-    /// How many commits only `tip` has, and how many only `other` has.
-    pub fn ahead_and_behind(&self, tip: &str, other: &str) -> Result<(u64, u64)> {
-        let count = self.git().args([
-            "rev-list",
-            "--left-right",
-            "--count",
-            &format!("{tip}...{other}"),
-            "--",
-        ]);
-        parse_counts(&text(&self.capture(count, None)?))
-    }
-
-    /// Whether `tree`, committed on top of `parent`, would conflict with `other`. It needs git 2.38.
-    pub fn would_conflict(&self, parent: &str, tree: &str, other: &str) -> Result<bool> {
-        let git = self
-            .git()
-            .config("user.name", "paddock")
-            .config("user.email", "paddock@localhost");
-        let commit = self.id(
-            git.args(["commit-tree", "--no-gpg-sign", "-m", "trial", "-p", parent])
-                .arg(format!("{tree}^{{tree}}")),
-            None,
-        )?;
-        Ok(self.merged_tree(other, &commit)?.is_none())
     }
 
     /// Whether the commit `branch` has taken in what `tip` changes, by squash, rebase or cherry-pick.
@@ -118,16 +187,16 @@ impl Inspection {
         if changed.is_empty() {
             return Ok(false);
         }
-        let unpicked = [
+        // git takes commits that differ in white space for the same, so these are only worth a try.
+        let compare = [
             "rev-list",
-            "--cherry-pick",
-            "--right-only",
+            "--cherry-mark",
+            "--left-only",
             &format!("{branch}...{tip}"),
             "--",
         ];
-        if self.capture(self.git().args(unpicked), None)?.is_empty() {
-            return Ok(true);
-        }
+        let marked = text(&self.capture(self.git().args(compare), None)?);
+        let last_picked = marked.lines().find_map(|line| line.strip_prefix('='));
         // The branch may have changed the same lines again since, so its earlier commits count too.
         let list = self.git().args([
             "--literal-pathspecs",
@@ -146,7 +215,11 @@ impl Inspection {
             .lines()
             .filter(|id| is_id(id) && *id != branch)
             .take(SQUASHES_TRIED);
-        for commit in [branch].into_iter().chain(earlier) {
+        for commit in [branch]
+            .into_iter()
+            .chain(last_picked.filter(|id| is_id(id)))
+            .chain(earlier)
+        {
             if let Some(tree) = self.merged_tree(commit, tip)?
                 && self.differing_paths(commit, &tree)?.is_empty()
             {
@@ -159,7 +232,7 @@ impl Inspection {
     /// `None` if the two conflict. Attributes are overridden, since with `merge=ours` any change would
     /// seem to be there already.
     fn merged_tree(&self, ours: &str, theirs: &str) -> Result<Option<String>> {
-        let attributes = self.scratch.path().join("info/attributes");
+        let attributes = self.scratch().join("info/attributes");
         let old = nofollow::read(&attributes, 16 << 20)?.unwrap_or_default();
         let write = |content: &[u8]| nofollow::replace(&attributes, 0o666, content);
         write(b"* merge=text\n")?;
@@ -175,13 +248,7 @@ impl Inspection {
     }
 
     fn compare(&self) -> Git {
-        self.git().args([
-            "diff-tree",
-            "-r",
-            "--no-ext-diff",
-            "--no-textconv",
-            "--ignore-submodules=none",
-        ])
+        self.git().args(COMPARE)
     }
 
     fn paths(&self, git: Git) -> Result<Vec<PathBuf>> {

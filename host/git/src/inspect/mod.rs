@@ -4,8 +4,11 @@
 //! work tree from the agent. The user's filters may still run the agent's scripts, so each command goes
 //! through a [`Confine`], and what it prints is untrusted.
 
+mod combine;
 mod confine;
 mod history;
+mod objects;
+mod restore;
 mod snapshot;
 
 use std::{
@@ -14,18 +17,16 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{IoContext, Reason, Result, nofollow, store};
-use tempfile::TempDir;
+use paddock_common::{Error, IoContext, Result, nofollow};
 
 use crate::{
-    IndexEntry, Level, ObjectFormat, Setting, Settings,
-    command::{Git, failed, range, text},
-    copy_index, index,
-    names::is_id,
-    render,
+    IndexEntry, Level, ObjectFormat, Setting, Settings, WorkTree,
+    command::{Git, failed, text},
+    copy_index, index, render,
 };
+pub use combine::Merge;
 pub use confine::{AlreadyConfined, Confine};
-pub use snapshot::Changes;
+pub use history::{Comparison, MovedLink};
 
 /// Far more than git prints about any real repository.
 const LARGEST_ANSWER: usize = 512 << 20;
@@ -35,8 +36,10 @@ const LARGEST_ANSWER: usize = 512 << 20;
 pub struct Subject {
     /// The files. Without them, only questions about history and the index make sense.
     pub work_tree: Option<PathBuf>,
-    /// The git directory that has the index, and the list of commits whose parents are cut off.
+    /// The git directory that has the index.
     pub git_dir: Option<PathBuf>,
+    /// The git directory that lists the commits whose parents are cut off.
+    pub shallow_from: Option<PathBuf>,
     /// The git directory whose `info/exclude` and `info/attributes` apply.
     pub rules_from: Option<PathBuf>,
     /// The object stores.
@@ -49,28 +52,35 @@ pub struct Subject {
     pub format: ObjectFormat,
 }
 
-/// Questions about a [`Subject`]. Only [`Self::restore`] changes it.
+/// Questions about a [`Subject`]. Only [`Self::restore`] and [`Self::check_out`] change it.
 pub struct Inspection {
     sandbox: Box<dyn Confine>,
-    scratch: TempDir,
+    scratch: Box<dyn AsRef<Path>>,
     work_tree: PathBuf,
     is_hidden: Box<dyn Fn(&Path) -> bool>,
 }
 
 impl Inspection {
     /// Makes the empty directory `scratch` a git directory for `subject`. `sandbox` has to have it, and
-    /// all of the subject, at their real paths.
+    /// all of the subject, at their real paths. `scratch` is dropped with the inspection.
     pub fn new(
         sandbox: Box<dyn Confine>,
-        scratch: TempDir,
+        scratch: impl AsRef<Path> + 'static,
         subject: &Subject,
         settings: &Settings,
         home: &Path,
     ) -> Result<Self> {
-        let top = scratch.path();
+        let top = scratch.as_ref();
         let write =
             |name: &str, content: &[u8]| fs::write(top.join(name), content).cannot("write in", top);
-        for directory in ["refs", "info", "objects/info", "objects/pack", "empty"] {
+        for directory in [
+            "refs",
+            "info",
+            "objects/info",
+            "objects/pack",
+            "empty",
+            "merging",
+        ] {
             fs::create_dir_all(top.join(directory)).cannot("write in", top)?;
         }
         write(
@@ -108,9 +118,11 @@ impl Inspection {
         }
         if let Some(git_dir) = &subject.git_dir {
             copy_index(git_dir, top)?;
-            if let Some(commits) = nofollow::open_if_there(&git_dir.join("shallow"))? {
-                nofollow::replace(&top.join("shallow"), 0o666, commits)?;
-            }
+        }
+        if let Some(git_dir) = &subject.shallow_from
+            && let Some(commits) = nofollow::open_if_there(&git_dir.join("shallow"))?
+        {
+            nofollow::replace(&top.join("shallow"), 0o666, commits)?;
         }
         Ok(Self {
             sandbox,
@@ -118,7 +130,7 @@ impl Inspection {
                 .work_tree
                 .clone()
                 .unwrap_or_else(|| top.join("empty")),
-            scratch,
+            scratch: Box::new(scratch),
             is_hidden: Box::new(|_| false),
         })
     }
@@ -135,64 +147,31 @@ impl Inspection {
         index::parse(&self.capture(self.git().args(index::LIST), None)?)
     }
 
-    /// An untrusted pack of what `tips` reach beyond `known`.
-    pub fn pack(&self, tips: &[String], known: &[String]) -> Result<File> {
-        let mut pack =
-            tempfile::tempfile_in(self.scratch.path()).cannot("write in", self.scratch.path())?;
-        self.run(
-            self.packer().arg("--stdout"),
-            Some(range(tips, known)?),
-            &mut pack,
-        )?;
-        Ok(pack)
-    }
-
-    /// Gives the scratch directory its own copy of what `tips` and the index reach beyond `known`.
-    pub fn keep_objects(&self, tips: &[String], known: &[String]) -> Result<()> {
-        let git = self
-            .packer()
-            .arg("--indexed-objects")
-            .arg(self.scratch.path().join("objects/pack/pack"));
-        self.capture(git, Some(range(tips, known)?)).map(drop)
-    }
-
     /// The scratch directory. Its `objects` and `lfs` have whatever was written.
     pub fn scratch(&self) -> &Path {
-        self.scratch.path()
-    }
-
-    fn packer(&self) -> Git {
-        let git = self.git().config("pack.useBitmaps", "false");
-        git.args([
-            "pack-objects",
-            "--revs",
-            "--quiet",
-            "--delta-base-offset",
-            "--missing=allow-any",
-        ])
+        (*self.scratch).as_ref()
     }
 
     fn git(&self) -> Git {
+        self.git_in(&self.work_tree)
+    }
+
+    fn git_in(&self, work_tree: &Path) -> Git {
         crate::source::without_hooks()
-            .env("GIT_DIR", self.scratch.path())
-            .env("GIT_WORK_TREE", &self.work_tree)
+            .env("GIT_DIR", self.scratch())
+            .env("GIT_WORK_TREE", work_tree)
             .env("GIT_ALLOW_PROTOCOL", "")
             .env("GIT_NO_LAZY_FETCH", "1")
             .config("core.safecrlf", "false")
             .config("core.splitIndex", "false")
             .config("core.untrackedCache", "false")
             .args(["--no-optional-locks", "-C"])
-            .arg(&self.work_tree)
+            .arg(work_tree)
     }
 
     /// Only an object's name gets through, since it may go on to a git that is not confined.
-    fn id(&self, git: Git, input: Option<File>) -> Result<String> {
-        let answer = text(&self.capture(git, input)?);
-        if is_id(&answer) {
-            Ok(answer)
-        } else {
-            Err(Reason::GIT_FAILED.error("git named no object"))
-        }
+    fn id<Id: TryFrom<String, Error = Error>>(&self, git: Git, input: Option<File>) -> Result<Id> {
+        text(&self.capture(git, input)?).try_into()
     }
 
     fn capture(&self, git: Git, input: Option<File>) -> Result<Vec<u8>> {
@@ -202,10 +181,15 @@ impl Inspection {
 
     /// Like [`Self::capture`], with `None` for status 1, which is how git's queries say "no".
     fn query(&self, git: Git) -> Result<Option<String>> {
+        let (is_yes, answer) = self.ask(git)?;
+        Ok(is_yes.then(|| text(&answer)))
+    }
+
+    /// Whether git's status is 0 rather than 1, and what it has printed.
+    fn ask(&self, git: Git) -> Result<(bool, Vec<u8>)> {
         let mut output = Capped(Vec::new());
         match self.sandbox.run(git.as_command(), None, &mut output)? {
-            (0, _) => Ok(Some(text(&output.0))),
-            (1, _) => Ok(None),
+            (status @ (0 | 1), _) => Ok((status == 0, output.0)),
             (_, complaint) => Err(failed(complaint.lines())),
         }
     }
@@ -218,10 +202,24 @@ impl Inspection {
     }
 }
 
-impl Drop for Inspection {
-    /// A filter may have left directories there that `TempDir` cannot open.
-    fn drop(&mut self) {
-        let _ = store::remove_tree(self.scratch.path());
+impl WorkTree for Inspection {
+    fn top(&self) -> &Path {
+        &self.work_tree
+    }
+
+    fn read(&self, arguments: &[&str]) -> Result<(Vec<u8>, String)> {
+        let mut output = Capped(Vec::new());
+        match self
+            .sandbox
+            .run(self.git().args(arguments).as_command(), None, &mut output)?
+        {
+            (0, complaint) => Ok((output.0, complaint)),
+            (_, complaint) => Err(failed(complaint.lines())),
+        }
+    }
+
+    fn is_hidden(&self, path: &Path) -> bool {
+        (self.is_hidden)(path)
     }
 }
 

@@ -1,5 +1,6 @@
 //! git's configuration, as git itself reads it. Reading it runs nothing.
 
+mod filters;
 mod portable;
 mod programs;
 
@@ -14,6 +15,7 @@ use crate::{
     Repository,
     command::{Git, input, to_path},
 };
+pub use filters::encrypting_tool;
 
 const LIST: [&str; 5] = ["config", "--list", "-z", "--show-scope", "--show-origin"];
 

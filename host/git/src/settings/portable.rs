@@ -187,6 +187,7 @@ impl Setting {
         let is_in_tree = matches!(name, "excludesfile" | "attributesfile" | "ignorerevsfile")
             && !self.value.starts_with(['/', '~']);
         let is_fit = SECTIONS.contains(&section)
+            && !self.is_of_local_filter()
             && (is_in_tree || !LEFT_OUT.contains(&self.key.as_str()))
             && !["password", "secret", "token", "proxy"]
                 .iter()

@@ -5,6 +5,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use paddock_common::text::shell_word;
+
 use super::{Found, Setting, Settings, portable::expand};
 
 /// The hooks that git runs in a checkout.
@@ -99,15 +101,7 @@ fn make_absolute(piece: &str, top: &Path) -> String {
     if !is_script || word.starts_with('/') {
         return piece.to_owned();
     }
-    let top = top.to_string_lossy();
-    if top
-        .chars()
-        .all(|c| c.is_alphanumeric() || "/._-".contains(c))
-    {
-        format!("{top}/{piece}")
-    } else {
-        format!("'{}'/{piece}", top.replace('\'', r"'\''"))
-    }
+    format!("{}/{piece}", shell_word(&top.to_string_lossy()))
 }
 
 /// Whether git runs this setting's value without being asked for it by name, as it is for an alias.

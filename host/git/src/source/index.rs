@@ -32,13 +32,16 @@ impl Source<'_> {
             .collect();
 
         let mut script = Vec::new();
-        let mut add_line = |mode: &str, entry: &IndexEntry| {
-            script.extend(format!("{mode} {} {}\t", entry.id, entry.stage).bytes());
-            script.extend(entry.path.as_os_str().as_encoded_bytes());
-            script.push(0);
-        };
-        removed.for_each(|entry| add_line("0", entry));
-        added.iter().for_each(|entry| add_line(entry.mode, entry));
+        for entry in removed {
+            script.extend(
+                IndexEntry {
+                    mode: "0",
+                    ..(*entry).clone()
+                }
+                .index_info(),
+            );
+        }
+        script.extend(added.iter().flat_map(|entry| entry.index_info()));
 
         self.keeping_index_time(|| {
             self.index_writer()
@@ -113,6 +116,7 @@ impl Source<'_> {
 
     fn index_writer(&self) -> Git {
         self.offline()
+            .uninterrupted()
             .config("core.splitIndex", "false")
             .config("core.untrackedCache", "false")
     }

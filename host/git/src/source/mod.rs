@@ -1,6 +1,7 @@
 //! Commands in a git directory that no agent can write, on behalf of an agent's workspace.
 
 mod checkouts;
+mod history;
 mod index;
 mod objects;
 mod refs;

@@ -90,12 +90,7 @@ impl Source<'_> {
 
     /// A pack of what `tips` reach beyond `known`. Those of `known` that are not here are passed over.
     pub fn pack(&self, tips: &[String], known: &[String]) -> Result<File> {
-        let kinds = self.kinds_of(known)?;
-        let here = known
-            .iter()
-            .zip(kinds)
-            .filter(|(_, kind)| kind != "missing");
-        let known: Vec<String> = here.map(|(id, _)| id.clone()).collect();
+        let known = self.present(known)?;
         let pack = tempfile::tempfile().cannot("write", "a pack")?;
         let git = self.offline().args([
             "pack-objects",
@@ -109,6 +104,15 @@ impl Source<'_> {
             .writing(pack.try_clone().cannot("write", "a pack")?)
             .run()?;
         Ok(pack)
+    }
+
+    /// Those of `ids` that are here.
+    pub fn present(&self, ids: &[String]) -> Result<Vec<String>> {
+        let here = ids
+            .iter()
+            .zip(self.kinds_of(ids)?)
+            .filter(|(_, kind)| kind != "missing");
+        Ok(here.map(|(id, _)| id.clone()).collect())
     }
 
     /// Those of `ids` that are not here as the content of a file.

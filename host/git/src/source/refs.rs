@@ -115,6 +115,7 @@ impl Source<'_> {
         }
         let git = self
             .offline()
+            .uninterrupted()
             .config("core.packedRefsTimeout", "10000")
             .config("core.filesRefLockTimeout", "2000");
         let update = [
@@ -135,6 +136,14 @@ impl Source<'_> {
             old: None,
             new: Some(id.to_owned()),
         }])
+    }
+
+    /// Makes the ref `name`, or moves it from wherever it is.
+    pub fn set_ref(&self, name: &str, id: &str) -> Result<()> {
+        let git = self.offline().uninterrupted();
+        git.args(["update-ref", "--no-deref", "-m", LOG_MESSAGE, name, id])
+            .run()
+            .map(drop)
     }
 
     /// Makes `branch` at `commit`, or moves it forward. It fails if the branch is checked out.
@@ -236,26 +245,6 @@ impl Source<'_> {
                 ])
                 .run()?,
         )
-    }
-
-    /// The subjects of the commits that `tip` has and `known` lacks, oldest first.
-    pub fn subjects(&self, tip: &str, known: &str) -> Result<Vec<String>> {
-        let list = [
-            "rev-list",
-            "--reverse",
-            "--no-commit-header",
-            "--format=-%s",
-            tip,
-            "--not",
-            known,
-            "--",
-        ];
-        let lines = self.offline().args(list).run()?;
-        Ok(lines
-            .lines()
-            .filter_map(|line| line.strip_prefix('-'))
-            .map(str::to_owned)
-            .collect())
     }
 
     /// Whether any ref or worktree reaches a commit that no remote-tracking ref does.

@@ -129,7 +129,15 @@ fn reuse(existing: &Existing, request: &CloneRequest, transfer: Transfer) -> Res
         let update = transfer.update(checkout, &existing.remote, &request.options)?;
         for branch in &update.without_upstream {
             let path = checkout.path().display();
-            log::warn!("the branch {branch} of {path} has no upstream, and stays where it is");
+            log::warn!(
+                "the branch {branch} of {path} has no upstream, or the remote has renamed or deleted that, so it stays where it is"
+            );
+        }
+        for path in &update.spared_submodules {
+            log::warn!(
+                "the submodule {} has commits of yours checked out, and stays where it is",
+                path.display()
+            );
         }
         updates.push(update);
     }

@@ -50,8 +50,10 @@ pub(super) fn sync(pass: Pass, known: &mut Known) -> Result<Vec<Error>> {
             .iter()
             .chain(&listing.refs)
             .filter(|(name, _)| name.starts_with(TAGS));
-        known.first_tags = tags.map(|(_, id)| id.clone()).collect();
+        known.fetched_tags = tags.map(|(_, id)| id.clone()).collect();
     }
+    let fetched = link.inside().fetched_tags().unwrap_or_default();
+    known.fetched_tags.extend(fetched);
 
     let head = head::choose(known, inner_head.as_ref(), &outer_head, &listing.refs);
     let mut sync = RefSync {
