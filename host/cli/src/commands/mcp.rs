@@ -13,6 +13,7 @@ use paddock_runtime::Runtime;
 
 use super::{
     exec::SandboxArgs,
+    first_change::WithCheckpoint,
     scope::{Granted, ScopeArgs},
 };
 use crate::output::Outcome;
@@ -87,11 +88,30 @@ impl Args {
         let limits = *runtime.config().limits();
         start_compiling(&runtime);
         let tools = ScopedTools::with_client_roots(runtime, granted.scope.clone(), roots)?;
-        if !self.allow_exec {
-            return serve_stdio(tools, &limits);
+        let sandbox = self
+            .allow_exec
+            .then(|| self.sandbox.sandbox(&super::agents()?, &granted))
+            .transpose()?;
+        let agent = granted
+            .session
+            .map(|session| {
+                super::agents().map(|agents| {
+                    (
+                        agents
+                            .hiding(&self.scope.hide)
+                            .hiding_keys(&self.scope.keys),
+                        session,
+                    )
+                })
+            })
+            .transpose()?;
+        match sandbox {
+            Some(sandbox) => serve_stdio(
+                WithCheckpoint::new(tools.with_commands(sandbox), agent),
+                &limits,
+            ),
+            None => serve_stdio(WithCheckpoint::new(tools, agent), &limits),
         }
-        let sandbox = self.sandbox.sandbox(&super::agents()?, &granted)?;
-        serve_stdio(tools.with_commands(sandbox), &limits)
     }
 
     fn serve_client_roots(self, runtime: Runtime) -> Result<()> {

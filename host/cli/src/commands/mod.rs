@@ -7,6 +7,7 @@ pub(crate) mod clone;
 pub(crate) mod completions;
 pub(crate) mod doctor;
 pub(crate) mod exec;
+mod first_change;
 pub(crate) mod init;
 mod launch;
 pub(crate) mod link;

@@ -1,6 +1,10 @@
-use std::io::{self, IsTerminal};
+use std::{
+    env,
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+};
 
-use paddock_agents::Agents;
+use paddock_agents::{Agent, Agents, DiffRequest};
 use serde_json::json;
 
 use crate::{
@@ -19,21 +23,27 @@ pub(crate) struct Args {
     /// Show how much each file has changed, in place of the patch
     #[arg(long)]
     stat: bool,
+    /// Show only these paths, as `git diff` takes them
+    #[arg(value_name = "PATH", last = true)]
+    paths: Vec<PathBuf>,
 }
 
 impl Args {
     /// Only a pipe gets the patch as it comes, and as it is.
     pub(super) fn run(self, agents: &Agents, out: &mut Output) -> Outcome {
-        let write = if self.stat {
-            Agents::diff_stat
-        } else {
-            Agents::diff
-        };
+        let agent = agents.get(&self.name)?;
+        let mut request = DiffRequest::new(&self.name);
+        request.stat = self.stat;
+        request.paths = self
+            .paths
+            .iter()
+            .map(|path| from_top(path, &agent))
+            .collect();
         if !out.is_json() && !io::stdout().is_terminal() {
-            return out.stream(|stdout| write(agents, &self.name, stdout));
+            return out.stream(|stdout| agents.diff_with(&request, stdout));
         }
         let mut patch = Vec::new();
-        write(agents, &self.name, &mut patch)?;
+        agents.diff_with(&request, &mut patch)?;
         if out.is_json() {
             return out
                 .json(&json!({ "name": self.name, "diff": String::from_utf8_lossy(&patch) }));
@@ -48,6 +58,15 @@ impl Args {
         }
         pager::show(&lines, out)
     }
+}
+
+/// In the workspace or in the repository, a path starts at the current directory. Anywhere else, at their top.
+fn from_top(path: &Path, agent: &Agent) -> PathBuf {
+    let absolute = env::current_dir().unwrap_or_default().join(path);
+    let mut tops = [agent.path()].into_iter().chain(agent.repository());
+    tops.find_map(|top| absolute.strip_prefix(top).ok())
+        .unwrap_or(path)
+        .to_owned()
 }
 
 fn paint(code: &str, text: &str) -> String {

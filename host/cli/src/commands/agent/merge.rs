@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use paddock_agents::{Agents, MergeRequest};
+use paddock_agents::{Agents, MergeMethod, MergeRequest, Merged};
 use paddock_common::text;
 use serde_json::json;
 
@@ -18,15 +18,21 @@ pub(crate) struct Args {
     /// The message of the squashed commit, or else of the commit of what is uncommitted
     #[arg(long, short, value_name = "TEXT")]
     message: Option<String>,
-    /// A shell command that has to succeed in the workspace, after the rebase
+    /// A shell command that has to succeed on the result, in the agent's sandbox
     #[arg(long, value_name = "CMD")]
     check: Option<String>,
-    /// Leave the agent in place
+    /// Leave the agent in place; its session may stay open
     #[arg(long)]
     keep: bool,
-    /// The branch to fast-forward [default: the one that the agent started from]
+    /// The branch to merge into [default: the one that the agent started from]
     #[arg(long, value_name = "BRANCH")]
     into: Option<String>,
+    /// Put the result on this new branch, and leave your checkout alone
+    #[arg(long, value_name = "NAME")]
+    new_branch: Option<String>,
+    /// Build and check the result, and show what it would change, but merge nothing
+    #[arg(long, short = 'n')]
+    dry_run: bool,
     /// Take changes to hooks, settings and protected paths without asking
     #[arg(long, short)]
     yes: bool,
@@ -40,24 +46,55 @@ impl Args {
         request.check = self.check;
         request.keep = self.keep;
         request.into = self.into;
+        request.new_branch = self.new_branch;
+        request.dry_run = self.dry_run;
         let merged = agents.merge(&request, &mut |paths| self.yes || confirm(paths))?;
 
-        let name = text::printable(&request.name);
-        let branch = text::printable(&merged.branch);
-        let gained = match merged.commits {
-            0 => format!("{branch} already has all of {name}"),
-            1 => format!("Merged 1 commit of {name} into {branch}"),
-            commits => format!("Merged {commits} commits of {name} into {branch}"),
-        };
-        let said = if merged.removed {
-            format!("{gained}\nRemoved {name}")
-        } else {
-            gained
-        };
         let mut row = json!(merged);
         row["name"] = json!(request.name);
-        out.result(&row, said)
+        row["dry_run"] = json!(request.dry_run);
+        let lines: Vec<_> = describe(&request, &merged)
+            .iter()
+            .map(|line| text::printable(line).into_owned())
+            .collect();
+        out.result(&row, lines.join("\n"))
     }
+}
+
+fn describe(request: &MergeRequest, merged: &Merged) -> Vec<String> {
+    let (name, branch) = (&request.name, &merged.branch);
+    let verb = if request.dry_run {
+        "Would merge"
+    } else {
+        "Merged"
+    };
+    let mut lines = vec![match merged.commits {
+        0 => format!("{branch} already has all of {name}"),
+        1 => format!("{verb} 1 commit of {name} into {branch}"),
+        commits => format!("{verb} {commits} commits of {name} into {branch}"),
+    }];
+    if merged.method == MergeMethod::MergeCommit && merged.commits > 0 {
+        lines[0].push_str(", with a merge commit");
+    }
+    if request.dry_run {
+        let note = |path| {
+            if merged.sensitive.contains(path) {
+                " (needs your consent)"
+            } else {
+                ""
+            }
+        };
+        lines.extend(
+            merged
+                .paths
+                .iter()
+                .map(|path| format!("  {}{}", path.display(), note(path))),
+        );
+    }
+    if merged.removed {
+        lines.push(format!("Removed {name}"));
+    }
+    lines
 }
 
 fn confirm(paths: &[PathBuf]) -> bool {

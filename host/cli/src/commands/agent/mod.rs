@@ -1,5 +1,6 @@
 mod create;
 mod diff;
+mod history;
 mod merge;
 mod run;
 mod show;
@@ -9,7 +10,7 @@ use paddock_common::text;
 use serde_json::json;
 
 use crate::{
-    output::{Outcome, Output, Stop},
+    output::{Outcome, Output},
     terminal,
 };
 use create::CreateArgs;
@@ -28,13 +29,31 @@ pub(crate) enum Command {
     /// Run a command, or a shell, confined to an agent's workspace, which is made first if need be
     Run(Box<run::Args>),
     /// List the agents, and how their work stands beside the branch that they started from
-    List,
+    List {
+        /// List the agents in the trash instead
+        #[arg(long)]
+        removed: bool,
+    },
     /// Show an agent's own work, committed or not, as one patch
     Diff(diff::Args),
-    /// Rebase an agent's work, fast-forward your branch to it, and remove the agent
+    /// Bring an agent's work onto your branch, all or nothing, and remove the agent
     Merge(merge::Args),
-    /// Return an agent to how it was before its last run; a second undo takes that back
-    Undo { name: String },
+    /// Return an agent to how it was before its last run that changed it; a second undo takes that back
+    Undo {
+        name: String,
+        /// Return to the checkpoint with this number instead
+        #[arg(long, value_name = "N")]
+        to: Option<u64>,
+    },
+    /// List an agent's checkpoints
+    History { name: String },
+    /// Record an agent's files, index and HEAD as a state that `undo --to` can return to
+    Checkpoint {
+        name: String,
+        /// What `history` shows for it
+        #[arg(long, short, value_name = "TEXT")]
+        message: Option<String>,
+    },
     /// Bring a clone's commits into its repository, and print the branch
     Fetch {
         name: String,
@@ -42,13 +61,18 @@ pub(crate) enum Command {
         #[arg(long)]
         branch: Option<String>,
     },
-    /// Remove an agent, unless it is in use or holds work that exists nowhere else
+    /// Move an agent to the trash, unless it is in use or holds work that exists nowhere else
     Remove {
         name: String,
         /// Save such work first, and say where
         #[arg(long, short)]
         force: bool,
+        /// Delete it at once, work and all; with no agent of that name, delete it from the trash
+        #[arg(long, conflicts_with = "force")]
+        discard: bool,
     },
+    /// Bring a removed agent back from the trash, and print its path
+    Restore { name: String },
     /// Remove the expired agents, under the same rule
     Gc {
         /// Save their work first, and say where
@@ -67,35 +91,35 @@ impl Command {
                 dry_run: true,
             } => show::proposal(&agents.propose(&request.build()?)?, out),
             Self::Create { request, .. } => {
-                let agent = agents.create(&request.build()?)?.agent;
-                out.result(
-                    &show::json(&agent, agents.state(&agent)),
-                    text::printable(&agent.path().to_string_lossy()),
-                )
+                show::path(&agents, &agents.create(&request.build()?)?.agent, out)
             }
             Self::Run(args) => args.run(&agents, out),
-            Self::List => show::list(&agents, out),
+            Self::List { removed: false } => show::list(&agents, out),
+            Self::List { removed: true } => show::removed(&agents, out),
             Self::Diff(args) => args.run(&agents, out),
             Self::Merge(args) => args.run(&agents, out),
-            Self::Undo { name } => {
-                agents.undo(&name)?;
-                let said = format!("Undone; `paddock agent undo {name}` takes that back");
-                out.result(
-                    &json!({ "name": name, "undone": true }),
-                    text::printable(&said),
-                )
+            Self::Undo { name, to } => history::undo(&agents, &name, to, out),
+            Self::History { name } => history::list(&agents, &name, out),
+            Self::Checkpoint { name, message } => {
+                history::take(&agents, &name, message.as_deref(), out)
             }
             Self::Fetch { name, branch } => {
                 let branch = agents.fetch(&name, branch.as_deref())?;
                 out.result(&json!({ "name": name, "branch": branch }), &branch)
             }
-            Self::Remove { name, force: true } => {
-                removed(&name, &agents.remove_saving_work(&name)?, out)
+            Self::Remove {
+                name,
+                force,
+                discard,
+            } => {
+                let saved = match (force, discard) {
+                    (true, _) => agents.remove_saving_work(&name),
+                    (_, true) => agents.discard(&name).map(|()| Saved::default()),
+                    _ => agents.remove(&name).map(|()| Saved::default()),
+                };
+                removed(&name, &saved?, out)
             }
-            Self::Remove { name, .. } => agents
-                .remove(&name)
-                .map_err(Stop::from)
-                .and_then(|()| removed(&name, &Saved::default(), out)),
+            Self::Restore { name } => show::path(&agents, &agents.restore(&name)?, out),
             Self::Gc { force } => collect(&agents, force, out),
         }
     }

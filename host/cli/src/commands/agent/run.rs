@@ -4,7 +4,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_agents::{Agents, Proposed, warn_of_tracked_hidden};
+use paddock_agents::{Agents, Cause, Proposed, warn_of_tracked_hidden};
 use paddock_common::{IoContext, Reason, Result};
 use paddock_fs::{HidePatterns, Scope, ScopeBuilder};
 
@@ -71,7 +71,9 @@ impl Args {
             agents.create(&request)?;
         }
         let session = agents.enter(&request.name)?;
-        if let Err(error) = agents.checkpoint(&session)
+        // Its arguments may hold a secret.
+        let program = self.command[0].to_string_lossy();
+        if let Err(error) = agents.take_checkpoint(&session, Cause::Run, Some(&program))
             && *error.reason() != Reason::SANDBOX_UNAVAILABLE
             && *error.reason() != Reason::AGENT_BROKEN
         {

@@ -1,6 +1,8 @@
 //! Agents and plans, in words and in JSON.
 
-use paddock_agents::{Agent, Agents, Proposed, State, Summary};
+use std::time::SystemTime;
+
+use paddock_agents::{Agent, Agents, Proposed, Removed, State, Summary};
 use paddock_common::{Result, parallel, text};
 use serde_json::{Value, json};
 
@@ -11,8 +13,58 @@ pub(super) fn json(agent: &Agent, state: State) -> Value {
         "name": agent.name(), "path": agent.path().to_string_lossy(), "mode": agent.mode(), "branch": agent.branch(),
         "metadata": agent.metadata(), "state": state, "repository": agent.repository().map(|path| path.to_string_lossy()),
         "base_commit": agent.base_commit(), "plugin": agent.plugin(),
-        "created": humantime::format_rfc3339_seconds(agent.created()).to_string(),
+        "created": timestamp(agent.created()),
     })
+}
+
+pub(super) fn path(agents: &Agents, agent: &Agent, out: &mut Output) -> Outcome {
+    out.result(
+        &json(agent, agents.state(agent)),
+        text::printable(&agent.path().to_string_lossy()),
+    )
+}
+
+pub(super) fn removed(agents: &Agents, out: &mut Output) -> Outcome {
+    let removed = agents.removed()?;
+    if out.is_json() {
+        return removed.iter().try_for_each(
+            |Removed {
+                 agent,
+                 time,
+                 expires,
+                 ..
+             }| {
+                let mut row = json(agent, State::Ready);
+                row["state"] = json!("removed");
+                row["removed"] = json!(timestamp(*time));
+                row["expires"] = json!(timestamp(*expires));
+                out.json(&row)
+            },
+        );
+    }
+    let cells = |Removed {
+                     agent,
+                     time,
+                     expires,
+                     ..
+                 }: &Removed| {
+        let left = expires
+            .duration_since(SystemTime::now())
+            .unwrap_or_default();
+        [
+            agent.name().to_owned(),
+            format!("{} ago", age(*time)),
+            format!("in {}", span(left.as_secs())),
+            agent.mode().to_string(),
+            agent
+                .repository()
+                .map_or("-".into(), |path| path.display().to_string()),
+        ]
+    };
+    out.table(
+        ["NAME", "REMOVED", "EXPIRES", "MODE", "REPOSITORY"],
+        removed.iter().map(cells),
+    )
 }
 
 pub(super) fn list(agents: &Agents, out: &mut Output) -> Outcome {
@@ -72,13 +124,16 @@ fn table_row(agent: &Agent, state: State, summary: Option<Summary>) -> [String; 
     [
         agent.name().to_owned(),
         json!(state).as_str().unwrap_or_default().replace('_', " "),
-        age(agent.created().elapsed().map_or(0, |age| age.as_secs())),
+        age(agent.created()),
         agent.mode().to_string(),
         agent.branch().unwrap_or("-").to_owned(),
         cell(|work| Some(format!("+{} -{}", work.lines_added, work.lines_deleted))),
         cell(|work| Some(work.ahead?.to_string())),
         cell(|work| Some(work.behind?.to_string())),
-        cell(|work| Some(if work.conflicts? { "conflict" } else { "clean" }.to_owned())),
+        cell(|work| match work.unfinished {
+            Some(operation) => Some(format!("unfinished {operation}")),
+            None => Some(if work.conflicts? { "conflict" } else { "clean" }.to_owned()),
+        }),
         agent.path().display().to_string(),
     ]
 }
@@ -121,7 +176,16 @@ pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Outp
         })
 }
 
-fn age(seconds: u64) -> String {
+pub(super) fn timestamp(time: SystemTime) -> String {
+    humantime::format_rfc3339_seconds(time).to_string()
+}
+
+pub(super) fn age(time: SystemTime) -> String {
+    span(time.elapsed().map_or(0, |age| age.as_secs()))
+}
+
+/// In its largest whole unit.
+fn span(seconds: u64) -> String {
     let (length, unit) = [(86_400, 'd'), (3600, 'h'), (60, 'm')]
         .into_iter()
         .find(|(length, _)| seconds >= *length)

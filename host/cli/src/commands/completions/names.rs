@@ -18,6 +18,7 @@ pub(crate) struct Args {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Named {
     Agent,
+    RemovedAgent,
     Plugin,
     Tool,
 }
@@ -41,6 +42,12 @@ impl Named {
             Self::Agent => {
                 let agents = commands::agents()?.list().into_iter().flatten();
                 agents.map(|(agent, _)| agent.name().to_owned()).collect()
+            }
+            Self::RemovedAgent => {
+                let removed = commands::agents()?.removed()?.into_iter();
+                removed
+                    .map(|removed| removed.agent.name().to_owned())
+                    .collect()
             }
             Self::Plugin => {
                 let plugins = commands::runtime()?.plugins()?;
@@ -89,6 +96,7 @@ fn next_word(words: &[String]) -> Option<Named> {
     match path[..] {
         _ if operand.get_id() != "name" => None,
         ["agent", "create"] | ["plugin", "new"] => None,
+        ["agent", "restore"] => Some(Named::RemovedAgent),
         ["agent", _] => Some(Named::Agent),
         ["plugin", _] => Some(Named::Plugin),
         ["tool", _] => Some(Named::Tool),
