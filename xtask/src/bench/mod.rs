@@ -7,6 +7,7 @@ mod launch;
 mod list;
 mod mcp;
 mod measure;
+mod merge;
 mod network;
 mod process;
 mod resolve;
@@ -37,6 +38,7 @@ const ALL: &[(&str, Benchmark)] = &[
     ("mcp", mcp::run),
     ("calls", calls::run),
     ("agents", agents::run),
+    ("merge", merge::run),
     ("launch", launch::run),
     ("network", network::run),
     ("scale", scale::run),
