@@ -7,7 +7,7 @@ use paddock_sdk::{
 
 use crate::{
     common::{before, https_url, verbatim},
-    generic::gitweb_project,
+    unknown::gitweb_project,
 };
 
 const SSH_PORT: u16 = 29418;

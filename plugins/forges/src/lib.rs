@@ -1,10 +1,9 @@
 //! The bundled forge plugin. This file picks the forge; each module holds one forge's grammar.
 
 mod azure;
-mod bitbucket;
+mod bitbucket_server;
 mod codecommit;
 mod common;
-mod generic;
 mod gerrit;
 mod github;
 mod gitlab;
@@ -12,6 +11,7 @@ mod huggingface;
 mod launchpad;
 #[cfg(test)]
 mod tests;
+mod unknown;
 
 use std::{collections::BTreeMap, sync::LazyLock};
 
@@ -77,13 +77,13 @@ fn self_hosted(url: &Url, forge: Forge) -> Result<Location> {
     let host = &url.host;
     match forge {
         Forge::AzureDevops => azure::server(url),
-        Forge::BitbucketServer => bitbucket::server(url),
+        Forge::BitbucketServer => bitbucket_server::server(url),
         Forge::Forgejo | Forge::Gitea => owner_and_repo(url, host),
         Forge::Gerrit => gerrit::self_hosted(url),
         Forge::Git => verbatim(url, host, &url.path()),
         Forge::Github => github::repository(url, host),
         Forge::Gitlab => gitlab::project(url, host),
-        Forge::Sourcehut => generic::sourcehut(url),
+        Forge::Sourcehut => unknown::sourcehut(url),
     }
 }
 
@@ -99,11 +99,11 @@ fn by_host(url: &Url) -> Result<Location> {
             owner_and_repo(url, "bitbucket.org")
         }
         host @ ("codeberg.org" | "gitea.com") => owner_and_repo(url, host),
-        "git.sr.ht" => generic::sourcehut(url),
+        "git.sr.ht" => unknown::sourcehut(url),
         "git.launchpad.net" => launchpad::repository(url),
         "huggingface.co" | "www.huggingface.co" | "hf.co" => huggingface::repository(url),
         host if azure::serves(host) => azure::services(url),
         host if host.ends_with(".googlesource.com") => gerrit::googlesource(url),
-        _ => codecommit::recognize(url).unwrap_or_else(|| generic::unknown_host(url)),
+        _ => codecommit::recognize(url).unwrap_or_else(|| unknown::unknown_host(url)),
     }
 }

@@ -1,4 +1,4 @@
-use super::*;
+use crate::*;
 
 fn place(location: &Location) -> String {
     format!(

@@ -6,14 +6,14 @@ use paddock_sdk::{
 };
 
 use crate::{
-    bitbucket,
+    bitbucket_server,
     common::{before, no_repository, verbatim},
     gitlab,
 };
 
 /// The whole path, unless it has a marker that gives its forge away.
 pub(crate) fn unknown_host(url: &Url) -> Result<Location> {
-    if let Some(location) = bitbucket::web_form(url, 0) {
+    if let Some(location) = bitbucket_server::web_form(url, 0) {
         return Ok(location);
     }
     if let Some(project) = gitweb_project(url) {
