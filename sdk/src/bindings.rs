@@ -40,7 +40,7 @@ macro_rules! world {
 
 world!(
     forge,
-    "forge-plugin",
+    "forge-pages-plugin",
     "export_forge",
     "paddock_sdk::bindings::forge"
 );

@@ -47,11 +47,17 @@ pub fn settings<T: DeserializeOwned>() -> Result<T> {
             let message = message
                 .rsplit_once(" at line ")
                 .map_or(&*message, |(message, _)| message);
-            if HOSTED {
-                host::invalid_setting(&key.collect::<Vec<_>>(), message).into()
-            } else {
-                Failure::new("settings_invalid", message)
-            }
+            invalid_setting(&key.collect::<Vec<_>>(), message)
         },
     )
+}
+
+/// The failure for a wrong setting, which names its file and line. `key` is a path of table keys and
+/// list positions within [`settings`].
+pub fn invalid_setting(key: &[String], message: &str) -> Failure {
+    if HOSTED {
+        host::invalid_setting(key, message).into()
+    } else {
+        Failure::new("settings_invalid", message)
+    }
 }

@@ -31,4 +31,4 @@ pub mod state;
 pub mod tool;
 
 pub use failure::{Failure, Result};
-pub use host::{Level, log, settings};
+pub use host::{Level, invalid_setting, log, settings};

@@ -70,7 +70,7 @@ fn lint(language: &str, kind: &str) {
         }
         _ => "jco guest-types wit -n $0 -o bindings; eslint .; tsc",
     };
-    let world = format!("{kind}-plugin");
+    let world = format!("{kind}-plugin").replace("forge", "forge-pages");
     home.developer("sh", &["-ec", script, &world])
         .current_dir(home.path("linted"))
         .run()
@@ -195,7 +195,7 @@ fn every_template_in_python_works_and_an_exception_shows_its_line() {
         "return None",
         "raise ValueError('no rule')",
     );
-    assert_has!(shown, "ValueError: no rule", "plugin.py\", line 16");
+    assert_has!(shown, "ValueError: no rule", "plugin.py\", line 18");
 }
 
 #[test]

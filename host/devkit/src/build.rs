@@ -39,7 +39,7 @@ pub fn build(runtime: &Runtime, folder: &Path) -> Result<Plugin> {
     let folder = &folder.canonicalize().cannot("open", folder)?;
     let manifest = Manifest::read(&folder.join("plugin.toml"), limits)?;
     let scratch = tempfile::tempdir().cannot("write in", env::temp_dir())?;
-    let world = format!("{}-plugin", manifest.kind);
+    let world = world_of(folder, manifest.kind);
     let component = scratch.path().join("component.wasm");
     let component = match Language::of(folder) {
         Some(Language::Rust) => rust(folder),
@@ -94,6 +94,18 @@ pub fn is_stale(folder: &Path) -> bool {
     fs::metadata(folder.join(BUILT_FILE))
         .and_then(|built| built.modified())
         .map_or(true, |built| has_newer(folder, built))
+}
+
+/// A forge plugin has the world with pages if the code that connects it to the host names that interface.
+fn world_of(folder: &Path, kind: Kind) -> String {
+    let mentions = |(file, name): &(&str, &str)| {
+        fs::read_to_string(folder.join(file)).is_ok_and(|source| source.contains(name))
+    };
+    let marks = [("app.py", "class Pages"), ("app.js", "export const pages")];
+    if kind == Kind::Forge && marks.iter().any(mentions) {
+        return "forge-pages-plugin".to_owned();
+    }
+    format!("{kind}-plugin")
 }
 
 fn rust(folder: &Path) -> Result<PathBuf> {

@@ -2,10 +2,56 @@
 
 use paddock_sdk::{
     Result,
-    forge::{Location, Url, authority, encode_path},
+    forge::{Location, Page, Url, authority, encode_path},
 };
 
-use crate::common::{https_url, no_repository};
+use crate::{
+    common::{https_url, no_repository},
+    pages::{Grammar, Table, clone_url_as_home, numbered_ref, table},
+};
+
+/// A pull request has no ref of its own commits, only one of its trial merge.
+pub(crate) const GRAMMAR: Grammar = Grammar {
+    page,
+    link,
+    review_ref: |page| numbered_ref("refs/pull", page, "merge^2"),
+};
+
+static PAGES: Table = table![
+    (
+        "file",
+        "?path={path...}&version=GB{branch}&line={line}&lineEnd={end_line}"
+    ),
+    (
+        "file",
+        "?path={path...}&version=GT{tag}&line={line}&lineEnd={end_line}"
+    ),
+    (
+        "file",
+        "?path={path...}&version=GC{commit}&line={line}&lineEnd={end_line}"
+    ),
+    ("directory", "?path={path...}&version=GB{branch}"),
+    ("directory", "?path={path...}&version=GT{tag}"),
+    ("directory", "?path={path...}&version=GC{commit}"),
+    ("commit", "/commit/{commit}"),
+    ("review", "/pullrequest/{number}"),
+    (
+        "compare",
+        "/branchCompare?baseVersion=GB{base}&targetVersion=GB{branch}"
+    ),
+    (
+        "compare",
+        "/branchCompare?baseVersion=GB{base}&targetVersion=GT{tag}"
+    ),
+    (
+        "compare",
+        "/branchCompare?baseVersion=GB{base}&targetVersion=GC{commit}"
+    ),
+    (
+        "new_review",
+        "/pullrequestcreate?sourceRef={branch}&targetRef={base}"
+    ),
+];
 
 const SERVER: &str = "dev.azure.com";
 const SHAPE: &str = "ORGANISATION/PROJECT/_git/REPO";
@@ -90,4 +136,32 @@ fn locate(organisation: &str, project: &str, repo: &str) -> Location {
             encode_path([organisation, project, repo])
         ))
         .ignoring_case()
+}
+
+/// A selection of whole lines ends in the first column of the line after them.
+fn page(url: &Url, _: &Location) -> Option<Page> {
+    let path = url.path();
+    let (owners, _) = split_at_git(&path).ok()?;
+    let has_variant = matches!(path[owners.len() + 1..], ["_optimized" | "_full", _, ..]);
+    let page = PAGES.page(url, owners.len() + 2 + usize::from(has_variant))?;
+    Some(match (page.line, page.end_line) {
+        (Some(line), Some(after)) if url.query_value("lineEndColumn") == Some("1") => {
+            page.with_lines(line, Some(after - 1))
+        }
+        _ => page,
+    })
+}
+
+fn link(url: &Url, location: &Location, page: &Page) -> Option<String> {
+    let mut page = page.clone();
+    page.path = page.path.map(|path| format!("/{path}"));
+    page.end_line = page
+        .end_line
+        .or(page.line)
+        .map(|last| last.saturating_add(1));
+    let mut link = clone_url_as_home(url, location)? + &PAGES.link(&page)?;
+    if page.line.is_some() {
+        link.push_str("&lineStartColumn=1&lineEndColumn=1");
+    }
+    Some(link)
 }

@@ -1,11 +1,51 @@
-//! Bitbucket Server and Data Center. Bitbucket Cloud is plain `OWNER/REPO`.
+//! Bitbucket Server and Data Center.
 
 use paddock_sdk::{
     Result,
-    forge::{Location, Url, authority, encode_path},
+    forge::{Location, Page, Url, authority, encode_path},
 };
 
-use crate::common::{https_url, no_repository};
+use crate::{
+    common::{https_url, no_repository},
+    pages::{Grammar, Table, numbered_ref, table, web_url},
+};
+
+pub(crate) const GRAMMAR: Grammar = Grammar {
+    page,
+    link,
+    review_ref: |page| numbered_ref("refs/pull-requests", page, "from"),
+};
+
+static PAGES: Table = table![
+    (
+        "file",
+        "/browse/{path...}?at=refs/heads/{branch}#{line}-{end_line}"
+    ),
+    (
+        "file",
+        "/browse/{path...}?at=refs/tags/{tag}#{line}-{end_line}"
+    ),
+    ("file", "/browse/{path...}?at={ref}#{line}-{end_line}"),
+    ("file", "/raw/{path...}?at={ref}"),
+    ("directory", "/browse/{path...}?at=refs/heads/{branch}"),
+    ("directory", "/browse/{path...}?at=refs/tags/{tag}"),
+    ("directory", "/browse/{path...}?at={ref}"),
+    ("directory", "/commits?until={ref}"),
+    ("commit", "/commits/{commit}"),
+    ("review", "/pull-requests/{number}"),
+    (
+        "compare",
+        "/compare/diff?sourceBranch={ref}&targetBranch={base}"
+    ),
+    (
+        "compare",
+        "/compare/commits?sourceBranch={ref}&targetBranch={base}"
+    ),
+    (
+        "new_review",
+        "/pull-requests?create&sourceBranch=refs/heads/{branch}&targetBranch=refs/heads/{base}"
+    ),
+];
 
 const SSH_PORT: u16 = 7999;
 
@@ -49,4 +89,29 @@ fn locate(url: &Url, context: &[&str], key: &str, repo: &str) -> Location {
             authority(&url.host, Some(SSH_PORT)),
             encode_path([key, &repo])
         ))
+}
+
+/// How many segments come before Bitbucket's own paths.
+fn context_length(url: &Url) -> Option<usize> {
+    (0..url.segments.len()).find(|&context| web_form(url, context).is_some())
+}
+
+fn page(url: &Url, _: &Location) -> Option<Page> {
+    PAGES.page(
+        url,
+        context_length(url)? + ["projects", "KEY", "repos", "REPO"].len(),
+    )
+}
+
+fn link(url: &Url, location: &Location, page: &Page) -> Option<String> {
+    let key = location.namespace.first()?;
+    let project = key.to_ascii_uppercase();
+    let owner = match key.strip_prefix('~') {
+        Some(user) => ["users", user],
+        None => ["projects", &project],
+    };
+    let path = url.path();
+    let context = &path[..context_length(url).unwrap_or(0)];
+    let home = [context, &owner, &["repos", &location.repo]].concat();
+    Some(web_url(url, &location.server, &home) + &PAGES.link(page)?)
 }

@@ -21,6 +21,11 @@ pub(crate) fn before<'a>(path: &'a [&'a str], is_marker: impl Fn(&str) -> bool) 
         .unwrap_or(path.len())]
 }
 
+/// Whether `name` is all digits.
+pub(crate) fn is_number(name: &str) -> bool {
+    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_digit())
+}
+
 /// An HTTPS URL on `server`. A port carries over only from a web URL of that same host.
 pub(crate) fn https_url(url: &Url, server: &str, path: &[&str]) -> String {
     let port = url.port.filter(|_| url.is_web() && url.host == server);
@@ -63,4 +68,10 @@ pub(crate) fn owner_and_repo(url: &Url, server: &str) -> Result<Location> {
         [owner, repo, ..] => conventional(url, server, &[owner, repo]),
         _ => Err(no_repository("OWNER/REPO")),
     }
+}
+
+/// The namespace and then the repository's own name.
+pub(crate) fn names(location: &Location) -> Vec<&str> {
+    let namespace = location.namespace.iter().map(String::as_str);
+    namespace.chain([location.repo.as_str()]).collect()
 }

@@ -2,10 +2,42 @@
 
 use paddock_sdk::{
     Result,
-    forge::{Location, Url},
+    forge::{Location, Page, Url},
 };
 
-use crate::common::{before, conventional, no_repository};
+use crate::{
+    common::{before, conventional, is_number, no_repository},
+    pages::{Grammar, Table, as_source, home, numbered_ref, table},
+};
+
+pub(crate) const GRAMMAR: Grammar = Grammar {
+    page,
+    link,
+    review_ref: |page| numbered_ref("refs/merge-requests", page, "head"),
+};
+
+/// These follow `/-`, which older addresses lack.
+static PAGES: Table = table![
+    ("file", "/blob/{ref}/{path...}#L{line}-{end_line}"),
+    ("file", "/blob/{ref}/{path...}#L{line}-L{end_line}"),
+    ("file", "/blame/{ref}/{path...}#L{line}-{end_line}"),
+    ("file", "/edit/{ref}/{path...}"),
+    ("file", "/raw/{ref}/{path...}"),
+    ("directory", "/tree/{ref}/{path...}"),
+    ("directory", "/commits/{ref}/{path...}"),
+    ("directory", "/tags/{tag}"),
+    ("commit", "/commit/{commit}"),
+    ("review", "/merge_requests/{number}"),
+    ("issue", "/issues/{number}"),
+    ("issue", "/work_items/{number}"),
+    ("compare", "/compare/{base}...{ref}"),
+    ("compare", "/compare/{base}..{ref}"),
+    ("compare", "/compare?from={base}&to={ref}"),
+    (
+        "new_review",
+        "/merge_requests/new?merge_request%5Bsource_branch%5D={branch}&merge_request%5Btarget_branch%5D={base}"
+    ),
+];
 
 pub(crate) fn project(url: &Url, server: &str) -> Result<Location> {
     let path = url.path();
@@ -40,7 +72,6 @@ fn is_reserved_page(rest: &[&str]) -> bool {
 
 /// Older pages whose names a project or a group may have too, so what follows has to fit as well.
 fn looks_like_page(rest: &[&str]) -> bool {
-    let is_number = |name: &str| name.bytes().all(|byte| byte.is_ascii_digit());
     let is_commit =
         |name: &str| name.len() >= 7 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
     let without_format = |name| str::split(name, '.').next().unwrap_or(name);
@@ -64,4 +95,18 @@ pub(crate) fn project_at(url: &Url, server: &str, path: &[&str]) -> Result<Locat
         [] | [_] | ["groups", ..] => Err(no_repository("GROUP/PROJECT")),
         _ => conventional(url, server, path),
     }
+}
+
+fn page(url: &Url, location: &Location) -> Option<Page> {
+    let depth = location.namespace.len() + 1;
+    let has_marker = url.segments.get(depth)? == "-";
+    PAGES.page(url, depth + usize::from(has_marker))
+}
+
+fn link(url: &Url, location: &Location, page: &Page) -> Option<String> {
+    if page.is_home() {
+        return Some(home(url, location));
+    }
+    let link = home(url, location) + "/-" + &PAGES.link(page)?;
+    Some(as_source(link, page, "plain=1"))
 }

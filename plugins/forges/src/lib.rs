@@ -1,109 +1,125 @@
-//! The bundled forge plugin. This file picks the forge; each module holds one forge's grammar.
+//! The bundled forge plugin. This file picks who answers; most modules hold one forge's grammar.
 
 mod azure;
+mod bitbucket_cloud;
 mod bitbucket_server;
+mod cgit;
 mod codecommit;
 mod common;
+mod forge;
 mod gerrit;
+mod gitea;
 mod github;
 mod gitlab;
+mod gitweb;
 mod huggingface;
 mod launchpad;
+mod onedev;
+mod pages;
+mod pagure;
+mod phabricator;
+mod savannah;
+mod settings;
+mod sites;
+mod sourceforge;
+mod sourcehut;
+mod tangled;
 #[cfg(test)]
 mod tests;
 mod unknown;
 
-use std::{collections::BTreeMap, sync::LazyLock};
+use std::sync::LazyLock;
 
 use paddock_sdk::{
     Result,
-    forge::{Location, Url},
+    forge::{Location, Page, Url},
 };
-use serde::Deserialize;
 
-use common::{owner_and_repo, verbatim};
+use forge::Forge;
+use settings::Settings;
+use sites::Described;
 
-paddock_sdk::forge!(parse);
+paddock_sdk::forge!(parse, page, link, review_ref);
 
 /// Each URL takes some 25 small allocations, and the standard allocator would be half of the work.
 #[cfg(target_family = "wasm")]
 #[global_allocator]
 static ALLOCATOR: talc::wasm::WasmDynamicTalc = talc::wasm::new_wasm_dynamic_allocator();
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Settings {
-    /// Which forge each self-hosted server runs.
-    #[serde(default)]
-    hosts: BTreeMap<String, Forge>,
-}
-
-#[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Forge {
-    AzureDevops,
-    BitbucketServer,
-    Forgejo,
-    Gerrit,
-    Git,
-    Gitea,
-    Github,
-    Gitlab,
-    Sourcehut,
-}
-
 fn parse(url: &Url) -> Result<Option<Location>> {
-    static SETTINGS: LazyLock<Result<Settings>> = LazyLock::new(paddock_sdk::settings);
-    let hosts = &SETTINGS.as_ref().map_err(Clone::clone)?.hosts;
-
+    let settings = settings()?;
     match url.scheme.as_str() {
-        "https" | "http" | "ssh" | "git" => {}
-        scheme if scheme.starts_with("codecommit") => {
-            return codecommit::remote_helper(url).map(Some);
-        }
-        _ => return Ok(None),
-    }
-    match hosts
-        .iter()
-        .find(|(host, _)| host.eq_ignore_ascii_case(&url.host))
-    {
-        Some((_, &forge)) => self_hosted(url, forge),
-        None => by_host(url),
-    }
-    .map(Some)
-}
-
-fn self_hosted(url: &Url, forge: Forge) -> Result<Location> {
-    let host = &url.host;
-    match forge {
-        Forge::AzureDevops => azure::server(url),
-        Forge::BitbucketServer => bitbucket_server::server(url),
-        Forge::Forgejo | Forge::Gitea => owner_and_repo(url, host),
-        Forge::Gerrit => gerrit::self_hosted(url),
-        Forge::Git => verbatim(url, host, &url.path()),
-        Forge::Github => github::repository(url, host),
-        Forge::Gitlab => gitlab::project(url, host),
-        Forge::Sourcehut => unknown::sourcehut(url),
+        "https" | "http" | "ssh" | "git" => Server::of(url, settings).locate(url).map(Some),
+        scheme if scheme.starts_with("codecommit") => codecommit::remote_helper(url).map(Some),
+        _ => Ok(None),
     }
 }
 
-fn by_host(url: &Url) -> Result<Location> {
-    match url.host.as_str() {
-        "github.com" | "www.github.com" | "ssh.github.com" => github::repository(url, "github.com"),
-        "raw.github.com" | "raw.githubusercontent.com" | "codeload.github.com" => {
-            github::repository(url, "github.com")
+fn page(url: &Url, location: &Location) -> Result<Option<Page>> {
+    Ok(Server::of(url, settings()?).page(url, location))
+}
+
+fn link(url: &Url, location: &Location, page: &Page) -> Result<Option<String>> {
+    Ok(Server::of(url, settings()?).link(url, location, page))
+}
+
+fn review_ref(url: &Url, _: &Location, page: &Page) -> Result<Option<String>> {
+    Ok(Server::of(url, settings()?).review_ref(url, page))
+}
+
+fn settings() -> Result<&'static Settings> {
+    static SETTINGS: LazyLock<Result<Settings>> =
+        LazyLock::new(|| Settings::check(paddock_sdk::settings()?));
+    SETTINGS.as_ref().map_err(Clone::clone)
+}
+
+/// Who answers for a URL.
+enum Server<'a> {
+    /// A forge, and the server's one name.
+    Running(Forge, &'a str),
+    Described(&'a Described),
+}
+
+impl<'a> Server<'a> {
+    /// The settings come before what is known of public hosts.
+    fn of(url: &'a Url, settings: &'a Settings) -> Self {
+        if let Some(site) = settings.sites.iter().find(|site| site.serves(url)) {
+            return Self::Described(site);
         }
-        "gist.github.com" => github::gist(url),
-        "gitlab.com" | "www.gitlab.com" | "altssh.gitlab.com" => gitlab::project(url, "gitlab.com"),
-        "bitbucket.org" | "www.bitbucket.org" | "altssh.bitbucket.org" => {
-            owner_and_repo(url, "bitbucket.org")
+        let mut hosts = settings.hosts.iter();
+        let (forge, name) = match hosts.find(|(host, _)| host.eq_ignore_ascii_case(&url.host)) {
+            Some((_, &forge)) => (forge, url.host.as_str()),
+            None => Forge::of(&url.host),
+        };
+        Self::Running(forge, name)
+    }
+
+    fn locate(&self, url: &Url) -> Result<Location> {
+        match self {
+            Self::Running(forge, name) => forge.locate(url, name),
+            Self::Described(site) => site.locate(url),
         }
-        host @ ("codeberg.org" | "gitea.com") => owner_and_repo(url, host),
-        "git.sr.ht" => unknown::sourcehut(url),
-        "git.launchpad.net" => launchpad::repository(url),
-        "huggingface.co" | "www.huggingface.co" | "hf.co" => huggingface::repository(url),
-        host if azure::serves(host) => azure::services(url),
-        host if host.ends_with(".googlesource.com") => gerrit::googlesource(url),
-        _ => codecommit::recognize(url).unwrap_or_else(|| unknown::unknown_host(url)),
+    }
+
+    fn page(&self, url: &Url, location: &Location) -> Option<Page> {
+        match self {
+            _ if !url.is_web() => None,
+            Self::Running(forge, _) => (forge.grammar(url)?.page)(url, location),
+            Self::Described(site) => site.page(url, location),
+        }
+    }
+
+    fn link(&self, url: &Url, location: &Location, page: &Page) -> Option<String> {
+        match self {
+            Self::Running(forge, _) => (forge.grammar(url)?.link)(url, location, page),
+            Self::Described(site) => site.link(url, location, page),
+        }
+    }
+
+    fn review_ref(&self, url: &Url, page: &Page) -> Option<String> {
+        match self {
+            Self::Running(forge, _) => (forge.grammar(url)?.review_ref)(page),
+            Self::Described(site) => site.review_ref(url, page),
+        }
     }
 }

@@ -1,8 +1,23 @@
-//! Forge plugins: which repository does this URL name?
+//! Forge plugins: which repository does this URL name, and which of its pages?
+//!
+//! A forge whose URLs follow patterns needs only a table, given to [`forge_site!`](crate::forge_site).
+//! Any other is written as functions for [`forge!`](crate::forge!), which may use a [`Site`] for a part
+//! of the work.
 
-pub use paddock_url::{Url, authority, encode_path, ssh_url};
+mod export;
+mod pattern;
+mod patterns;
+mod site;
+mod template;
+#[cfg(test)]
+mod tests;
 
-use crate::{Result, bindings::forge::exports::paddock::plugin::forge as wit};
+pub use paddock_url::{Page, PageKind, RefKind, Url, authority, decode, encode_path, ssh_url};
+
+#[doc(hidden)]
+pub use export::{Answer, Functions, answer_each, ask, describe_each, no_answer, no_page};
+pub use patterns::{PatternError, Patterns};
+pub use site::Site;
 
 /// A repository's place, `server/namespace…/repo`, and how to clone it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +35,8 @@ pub struct Location {
     pub ssh_url: Option<String>,
     /// See [`Self::ignoring_case`].
     pub ignores_case: bool,
+    /// See [`Self::with_warning`].
+    pub warning: Option<String>,
 }
 
 impl Location {
@@ -40,6 +57,7 @@ impl Location {
             https_url: None,
             ssh_url: None,
             ignores_case: false,
+            warning: None,
         }
     }
 
@@ -70,84 +88,13 @@ impl Location {
             ..self
         }
     }
-}
 
-/// Exports `fn(&Url) -> Result<Option<Location>>` as a forge plugin.
-///
-/// `Ok(None)` passes the URL to the next plugin, and an error ends the search.
-#[macro_export]
-macro_rules! forge {
-    ($parse:path) => {
-        const _: () = {
-            use $crate::bindings::forge::exports::paddock::plugin::forge as wit;
-
-            #[allow(dead_code)]
-            struct Plugin;
-
-            impl wit::Guest for Plugin {
-                fn parse(urls: Vec<wit::Url>) -> Vec<$crate::forge::Answer> {
-                    $crate::forge::answer_each(urls, $parse)
-                }
-            }
-
-            #[cfg(target_family = "wasm")]
-    $crate::bindings::forge::export_forge!(Plugin with_types_in $crate::bindings::forge);
-        };
-        // Keeps the function in use on targets where nothing is exported.
-        const _: fn(&$crate::forge::Url) -> $crate::Result<Option<$crate::forge::Location>> =
-            $parse;
-    };
-}
-
-#[doc(hidden)]
-pub type Answer = Result<Option<wit::Location>, wit::Failure>;
-
-#[doc(hidden)]
-pub fn answer_each(
-    urls: Vec<wit::Url>,
-    parse: fn(&Url) -> Result<Option<Location>>,
-) -> Vec<Answer> {
-    let answer = |wit::Url {
-                      text,
-                      scheme,
-                      user,
-                      host,
-                      port,
-                      segments,
-                      query,
-                      fragment,
-                  }| {
-        let found = parse(&Url {
-            text,
-            scheme,
-            user,
-            host,
-            port,
-            segments,
-            query,
-            fragment,
-        })?;
-        Ok(found.map(
-            |Location {
-                 server,
-                 namespace,
-                 repo,
-                 https_url,
-                 ssh_url,
-                 ignores_case,
-             }| {
-                let attributes =
-                    Vec::from_iter(ignores_case.then(|| ("case".into(), "insensitive".into())));
-                wit::Location {
-                    server,
-                    namespace,
-                    repo,
-                    https_url,
-                    ssh_url,
-                    attributes,
-                }
-            },
-        ))
-    };
-    urls.into_iter().map(answer).collect()
+    /// Tells the person who typed the URL why this place may be wrong.
+    #[must_use]
+    pub fn with_warning(self, warning: impl Into<String>) -> Self {
+        Self {
+            warning: Some(warning.into()),
+            ..self
+        }
+    }
 }

@@ -1,11 +1,11 @@
-//! Says which repository a URL names.
+//! Says which repository a URL names, and which of its pages.
 
 use paddock_sdk::{
     Failure, Result,
-    forge::{Location, Url},
+    forge::{Location, Page, Patterns, Url, encode_path},
 };
 
-paddock_sdk::forge!(parse);
+paddock_sdk::forge!(parse, page, link, review_ref);
 
 /// `Ok(None)` leaves the URL to the next plugin.
 fn parse(url: &Url) -> Result<Option<Location>> {
@@ -19,6 +19,32 @@ fn parse(url: &Url) -> Result<Option<Location>> {
         }
         _ => Ok(None),
     }
+}
+
+/// What follows `/browse/TEAM/REPO`. Each pattern both reads and builds.
+fn pages() -> Result<Patterns> {
+    let patterns = Patterns::new([
+        ("file", "/files/{ref}/{path...}#L{line}"),
+        ("directory", "/files/{ref}/{path...}"),
+        ("review", "/reviews/{number}"),
+    ]);
+    patterns.map_err(|error| Failure::new("pattern_invalid", error.to_string()))
+}
+
+fn page(url: &Url, _: &Location) -> Result<Option<Page>> {
+    Ok(pages()?.page(url, 3))
+}
+
+fn link(_: &Url, location: &Location, page: &Page) -> Result<Option<String>> {
+    let home = encode_path(["browse", &location.namespace[0], &location.repo]);
+    let link = |rest| format!("https://git.example.com/{home}{rest}");
+    Ok(pages()?.link(page).map(link))
+}
+
+fn review_ref(_: &Url, _: &Location, page: &Page) -> Result<Option<String>> {
+    Ok(page
+        .number
+        .map(|number| format!("refs/reviews/{number}/head")))
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Splits git URLs by syntax alone, and takes their secrets out.
 //!
 //! The host and the SDK share this crate, so a parser's native tests see the same [`Url`] that the
-//! host would send. It knows no forge.
+//! host would send. They share [`Page`] for the same reason. The crate knows no forge.
 //!
 //! ```
 //! use paddock_url::{Url, redact};
@@ -13,6 +13,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod page;
 mod parse;
 mod secret;
 
@@ -20,6 +21,8 @@ use std::fmt;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+pub use page::{Page, PageKind, RefKind};
+pub use parse::decode;
 pub use secret::{Credentials, redact};
 
 /// Most clone URLs are shorter, so they are built without being moved.

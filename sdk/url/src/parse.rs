@@ -220,8 +220,8 @@ fn split_off(text: &str, mark: char) -> (&str, Option<&str>) {
         .map_or((text, None), |(before, after)| (before, Some(after)))
 }
 
-/// Text that does not decode to UTF-8 stays as written, so that no byte is lost.
-fn decode(text: &str) -> String {
+/// Undoes percent-encoding. Text that does not decode to UTF-8 stays as written, so that no byte is lost.
+pub fn decode(text: &str) -> String {
     if !text.bytes().any(|byte| byte == b'%') {
         return text.to_owned();
     }

@@ -6,12 +6,26 @@
 //! ssh://git@git.acme.example:2222/payments/ledger.git
 //! ```
 
+use std::sync::LazyLock;
+
 use paddock_sdk::{
     Failure, Result,
-    forge::{Location, Url, encode_path},
+    forge::{Location, Page, Patterns, Url, encode_path},
 };
 
-paddock_sdk::forge!(parse);
+paddock_sdk::forge!(parse, page, link, review_ref);
+
+/// What follows `/teams/TEAM/projects/PROJECT`.
+static PAGES: LazyLock<Patterns> = LazyLock::new(|| {
+    let patterns = Patterns::new([
+        ("file", "/files/{ref}/{path...}#L{line}-{end_line}"),
+        ("directory", "/files/{ref}/{path...}/"),
+        ("commit", "/commits/{commit}"),
+        ("review", "/reviews/{number}"),
+        ("new_review", "/reviews/new?from={branch}&into={base}"),
+    ]);
+    patterns.expect("the cases use these patterns")
+});
 
 pub(crate) fn parse(url: &Url) -> Result<Option<Location>> {
     let (team, project) = match url.path()[..] {
@@ -32,6 +46,22 @@ pub(crate) fn parse(url: &Url) -> Result<Option<Location>> {
             .https(format!("https://git.acme.example/r/{path}.git"))
             .ssh(format!("ssh://git@git.acme.example:2222/{path}.git")),
     ))
+}
+
+fn page(url: &Url, _: &Location) -> Result<Option<Page>> {
+    Ok(PAGES.page(url, 4))
+}
+
+fn link(_: &Url, location: &Location, page: &Page) -> Result<Option<String>> {
+    let project = encode_path(["teams", &location.namespace[0], "projects", &location.repo]);
+    let link = |rest| format!("https://code.acme.example/{project}{rest}");
+    Ok(PAGES.link(page).map(link))
+}
+
+fn review_ref(_: &Url, _: &Location, page: &Page) -> Result<Option<String>> {
+    Ok(page
+        .number
+        .map(|number| format!("refs/reviews/{number}/head")))
 }
 
 #[test]

@@ -1,13 +1,9 @@
-use crate::*;
+//! Which repository each URL names.
 
-fn place(location: &Location) -> String {
-    format!(
-        "{} {} {}",
-        location.server,
-        location.namespace.join("/"),
-        location.repo
-    )
-}
+use paddock_sdk::forge::{Location, Url};
+
+use super::place;
+use crate::{Forge, parse};
 
 fn locate(text: &str) -> Location {
     parse(&Url::parse(text).unwrap())
@@ -103,6 +99,46 @@ huggingface.co  grain
   https://huggingface.co/grain/blob/main/config.json
 huggingface.co mill tree
   https://huggingface.co/mill/tree/tree/main
+git.zx2c4.com  grain
+  https://git.zx2c4.com/grain/about/
+  https://git.zx2c4.com/grain/tree/log/a.c?h=next#n4
+git.kernel.org pub/scm/tools/log grain
+  https://git.kernel.org/pub/scm/tools/log/grain.git/commit/?id=0a1b2c3
+  https://git.kernel.org/cgit/tools/log/grain.git
+git.savannah.gnu.org git/mill grain
+  https://git.savannah.gnu.org/cgit/mill/grain.git/log/
+  https://cgit.git.savannah.gnu.org/cgit/mill/grain.git/
+  https://git.savannah.gnu.org/gitweb/?p=mill/grain.git;a=summary
+  git://git.sv.gnu.org/mill/grain.git
+  miller@git.savannah.gnu.org:/srv/git/mill/grain.git
+repo.or.cz grain miller
+  https://repo.or.cz/grain/miller.git/shortlog/refs/heads/main
+  https://repo.or.cz/w/grain/miller.git
+pagure.io  grain
+  https://pagure.io/grain/issue/4
+  https://pagure.io/grain/c/0a1b2c3
+pagure.io forks/miller/mill grain
+  https://pagure.io/fork/miller/mill/grain/blob/main/f/README
+gitee.com mill grain
+  https://gitee.com/mill/grain/pulls/4
+opendev.org mill grain
+  https://opendev.org/mill/grain/commits/branch/main
+salsa.debian.org mill/tools grain
+  https://salsa.debian.org/mill/tools/grain/blob/main/README
+tangled.org mill.test grain
+  https://tangled.org/@mill.test/grain/pulls/4
+we.phorge.it source grain
+  https://we.phorge.it/source/grain/history/main/
+phab.mill.test source grain
+  https://phab.mill.test/source/grain/browse/main/README
+git.code.sf.net p/mill grain
+  https://sourceforge.net/p/mill/grain/ci/main/tree/README
+  git://git.code.sf.net/p/mill/grain
+onedev.mill.test mill/tools grain
+  https://onedev.mill.test/mill/tools/grain/~issues/4
+review.mill.test tools grain
+  https://review.mill.test/c/tools/grain/+/812/2
+  https://review.mill.test/plugins/gitiles/tools/grain/+/refs/heads/main
 fe80::2  grain.git
   ssh://[fe80::2]/grain.git.git
 ";
@@ -140,6 +176,16 @@ fn a_url_that_stops_short_of_a_repository_fails() {
         "https://git.launchpad.net/~miller",
         "https://huggingface.co/spaces/mill",
         "codecommit://Grain",
+        "https://mill-review.googlesource.com/c/812/2",
+        "https://mill-review.googlesource.com/812",
+        "https://mill-review.googlesource.com/q/status:open",
+        "https://git.savannah.gnu.org/cgit/",
+        "https://pagure.io/user/miller",
+        "https://we.phorge.it/D812",
+        "https://we.phorge.it/diffusion/GR/browse/main",
+        "https://sourceforge.net/projects/mill/files",
+        "https://sourceforge.net/p/mill/bugs/4",
+        "https://code.onedev.io/~projects",
     ] {
         assert_eq!(
             parse(&Url::parse(text).unwrap()).unwrap_err().reason,
@@ -194,7 +240,7 @@ fn a_self_hosted_server_follows_its_forge() {
         ),
     ] {
         assert_eq!(
-            place(&self_hosted(&Url::parse(text).unwrap(), forge).unwrap()),
+            place(&forge.locate(&Url::parse(text).unwrap(), "h.test").unwrap()),
             expected
         );
     }
@@ -203,4 +249,25 @@ fn a_self_hosted_server_follows_its_forge() {
 #[test]
 fn an_unknown_scheme_is_left_to_other_plugins() {
     assert_eq!(parse(&Url::parse("mill://barn/grain").unwrap()), Ok(None));
+}
+
+#[test]
+fn only_what_may_be_a_page_of_an_unknown_host_gets_a_warning() {
+    for (text, is_doubted) in [
+        ("https://h.test/mill/grain/src/branch/main", true),
+        ("https://h.test/mill/grain/issues", true),
+        ("https://h.test/r/mill/grain/7", true),
+        ("https://h.test/grain/tree/README", true),
+        ("https://h.test/grain.git/whatever", true),
+        ("https://h.test/view?project=grain", true),
+        ("https://h.test/mill/tree", false),
+        ("https://h.test/src/tools/grain", false),
+        ("https://h.test/mill/src/grain.git", false),
+        ("git@h.test:mill/src/grain", false),
+        ("https://h.test/mill/grain/-/issues/4", false),
+    ] {
+        let warning = locate(text).warning;
+        assert_eq!(warning.is_some(), is_doubted, "{text}");
+        assert!(warning.is_none_or(|text| text.contains("[plugins.forges.hosts]")));
+    }
 }

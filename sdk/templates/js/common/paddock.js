@@ -16,6 +16,18 @@ import { settings as settingsJson } from "paddock:plugin/host@0.1.0";
  */
 
 /**
+ * What a URL shows, for a forge plugin. `wit/pages.wit` explains the fields.
+ * @typedef {object} Page
+ * @property {string} kind
+ * @property {string} [ref]
+ * @property {string} [path]
+ * @property {number} [line]
+ * @property {number} [endLine]
+ * @property {bigint} [number]
+ * @property {Record<string, string>} [attributes]
+ */
+
+/**
  * The error to throw to refuse a call.
  * @param {string} reason A snake_case code.
  * @param {string} message

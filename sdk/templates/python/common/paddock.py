@@ -1,7 +1,7 @@
 """Helpers for Paddock plugins. There is no need to change this file."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from componentize_py_types import Err
@@ -23,6 +23,19 @@ class Location:
     https_url: str | None = None
     ssh_url: str | None = None
     ignores_case: bool = False
+
+
+@dataclass
+class Page:
+    """What a URL shows, for a forge plugin. `wit/pages.wit` explains the fields."""
+
+    kind: str
+    ref: str | None = None
+    path: str | None = None
+    line: int | None = None
+    end_line: int | None = None
+    number: int | None = None
+    attributes: dict[str, str] = field(default_factory=dict)
 
 
 class Reader(Protocol):
