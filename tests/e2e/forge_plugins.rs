@@ -135,3 +135,35 @@ fn an_answer_is_held_to_the_declared_hosts_and_to_safe_transports() {
         with_urls(None, Some(url)).fails(3, "clone_url_refused");
     }
 }
+
+#[test]
+fn a_link_and_a_review_ref_are_checked_and_the_author_sees_a_broken_round_trip() {
+    let home = Home::new();
+    let manifest = "name = 'mine'\nversion = '1'\nkind = 'forge'\nhosts = ['a.test']";
+    home.pack("p.wasm", "unruly-forge", manifest);
+    let test = |page: &str, answer: &str, expectation: &str| {
+        let url = format!("https://a.test/x?{page}#{}", encode_path([answer]));
+        home.write(
+            "cases.toml",
+            format!("[[case]]\nurl = '{url}'\n{expectation}"),
+        );
+        home.run(&["plugin", "test", "p.wasm"])
+    };
+    for (page, answer, reason) in [
+        ("file=a", "https://b.test/a", "plugin_host_undeclared"),
+        ("file=a", "file:///etc/passwd", "plugin_answer_invalid"),
+        ("file=../a", "https://a.test/", "plugin_answer_invalid"),
+        // This is a good link, and so no ref.
+        ("review", "https://a.test/", "plugin_answer_invalid"),
+    ] {
+        test(page, answer, &format!("error = '{reason}'")).ok();
+    }
+    for (link, fault) in [
+        ("https://a.test/x?file=b", "was to the file \"a\""),
+        ("https://a.test/x?file=PATH", "has to be percent-encoded"),
+    ] {
+        let run = test("file=a", link, "expect = { page = { path = 'a' } }");
+        assert_eq!(run.status, 1);
+        assert_has!(run.stdout, "round trip", fault);
+    }
+}

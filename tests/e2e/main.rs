@@ -46,6 +46,7 @@ mod mcp_roots;
 mod network;
 mod overlays;
 mod own_checkout;
+mod pages;
 mod plain_components;
 mod plugin_develop;
 mod plugin_examples;

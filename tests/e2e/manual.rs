@@ -131,6 +131,12 @@ fn the_sample_files_are_taken_without_a_warning() {
         "confined"
     );
 
+    home.configure(&samples("docs/forges.md").collect::<String>());
+    assert_eq!(
+        quietly(&["resolve", "https://code.acme.example/r/pay/ledger/7"]),
+        home.abs("src/dev/code.acme.example/pay/ledger")
+    );
+
     home.configure(&samples("docs/launch.md").collect::<String>());
     quietly(&["exec", "--dir", "app", "true"]);
 

@@ -1,4 +1,4 @@
-//! The examples that send requests, against servers on loopback.
+//! The examples: their cases, and those that send requests against servers on loopback.
 
 use std::fs;
 
@@ -9,7 +9,7 @@ use crate::support::{Home, RunExt, Web, repository};
 #[test]
 fn the_examples_hold_their_cases_offline() {
     let home = Home::new();
-    for name in ["fetch", "org-repos"] {
+    for (name, count) in [("acme-forge", 4), ("fetch", 3), ("org-repos", 3)] {
         let folder = repository().join("plugins/examples").join(name);
         home.pack(
             "p.wasm",
@@ -24,7 +24,7 @@ fn the_examples_hold_their_cases_offline() {
             "--cases",
             cases.to_str().unwrap(),
         ]);
-        assert_has!(report.ok(), "3 of 3 cases hold");
+        assert_has!(report.ok(), format!("{count} of {count} cases hold"));
     }
 }
 

@@ -17,6 +17,7 @@ fn prints_the_documented_fields_and_leaves_the_root_alone() {
         "server": "gitlab.com", "namespace": ["mill", "tools"], "repo": "grain",
         "path": home.abs("root/dev/gitlab.com/mill/tools/grain"),
         "clone_url": "https://gitlab.com/mill/tools/grain.git", "is_workspace_git": false, "plugin": "forges",
+        "page": { "kind": "issue", "number": 3 },
     });
     assert_eq!(
         home.run(&[

@@ -4,6 +4,7 @@ mod commands;
 mod lines;
 mod output;
 mod pager;
+mod progress;
 mod signals;
 mod terminal;
 
@@ -43,6 +44,8 @@ enum Command {
     Resolve(commands::resolve::Args),
     /// Clone each URL to its canonical path, and print the path
     Clone(commands::clone::Args),
+    /// Print the web address of a checkout, a directory or a file
+    Url(commands::url::Args),
     /// Print the path of every checkout, sorted
     List(commands::list::Args),
     /// Show the branch and the state of every checkout
@@ -117,6 +120,7 @@ fn run() -> u8 {
     let outcome = match cli.command {
         Command::Resolve(args) => args.run(&mut out),
         Command::Clone(args) => args.run(&mut out),
+        Command::Url(args) => args.run(&mut out),
         Command::List(args) => args.run(&mut out),
         Command::Status(args) => args.run(&mut out),
         Command::Adopt(args) => args.run(&mut out),

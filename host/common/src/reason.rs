@@ -36,6 +36,8 @@ reasons! {
     NAME_UNSAFE "name_unsafe" REFUSED "A server, namespace or repository name cannot be a directory name."
     CLONE_URL_REFUSED "clone_url_refused" REFUSED "A plugin's clone URL is not a plain HTTPS or SSH URL."
     PROTOCOL_UNAVAILABLE "protocol_unavailable" FAILED "The forge does not offer the protocol that was asked for."
+    PAGE_UNAVAILABLE "page_unavailable" FAILED "The forge has no such page, or the URL does not show what the command needs."
+    REMOTE_NOT_FOUND "remote_not_found" FAILED "The repository has no such remote, or none at all."
     ROOT_UNWRITABLE "root_unwritable" FAILED "The checkout's directory cannot be made under the root."
     PATH_OCCUPIED "path_occupied" REFUSED "Something else is at the path, and would be overwritten."
     NOT_A_REPOSITORY "not_a_repository" FAILED "The path is not the kind of repository that the command needs."

@@ -32,6 +32,7 @@ mod names;
 mod operation;
 mod origin;
 mod ref_files;
+mod remote_refs;
 mod repository;
 mod settings;
 mod source;

@@ -12,7 +12,7 @@ use gix_config::{
 };
 use paddock_common::{Reason, Result, store};
 
-use crate::{BRANCHES, Checkout, command::Git};
+use crate::{BRANCHES, Checkout, Directories, command::Git};
 
 /// Far more than any real configuration.
 const LARGEST_FILE: usize = 16 << 20;
@@ -34,8 +34,10 @@ pub struct Origin {
 pub struct Origins {
     home: PathBuf,
     files: Vec<(PathBuf, Vec<u8>)>,
-    /// The `insteadOf` rules, unless they depend on the repository.
-    fixed_rules: Option<Vec<Rule>>,
+    /// The `insteadOf` rules that apply outside any repository.
+    rules: Vec<Rule>,
+    /// No repository gets other rules, or a remote, from the user's files.
+    are_rules_fixed: bool,
 }
 
 /// A prefix, and what replaces it.
@@ -56,19 +58,37 @@ impl Origins {
         let mut origins = Self {
             home: home.to_owned(),
             files,
-            fixed_rules: None,
+            rules: Vec::new(),
+            are_rules_fixed: false,
         };
         let user = origins.combine(Vec::new(), None)?;
-        origins.fixed_rules = (!has(&user, "includeIf")
-            && user.strings("remote.origin.url").is_none())
-        .then(|| rules(&user));
+        origins.rules = rules(&user);
+        origins.are_rules_fixed =
+            !has(&user, "includeIf") && user.strings("remote.origin.url").is_none();
         Ok(origins)
+    }
+
+    /// What the user's `insteadOf` rules make of `url`, if any of them fits it.
+    pub fn rewrite(&self, url: &str) -> Option<String> {
+        rewrite(url, &self.rules)
     }
 
     /// The remotes that `checkout` may have come from, the likeliest first. That is `origin` alone if
     /// there is one, and otherwise each remote, with the one that the current branch follows first.
     pub fn of(&self, checkout: &Checkout) -> Result<Vec<Origin>> {
-        let directories = checkout.directories()?;
+        self.read(&checkout.directories()?, candidates)
+    }
+
+    /// Every remote of a repository: the one that its current branch follows, `origin`, and the rest.
+    pub fn all_in(&self, directories: &Directories) -> Result<Vec<Origin>> {
+        self.read(directories, all_remotes)
+    }
+
+    fn read(
+        &self,
+        directories: &Directories,
+        choose: fn(&[File], &[Rule], &Path) -> Vec<Origin>,
+    ) -> Result<Vec<Origin>> {
         let read = |path: PathBuf| {
             store::read(&path, LARGEST_FILE, Reason::IO_FAILED)?
                 .map(|bytes| parse(path, &bytes, Source::Local))
@@ -87,16 +107,12 @@ impl Origins {
                 .iter()
                 .any(|section| has(file, section))
         };
-        if let Some(rules) = self
-            .fixed_rules
-            .as_ref()
-            .filter(|_| local.iter().all(is_plain))
-        {
-            return Ok(candidates(&local, rules, &directories.own));
+        if self.are_rules_fixed && local.iter().all(is_plain) {
+            return Ok(choose(&local, &self.rules, &directories.own));
         }
         let whole = self.combine(local, Some(&directories.own))?;
         let rules = rules(&whole);
-        Ok(candidates(&[whole], &rules, &directories.own))
+        Ok(choose(&[whole], &rules, &directories.own))
     }
 
     /// Everything that git would read in `git_dir`, in its order.
@@ -207,10 +223,14 @@ fn current_branch(git_dir: &Path) -> Option<String> {
 }
 
 fn candidates(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
-    let named = |name: &str| files.iter().find_map(|file| remote(file, name, rules));
-    if let Some(origin) = named("origin") {
-        return vec![origin];
+    match files.iter().find_map(|file| remote(file, "origin", rules)) {
+        Some(origin) => vec![origin],
+        None => all_remotes(files, rules, git_dir),
     }
+}
+
+fn all_remotes(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
+    let named = |name: &str| files.iter().find_map(|file| remote(file, name, rules));
     let followed = current_branch(git_dir).and_then(|branch| {
         let key = format!("branch.{}.remote", branch.strip_prefix(BRANCHES)?);
         files
@@ -225,7 +245,8 @@ fn candidates(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
     let names =
         sections.filter_map(|section| Some(section.header().subsection_name()?.to_string()));
     let mut remotes: Vec<Origin> = Vec::new();
-    for name in followed.iter().map(ToString::to_string).chain(names) {
+    let first = followed.iter().map(ToString::to_string);
+    for name in first.chain(["origin".to_owned()]).chain(names) {
         if remotes.iter().all(|known| known.name != name) {
             remotes.extend(named(&name));
         }
@@ -233,22 +254,23 @@ fn candidates(files: &[File], rules: &[Rule], git_dir: &Path) -> Vec<Origin> {
     remotes
 }
 
-/// The first URL counts, and the first of the longest rules that fit it.
+/// The first URL counts.
 fn remote(file: &File, name: &str, rules: &[Rule]) -> Option<Origin> {
     let key = format!("remote.{name}.url");
     let stored = file.strings(key.as_str())?.first()?.to_string();
-    let rule = rules
-        .iter()
-        .rev()
-        .filter(|(prefix, _)| stored.starts_with(prefix))
-        .max_by_key(|(prefix, _)| prefix.len());
-    let effective = rule.map_or_else(
-        || stored.clone(),
-        |(prefix, base)| [base, &stored[prefix.len()..]].concat(),
-    );
     Some(Origin {
         name: name.to_owned(),
+        effective: rewrite(&stored, rules).unwrap_or_else(|| stored.clone()),
         stored,
-        effective,
     })
+}
+
+/// The first of the longest rules that fit counts.
+fn rewrite(url: &str, rules: &[Rule]) -> Option<String> {
+    let (prefix, base) = rules
+        .iter()
+        .rev()
+        .filter(|(prefix, _)| url.starts_with(prefix))
+        .max_by_key(|(prefix, _)| prefix.len())?;
+    Some([base, &url[prefix.len()..]].concat())
 }

@@ -200,9 +200,18 @@ impl<'a> Transfer<'a> {
     }
 
     pub(crate) fn run(self, start: &dyn Fn() -> Git, command: &dyn Fn(Git) -> Git) -> Result<()> {
+        self.run_with(start, &|git, progress| command(git).stream(progress))
+    }
+
+    /// Like [`Self::run`], where `finish` completes the command and runs it.
+    pub(crate) fn run_with<T>(
+        self,
+        start: &dyn Fn() -> Git,
+        finish: &impl Fn(Git, &dyn Fn(&str)) -> Result<T>,
+    ) -> Result<T> {
         let start = || self.restrict(start());
         let Some((url, user, password)) = self.credentials else {
-            return command(start()).stream(self.progress);
+            return finish(start(), self.progress);
         };
         let key = format!(
             "credential.{}://{}.helper",
@@ -224,9 +233,9 @@ impl<'a> Transfer<'a> {
         let hide = |text: &str| {
             secrets().fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
         };
-        match command(git).stream(&|line| (self.progress)(&hide(line))) {
+        match finish(git, &|line| (self.progress)(&hide(line))) {
             // A lone name was no token after all, but a login: the user's helpers have the password.
-            Err(_) if password.is_none() => command(start()).stream(self.progress),
+            Err(_) if password.is_none() => finish(start(), self.progress),
             outcome => outcome,
         }
         .map_err(|error| error.reason().clone().error(hide(error.message())))

@@ -57,14 +57,17 @@ impl Repos {
         &self.layout
     }
 
-    /// The remotes that `checkout` may have come from, the likeliest first. This reads the user's git
-    /// configuration the first time.
+    /// The remotes that `checkout` may have come from, the likeliest first.
     pub(crate) fn origins(&self, checkout: &Checkout) -> Result<Vec<Origin>> {
+        self.git_settings()?.of(checkout)
+    }
+
+    /// The user's git configuration, which is read the first time.
+    pub(crate) fn git_settings(&self) -> Result<&Origins> {
         self.origins
             .get_or_init(|| Origins::new(&self.config().dirs().home))
             .as_ref()
-            .map_err(Clone::clone)?
-            .of(checkout)
+            .map_err(Clone::clone)
     }
 
     /// The plugin host.

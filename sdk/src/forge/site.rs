@@ -8,6 +8,7 @@ use super::{
     template::Field,
 };
 
+const WEB: &[&str] = &["https", "http"];
 const KEYS: &str = "`host`, `repository`, `https_url`, `ssh_url`, `file`, `directory`, `commit`, \
                     `review`, `issue`, `compare`, `new_review`, `review_ref`";
 
@@ -83,16 +84,16 @@ impl Site {
     }
 
     fn add_page(&mut self, index: usize, kind: PageKind, text: &str) -> Result<(), String> {
-        let pattern = pattern_on(text, &["https", "http"])?;
+        let pattern = pattern_on(text, WEB)?;
         self.pages.add(index, kind, pattern)
     }
 
     fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
         match key {
             "host" => (self.host, self.port) = host_and_port(value)?,
-            "repository" => self.repository = Some(repository_pattern(value, "https")?),
-            "https_url" => self.https_url = Some(repository_pattern(value, "https")?),
-            "ssh_url" => self.ssh_url = Some(repository_pattern(value, "ssh")?),
+            "repository" => self.repository = Some(repository_pattern(value, WEB)?),
+            "https_url" => self.https_url = Some(repository_pattern(value, WEB)?),
+            "ssh_url" => self.ssh_url = Some(repository_pattern(value, &["ssh"])?),
             "review_ref" => self.review_ref = Some(review_ref_pattern(value)?),
             _ => return Err(format!("unknown field `{key}`, expected one of {KEYS}")),
         }
@@ -204,8 +205,8 @@ impl Site {
         location: &Location,
     ) -> Option<String> {
         let built = pattern?.build(Some(location), &Page::new(PageKind::Directory))?;
-        let port = url.port.filter(|_| url.is_web() && url.host == self.host);
-        Some(self.absolute(built, "https", port))
+        let built = self.on_web_server(url, built);
+        Some(built.replacen("http://", "https://", 1))
     }
 
     fn is_on_host(&self, pattern: &Pattern, url: &Url) -> bool {
@@ -284,8 +285,8 @@ fn pattern_on(text: &str, schemes: &[&str]) -> Result<Pattern, String> {
     Ok(pattern)
 }
 
-fn repository_pattern(text: &str, scheme: &str) -> Result<Pattern, String> {
-    let pattern = pattern_on(text, &[scheme])?;
+fn repository_pattern(text: &str, schemes: &[&str]) -> Result<Pattern, String> {
+    let pattern = pattern_on(text, schemes)?;
     let is_extra = |field: &Field| !matches!(field, Field::Namespace | Field::Repo);
     if let Some(extra) = pattern.fields().find(is_extra) {
         return Err(format!(

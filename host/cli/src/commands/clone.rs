@@ -1,16 +1,16 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 
-use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
-use paddock_common::{Result, parallel, text};
-use paddock_repos::{CloneRequest, Cloned, Repos, Repository};
+use paddock_common::{Result, parallel, text::shell_word};
+use paddock_repos::{CloneRequest, Cloned, PageKind, Repository, Resolution, Resolver, ReviewRef};
 use serde_json::json;
 
 use super::{
     RootArg,
-    urls::{UrlArgs, warn_if_cleartext},
+    urls::{UrlArgs, Warnings},
 };
 use crate::{
     output::{Outcome, Output},
+    progress::Bars,
     terminal,
 };
 
@@ -46,38 +46,69 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
         let repos = self.root.repos()?;
-        let mut resolver = repos.resolver()?.forcing(self.urls.protocol());
         let request = self.request();
-        let bars = MultiProgress::with_draw_target(if terminal::is_interactive() {
-            ProgressDrawTarget::stderr()
-        } else {
-            ProgressDrawTarget::hidden()
-        });
-        self.urls.for_each_batch(repos.config().limits(), |urls| {
-            let clone = |resolution: &paddock_repos::Resolution| -> Result<_> {
-                let repository = resolution.result.clone()?;
-                Ok((clone_one(&repos, &repository, &request, &bars)?, repository))
-            };
-            parallel::map_in_order(
-                &resolver.resolve_all(urls),
-                self.jobs.get(),
-                clone,
-                |done| {
-                    bars.suspend(|| {
-                        match done {
-                            Ok((Cloned { path, outcome, .. }, repository)) => {
-                                let mut row = json!(repository);
-                                row["path"] = json!(path);
-                                row["outcome"] = json!(outcome);
-                                out.result(&row, path.display())?;
-                            }
-                            Err(error) => out.failure(&error)?,
+        let bars = Bars::new();
+        let warnings = Warnings::default();
+        let clone = |(url, resolution): &(&String, Resolution)| -> Result<_> {
+            let repository = resolution.result.clone()?;
+            bars.suspend(|| warnings.show(&repository));
+            let cloned = bars.show(repository.repo(), |progress| {
+                repos.clone_repository(&repository, &request, progress)
+            })?;
+            Ok((cloned, repository, String::clone(url)))
+        };
+        self.urls.for_each_batch(
+            &repos,
+            |resolver| resolver.reading_pages(true),
+            |resolver, urls| {
+                let resolutions: Vec<_> = urls.iter().zip(resolver.resolve_all(urls)).collect();
+                parallel::map_in_order(&resolutions, self.jobs.get(), clone, |done| {
+                    bars.suspend(|| match done {
+                        Ok((cloned, repository, url)) => {
+                            print(out, &cloned, &repository)?;
+                            self.say_how_to_get_ref(resolver, &url, &repository);
+                            Ok(())
                         }
-                        out.flush()
+                        Err(error) => out.failure(&error).and_then(|()| out.flush()),
                     })
-                },
-            )
-        })
+                })
+            },
+        )
+    }
+
+    /// A page only says which repository to clone, and whoever pasted it may have expected more.
+    fn say_how_to_get_ref(&self, resolver: &mut Resolver, url: &str, repository: &Repository) {
+        let Ok(Some(page)) = repository.page() else {
+            return;
+        };
+        let (shown, with_git) = match (page.kind, page.number, &page.reference) {
+            (PageKind::Review, Some(number), _) => match resolver.review_ref(url, page) {
+                Ok(Some(ReviewRef::Head(name))) => {
+                    let fetch = format!(
+                        "`git fetch origin {}` there fetches it, and ",
+                        shell_word(&name)
+                    );
+                    (format!("review {number}"), fetch)
+                }
+                Ok(Some(_)) => (format!("review {number}"), String::new()),
+                _ => return,
+            },
+            (.., Some(name)) if name != "HEAD" && self.branch.is_none() => (
+                name.clone(),
+                format!(
+                    "`git checkout {}` there switches to it, and ",
+                    shell_word(name)
+                ),
+            ),
+            _ => return,
+        };
+        terminal::report(
+            log::Level::Info,
+            &format!(
+                "the page shows {shown}, and the checkout is not switched for that; \
+                 {with_git}`paddock agent create NAME --from URL` gives it a workspace"
+            ),
+        );
     }
 
     fn request(&self) -> CloneRequest {
@@ -92,29 +123,10 @@ impl Args {
     }
 }
 
-/// The line is redrawn only when git says something, so it does not cover a password prompt.
-fn clone_one(
-    repos: &Repos,
-    repository: &Repository,
-    request: &CloneRequest,
-    bars: &MultiProgress,
-) -> Result<Cloned> {
-    bars.suspend(|| warn_if_cleartext(repository));
-    let style = ProgressStyle::with_template("{prefix:.bold}  {wide_msg}")
-        .unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let bar = bars.add(
-        ProgressBar::no_length()
-            .with_style(style)
-            .with_prefix(repository.repo().to_owned()),
-    );
-    let cloned = repos.clone_repository(repository, request, &|line| {
-        bar.set_message(if line.starts_with("Cloning into") {
-            "connecting".to_owned()
-        } else {
-            text::printable(line).into_owned()
-        });
-    });
-    bar.finish_and_clear();
-    bars.remove(&bar);
-    cloned
+fn print(out: &mut Output, cloned: &Cloned, repository: &Repository) -> Outcome {
+    let mut row = json!(repository);
+    row["path"] = json!(cloned.path);
+    row["outcome"] = json!(cloned.outcome);
+    out.result(&row, cloned.path.display())?;
+    out.flush()
 }

@@ -23,6 +23,7 @@ pub(crate) mod settings;
 pub(crate) mod shell;
 pub(crate) mod status;
 pub(crate) mod tool;
+pub(crate) mod url;
 mod urls;
 
 use std::path::PathBuf;

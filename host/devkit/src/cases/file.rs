@@ -10,12 +10,16 @@ use paddock_runtime::{CannedAnswer, Kind, PlanRequest};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use super::forge::WrittenPage;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Case {
     name: Option<String>,
 
     pub(super) url: Option<String>,
+    /// For a forge: the page to link to, in place of the one that `url` shows.
+    pub(super) page: Option<WrittenPage>,
     /// For discovery: the directory's path from the top of the tree.
     pub(super) path: Option<String>,
     pub(super) request: Option<PlanRequest>,

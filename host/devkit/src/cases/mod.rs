@@ -2,6 +2,7 @@
 
 mod compare;
 mod file;
+mod forge;
 mod launch;
 mod run;
 
@@ -49,9 +50,13 @@ pub fn run_cases(runtime: &Runtime, plugin: &Plugin, file: &Path) -> Result<Test
     let mut results = Vec::new();
     for (index, case) in cases.iter().enumerate() {
         let outcome = bench.run(case, &scratch.path().join(format!("case-{index}")));
+        let mut differences = compare::differences(case, &outcome);
+        if plugin.manifest().kind == Kind::Forge && matches!(outcome, Ok(Some(_))) {
+            differences.extend(forge::round_trip_fault(&mut bench.resolver(), case));
+        }
         results.push(CaseResult {
             case: case.title(index),
-            differences: compare::differences(case, &outcome),
+            differences,
         });
     }
     let takeovers = if plugin.manifest().kind == Kind::Forge {

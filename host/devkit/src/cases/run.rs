@@ -4,7 +4,7 @@ use std::{fs, path::Path};
 
 use paddock_common::{Cancel, IoContext, Reason, Result};
 use paddock_fs::Scope;
-use paddock_repos::{Overrides, Repos};
+use paddock_repos::{Overrides, Repos, Resolver};
 use paddock_runtime::{Discovery, Forge, Kind, Plugin, Runtime, Toolbox, Verdict};
 use paddock_url::Url;
 use serde_json::{Value, json};
@@ -63,7 +63,7 @@ impl<'a> Bench<'a> {
             Kind::Provision => self.plan(case, directory),
             Kind::Launch => super::launch::run(self.repos.runtime(), self.plugin, case, directory),
             Kind::Discovery => self.discover(case, directory).map(Some),
-            _ => self.resolve(case.url.as_deref().unwrap_or_default()),
+            _ => super::forge::run(&mut self.resolver(), case),
         }
     }
 
@@ -86,7 +86,7 @@ impl<'a> Bench<'a> {
             .collect();
         urls.retain(|text| {
             Url::parse(text).is_ok_and(|url| tested.iter().all(|own| own.host != url.host))
-                && !matches!(self.resolve(text), Ok(None))
+                && self.would_answer(text)
         });
         urls.sort();
         urls.dedup();
@@ -101,15 +101,15 @@ impl<'a> Bench<'a> {
             .with_state_in(directory.with_extension("state"))
     }
 
-    fn resolve(&self, url: &str) -> Outcome {
-        match self
-            .repos
-            .resolver_over(vec![Forge::new(self.repos.runtime(), self.plugin.clone())])
-            .resolve(url)
-        {
-            Err(error) if *error.reason() == Reason::URL_UNRECOGNIZED => Ok(None),
-            resolved => Ok(Some(json!(resolved?))),
-        }
+    /// A resolver over this plugin alone.
+    pub(super) fn resolver(&self) -> Resolver<'_> {
+        let forge = Forge::new(self.repos.runtime(), self.plugin.clone());
+        self.repos.resolver_over(vec![forge]).reading_pages(true)
+    }
+
+    fn would_answer(&self, url: &str) -> bool {
+        let resolved = self.resolver().resolve(url);
+        !resolved.is_err_and(|error| *error.reason() == Reason::URL_UNRECOGNIZED)
     }
 
     fn discover(&self, case: &Case, directory: &Path) -> Result<Value> {

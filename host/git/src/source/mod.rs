@@ -3,6 +3,7 @@
 mod checkouts;
 mod history;
 mod index;
+mod lookup;
 mod objects;
 mod refs;
 

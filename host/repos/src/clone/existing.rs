@@ -14,9 +14,9 @@ use crate::{Repos, Repository};
 pub(crate) struct Existing {
     pub(crate) path: PathBuf,
     /// One, or the worktrees of a folder that is itself a bare repository.
-    pub(super) checkouts: Vec<Checkout>,
+    pub(crate) checkouts: Vec<Checkout>,
     /// The name of the remote that leads to that repository.
-    pub(super) remote: String,
+    pub(crate) remote: String,
 }
 
 /// The checkout of `repository`, or `None` if its path is free. Anything else there is an error.

@@ -63,15 +63,10 @@ impl Repos {
         request: &CloneRequest,
         progress: &dyn Fn(&str),
     ) -> Result<Cloned> {
-        let remote = Url::parse(repository.clone_url()).ok();
-        let transfer = match (&remote, repository.credentials()) {
-            (Some(url), Some(credentials)) => {
-                Transfer::new(progress).with_credentials(url, credentials)
-            }
-            _ => Transfer::new(progress),
-        };
-        self.obtain(repository, request, transfer)
-            .map_err(|error| error.context(format_args!("cannot clone {}", repository.clone_url())))
+        with_transfer(repository, progress, |transfer| {
+            self.obtain(repository, request, transfer)
+        })
+        .map_err(|error| error.context(format_args!("cannot clone {}", repository.clone_url())))
     }
 
     fn obtain(
@@ -118,6 +113,21 @@ impl Repos {
             outcome: Outcome::Cloned,
         })
     }
+}
+
+/// Calls `act` with the way to reach `repository`, which has the credentials that its URL came with.
+pub(crate) fn with_transfer<T>(
+    repository: &Repository,
+    progress: &dyn Fn(&str),
+    act: impl FnOnce(Transfer) -> T,
+) -> T {
+    let remote = Url::parse(repository.clone_url()).ok();
+    act(match (&remote, repository.credentials()) {
+        (Some(url), Some(credentials)) => {
+            Transfer::new(progress).with_credentials(url, credentials)
+        }
+        _ => Transfer::new(progress),
+    })
 }
 
 fn reuse(existing: &Existing, request: &CloneRequest, transfer: Transfer) -> Result<Outcome> {

@@ -112,7 +112,7 @@ fn parse_plain(text: &str, scheme: &str) -> Result<Url> {
     Ok(url)
 }
 
-pub(super) fn require_declared(host: &str, manifest: &Manifest) -> Result<()> {
+pub(crate) fn require_declared(host: &str, manifest: &Manifest) -> Result<()> {
     match manifest.serves(host) {
         Some(_) => Ok(()),
         None => Err(Reason::PLUGIN_HOST_UNDECLARED.error(format!(

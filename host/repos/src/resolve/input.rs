@@ -5,6 +5,9 @@ use paddock_url::{Credentials, Url, authority};
 
 use crate::Repos;
 
+/// What lists and spreadsheets put between two values.
+pub(super) const SEPARATORS: [char; 2] = [',', ';'];
+
 pub(super) struct Input {
     /// For plugins: no secret, a shorthand spelt out, an alias replaced.
     pub(super) url: Url,
@@ -13,9 +16,31 @@ pub(super) struct Input {
     pub(super) credentials: Option<Credentials>,
     /// What followed `@` after the repository's name.
     pub(super) reference: Option<String>,
+    uncut: Option<Box<Url>>,
+    /// It is from a line of a list with more than a plain URL, where a comma is more likely a separator than a part of a name.
+    pub(super) is_listed: bool,
 }
 
 impl Input {
+    /// Like [`Self::parse`], for a line that may have a comma or a comment after its URL.
+    pub(super) fn parse_line(line: &str, repos: &Repos) -> Result<Self> {
+        if is_url_alone(line) || line.len() > repos.config().limits().url() {
+            return Self::parse(line, repos);
+        }
+        let line = line.trim();
+        let (url, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+        let rest = rest.trim_start_matches(|c: char| c.is_whitespace() || SEPARATORS.contains(&c));
+        if !rest.is_empty() && !rest.starts_with('#') {
+            return Err(Reason::URL_INVALID.error(
+                "more follows its URL; put one URL on a line, start a note with ` #`, and write a space in a name as %20",
+            ));
+        }
+        Ok(Self {
+            is_listed: true,
+            ..Self::parse(url.trim_end_matches(SEPARATORS), repos)?
+        })
+    }
+
     pub(super) fn parse(text: &str, repos: &Repos) -> Result<Self> {
         let limit = repos.config().limits().url();
         if text.len() > limit {
@@ -27,7 +52,17 @@ impl Input {
             return Err(Reason::URL_INVALID
                 .error("it was in an encoding other than UTF-8; save the list as UTF-8"));
         }
-        let (text, reference) = split_reference(text.trim())?;
+        let (address, reference) = split_reference(text.trim())?;
+        let mut input = Self::without_reference(address, repos)?;
+        if let Some(reference) = reference {
+            let uncut = Self::without_reference(text.trim(), repos);
+            input.uncut = uncut.ok().map(|whole| Box::new(whole.url));
+            input.reference = Some(reference.to_owned());
+        }
+        Ok(input)
+    }
+
+    fn without_reference(text: &str, repos: &Repos) -> Result<Self> {
         let spelt_out = spell_out(text, repos)?;
         let (mut url, credentials) =
             Url::parse_with_credentials(spelt_out.as_deref().unwrap_or(text))
@@ -41,6 +76,9 @@ impl Input {
                 _ => address.to_owned(),
             }
         });
+        if let Some(full) = expand_git_alias(text, &url, repos) {
+            url = full;
+        }
         if let Some(server) = repos.settings.alias(&url.host) {
             server.clone_into(&mut url.host);
         }
@@ -48,9 +86,43 @@ impl Input {
             url,
             typed,
             credentials,
-            reference: reference.map(str::to_owned),
+            reference: None,
+            uncut: None,
+            is_listed: false,
         })
     }
+
+    /// The URL with what followed its `@`, for when that has turned out to be no ref.
+    pub(super) fn whole_url(&self) -> &Url {
+        self.uncut.as_deref().unwrap_or(&self.url)
+    }
+
+    /// Whether it was typed as `OWNER/REPO` or `HOST/OWNER/REPO`.
+    pub(super) fn is_shorthand(&self) -> bool {
+        self.typed.is_none()
+    }
+}
+
+/// Whether `line` has no white space and no separator. Nearly every line of a long list is like that.
+fn is_url_alone(line: &str) -> bool {
+    for byte in line.as_bytes() {
+        if matches!(byte, 0..=b' ' | b',' | b';' | 0x7F..) {
+            return false;
+        }
+    }
+    true
+}
+
+/// The URL that git makes of a short alias such as `work:team/app`, by the user's `insteadOf` rules.
+///
+/// A rule for a real host's name only changes the way there, as to a mirror, and moves no checkout.
+/// So git's settings are not even read for one.
+fn expand_git_alias(text: &str, url: &Url, repos: &Repos) -> Option<Url> {
+    let may_be_alias = !url.host.contains('.') && !url.host.contains(':') && !url.host.is_empty();
+    if !may_be_alias || repos.settings.alias(&url.host).is_some() {
+        return None;
+    }
+    Url::parse(&repos.git_settings().ok()?.rewrite(text)?).ok()
 }
 
 /// Parts `owner/repo@REF` or `…/repo.git@REF` into the repository and the ref. Anywhere else an `@`

@@ -2,6 +2,7 @@
 
 mod clone_url;
 mod input;
+mod pages;
 mod remote;
 mod repository;
 
@@ -13,10 +14,12 @@ use paddock_common::{
 };
 use paddock_git::Origin;
 use paddock_runtime::{Forge, Location, Plugin};
+use paddock_url::{Url, ssh_url};
 use rayon::{ThreadPool, prelude::*};
 use serde::Serialize;
 
 use crate::Repos;
+pub(crate) use clone_url::require_declared;
 use input::Input;
 pub use remote::Protocol;
 pub use repository::Repository;
@@ -31,6 +34,8 @@ pub struct Resolver<'a> {
     forges: Vec<Forge>,
     forced: Option<Protocol>,
     explains: bool,
+    reads_pages: bool,
+    reads_lines: bool,
     /// For the other threads, once a list has been long enough for them.
     helpers: Option<(ThreadPool, PerThread<Self>)>,
 }
@@ -89,6 +94,8 @@ impl Repos {
             forges,
             forced: None,
             explains: false,
+            reads_pages: false,
+            reads_lines: false,
             helpers: None,
         }
     }
@@ -110,6 +117,27 @@ impl Resolver<'_> {
     pub fn explaining(self, explains: bool) -> Self {
         Self {
             explains,
+            helpers: None,
+            ..self
+        }
+    }
+
+    /// Fills in [`Repository::page`], which takes a second call to the plugin.
+    #[must_use]
+    pub fn reading_pages(self, reads_pages: bool) -> Self {
+        Self {
+            reads_pages,
+            helpers: None,
+            ..self
+        }
+    }
+
+    /// Takes each text for a line of a list. A comma or a `#` comment after its URL is dropped, and
+    /// anything else there is an error.
+    #[must_use]
+    pub fn reading_lines(self, reads_lines: bool) -> Self {
+        Self {
+            reads_lines,
             helpers: None,
             ..self
         }
@@ -228,7 +256,7 @@ impl Resolver<'_> {
         let mut results = Vec::with_capacity(texts.len());
         let mut searches = Vec::with_capacity(texts.len());
         for (index, text) in texts.iter().enumerate() {
-            match Input::parse(text, self.repos) {
+            match self.input(text) {
                 Ok(input) => {
                     searches.push((
                         index,
@@ -261,6 +289,9 @@ impl Resolver<'_> {
             let plugin = self.forges[next].plugin();
             for ((index, search), answer) in batch.iter_mut().zip(answers) {
                 asked[*index].extend(self.explains.then(|| Asked::new(plugin, &answer)));
+                if search.try_as_clone_path(&answer) {
+                    continue;
+                }
                 search.queue.pop();
                 // A failure ends the search too: the next plugin would put the clone somewhere else.
                 if let Some(answer) = answer.transpose() {
@@ -270,6 +301,10 @@ impl Resolver<'_> {
                     }));
                 }
             }
+        }
+
+        if self.reads_pages {
+            self.read_pages(&searches, &mut results);
         }
 
         let finish = |((result, asked), text): ((Option<Result<Repository>>, _), &str)| {
@@ -309,6 +344,21 @@ impl Resolver<'_> {
             return "cannot resolve a URL".to_owned();
         }
         format!("cannot resolve {:?}", paddock_url::redact(text.trim()))
+    }
+}
+
+impl Search {
+    /// A shorthand is first taken for a web address. If it fits none of its forge's, as where those all
+    /// start with `/git/`, this makes it the path of an SSH URL, to be asked about again.
+    fn try_as_clone_path(&mut self, answer: &Result<Option<Location>>) -> bool {
+        let fits_nothing =
+            matches!(answer, Err(error) if *error.reason() == Reason::URL_UNRECOGNIZED);
+        let url = &self.input.url;
+        if !fits_nothing || !self.input.is_shorthand() || !url.is_web() {
+            return false;
+        }
+        let as_ssh = Url::parse(&ssh_url(&url.host, &url.segments));
+        as_ssh.map(|url| self.input.url = url).is_ok()
     }
 }
 

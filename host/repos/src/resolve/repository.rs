@@ -1,12 +1,20 @@
 use std::path::{Path, PathBuf};
 
-use paddock_common::Result;
+use paddock_common::{Error, Reason, Result};
 use paddock_runtime::{Location, Plugin};
-use paddock_url::{Credentials, Url};
+use paddock_url::{Credentials, Page, Url};
 use serde::Serialize;
 
-use super::{Protocol, clone_url::require_declared, input::Input, remote::Remotes};
-use crate::{Repos, segment::Segment};
+use super::{
+    Protocol,
+    clone_url::require_declared,
+    input::{Input, SEPARATORS},
+    remote::Remotes,
+};
+use crate::{Repos, pages, segment::Segment};
+
+/// As much of a plugin's warning as is shown.
+const LONGEST_WARNING: usize = 1 << 10;
 
 /// A repository and its place on disk. Every name in it has been checked, so its path is under the
 /// root. It serialises as the output of `paddock resolve --json`.
@@ -20,7 +28,17 @@ pub struct Repository {
     is_workspace_git: bool,
     plugin: String,
     #[serde(rename = "ref", skip_serializing_if = "Option::is_none")]
-    reference: Option<String>,
+    pub(crate) reference: Option<String>,
+    #[serde(
+        serialize_with = "pages::serialize",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub(crate) page: Option<Box<Page>>,
+    /// Why there is no `page`, if the plugin failed or its answer was refused.
+    #[serde(skip)]
+    pub(crate) page_fault: Option<Box<Error>>,
+    #[serde(skip)]
+    warning: Option<String>,
     #[serde(skip)]
     ignores_case: bool,
     #[serde(skip)]
@@ -55,6 +73,17 @@ impl Repository {
         let repo = Segment::repo(location.repo, &repos.settings.dot_names)?;
         let remotes = remotes.map_err(|error| plugin.name_in(error))?;
 
+        let names = || namespace.iter().chain([&repo]).map(Segment::as_str);
+        if input.is_listed && names().any(|name| name.contains(SEPARATORS)) {
+            return Err(Reason::URL_INVALID.error(
+                "a comma or a semicolon would be part of its name; put one URL on a line, and start a note with ` #`",
+            ));
+        }
+        let warning = location.warning.map(|mut text| {
+            text.truncate(text.floor_char_boundary(LONGEST_WARNING));
+            text
+        });
+
         // In a page's address, as in `…/blob/main/logo@2x.png`, an `@` starts no ref.
         let ends_in_name = input
             .url
@@ -70,6 +99,9 @@ impl Repository {
             is_workspace_git: false,
             plugin: plugin.name().to_owned(),
             reference: input.reference.clone().filter(|_| ends_in_name),
+            page: None,
+            page_fault: None,
+            warning,
             ignores_case: location.ignores_case,
             credentials: input.credentials.clone(),
         };
@@ -131,6 +163,20 @@ impl Repository {
     /// The branch, tag or commit that was given after `@`.
     pub fn reference(&self) -> Option<&str> {
         self.reference.as_deref()
+    }
+
+    /// What its URL shows, if the resolver was [reading pages](super::Resolver::reading_pages). A fault
+    /// here leaves the place as good as ever.
+    pub fn page(&self) -> Result<Option<&Page>> {
+        match &self.page_fault {
+            Some(fault) => Err(Error::clone(fault)),
+            None => Ok(self.page.as_deref()),
+        }
+    }
+
+    /// Why this place may be wrong, in the plugin's words.
+    pub fn warning(&self) -> Option<&str> {
+        self.warning.as_deref()
     }
 
     /// The name of the plugin that answered.
