@@ -57,6 +57,10 @@ impl Key {
         &self.placeholder
     }
 
+    pub(crate) fn value(&self) -> &str {
+        &self.value
+    }
+
     /// One variable can have only one placeholder, whichever hosts it is for.
     pub(crate) fn share_placeholder_with(&mut self, other: &Self) {
         self.placeholder = other.placeholder.clone();

@@ -229,6 +229,17 @@ impl Sandbox {
         Ok(prepared)
     }
 
+    /// Its variables, hosts, keys and limits, for a WebAssembly program, which needs no bubblewrap.
+    pub fn beside_files(
+        &self,
+    ) -> (
+        &BTreeMap<String, String>,
+        &paddock_net::Policy,
+        &paddock_sandbox::Limits,
+    ) {
+        (&self.env, &self.boundary.policy, &self.boundary.limits)
+    }
+
     /// Checks that bubblewrap is there and allowed to work. The error says how to mend it.
     pub fn check() -> Result<()> {
         paddock_sandbox::check()

@@ -12,12 +12,14 @@ mod tls;
 mod upstream;
 
 use std::{
+    collections::BTreeMap,
     io,
     net::{Ipv4Addr, TcpListener},
     os::fd::OwnedFd,
     sync::Arc,
 };
 
+use hyper::HeaderMap;
 use hyper_util::client::proxy::matcher::Matcher;
 
 use crate::{HostGrant, HostPattern, Key, Publish, Target, target::OWN_LOOPBACK};
@@ -121,7 +123,23 @@ impl Policy {
         self.keys.insert(0, key);
     }
 
-    fn grants(&self) -> impl Iterator<Item = &HostGrant> {
+    /// Each key's variable, with the placeholder that stands for its value.
+    pub fn placeholders(&self) -> BTreeMap<String, String> {
+        let keys = self.keys.iter();
+        keys.map(|key| (key.name().to_owned(), key.placeholder().to_owned()))
+            .collect()
+    }
+
+    /// Puts each key for `target` wherever `headers` have its placeholder, and returns those values.
+    pub fn reveal_keys(&self, target: &Target, headers: &mut HeaderMap) -> Vec<String> {
+        let keys = self.keys.iter().filter(|key| key.is_for(target));
+        keys.filter(|key| key.reveal_in(headers))
+            .map(|key| key.value().to_owned())
+            .collect()
+    }
+
+    /// Its hosts, and those of its keys.
+    pub fn grants(&self) -> impl Iterator<Item = &HostGrant> {
         self.hosts.iter().chain(self.keys.iter().map(Key::host))
     }
 
@@ -134,7 +152,8 @@ impl Policy {
         targets
     }
 
-    fn has_key_for(&self, target: &Target) -> bool {
+    /// Whether a key goes to `target`.
+    pub fn has_key_for(&self, target: &Target) -> bool {
         self.keys.iter().any(|key| key.is_for(target))
     }
 }
