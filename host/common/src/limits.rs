@@ -28,8 +28,8 @@ limits! {
     url -> usize: url_kib = 8, KIB;
     /// Bytes in a settings file or a manifest.
     settings -> usize: settings_kib = 1024, KIB;
-    /// Bytes in a component file.
-    component -> usize: component_mib = 64, MIB;
+    /// Bytes in the file of a plugin or a program.
+    component -> usize: component_mib = 128, MIB;
     /// Wall time of a call to a forge plugin.
     forge_time -> Duration: forge_ms = 1000, Duration::from_millis(1);
     /// Wall time of a call to a discovery plugin.

@@ -10,13 +10,13 @@ use std::{
     io,
     path::{Path, PathBuf},
     sync::Arc,
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use cap_fs_ext::{DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsSyncExt};
 use cap_std::fs::{Dir, FileType, MetadataExt, OpenOptions, OpenOptionsExt};
 use rustix::{
-    fs::{Access, AtFlags, RenameFlags},
+    fs::{Access, AtFlags, DirEntryExt, Mode, OFlags, RenameFlags, Timestamps},
     io::Errno,
 };
 
@@ -51,6 +51,72 @@ pub struct Metadata {
     pub created: Option<SystemTime>,
 }
 
+/// What `stat` says of a file.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// What it is.
+    pub kind: Kind,
+    /// Which file it is, under any name.
+    pub id: FileId,
+    /// How many names it has.
+    pub links: u64,
+    /// Its length in bytes.
+    pub size: u64,
+    /// When it was last read, since 1970. An earlier time is zero.
+    pub accessed: Duration,
+    /// When its content last changed.
+    pub modified: Duration,
+    /// When anything about it last changed.
+    pub changed: Duration,
+}
+
+/// Tells one file from all others that exist at the same time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FileId {
+    /// Its file system.
+    pub device: u64,
+    /// Its number there.
+    pub inode: u64,
+}
+
+/// A name in a directory.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Listed {
+    /// The name.
+    pub name: OsString,
+    /// What has it.
+    pub kind: Kind,
+    /// That file's number.
+    pub inode: u64,
+}
+
+impl Status {
+    pub(crate) fn of_file(file: &File) -> io::Result<Self> {
+        cap_std::fs::Metadata::from_file(file).map(Self::new)
+    }
+
+    fn new(found: cap_std::fs::Metadata) -> Self {
+        let time = |seconds: i64, nanoseconds: i64| match u64::try_from(seconds) {
+            Ok(seconds) => Duration::new(seconds, nanoseconds as u32),
+            Err(_) => Duration::ZERO,
+        };
+        Self {
+            kind: kind_of(found.file_type()).unwrap_or(Kind::Other),
+            id: FileId {
+                device: found.dev(),
+                inode: found.ino(),
+            },
+            links: found.nlink(),
+            size: found.len(),
+            accessed: time(found.atime(), found.atime_nsec()),
+            modified: time(found.mtime(), found.mtime_nsec()),
+            changed: time(found.ctime(), found.ctime_nsec()),
+        }
+    }
+}
+
 /// An open directory. Clones share it.
 #[derive(Clone, Debug)]
 pub(crate) struct Handle(Arc<Dir>);
@@ -66,6 +132,13 @@ impl Handle {
             .map(|dir| Self(Arc::new(dir)))
     }
 
+    /// The directory that holds this one now. It may lie outside every scope.
+    pub(crate) fn open_ambient_parent(&self) -> io::Result<Self> {
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let parent = rustix::fs::openat(&*self.0, "..", flags, Mode::empty())?;
+        Ok(Self(Arc::new(Dir::from_std_file(parent.into()))))
+    }
+
     /// The directory as a file, which can be locked, read or handed to another program.
     pub(crate) fn to_file(&self) -> io::Result<File> {
         self.0.open(".").map(cap_std::fs::File::into_std)
@@ -73,10 +146,16 @@ impl Handle {
 
     /// Non-blocking, so that a FIFO swapped in for a file cannot hold the caller.
     pub(crate) fn open_file(&self, name: &OsStr) -> io::Result<File> {
+        self.open_file_for(name, true, false)
+    }
+
+    /// Like [`Self::open_file`], for reading, for writing in place, or for both.
+    pub(crate) fn open_file_for(&self, name: &OsStr, read: bool, write: bool) -> io::Result<File> {
         let file = self.0.open_with(
             name,
             OpenOptions::new()
-                .read(true)
+                .read(read)
+                .write(write)
                 .follow(FollowSymlinks::No)
                 .nonblock(true),
         )?;
@@ -88,7 +167,11 @@ impl Handle {
             .0
             .open_with(
                 name,
-                OpenOptions::new().write(true).create_new(true).mode(mode),
+                OpenOptions::new()
+                    .read(true)
+                    .write(true)
+                    .create_new(true)
+                    .mode(mode),
             )?
             .into_std())
     }
@@ -97,8 +180,7 @@ impl Handle {
     pub(crate) fn create_unnamed(&self, mode: u32) -> Option<File> {
         #[cfg(target_os = "linux")]
         if Path::new("/proc/self/fd").is_dir() {
-            use rustix::fs::OFlags;
-            let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+            let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
             return rustix::fs::openat(&*self.0, ".", flags, mode.into())
                 .ok()
                 .map(File::from);
@@ -137,6 +219,23 @@ impl Handle {
         }))
     }
 
+    /// `None` if nothing has that name.
+    pub(crate) fn status(&self, name: &OsStr) -> io::Result<Option<Status>> {
+        match self.0.symlink_metadata(name) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            found => Ok(Some(Status::new(found?))),
+        }
+    }
+
+    pub(crate) fn own_status(&self) -> io::Result<Status> {
+        self.0.dir_metadata().map(Status::new)
+    }
+
+    pub(crate) fn set_times(&self, name: &OsStr, times: &Timestamps) -> io::Result<()> {
+        let flags = AtFlags::SYMLINK_NOFOLLOW;
+        Ok(rustix::fs::utimensat(&*self.0, name, times, flags)?)
+    }
+
     pub(crate) fn kind(&self, name: &OsStr) -> io::Result<Option<Kind>> {
         Ok(self.metadata(name)?.map(|found| found.kind))
     }
@@ -156,15 +255,25 @@ impl Handle {
 
     /// Sorted by name.
     pub(crate) fn entries(&self) -> io::Result<Vec<(OsString, Kind)>> {
+        let listing = self.list()?.into_iter();
+        Ok(listing.map(|entry| (entry.name, entry.kind)).collect())
+    }
+
+    /// Sorted by name.
+    pub(crate) fn list(&self) -> io::Result<Vec<Listed>> {
         let mut entries = Vec::new();
         for entry in self.0.entries()? {
             let entry = entry?;
             let name = entry.file_name();
             // Some file systems do not give the kind with the name.
             let kind = kind_of(entry.file_type()?).or_else(|| self.kind(&name).ok()?);
-            entries.push((name, kind.unwrap_or(Kind::Other)));
+            entries.push(Listed {
+                name,
+                kind: kind.unwrap_or(Kind::Other),
+                inode: entry.ino(),
+            });
         }
-        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         Ok(entries)
     }
 
@@ -174,6 +283,23 @@ impl Handle {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
             _ => self.open_dir(name),
         }
+    }
+
+    pub(crate) fn create_dir(&self, name: &OsStr) -> io::Result<()> {
+        self.0.create_dir(name)
+    }
+
+    pub(crate) fn symlink(&self, target: &Path, name: &OsStr) -> io::Result<()> {
+        self.0.symlink_contents(target, name)
+    }
+
+    pub(crate) fn hard_link(
+        &self,
+        name: &OsStr,
+        target: &Self,
+        new_name: &OsStr,
+    ) -> io::Result<()> {
+        self.0.hard_link(name, &target.0, new_name)
     }
 
     pub(crate) fn remove(&self, name: &OsStr, kind: Kind) -> io::Result<()> {

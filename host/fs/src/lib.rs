@@ -2,6 +2,7 @@
 //!
 //! A [`Scope`] is a set of open roots and the rules within them. A [`Dir`] is one call's use of a
 //! scope: it has a deadline and a budget, and its refusals and changes go to the [`AuditLog`].
+//! The module [`posix`] offers the same scope to ordinary programs, with the system's own meaning of each call.
 //!
 //! A path is resolved one name at a time, from one open directory to the next, and the operation
 //! uses the last of those handles. So nothing that is swapped in after a check can redirect it.
@@ -27,6 +28,7 @@ mod dir;
 mod glob;
 mod handle;
 mod ignore;
+pub mod posix;
 mod scope;
 
 pub use audit::json_digest;

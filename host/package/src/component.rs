@@ -7,10 +7,11 @@ use wasmparser::{BinaryReader, BinaryReaderError, Parser};
 use crate::{Manifest, Names};
 
 const SECTION: &str = "paddock-manifest";
+const MAGIC: &[u8] = b"\0asm";
 const HEADER_LENGTH: usize = 8;
 
 /// A plugin as one file: a component that carries its manifest, so that one digest covers both
-/// the code and what it asks for.
+/// the code and what it asks for. A program for WASI preview 1 is a core module, and is packed alike.
 #[derive(Clone, Debug)]
 pub struct Package {
     bytes: Cow<'static, [u8]>,
@@ -42,9 +43,7 @@ impl Package {
     ) -> Result<Self> {
         match manifest {
             Some(manifest) => Self::assemble(&bytes, manifest),
-            None if manifest_sections(&bytes)?.is_empty()
-                && Names::of(&bytes).map_err(damaged)?.is_plain() =>
-            {
+            None if manifest_sections(&bytes)?.is_empty() && Names::of(&bytes)?.is_plain() => {
                 Self::assemble(&bytes, Manifest::named_after(path)?)
             }
             None => Self::parse(bytes, limits),
@@ -97,27 +96,30 @@ impl Package {
 
     /// What the component imports and exports.
     pub fn names(&self) -> Result<Names<'_>> {
-        Names::of(&self.bytes).map_err(damaged)
+        Names::of(&self.bytes)
     }
 }
 
 /// Each manifest section's extent and content. Other sections are stepped over unread, which keeps
 /// the bundled plugins' code out of memory until it is needed.
-fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
-    if Parser::is_core_wasm(bytes) {
-        return Err(Reason::PLUGIN_CORE_MODULE.error(
-            "it is a core WebAssembly module, not a component; build it for wasm32-wasip2",
-        ));
-    }
-    if !Parser::is_component(bytes) {
-        return Err(Reason::PLUGIN_INVALID.error("it is not a WebAssembly component"));
+pub(crate) fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
+    if !Parser::is_component(bytes) && !Parser::is_core_wasm(bytes) {
+        return Err(Reason::PLUGIN_INVALID.error(match bytes {
+            [] => "it is empty",
+            _ if bytes.len() < HEADER_LENGTH && bytes.starts_with(MAGIC) => "it is cut short",
+            _ => "it is not WebAssembly; a module or a component starts with the bytes \\0asm",
+        }));
     }
     let mut reader = BinaryReader::new(&bytes[HEADER_LENGTH..], HEADER_LENGTH);
     let mut found = Vec::new();
     while !reader.eof() {
         let start = reader.original_position();
         let is_custom = reader.read_u8().map_err(damaged)? == 0;
-        let mut section = reader.read_reader().map_err(damaged)?;
+        let mut section = reader.read_reader().map_err(|_| {
+            Reason::PLUGIN_INVALID.error(format!(
+                "it is cut short, or damaged: the section at byte {start} does not end within the file"
+            ))
+        })?;
         if is_custom && section.read_string().map_err(damaged)? == SECTION {
             let content = section
                 .read_bytes(section.bytes_remaining())
@@ -128,6 +130,6 @@ fn manifest_sections(bytes: &[u8]) -> Result<Vec<(Range<usize>, &[u8])>> {
     Ok(found)
 }
 
-fn damaged(error: BinaryReaderError) -> Error {
-    Reason::PLUGIN_INVALID.error(format!("the component is damaged: {error}"))
+pub(crate) fn damaged(error: BinaryReaderError) -> Error {
+    Reason::PLUGIN_INVALID.error(format!("it is damaged: {error}"))
 }

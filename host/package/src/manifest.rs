@@ -60,11 +60,11 @@ pub enum Kind {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Access {
-    /// Read through the `dir` handle.
+    /// Read the files of a call's scope.
     Read,
-    /// Write through the `dir` handle. For tools only.
+    /// Change them. For tools only.
     Write,
-    /// The same roots as read-only WASI preopens. For tools only.
+    /// The same files through WASI, and so through a language's usual calls. It implies `Read`. For tools only.
     WasiFilesystem,
     /// Keep values from one call to the next. For tool and provision plugins only.
     State,
@@ -79,7 +79,10 @@ impl Manifest {
     /// Checks a file that has been read, or says why it could not be.
     pub fn from_file(file: Result<TomlFile>) -> Result<Self> {
         let checked = file.and_then(|file| {
-            let manifest: Self = file.get(&[])?;
+            let mut manifest: Self = file.get(&[])?;
+            if manifest.access.contains(&Access::WasiFilesystem) {
+                manifest.access.insert(Access::Read);
+            }
             if let Some((key, why)) = manifest.fault() {
                 return Err(file.invalid(&[key], why));
             }

@@ -1,4 +1,7 @@
+use paddock_common::Result;
 use wasmparser::{Parser, Payload};
+
+use crate::component::{damaged, manifest_sections};
 
 /// The names that a component imports and exports, such as `wasi:io/poll@0.2.0`.
 #[derive(Clone, Debug, Default)]
@@ -8,6 +11,8 @@ pub struct Names<'a> {
     pub imports: Vec<&'a str>,
     /// What it offers.
     pub exports: Vec<&'a str>,
+    /// If it is a core module, the module and the name of each of its imports.
+    pub core_imports: Option<Vec<(&'a str, &'a str)>>,
 }
 
 impl<'a> Names<'a> {
@@ -19,9 +24,28 @@ impl<'a> Names<'a> {
             .any(|name| name.starts_with("paddock:plugin/"))
     }
 
-    /// Those of the outermost component.
-    pub(crate) fn of(component: &'a [u8]) -> wasmparser::Result<Self> {
-        let mut names = Self::default();
+    /// Whether it is an ordinary program: a module for WASI preview 1, or a WASI command.
+    pub fn is_program(&self) -> bool {
+        match self.core_imports {
+            Some(_) => self.exports.contains(&"_start"),
+            None => self
+                .exports
+                .iter()
+                .any(|name| name.starts_with("wasi:cli/run@")),
+        }
+    }
+
+    /// Those of the outermost component or module in `file`. The error says what else the file is.
+    pub fn of(file: &'a [u8]) -> Result<Self> {
+        manifest_sections(file)?;
+        Self::parse(file).map_err(damaged)
+    }
+
+    fn parse(component: &'a [u8]) -> wasmparser::Result<Self> {
+        let mut names = Self {
+            core_imports: Parser::is_core_wasm(component).then(Vec::new),
+            ..Self::default()
+        };
         let mut depth = 0;
         for payload in Parser::new(0).parse_all(component) {
             match payload? {
@@ -35,6 +59,18 @@ impl<'a> Names<'a> {
                 Payload::ComponentExportSection(section) if depth == 1 => {
                     for export in section {
                         names.exports.push(export?.name.name);
+                    }
+                }
+                Payload::ImportSection(section) if depth == 1 => {
+                    for import in section.into_imports() {
+                        let import = import?;
+                        let imports = names.core_imports.get_or_insert_default();
+                        imports.push((import.module, import.name));
+                    }
+                }
+                Payload::ExportSection(section) if depth == 1 => {
+                    for export in section {
+                        names.exports.push(export?.name);
                     }
                 }
                 _ => {}

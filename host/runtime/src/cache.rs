@@ -4,30 +4,39 @@
 //! else can write, and only if the checksum at its end still holds. Otherwise it is made again.
 
 use std::{
+    cmp::Reverse,
     fs::{self, File, Metadata},
     hash::{Hash, Hasher},
     io::{self, Read},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     sync::Once,
+    time::SystemTime,
 };
 
 use paddock_common::{Digest, Dirs, Reason, Result, store};
 use serde::{Serialize, de::DeserializeOwned};
-use wasmtime::component::Component;
+use wasmparser::Parser;
+use wasmtime::{Module, component::Component};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use crate::engine::Engine;
+use crate::engine::{Code, Engine};
 
 const CHECKSUM_LENGTH: u64 = 16;
 /// Far more than the descriptions of any plugin's tools.
 const LARGEST_NOTE: usize = 16 << 20;
+/// Raised when what is remembered of a plugin changes its meaning.
+const NOTE_FORMAT: &str = "2";
+/// For the programs that are run from files. The largest that are known take a few hundred MiB each.
+const ROOM_FOR_PROGRAMS: u64 = 4 << 30;
 
 pub(crate) struct Cache {
     directory: PathBuf,
     /// Holds the locks that keep two processes from compiling one plugin at once.
     locks: PathBuf,
     owner: Owner,
+    /// If set, the entries that were used longest ago go when all together have more bytes than this.
+    room: Option<u64>,
     warned: Once,
 }
 
@@ -45,6 +54,18 @@ impl Cache {
             directory: dirs.compiled(),
             locks: dirs.cache.join("compiling"),
             owner,
+            room: None,
+            warned: Once::new(),
+        }
+    }
+
+    /// The part for programs that are not installed. Nothing tells when one of those is gone.
+    pub(crate) fn for_programs(&self) -> Self {
+        Self {
+            directory: self.directory.join("programs"),
+            locks: self.locks.clone(),
+            owner: self.owner,
+            room: Some(ROOM_FOR_PROGRAMS),
             warned: Once::new(),
         }
     }
@@ -66,27 +87,28 @@ impl Cache {
         is_private
     }
 
-    /// The component for `bytes`, whose digest the caller has verified.
+    /// The code for `bytes`, whose digest the caller has verified.
     pub(crate) fn load_or_compile(
         &self,
         engine: &Engine,
         digest: &Digest,
         bytes: &[u8],
-    ) -> Result<Component> {
-        if let Some(component) = self.load(engine, digest) {
-            return Ok(component);
+    ) -> Result<Code> {
+        let load = || self.load(engine, digest, Parser::is_core_wasm(bytes));
+        if let Some(code) = load() {
+            return Ok(code);
         }
         // Whoever else is compiling it is waited for. Digests share 256 locks, so none is ever deleted.
         let _lock = store::lock(&self.locks.join(&digest.hex()[..2]));
-        if let Some(component) = self.load(engine, digest) {
-            return Ok(component);
+        if let Some(code) = load() {
+            return Ok(code);
         }
-        let component = engine.compile(bytes)?;
+        let code = engine.compile(bytes)?;
         // Without a cache, as in a read-only home, each run compiles.
-        if let Err(error) = self.save(engine, digest, &component) {
+        if let Err(error) = self.save(engine, digest, &code) {
             log::debug!("{error}");
         }
-        Ok(component)
+        Ok(code)
     }
 
     /// Whether there is an entry, sound or not. It costs one system call.
@@ -94,42 +116,71 @@ impl Cache {
         self.entry(engine, digest).exists()
     }
 
-    /// The cached component, if there is a sound one.
-    pub(crate) fn load(&self, engine: &Engine, digest: &Digest) -> Option<Component> {
+    /// The cached code, if there is a sound entry.
+    fn load(&self, engine: &Engine, digest: &Digest, is_module: bool) -> Option<Code> {
         let entry = self.entry(engine, digest);
         if !self.is_usable() || !self.is_intact(&entry, digest).unwrap_or(false) {
             return None;
         }
+        if self.room.is_some() {
+            let _ = File::open(&entry).and_then(|file| file.set_modified(SystemTime::now()));
+        }
+        let engine = &engine.wasmtime;
         #[allow(unsafe_code)]
         // SAFETY: only this user or its sandbox's maker can have written the file, and its checksum
-        // shows that it is the whole output of `Component::serialize`. Entries are replaced by rename,
-        // and never changed in place.
-        unsafe {
+        // shows that it is the whole output of `serialize`. Entries are replaced by rename, and never
+        // changed in place.
+        let code = unsafe {
             // On a `noexec` mount the file cannot be mapped as code, but a copy in memory can.
-            let from_memory =
-                || Component::deserialize(&engine.wasmtime, fs::read(&entry).ok()?).ok();
-            Component::deserialize_file(&engine.wasmtime, &entry)
-                .ok()
-                .or_else(from_memory)
-        }
+            if is_module {
+                Module::deserialize_file(engine, &entry)
+                    .or_else(|_| Module::deserialize(engine, fs::read(&entry)?))
+                    .map(Code::Module)
+            } else {
+                Component::deserialize_file(engine, &entry)
+                    .or_else(|_| Component::deserialize(engine, fs::read(&entry)?))
+                    .map(Code::Component)
+            }
+        };
+        code.ok()
     }
 
-    fn save(
-        &self,
-        engine: &Engine,
-        digest: &Digest,
-        component: &Component,
-    ) -> wasmtime::Result<()> {
+    fn save(&self, engine: &Engine, digest: &Digest, code: &Code) -> wasmtime::Result<()> {
         if !self.is_usable() {
             return Ok(());
         }
-        let mut code = component.serialize()?;
+        let mut bytes = match code {
+            Code::Component(component) => component.serialize()?,
+            Code::Module(module) => module.serialize()?,
+        };
         let mut checksum = checksum_for(digest);
-        checksum.update(&code);
-        code.extend(checksum.digest128().to_le_bytes());
+        checksum.update(&bytes);
+        bytes.extend(checksum.digest128().to_le_bytes());
         let entry = self.entry(engine, digest);
         store::remove(&entry)?;
-        Ok(store::write(&entry, &code)?)
+        if let Some(room) = self.room {
+            self.shrink_to(room.saturating_sub(bytes.len() as u64));
+        }
+        Ok(store::write(&entry, &bytes)?)
+    }
+
+    /// Keeps the entries that were used last, up to `room` bytes.
+    fn shrink_to(&self, room: u64) {
+        let all = fs::read_dir(&self.directory)
+            .into_iter()
+            .flatten()
+            .flatten();
+        let mut entries: Vec<_> = all
+            .filter_map(|entry| Some((entry.metadata().ok()?, entry.path())))
+            .collect();
+        entries.sort_by_key(|(metadata, _)| Reverse(metadata.modified().ok()));
+        let mut total = 0;
+        for (metadata, path) in entries {
+            total += metadata.len();
+            if total > room {
+                let _ = fs::remove_file(path);
+            }
+        }
     }
 
     /// Drops all that is kept for a plugin which is no longer installed.
@@ -167,7 +218,11 @@ impl Cache {
         if !self.is_usable() {
             return make();
         }
-        let key = xxh3_64([env!("CARGO_PKG_VERSION"), key].concat().as_bytes());
+        let key = xxh3_64(
+            [env!("CARGO_PKG_VERSION"), NOTE_FORMAT, key]
+                .concat()
+                .as_bytes(),
+        );
         let entry = self
             .directory
             .join(format!("{}-{key:016x}.json", digest.hex()));
@@ -235,4 +290,20 @@ fn checksum_for(digest: &Digest) -> Xxh3 {
     let mut checksum = Xxh3::new();
     checksum.update(digest.hex().as_bytes());
     checksum
+}
+
+#[test]
+fn the_programs_that_were_run_longest_ago_make_room() {
+    let home = tempfile::tempdir().unwrap();
+    let cache = Cache::new(&Dirs::under(home.path()), Owner::ThisUser).for_programs();
+    assert!(cache.is_usable());
+    for (name, second) in [("old", 1), ("newest", 3), ("new", 2)] {
+        let file = File::create(cache.directory.join(name)).unwrap();
+        file.set_len(10).unwrap();
+        let time = SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(second);
+        file.set_modified(time).unwrap();
+    }
+    cache.shrink_to(25);
+    let is_kept = ["old", "new", "newest"].map(|name| cache.directory.join(name).exists());
+    assert_eq!(is_kept, [false, true, true]);
 }

@@ -1,6 +1,7 @@
 //! Wasmtime's engine, and the clock that interrupts running guests.
 
 use std::{
+    num::NonZeroUsize,
     panic,
     sync::{
         Arc,
@@ -12,17 +13,31 @@ use std::{
 
 use paddock_common::{Reason, Result};
 use rustix::process::{Resource, getrlimit};
-use wasmtime::component::Component;
+use wasmparser::Parser;
+use wasmtime::{Module, component::Component};
 
 /// How often a running or waiting guest checks its deadline.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
+
+/// A program may recurse as deeply as a native one, although its frames are larger.
+const PROGRAM_STACK: usize = 16 << 20;
+/// With room for the host's own calls.
+pub(crate) const PROGRAM_THREAD_STACK: usize = PROGRAM_STACK + (2 << 20);
+const FRAMES_IN_BACKTRACE: Option<NonZeroUsize> = NonZeroUsize::new(32);
+
+/// Native code.
+pub(crate) enum Code {
+    Component(Component),
+    Module(Module),
+}
 
 /// What turns a component into native code.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Compiler {
     /// Cranelift, which is slow to make fast code. Only its code is cached.
     Optimising,
-    /// Winch, which is many times quicker, and makes slower code.
+    /// Winch, which is many times quicker, and makes slower code. It has had flaws that let a guest out,
+    /// so it gets only the bundled plugins.
     Baseline,
 }
 
@@ -38,8 +53,22 @@ pub(crate) struct Running<'a>(&'a AtomicUsize);
 
 impl Engine {
     pub(crate) fn start(compiler: Compiler) -> Result<Self> {
+        Self::with_settings(compiler, &settings(compiler))
+    }
+
+    /// For a thread with [`PROGRAM_THREAD_STACK`]. Its code is the same as a plugin's, so they share a cache.
+    pub(crate) fn start_for_program() -> Result<Self> {
+        let mut settings = settings(Compiler::Optimising);
+        settings
+            .max_wasm_stack(PROGRAM_STACK)
+            .async_stack_size(PROGRAM_THREAD_STACK)
+            .wasm_backtrace_max_frames(FRAMES_IN_BACKTRACE);
+        Self::with_settings(Compiler::Optimising, &settings)
+    }
+
+    fn with_settings(compiler: Compiler, settings: &wasmtime::Config) -> Result<Self> {
         let start = || -> wasmtime::Result<Self> {
-            let wasmtime = wasmtime::Engine::new(&settings(compiler))?;
+            let wasmtime = wasmtime::Engine::new(settings)?;
             let running = Arc::new(AtomicUsize::new(0));
             let clock = spawn_clock(&wasmtime, running.clone())?;
             Ok(Self {
@@ -56,9 +85,15 @@ impl Engine {
 
     /// Compiles on a thread of its own. wasmtime uses rayon, so a caller from another rayon pool would
     /// take on that pool's tasks while it waited, and one of them could ask for this very plugin.
-    pub(crate) fn compile(&self, bytes: &[u8]) -> Result<Component> {
+    pub(crate) fn compile(&self, bytes: &[u8]) -> Result<Code> {
         let compiled = thread::scope(|scope| {
-            let compile = || Component::from_binary(&self.wasmtime, bytes);
+            let compile = || {
+                if Parser::is_core_wasm(bytes) {
+                    Module::from_binary(&self.wasmtime, bytes).map(Code::Module)
+                } else {
+                    Component::from_binary(&self.wasmtime, bytes).map(Code::Component)
+                }
+            };
             let compiler = thread::Builder::new().spawn_scoped(scope, compile)?;
             compiler
                 .join()
@@ -107,7 +142,10 @@ fn settings(compiler: Compiler) -> wasmtime::Config {
         config
             .memory_reservation(0)
             .memory_reservation_for_growth(16 << 20)
-            .memory_guard_size(64 << 10);
+            .memory_guard_size(64 << 10)
+            .gc_heap_reservation(0)
+            .gc_heap_reservation_for_growth(16 << 20)
+            .gc_heap_guard_size(64 << 10);
     }
     config
 }

@@ -3,6 +3,7 @@
 //! A [`Runtime`] knows which plugins there are and what the user agreed to. It compiles a plugin when a
 //! call first needs it, and holds every call to the operator's limits. Each kind of plugin has a typed
 //! caller: [`Forge`], [`Discovery`], [`Runtime::ask_for_plan`], [`Runtime::ask_for_needs`] and [`Toolbox`].
+//! An ordinary program, which is no plugin, starts with [`Runtime::find_program`].
 //!
 //! What a plugin answers is handed on unchecked, and the crate that acts on it checks it. So most programs
 //! use `paddock-repos` and `paddock-agents`, and call only tools directly. Calls block, so async code
@@ -33,6 +34,7 @@ mod guest;
 mod kinds;
 mod loader;
 mod plugins;
+mod programs;
 mod runtime;
 mod services;
 
@@ -48,5 +50,6 @@ pub use kinds::{
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};
 pub use plugins::{Origin, Plugin, Proposal, Signer, SignerPolicy};
+pub use programs::{Compiled, Executable, Finished, Invocation};
 pub use runtime::Runtime;
 pub use services::network::CannedAnswer;

@@ -9,12 +9,11 @@ use std::{
 };
 
 use paddock_common::{Config, Digest, Result};
-use wasmtime::component::Component;
 
 use crate::{
     Plugin,
     cache::Cache,
-    engine::{Compiler, Engine},
+    engine::{Code, Compiler, Engine},
     guest::Loaded,
 };
 
@@ -65,21 +64,36 @@ impl Loader {
             .has(&*self.engine(Compiler::Optimising)?, plugin.digest()))
     }
 
-    /// From now on, a plugin that is not in the cache gets baseline code until it is.
+    /// From now on, a bundled plugin that is not in the cache gets baseline code until it is.
     pub(crate) fn allow_baseline(&self) {
         self.may_use_baseline.store(true, Ordering::Relaxed);
     }
 
-    fn link(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
-        let (engine, component) = self.compile(plugin)?;
-        Loaded::link(engine, &component, plugin.manifest(), &self.config).map(Arc::new)
+    /// A program whose file is `bytes`, for a run of its own.
+    pub(crate) fn load_program(
+        &self,
+        plugin: &Plugin,
+        bytes: &[u8],
+        is_installed: bool,
+    ) -> Result<Arc<Loaded>> {
+        let engine = Engine::start_for_program()?;
+        let cache = if is_installed {
+            &self.cache
+        } else {
+            &self.cache.for_programs()
+        };
+        let code = cache.load_or_compile(&engine, plugin.digest(), bytes)?;
+        Loaded::link(engine.into(), &code, plugin.manifest(), &self.config).map(Arc::new)
     }
 
-    fn compile(&self, plugin: &Plugin) -> Result<(Arc<Engine>, Component)> {
+    fn link(&self, plugin: &Plugin) -> Result<Arc<Loaded>> {
+        let (engine, code) = self.compile(plugin)?;
+        Loaded::link(engine, &code, plugin.manifest(), &self.config).map(Arc::new)
+    }
+
+    fn compile(&self, plugin: &Plugin) -> Result<(Arc<Engine>, Code)> {
         let bytes = plugin.bytes(self.config.limits())?;
-        // Winch is fully supported, and so fit for a stranger's code, only on x86-64.
-        let suits_baseline = plugin.is_bundled() || cfg!(target_arch = "x86_64");
-        if suits_baseline
+        if plugin.is_bundled()
             && self.may_use_baseline.load(Ordering::Relaxed)
             && !self.is_cached(plugin)?
         {
@@ -90,16 +104,16 @@ impl Loader {
             }
         }
         let engine = self.engine(Compiler::Optimising)?;
-        let component = self
+        let code = self
             .cache
             .load_or_compile(&engine, plugin.digest(), &bytes)?;
-        Ok((engine, component))
+        Ok((engine, code))
     }
 
-    fn compile_baseline(&self, bytes: &[u8]) -> Result<(Arc<Engine>, Component)> {
+    fn compile_baseline(&self, bytes: &[u8]) -> Result<(Arc<Engine>, Code)> {
         let engine = self.engine(Compiler::Baseline)?;
-        let component = engine.compile(bytes)?;
-        Ok((engine, component))
+        let code = engine.compile(bytes)?;
+        Ok((engine, code))
     }
 
     fn engine(&self, compiler: Compiler) -> Result<Arc<Engine>> {

@@ -111,8 +111,8 @@ impl Runtime {
     }
 
     /// For a server whose client will not wait. If a tool plugin is not in the cache, this starts
-    /// `compiler`, which has to call [`Self::compile_tools`]. Calls meanwhile run slower code that is
-    /// made at once, and change over when the cache has the plugin.
+    /// `compiler`, which has to call [`Self::compile_tools`]. Bundled tools meanwhile run slower code
+    /// that is made at once, and change over when the cache has the plugin.
     ///
     /// That process outlives this one, and the memory that compiling takes goes with it.
     pub fn compile_tools_in_background(&self, compiler: &mut Command) -> Result<()> {
@@ -130,6 +130,10 @@ impl Runtime {
         thread::spawn(move || child.wait());
         loader.allow_baseline();
         Ok(())
+    }
+
+    pub(crate) fn loader(&self) -> &Loader {
+        &self.inner.loader
     }
 
     pub(crate) fn cache(&self) -> &Cache {

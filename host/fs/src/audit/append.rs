@@ -1,11 +1,12 @@
 use std::{
     fs::File,
-    io::{self, Write},
+    io::{self, Seek, SeekFrom, Write},
     os::unix::fs::{FileExt, OpenOptionsExt},
+    path::Path,
     time::SystemTime,
 };
 
-use paddock_common::{Digest, Reason, Result, store};
+use paddock_common::{Digest, Error, Reason, Result, store};
 use serde_json::{Value, json};
 
 use super::{AuditLog, LONGEST_LINE, VERSION, is_sealed, seal};
@@ -17,12 +18,14 @@ impl AuditLog {
     /// Records an event, durably, before the change that it describes is made. If this fails, the
     /// change must not happen. `fields` is an object, and holds no file content and no secret.
     pub fn append(&self, event_type: &str, fields: Value) -> Result<()> {
-        self.try_append(event_type, fields).map_err(|error| {
-            Reason::AUDIT_UNAVAILABLE.error(format!(
-                "the audit log {} cannot be written ({error}), so nothing may be changed",
-                self.path.display()
-            ))
-        })
+        let appended = match &self.batch {
+            Some(batch) => batch.append(&self.path, event_type, fields),
+            None => Appender::open(&self.path).and_then(|mut appender| {
+                appender.write(event_type, fields)?;
+                appender.sync()
+            }),
+        };
+        appended.map_err(|error| self.unavailable(&error))
     }
 
     /// Records an event that has already happened, and only warns if that fails.
@@ -32,45 +35,83 @@ impl AuditLog {
         }
     }
 
-    fn try_append(&self, event_type: &str, fields: Value) -> io::Result<()> {
-        store::create_private_dir(self.path.parent().unwrap_or(&self.path))
-            .map_err(io::Error::other)?;
-        let mut file = File::options()
+    pub(super) fn unavailable(&self, error: &io::Error) -> Error {
+        Reason::AUDIT_UNAVAILABLE.error(format!(
+            "the audit log {} cannot be written ({error}), so nothing may be changed",
+            self.path.display()
+        ))
+    }
+}
+
+/// The log, open for writing.
+#[derive(Debug)]
+pub(super) struct Appender {
+    file: File,
+    /// The log's length after the last line that was written here, and that line's digest.
+    last: Option<(u64, Digest)>,
+}
+
+impl Appender {
+    pub(super) fn open(path: &Path) -> io::Result<Self> {
+        store::create_private_dir(path.parent().unwrap_or(path)).map_err(io::Error::other)?;
+        let file = File::options()
             .read(true)
             .append(true)
             .create(true)
             .mode(0o600)
-            .open(&self.path)?;
+            .open(path)?;
         if !file.metadata()?.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
-        file.lock()?;
+        Ok(Self { file, last: None })
+    }
 
-        let mut text = String::new();
-        let length = file.metadata()?.len();
-        let mut previous = line_ending_at(&file, length)?;
-        if is_sealed(&previous) {
+    pub(super) fn write(&mut self, event_type: &str, fields: Value) -> io::Result<()> {
+        self.file.lock()?;
+        let written = self.write_locked(event_type, fields);
+        self.file.unlock()?;
+        written
+    }
+
+    pub(super) fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
+    fn write_locked(&mut self, event_type: &str, fields: Value) -> io::Result<()> {
+        let length = self.file.seek(SeekFrom::End(0))?;
+        let (mut text, previous) = match self.last.take() {
+            Some((end, digest)) if end == length => (String::new(), digest),
+            _ => self.read_end(length)?,
+        };
+        let line = line(&previous, event_type, fields);
+        text += &line;
+        text.push('\n');
+        self.file.write_all(text.as_bytes())?;
+        self.last = Some((self.file.stream_position()?, Digest::of(line)));
+        Ok(())
+    }
+
+    /// What has to be written before the next line, and the digest that the next line follows.
+    fn read_end(&self, length: u64) -> io::Result<(String, Digest)> {
+        let unfinished = line_ending_at(&self.file, length)?;
+        if is_sealed(&unfinished) {
             // Whole but for its line break.
-            text.push('\n');
-        } else {
-            // What follows the last line break was torn by a crash, so its change was never made.
-            let torn = previous.len() as u64;
-            previous = line_ending_at(&file, (length - torn).saturating_sub(1))?;
-            if torn > 0 {
-                file.set_len(length - torn)?;
-                let recovery = line(&previous, "audit_recovered", json!({ "torn_bytes": torn }));
-                text = format!("{recovery}\n");
-                previous = recovery.into_bytes();
-            }
+            return Ok(("\n".to_owned(), Digest::of(unfinished)));
         }
-        text += &line(&previous, event_type, fields);
-        file.write_all((text + "\n").as_bytes())?;
-        file.unlock()?;
-        file.sync_data()
+        // What follows the last line break was torn by a crash, so its change was never made.
+        let torn = unfinished.len() as u64;
+        let previous = line_ending_at(&self.file, (length - torn).saturating_sub(1))?;
+        let previous = Digest::of(previous);
+        if torn == 0 {
+            return Ok((String::new(), previous));
+        }
+        self.file.set_len(length - torn)?;
+        let recovery = line(&previous, "audit_recovered", json!({ "torn_bytes": torn }));
+        Ok((format!("{recovery}\n"), Digest::of(recovery)))
     }
 }
 
-fn line(previous: &[u8], event_type: &str, mut fields: Value) -> String {
+fn line(previous: &Digest, event_type: &str, mut fields: Value) -> String {
     let time = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
     let mut event = json!({ "version": VERSION, "time": time, "event_type": event_type });
     for (key, mut value) in fields
@@ -83,7 +124,7 @@ fn line(previous: &[u8], event_type: &str, mut fields: Value) -> String {
         }
         event[key] = value;
     }
-    event["prev"] = json!(Digest::of(previous));
+    event["prev"] = json!(previous);
     let mut body = event.to_string();
     body.pop();
     seal(&body)

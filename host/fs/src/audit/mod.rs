@@ -5,9 +5,13 @@
 //! the comma before `"hash"`, so that a change to the last line shows too.
 
 mod append;
+mod batch;
 mod read;
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use paddock_common::{Digest, Dirs};
 use serde_json::Value;
@@ -23,6 +27,8 @@ const LONGEST_LINE: usize = 1 << 20;
 #[derive(Clone, Debug)]
 pub struct AuditLog {
     path: PathBuf,
+    /// Without it, each event is synced by itself.
+    batch: Option<Arc<batch::Batch>>,
 }
 
 impl AuditLog {
@@ -30,6 +36,7 @@ impl AuditLog {
     pub fn new(dirs: &Dirs) -> Self {
         Self {
             path: dirs.state.join("audit.jsonl"),
+            batch: None,
         }
     }
 

@@ -140,7 +140,7 @@ impl Dir {
 
     /// Visits what is below `directory`, each entry after its own content. Stops at any `.git`, and
     /// at whatever is hidden if `directory` is at `path`.
-    fn visit_bottom_up(
+    pub(crate) fn visit_bottom_up(
         &self,
         directory: &Handle,
         path: &Path,
@@ -171,6 +171,6 @@ impl Dir {
     }
 }
 
-fn would_be_hidden() -> paddock_common::Error {
+pub(crate) fn would_be_hidden() -> paddock_common::Error {
     Reason::PATH_PROTECTED.error("a directory there would be hidden")
 }

@@ -9,7 +9,6 @@ mod walker;
 mod writer;
 
 use std::{
-    fs::File,
     path::{Path, PathBuf},
     sync::{Arc, atomic::AtomicUsize},
 };
@@ -21,8 +20,10 @@ use crate::{
     AuditLog, Kind, Metadata, Root, Scope,
     scope::{Final, io_error},
 };
+pub(crate) use change::would_be_hidden;
 pub use preview::Preview;
 pub use reader::{Reader, Version};
+pub(crate) use staged::{Existing, Staged};
 pub use walker::{Entry, Skipped, Walker};
 pub use writer::Writer;
 
@@ -34,6 +35,8 @@ pub struct Caller {
     may_read: bool,
     /// Nothing is written without a log.
     audit: Option<Audit>,
+    /// The most bytes that it may write.
+    write_limit: Option<usize>,
     written: AtomicUsize,
     /// Each open walker holds a clone.
     walkers: Arc<()>,
@@ -56,6 +59,7 @@ impl Caller {
             deadline,
             may_read: false,
             audit: None,
+            write_limit: Some(limits.write()),
             written: AtomicUsize::new(0),
             walkers: Arc::default(),
         }
@@ -66,6 +70,15 @@ impl Caller {
     pub fn allow_reading(self) -> Self {
         Self {
             may_read: true,
+            ..self
+        }
+    }
+
+    /// Lifts `limits.write_mib`, which is for one call of a tool, and not for a program that the user runs.
+    #[must_use]
+    pub fn without_write_limit(self) -> Self {
+        Self {
+            write_limit: None,
             ..self
         }
     }
@@ -103,14 +116,18 @@ impl Caller {
 pub struct Dir {
     scope: Scope,
     caller: Arc<Caller>,
+    /// The caller's log, which may be batched here.
+    log: Option<AuditLog>,
 }
 
 impl Dir {
     /// `scope`, cut down to what `caller` may do.
     pub fn new(scope: Scope, caller: impl Into<Arc<Caller>>) -> Self {
+        let caller: Arc<Caller> = caller.into();
         Self {
             scope,
-            caller: caller.into(),
+            log: caller.audit.as_ref().map(|audit| audit.log.clone()),
+            caller,
         }
     }
 
@@ -127,19 +144,6 @@ impl Dir {
                 ..root
             })
             .collect()
-    }
-
-    /// The roots as open directories, for code that does its own reading. That is refused if the
-    /// scope has a rule which such code would get around.
-    pub fn open_roots(&self) -> Result<Vec<(PathBuf, File)>> {
-        let open = |root: Root| {
-            let file = self.reading("hand over", &root.path, || {
-                self.scope.require_whole(&root.path)?;
-                self.scope.resolve(&root.path, Final::Follow)?.open()
-            })?;
-            Ok((root.path, file))
-        };
-        self.roots().into_iter().map(open).collect()
     }
 
     /// The real path of `path`, which need not exist.
@@ -172,13 +176,39 @@ impl Dir {
         })
     }
 
-    /// Records a refusal that was decided somewhere else.
-    pub fn record_refusal(&self, path: &Path, reason: &Reason) {
-        if let Some(audit) = &self.caller.audit {
-            audit.log.note(
-                "workspace_violation",
-                audit.event(&self.scope, path, json!({ "reason": reason })),
-            );
+    /// This handle, with a log whose events are synced in batches.
+    pub(crate) fn with_batched_log(&self) -> Self {
+        Self {
+            log: self.log.as_ref().map(AuditLog::batched),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn scope(&self) -> &Scope {
+        &self.scope
+    }
+
+    pub(crate) fn deadline(&self) -> &Deadline {
+        &self.caller.deadline
+    }
+
+    pub(crate) fn sync_log(&self) -> Result<()> {
+        self.log.as_ref().map_or(Ok(()), AuditLog::sync)
+    }
+
+    pub(crate) fn require_write_access(&self) -> Result<()> {
+        if self.may_write() {
+            Ok(())
+        } else {
+            Err(not_granted("write"))
+        }
+    }
+
+    /// Records why something at `path` was refused, or failed.
+    fn note(&self, event_type: &str, path: &Path, reason: &Reason) {
+        if let (Some(audit), Some(log)) = (&self.caller.audit, &self.log) {
+            let fields = json!({ "reason": reason });
+            log.note(event_type, audit.event(&self.scope, path, fields));
         }
     }
 
@@ -190,7 +220,7 @@ impl Dir {
     }
 
     /// Every operation goes through here, so that none can be refused off the record.
-    fn reading<T>(
+    pub(crate) fn reading<T>(
         &self,
         verb: &str,
         path: &Path,
@@ -206,7 +236,7 @@ impl Dir {
             let is_refusal = reason.exit_status() == 3
                 || (self.scope.is_strict() && *reason == Reason::PATH_NONEXISTENT);
             if is_refusal && *reason != Reason::AUDIT_UNAVAILABLE {
-                self.record_refusal(path, reason);
+                self.note("workspace_violation", path, reason);
             }
             let shown = path.to_string_lossy();
             error.context(format_args!(
@@ -223,38 +253,26 @@ impl Dir {
         operation: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         self.reading(verb, path, || {
-            if self.may_write() {
-                operation()
-            } else {
-                Err(not_granted("write"))
-            }
+            self.require_write_access()?;
+            operation()
         })
     }
 
     /// Logs a change and then makes it, so that a crash between the two hides nothing.
-    fn change(
+    pub(crate) fn change<T>(
         &self,
         event_type: &str,
         path: &Path,
         fields: Value,
-        make: impl FnOnce() -> Result<()>,
-    ) -> Result<()> {
-        let audit = self
-            .caller
-            .audit
-            .as_ref()
-            .ok_or_else(|| not_granted("write"))?;
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let (Some(audit), Some(log)) = (&self.caller.audit, &self.log) else {
+            return Err(not_granted("write"));
+        };
         self.caller.deadline.check()?;
-        audit
-            .log
-            .append(event_type, audit.event(&self.scope, path, fields))?;
+        log.append(event_type, audit.event(&self.scope, path, fields))?;
         self.scope.record_writable_roots()?;
-        make().inspect_err(|error| {
-            audit.log.note(
-                "workspace_change_failed",
-                audit.event(&self.scope, path, json!({ "reason": error.reason() })),
-            )
-        })
+        make().inspect_err(|error| self.note("workspace_change_failed", path, error.reason()))
     }
 }
 

@@ -13,15 +13,15 @@ use crate::{Kind, handle::Handle, scope::io_error};
 
 /// Gone without a trace if it is dropped before it is placed.
 #[derive(Debug)]
-pub(super) struct Staged {
-    pub(super) file: File,
+pub(crate) struct Staged {
+    pub(crate) file: File,
     directory: Handle,
     name: OsString,
     is_named: bool,
 }
 
 /// What becomes of a file that already has the name.
-pub(super) enum Existing {
+pub(crate) enum Existing {
     Replace,
     /// Placing the new content fails.
     Keep,
@@ -29,12 +29,12 @@ pub(super) enum Existing {
 
 impl Staged {
     /// Content for a new file.
-    pub(super) fn new(directory: &Handle) -> Result<Self> {
+    pub(crate) fn new(directory: &Handle) -> Result<Self> {
         Self::with_mode(directory, 0o666)
     }
 
     /// Content that replaces a file starts private, in case the old file was.
-    pub(super) fn private(directory: &Handle) -> Result<Self> {
+    pub(crate) fn private(directory: &Handle) -> Result<Self> {
         Self::with_mode(directory, 0o600)
     }
 
@@ -54,7 +54,7 @@ impl Staged {
 
     /// Takes on the owner, mode and extended attributes (so the ACL) of `old`. As with any write,
     /// set-user-ID bits and file capabilities do not carry over to the new content.
-    pub(super) fn resemble(&self, old: &File, metadata: &Metadata) -> Result<()> {
+    pub(crate) fn resemble(&self, old: &File, metadata: &Metadata) -> Result<()> {
         let new = self.file.metadata().map_err(io_error)?;
         if (new.uid(), new.gid()) != (metadata.uid(), metadata.gid()) {
             fchown(&self.file, Some(metadata.uid()), Some(metadata.gid())).map_err(|_| {
@@ -81,7 +81,7 @@ impl Staged {
     }
 
     /// Gives the content its name in one step.
-    pub(super) fn place(
+    pub(crate) fn place(
         mut self,
         directory: &Handle,
         name: &OsStr,

@@ -65,8 +65,12 @@ impl Dir {
     }
 
     /// Counts `bytes` against the call's limit.
-    pub(super) fn spend(&self, bytes: usize) -> Result<()> {
-        let limit = self.caller.limits.write();
+    pub(crate) fn spend(&self, bytes: usize) -> Result<()> {
+        let Some(limit) = self.caller.write_limit else {
+            return Ok(());
+        };
+        // So that the sum cannot wrap around.
+        let bytes = bytes.min(limit.saturating_add(1));
         if self
             .caller
             .written

@@ -97,7 +97,7 @@ impl Scope {
         self.check_write(path).is_ok() && !self.hides(path, false)
     }
 
-    pub(super) fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
+    pub(crate) fn resolve_real(&self, path: &Path) -> Result<super::Resolved> {
         match self.resolve_absolute(path.to_owned(), Reason::PATH_ESCAPE, Final::Keep)? {
             found if found.path() == path => Ok(found),
             _ => Err(Reason::SYMLINK_ESCAPE.error("there is a symbolic link on the way")),

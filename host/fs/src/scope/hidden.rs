@@ -54,7 +54,7 @@ impl Scope {
         self.hides(path, false) && self.hides(path, true)
     }
 
-    pub(super) fn hidden_error(&self, path: &Path) -> Error {
+    pub(crate) fn hidden_error(&self, path: &Path) -> Error {
         Reason::PATH_PROTECTED.error(if self.is_credential_store(path) {
             "it is a store of credentials; only a grant of its own opens it"
         } else {

@@ -27,13 +27,14 @@ use paddock_common::{Dirs, IoContext, Reason, Result, programs, store};
 
 use crate::{Kind, handle::Handle, ignore::UserFiles};
 pub use builder::ScopeBuilder;
+pub(crate) use paths::collapse;
 pub use patterns::HidePatterns;
 use policy::Run;
 use protection::Protection;
 pub use protection::credential_stores;
 pub(crate) use protection::is_git;
 pub use resolve::Resolved;
-pub(crate) use resolve::{Final, io_error, require_file};
+pub(crate) use resolve::{Final, LONGEST_PATH, MOST_LINKS, io_error, require_file};
 pub(crate) use spelling::as_local_path;
 use temp::TempRoot;
 use trusted::TrustedByGit;
@@ -286,7 +287,7 @@ impl Scope {
     }
 
     /// Fails if handing over the whole of the directory `path` would get around a rule for reading.
-    pub(crate) fn require_whole(&self, path: &Path) -> Result<()> {
+    fn require_whole(&self, path: &Path) -> Result<()> {
         let refuse = |why: String| Err(Reason::PLUGIN_ACCESS_DENIED.error(why));
         let mut stores = self.hidden_paths().iter();
         let hidden = match stores.find(|hidden| hidden.starts_with(path)) {
@@ -304,6 +305,12 @@ impl Scope {
             }
             None => Ok(()),
         }
+    }
+
+    /// How the operator spelt the root at the real path `root`, if that was through a symlink.
+    pub(crate) fn aliases_of(&self, root: &Path) -> impl Iterator<Item = &PathBuf> {
+        let mounts = self.mounts.iter().filter(move |mount| mount.path == root);
+        mounts.filter_map(|mount| mount.alias.as_ref())
     }
 
     pub(crate) fn is_strict(&self) -> bool {

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use super::spelling::look_alike;
 
 /// Removes `.` and `..` from an absolute path without looking at the disk.
-pub(super) fn collapse(path: &Path) -> PathBuf {
+pub(crate) fn collapse(path: &Path) -> PathBuf {
     let mut collapsed = PathBuf::with_capacity(path.as_os_str().len());
     for component in path.components() {
         match component {

@@ -18,8 +18,8 @@ use super::{
 use crate::{Kind, Metadata, handle::Handle};
 
 /// The kernel's own limits.
-const MOST_LINKS: usize = 40;
-const LONGEST_PATH: usize = 4096;
+pub(crate) const MOST_LINKS: usize = 40;
+pub(crate) const LONGEST_PATH: usize = 4096;
 
 /// What to do with a symlink at the very end of a path.
 #[derive(Clone, Copy, PartialEq)]
@@ -266,7 +266,7 @@ impl Scope {
         closest(|path, start| path.strip_prefix(start).ok()).or_else(|| closest(strip_alike))
     }
 
-    fn outside(&self, reason: Reason, path: &Path) -> Error {
+    pub(crate) fn outside(&self, reason: Reason, path: &Path) -> Error {
         let workspace = self.base.display();
         let message = match path.parent() {
             _ if self.mount_for(path).is_some() => {

@@ -64,12 +64,7 @@ impl host::Host for State {
     }
 
     fn settings(&mut self) -> wasmtime::Result<String> {
-        let table: toml::Table = self
-            .loaded
-            .config
-            .file()
-            .get(&["plugins", &self.loaded.manifest.name])?;
-        Ok(serde_json::to_string(&table)?)
+        Ok(serde_json::to_string(&self.own_settings()?)?)
     }
 
     fn invalid_setting(&mut self, key: Vec<String>, message: String) -> wasmtime::Result<Failure> {

@@ -10,12 +10,11 @@ use wasmtime::{
 };
 use wasmtime_wasi::{
     cli::{WasiCli, WasiCliView},
-    filesystem::{WasiFilesystem, WasiFilesystemView},
-    p2::bindings::{cli, filesystem, random, sync},
+    p2::bindings::{cli, random},
     random::{WasiRandom, WasiRandomView},
 };
 
-use super::{State, fs, host, preopens, wait};
+use super::{State, config, filesystem, fs, host, wait};
 use crate::{
     kinds::{launch, provision},
     services::network::add_wasi_http_to_linker,
@@ -49,7 +48,15 @@ pub(super) fn for_component(engine: &Engine, component: &Component) -> Result<Li
 
     linker.allow_shadowing(true);
     wait::replace_in_linker(&mut linker)?;
-    preopens::replace_in_linker(&mut linker)?;
+    if imports("wasi:filesystem/") {
+        filesystem::add_to_linker(&mut linker)?;
+    }
+    for (name, _) in world
+        .imports(engine)
+        .filter(|(name, _)| config::is_config(name))
+    {
+        config::add_to_linker(&mut linker, name)?;
+    }
     if imports("wasi:http/") {
         add_wasi_http_to_linker(&mut linker)?;
     }
@@ -67,7 +74,5 @@ fn add_wasi_without_sockets(linker: &mut Linker<State>) -> Result<()> {
     cli::terminal_stdout::add_to_linker::<_, WasiCli>(linker, State::cli)?;
     cli::terminal_stderr::add_to_linker::<_, WasiCli>(linker, State::cli)?;
     random::insecure::add_to_linker::<_, WasiRandom>(linker, State::random)?;
-    random::insecure_seed::add_to_linker::<_, WasiRandom>(linker, State::random)?;
-    filesystem::preopens::add_to_linker::<_, WasiFilesystem>(linker, State::filesystem)?;
-    sync::filesystem::types::add_to_linker::<_, WasiFilesystem>(linker, State::filesystem)
+    random::insecure_seed::add_to_linker::<_, WasiRandom>(linker, State::random)
 }

@@ -15,25 +15,29 @@ impl MemoryBudget {
 
     /// Traps rather than refuses: a guest whose allocation fails would abort without saying why.
     fn spend(&mut self, bytes: usize) -> wasmtime::Result<bool> {
-        self.used = self.used.saturating_add(bytes);
-        if self.used > self.limit {
+        if self.used.saturating_add(bytes) > self.limit {
             let message = format!(
                 "it asked for more than its {} MiB of memory",
                 self.limit >> 20
             );
             return Err(Reason::PLUGIN_MEMORY_LIMIT.error(message).into());
         }
+        self.used = self.used.saturating_add(bytes);
         Ok(true)
     }
 }
 
+/// Growth beyond the module's own maximum fails as the module expects, and takes no memory.
 impl ResourceLimiter for MemoryBudget {
     fn memory_growing(
         &mut self,
         current: usize,
         desired: usize,
-        _: Option<usize>,
+        maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
+        if maximum.is_some_and(|maximum| desired > maximum) {
+            return Ok(false);
+        }
         self.spend(desired.saturating_sub(current))
     }
 
@@ -41,8 +45,11 @@ impl ResourceLimiter for MemoryBudget {
         &mut self,
         current: usize,
         desired: usize,
-        _: Option<usize>,
+        maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
+        if maximum.is_some_and(|maximum| desired > maximum) {
+            return Ok(false);
+        }
         self.spend(
             desired
                 .saturating_sub(current)

@@ -1,12 +1,17 @@
 //! The one way to instantiate and call a component. Each kind of plugin adds only its types.
 
+mod config;
+mod fault;
+mod filesystem;
 mod fs;
 mod host;
 mod linker;
 mod memory;
 mod output;
-mod preopens;
+pub(crate) mod preview1;
+mod process;
 mod state;
+mod stdio;
 mod streams;
 mod trap;
 mod wait;
@@ -14,22 +19,28 @@ mod wait;
 use std::sync::Arc;
 
 use paddock_common::{Config, Deadline, Error, Reason, Result};
-use paddock_fs::{Dir, Scope};
+use paddock_fs::{Dir, Scope, posix::FileSystem};
 use paddock_package::Manifest;
 use wasmtime::{
     Store,
-    component::{Component, Instance, InstancePre, Resource},
+    component::{Instance, InstancePre, Resource},
 };
 
+pub(crate) use config::is_config;
+use fault::Fault;
 pub(crate) use fs::lend;
 pub(crate) use host::bindings;
-pub(crate) use state::State;
+pub(crate) use output::Output;
+pub(crate) use process::Process;
+pub(crate) use state::{Allowance, Setup, State};
+pub(crate) use stdio::{Sink, Source};
 pub(crate) use streams::replace_blocking_streams;
+pub(crate) use trap::explain;
 pub(crate) use wait::within;
 
 use crate::{
     Plugin, Runtime,
-    engine::{Compiler, Engine},
+    engine::{Code, Compiler, Engine},
 };
 
 /// The typed exports of one kind of plugin.
@@ -40,28 +51,48 @@ pub(crate) trait World: Sized {
 /// A plugin that is compiled and linked. It holds no guest state, so all callers share it.
 pub(crate) struct Loaded {
     engine: Arc<Engine>,
-    pre: InstancePre<State>,
+    linked: Linked,
     manifest: Manifest,
     config: Config,
 }
 
+enum Linked {
+    Component(InstancePre<State>),
+    /// A program for WASI preview 1.
+    Module(wasmtime::InstancePre<State>),
+}
+
 impl Loaded {
+    pub(crate) fn is_module(&self) -> bool {
+        matches!(self.linked, Linked::Module(_))
+    }
+
     pub(crate) fn compiler(&self) -> Compiler {
         self.engine.compiler
     }
 
     pub(crate) fn link(
         engine: Arc<Engine>,
-        component: &Component,
+        code: &Code,
         manifest: &Manifest,
         config: &Config,
     ) -> Result<Self> {
-        let pre = linker::for_component(&engine.wasmtime, component)
-            .and_then(|linker| linker.instantiate_pre(component))
-            .map_err(|error| wrong_world(manifest, &error))?;
+        let linked = match code {
+            Code::Component(component) => linker::for_component(&engine.wasmtime, component)
+                .and_then(|linker| linker.instantiate_pre(component))
+                .map(Linked::Component)
+                .map_err(|error| wrong_world(manifest, &error))?,
+            Code::Module(module) => preview1::linker(&engine.wasmtime)
+                .and_then(|linker| linker.instantiate_pre(module))
+                .map(Linked::Module)
+                .map_err(|error| {
+                    let message = format!("it does not fit WASI preview 1: {error:#}");
+                    Reason::PLUGIN_WRONG_WORLD.error(message)
+                })?,
+        };
         Ok(Self {
             engine,
-            pre,
+            linked,
             manifest: manifest.clone(),
             config: config.clone(),
         })
@@ -107,10 +138,14 @@ impl<W: World> Guest<W> {
     }
 
     pub(crate) fn load(&mut self) -> Result<()> {
-        if self.loaded.is_none() {
-            self.loaded = Some(self.runtime.load(&self.plugin)?);
+        self.loaded().map(drop)
+    }
+
+    pub(crate) fn loaded(&mut self) -> Result<&Arc<Loaded>> {
+        match &mut self.loaded {
+            Some(loaded) => Ok(loaded),
+            empty => Ok(empty.insert(self.runtime.load(&self.plugin)?)),
         }
-        Ok(())
     }
 
     /// Runs `call`, and the instantiation before it if there is one, within every limit.
@@ -146,12 +181,12 @@ impl<W: World> Guest<W> {
         })
     }
 
-    /// Like [`Self::call`], for a `deadline` from [`Self::deadline`]. A new instance gets the roots
-    /// of `preopened` through WASI.
+    /// Like [`Self::call`], for a `deadline` from [`Self::deadline`]. A new instance gets `files`
+    /// through WASI.
     pub(crate) fn call_until<T>(
         &mut self,
         deadline: Deadline,
-        preopened: Option<&Dir>,
+        files: Option<FileSystem>,
         call: impl FnOnce(&W, &mut Store<State>) -> wasmtime::Result<T>,
     ) -> Result<T> {
         let Some(loaded) = &self.loaded else {
@@ -164,7 +199,7 @@ impl<W: World> Guest<W> {
                     State::begin_call(&mut live.0, deadline);
                     live
                 }
-                empty => empty.insert(instantiate(loaded, deadline, preopened)?),
+                empty => empty.insert(instantiate(loaded, deadline, files)?),
             };
             let outcome = call(world, store);
             store.data().end_call(outcome)
@@ -179,11 +214,14 @@ impl<W: World> Guest<W> {
 fn instantiate<W: World>(
     loaded: &Arc<Loaded>,
     deadline: Deadline,
-    preopened: Option<&Dir>,
+    files: Option<FileSystem>,
 ) -> Result<(Store<State>, W)> {
-    let mut store = State::new(loaded.clone(), deadline);
-    store.data_mut().preopens = preopened.map(preopens::Preopens::new).transpose()?;
-    let instance = loaded.pre.instantiate(&mut store);
+    let Linked::Component(component) = &loaded.linked else {
+        return Err(Reason::PLUGIN_CORE_MODULE.error("a core module can only be run as a program"));
+    };
+    let setup = Setup::of_plugin(loaded.config.limits(), files);
+    let mut store = State::new(loaded.clone(), deadline, setup);
+    let instance = component.instantiate(&mut store);
     let instance = store.data().end_call(instance)?;
     let world =
         W::bind(&mut store, &instance).map_err(|error| wrong_world(&loaded.manifest, &error))?;

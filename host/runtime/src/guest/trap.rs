@@ -7,7 +7,7 @@ use wasmtime_wasi::I32Exit;
 /// A panic's message or a traceback is in the last lines printed.
 const LINES_SHOWN: usize = 24;
 
-pub(super) fn explain(error: &wasmtime::Error, printed: &str, limits: &Limits) -> Error {
+pub(crate) fn explain(error: &wasmtime::Error, printed: &str, limits: &Limits) -> Error {
     if let Some(limit) = error.downcast_ref::<Error>() {
         return limit.clone();
     }

@@ -1,8 +1,8 @@
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 use paddock_common::{Digest, Dirs, Reason, Result, store};
 use paddock_fs::AuditLog;
-use paddock_package::Package;
+use paddock_package::{Access, Kind, Package};
 use serde_json::json;
 
 use super::{
@@ -61,6 +61,28 @@ impl Runtime {
         self.propose_plugin(plugin)
     }
 
+    /// `proposal`, with `access` to files through WASI in place of what its manifest asks of files.
+    pub fn propose_with_files(&self, proposal: Proposal, access: Access) -> Result<Proposal> {
+        let Proposal { plugin, .. } = proposal;
+        let mut manifest = plugin.manifest().clone();
+        if manifest.kind != Kind::Tool {
+            return Err(Reason::USAGE.error("only a tool plugin is given files through WASI"));
+        }
+        manifest.access.remove(&Access::Write);
+        manifest
+            .access
+            .extend([Access::Read, Access::WasiFilesystem, access]);
+        let package = Package::assemble(&plugin.bytes(self.config().limits())?, manifest)?;
+        let mut changed = Plugin::from_package(package)?;
+        changed.origin = plugin.origin().map(|origin| {
+            Arc::new(Origin {
+                has_local_manifest: true,
+                ..origin.clone()
+            })
+        });
+        self.propose_plugin(changed)
+    }
+
     fn propose_plugin(&self, plugin: Plugin) -> Result<Proposal> {
         let replaces = self
             .plugins()?
@@ -92,6 +114,7 @@ impl Runtime {
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;
+        let place = self.place_among(&pins, plugin)?;
         let old = pins.take(plugin.name());
         // Again, since another process may have installed something while the user was asked.
         let earlier_signer = old
@@ -105,15 +128,35 @@ impl Runtime {
             &plugin.bytes(config.limits())?,
         )?;
         link::publish(config.dirs(), plugin.name(), link.as_ref())?;
-        pins.installed.push(Pin {
+        let pin = Pin {
             digest: plugin.digest().clone(),
             link,
             manifest: plugin.manifest().clone(),
             origin: plugin.origin().cloned(),
-        });
+        };
+        pins.installed
+            .insert(place.unwrap_or(pins.installed.len()), pin);
         pins.write(config)?;
         old.filter(|old| old.digest != *plugin.digest())
             .map_or(Ok(()), |old| discard(self, &old.digest))
+    }
+
+    /// A new version keeps the place of the old one, unless it would so take a name from a later plugin.
+    fn place_among(&self, pins: &Pins, new: &Plugin) -> Result<Option<usize>> {
+        let plugins = self.plugins_under(pins)?;
+        let Some(old) = find(&plugins, new.name())
+            .ok()
+            .filter(|old| !old.is_bundled())
+        else {
+            return Ok(None);
+        };
+        let added = &self.tool_names(new) - &self.tool_names(old);
+        let mut later = plugins
+            .iter()
+            .filter(|other| other.seniority > old.seniority);
+        let takes_a_name =
+            !added.is_empty() && later.any(|other| !self.tool_names(other).is_disjoint(&added));
+        Ok((!takes_a_name).then(|| old.seniority - 1))
     }
 
     /// Drops the compiled code of a build that has been replaced, unless that build is installed.

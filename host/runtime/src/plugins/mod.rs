@@ -17,6 +17,7 @@ pub use origin::{Origin, Signer, SignerPolicy};
 use pins::Pins;
 pub use plugin::Plugin;
 use plugin::{Bundled, Source};
+pub(crate) use world::check_program;
 
 use crate::Runtime;
 
@@ -39,6 +40,11 @@ impl Runtime {
         let _lock = Pins::lock(self.config())?;
         let mut pins = Pins::read(self.config())?;
         let plugin = find(&self.plugins_under(&pins)?, name)?.clone();
+        if enabled && !plugin.enabled {
+            // Others may have taken the names of its tools meanwhile.
+            let pin = pins.take(name);
+            pins.installed.extend(pin);
+        }
         pins.disabled.retain(|disabled| disabled != name);
         pins.disabled.extend((!enabled).then(|| name.to_owned()));
         pins.write(self.config())?;
@@ -82,15 +88,17 @@ impl Runtime {
     fn plugins_under(&self, pins: &Pins) -> Result<Vec<Plugin>> {
         let config = self.config();
         let mut plugins = Vec::new();
-        for pin in &pins.installed {
+        for (index, pin) in pins.installed.iter().enumerate() {
             let source = Source::Installed {
                 stored: install::stored_path(config.dirs(), &pin.digest),
                 follows: pin.link.as_ref().map(|link| link.path.clone()),
             };
             let mut plugin = Plugin::new(pin.manifest.clone(), pin.digest.clone(), source);
             plugin.origin = pin.origin.clone().map(Into::into);
+            plugin.seniority = index + 1;
             plugins.push(plugin);
         }
+        plugins.sort_by(|a, b| a.name().cmp(b.name()));
         for bundled in BUNDLED {
             let manifest = bundled.manifest()?;
             let digest = bundled

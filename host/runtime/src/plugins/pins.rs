@@ -17,7 +17,7 @@ const HEADER: &str = "# Written by `paddock plugin`. Settings for plugins go in 
 pub(super) struct Pins {
     version: i64,
     pub(super) disabled: BTreeSet<String>,
-    /// Sorted by name.
+    /// In the order of installation, which decides who keeps a name that two tools have.
     pub(super) installed: Vec<Pin>,
 }
 
@@ -46,8 +46,6 @@ impl Pins {
     /// Needs [`Self::lock`], from before the pins were read.
     pub(super) fn write(mut self, config: &Config) -> Result<()> {
         self.version = VERSION;
-        self.installed
-            .sort_by(|a, b| a.manifest.name.cmp(&b.manifest.name));
         let text =
             toml::to_string(&self).map_err(|error| Reason::IO_FAILED.error(error.to_string()))?;
         store::write(&path(config), [HEADER, &text].concat().as_bytes())

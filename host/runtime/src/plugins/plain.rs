@@ -1,25 +1,26 @@
 //! Whether a plain component can be served: one that exports none of Paddock's interfaces.
 
 use paddock_common::{Reason, Result};
-use paddock_package::{Access, Package};
+use paddock_package::{Access, Manifest};
 use wasmparser::{
     Parser, ValidPayload, Validator, WasmFeatures,
     component_types::{ComponentAnyTypeId, ComponentEntityType},
     types::Types,
 };
 
-/// `unknown` are its imports that the host does not offer.
-pub(super) fn check(package: &Package, mut unknown: Vec<&str>) -> Result<()> {
-    let access = &package.manifest().access;
-    if access.contains(&Access::Write)
-        || (access.contains(&Access::Read) && !access.contains(&Access::WasiFilesystem))
-    {
+pub(super) fn check_access(Manifest { access, .. }: &Manifest) -> Result<()> {
+    if access.contains(&Access::Read) && !access.contains(&Access::WasiFilesystem) {
         return Err(Reason::MANIFEST_INVALID.error(
-            "a component without Paddock's interface can only read files, through WASI; ask for `access = [\"read\", \"wasi-filesystem\"]`",
+            "without Paddock's interface, it reaches files only through WASI; add \"wasi-filesystem\" to `access`",
         ));
     }
+    Ok(())
+}
+
+/// `unknown` are its imports that the host does not offer.
+pub(super) fn check_imports(component: &[u8], mut unknown: Vec<&str>) -> Result<()> {
     if !unknown.is_empty()
-        && let Some(types) = types_of(package.bytes())
+        && let Some(types) = types_of(component)
     {
         unknown.retain(|import| needs_host(&types, import));
     }

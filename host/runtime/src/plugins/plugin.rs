@@ -17,6 +17,8 @@ pub struct Plugin {
     pub(super) identity: Arc<Identity>,
     pub(super) enabled: bool,
     pub(super) origin: Option<Arc<Origin>>,
+    /// Its place in the order of installation. The bundled plugins have 0.
+    pub(crate) seniority: usize,
 }
 
 #[derive(Debug)]
@@ -66,7 +68,21 @@ impl Plugin {
             }),
             enabled: true,
             origin: None,
+            seniority: 0,
         }
+    }
+
+    /// What stands for a program that is run from the file at the absolute `path`. That path is its
+    /// name, which no plugin can have, so it gets no plugin's settings or state.
+    pub(crate) fn of_program(path: &Path, digest: Digest) -> Result<Self> {
+        let text = b"name = 'program'\nversion = '0'\nkind = 'tool'";
+        let mut manifest = Manifest::from_file(TomlFile::parse("a program's manifest", text))?;
+        manifest.name = path.to_string_lossy().into_owned();
+        let source = Source::Installed {
+            stored: path.to_owned(),
+            follows: None,
+        };
+        Ok(Self::new(manifest, digest, source))
     }
 
     /// The name from its manifest.

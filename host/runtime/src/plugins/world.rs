@@ -8,6 +8,7 @@ use paddock_package::{Kind, Names, Package};
 use semver::Version;
 
 use super::plain;
+use crate::guest::{is_config, preview1};
 
 /// Those of WASI 0.2 that every plugin may import.
 const WASI_PACKAGES: [&str; 6] = [
@@ -18,6 +19,8 @@ const WASI_PACKAGES: [&str; 6] = [
     "wasi:random",
     "wasi:sockets",
 ];
+/// A module for a browser imports hundreds of functions.
+const MOST_NAMED: usize = 8;
 const PACKAGE: &str = "paddock:plugin/";
 /// The version in `wit/plugin.wit`.
 const VERSION: Version = Version::new(0, 1, 0);
@@ -36,6 +39,12 @@ fn interfaces(kind: Kind) -> (&'static str, &'static [&'static str]) {
 pub(super) fn check(package: &Package) -> Result<()> {
     let kind = package.manifest().kind;
     let names = package.names()?;
+    refuse_wasi_0_3(&names)?;
+    if names.core_imports.is_some() && !(kind == Kind::Tool && names.is_program()) {
+        return Err(Reason::PLUGIN_CORE_MODULE.error(
+            "it is a core WebAssembly module, and only a program with a `_start` can be a tool like that; build a component, for wasm32-wasip2",
+        ));
+    }
     let Names {
         imports, exports, ..
     } = &names;
@@ -47,11 +56,11 @@ pub(super) fn check(package: &Package) -> Result<()> {
         }
     }
 
-    let mut unknown = imports.clone();
-    unknown.retain(|import| !is_offered(import, kind));
     if kind == Kind::Tool && names.is_plain() {
-        return plain::check(package, unknown);
+        plain::check_access(package.manifest())?;
+        return check_plain_imports(&names, package.bytes());
     }
+    let unknown = unknown_imports(&names, kind);
 
     let wrong_world = |why| {
         Err(Reason::PLUGIN_WRONG_WORLD
@@ -79,6 +88,55 @@ pub(super) fn check(package: &Package) -> Result<()> {
     Ok(())
 }
 
+/// Fails unless `file` is a program that can be run.
+pub(crate) fn check_program(file: &[u8]) -> Result<()> {
+    let names = Names::of(file)?;
+    refuse_wasi_0_3(&names)?;
+    if !names.is_program() {
+        return Err(Reason::PLUGIN_WRONG_WORLD.error(match names.core_imports {
+            Some(_) => "it exports no `_start`, so it is a library and not a program",
+            None => "it does not export wasi:cli/run, so it is not a program; `paddock plugin install` makes tools of a component's functions",
+        }));
+    }
+    check_plain_imports(&names, file)
+}
+
+fn refuse_wasi_0_3(names: &Names) -> Result<()> {
+    let mut all = names.imports.iter().chain(&names.exports);
+    match all.find(|name| name.starts_with("wasi:") && name.contains("@0.3.")) {
+        Some(name) => Err(Reason::PLUGIN_WRONG_WORLD.error(format!(
+            "it needs WASI 0.3 ({name}), and Paddock has preview 1 and 0.2; build it for one of those"
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn check_plain_imports(names: &Names, file: &[u8]) -> Result<()> {
+    let Some(imports) = &names.core_imports else {
+        return plain::check_imports(file, unknown_imports(names, Kind::Tool));
+    };
+    let unknown: Vec<_> = imports
+        .iter()
+        .filter(|(module, name)| !preview1::is_offered(module, name))
+        .map(|(module, name)| format!("{module}.{name}"))
+        .collect();
+    let (named, others) = unknown.split_at(unknown.len().min(MOST_NAMED));
+    let others = match others.len() {
+        0 if named.is_empty() => return Ok(()),
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    Err(Reason::PLUGIN_WRONG_WORLD.error(format!(
+        "it imports {}{others}, which WASI preview 1 does not have; it was built for another host, such as a browser, or for threads",
+        named.join(", ")
+    )))
+}
+
+fn unknown_imports<'a>(names: &Names<'a>, kind: Kind) -> Vec<&'a str> {
+    let imports = names.imports.iter().copied();
+    imports.filter(|import| !is_offered(import, kind)).collect()
+}
+
 fn is_offered(import: &str, kind: Kind) -> bool {
     if let Some((name, _)) = split(import) {
         return matches!(name, "types" | "host") || interfaces(kind).1.contains(&name);
@@ -88,7 +146,7 @@ fn is_offered(import: &str, kind: Kind) -> bool {
         .map_or(import, |(package, _)| package);
     let is_served =
         WASI_PACKAGES.contains(&package) || (package == "wasi:http" && kind.has_services());
-    is_served && import.contains("@0.2.")
+    (is_served && import.contains("@0.2.")) || is_config(import)
 }
 
 /// The interface and version of one of our names.

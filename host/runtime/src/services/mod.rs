@@ -9,6 +9,7 @@ use std::sync::{Arc, atomic::AtomicUsize};
 
 use paddock_common::{Digest, Error, Reason, Result};
 use paddock_fs::Scope;
+use paddock_net::Policy;
 use wasmtime_wasi_http::WasiHttpCtx;
 
 use crate::{Plugin, Runtime};
@@ -24,6 +25,8 @@ pub(crate) struct Call {
     pub(crate) tool: Option<(String, Digest)>,
     /// Whether the tool says that it changes nothing.
     pub(crate) is_read_only: bool,
+    /// For a program that the user runs, what the user has granted. It takes the place of the manifest.
+    pub(crate) policy: Option<Policy>,
     /// How many of its requests have been refused.
     refusals: AtomicUsize,
     /// How many of its failed requests the user has been warned of.
@@ -54,6 +57,7 @@ impl Call {
             scope: scope.cloned(),
             tool: None,
             is_read_only: false,
+            policy: None,
             refusals: AtomicUsize::new(0),
             warnings: AtomicUsize::new(0),
         }

@@ -9,7 +9,7 @@ use serde_json::Value;
 /// A list that came as a string may hold another value that did.
 const MOST_ROUNDS: usize = 4;
 /// Beyond this, a float does not say which integer it was.
-const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
+pub(super) const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
 
 /// Drops a `null` that the schema does not take, unwraps a value that came as JSON in a string, and
 /// writes `2.0` as `2` where only an integer will do.

@@ -2,24 +2,27 @@
 
 mod arguments;
 mod instances;
+mod names;
 mod output;
 mod plain;
+mod program;
 mod spec;
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use paddock_common::{Cancel, Reason, Result, text};
-use paddock_fs::{AuditLog, Dir, Scope, json_digest};
+use paddock_fs::{AuditLog, Dir, Scope, json_digest, posix::FileSystem};
 use serde_json::{Value, json};
 use wasmtime::{Store, component::Instance};
 
 use crate::{
     Access, Kind, Plugin, Runtime,
-    guest::{Guest, State, World, lend},
+    guest::{Guest, Setup, State, World, lend},
     services::Call,
 };
 use bindings::{ToolPlugin, exports::paddock::plugin::tools as wit};
 use instances::Instances;
+use names::Names;
 pub use output::ToolOutput;
 use spec::Spec;
 pub use spec::{Tool, mend_arguments};
@@ -58,8 +61,7 @@ impl World for Exports {
 /// The tools of some plugins, ready to be called from any thread.
 pub struct Toolbox {
     runtime: Runtime,
-    /// More than one under a name is a clash, and then none of them is offered.
-    tools: BTreeMap<String, Vec<Tool>>,
+    names: Names,
     instances: Instances,
 }
 
@@ -67,17 +69,12 @@ impl Runtime {
     /// The tools of the enabled plugins. A plugin that cannot describe its tools costs a warning.
     pub fn toolbox(&self) -> Result<Toolbox> {
         let mut toolbox = Toolbox::empty(self);
-        for plugin in self.enabled(Kind::Tool)? {
+        let mut plugins: Vec<_> = self.enabled(Kind::Tool)?.collect();
+        plugins.sort_by_key(|plugin| plugin.seniority);
+        for plugin in plugins {
             if let Err(error) = toolbox.add(&plugin) {
                 log::warn!("{error}");
             }
-        }
-        for clash in toolbox
-            .tools
-            .keys()
-            .filter_map(|name| toolbox.find(name).err())
-        {
-            log::warn!("{clash}");
         }
         Ok(toolbox)
     }
@@ -86,6 +83,18 @@ impl Runtime {
     /// That form may change with each release.
     pub fn describe_tools(&self, plugin: &Plugin) -> Result<Value> {
         Ok(json!(describe(self, plugin)?))
+    }
+
+    /// The names that `plugin` wants for its tools. One that cannot say has none.
+    pub(crate) fn tool_names(&self, plugin: &Plugin) -> BTreeSet<String> {
+        if plugin.manifest().kind != Kind::Tool || !plugin.is_enabled() {
+            return BTreeSet::new();
+        }
+        let specs = known_specs(self, plugin).unwrap_or_default();
+        specs
+            .iter()
+            .map(|spec| spec.name().replace('.', "_"))
+            .collect()
     }
 }
 
@@ -99,28 +108,21 @@ impl Toolbox {
     fn empty(runtime: &Runtime) -> Self {
         Self {
             runtime: runtime.clone(),
-            tools: BTreeMap::new(),
+            names: Names::default(),
             instances: Instances::default(),
         }
     }
 
     fn add(&mut self, plugin: &Plugin) -> Result<()> {
-        for spec in known_specs(&self.runtime, plugin)? {
-            let tool = Tool::new(spec, plugin.clone());
-            self.tools
-                .entry(tool.name().to_owned())
-                .or_default()
-                .push(tool);
-        }
+        let specs = known_specs(&self.runtime, plugin)?.into_iter();
+        let tools = specs.map(|spec| Tool::new(spec, plugin.clone()));
+        self.names.add(tools.collect());
         Ok(())
     }
 
     /// Every tool that can be called, by name.
     pub fn tools(&self) -> impl Iterator<Item = &Tool> {
-        self.tools
-            .values()
-            .filter(|claims| claims.len() == 1)
-            .flatten()
+        self.names.tools()
     }
 
     /// Calls a tool in a fresh instance, which gets `scope` cut down to its plugin's access.
@@ -166,17 +168,26 @@ impl Toolbox {
             caller = caller.allow_writing();
         }
         let dir = Dir::new(scope.clone(), caller);
-        let preopened = plugin.has(Access::WasiFilesystem).then_some(&dir);
-        let (answer, writes) = guest.call_until(deadline, preopened, |exports, store| {
+        let files = plugin
+            .has(Access::WasiFilesystem)
+            .then(|| FileSystem::new(&dir, &[]))
+            .transpose()?;
+        if tool.is_program() {
+            let setup = Setup::of_plugin(config.limits(), files);
+            return program::call(guest.loaded()?, deadline, setup, call, &arguments)
+                .and_then(|content| ToolOutput::new(content, tool))
+                .map_err(|error| plugin.name_in(error));
+        }
+        let (answer, writes) = guest.call_until(deadline, files, |exports, store| {
             store.data_mut().services.begin(call);
             let answer = match (exports, tool.export()) {
                 (Exports::Tools(world), _) => lend(store, dir.clone(), |store, dir| {
                     world
                         .paddock_plugin_tools()
-                        .call_call(store, name, &request, dir)
+                        .call_call(store, tool.own_name(), &request, dir)
                 }),
                 (Exports::Plain(instance), Some(export)) => {
-                    export.call(instance, store, &arguments)
+                    export.call(instance, store, &arguments, limit)
                 }
                 (Exports::Plain(_), None) => Err(Reason::TOOL_NOT_FOUND
                     .error(format!("it exports no {name}"))
@@ -198,21 +209,11 @@ impl Toolbox {
     }
 
     fn find(&self, name: &str) -> Result<&Tool> {
-        match self.tools.get(name).map(Vec::as_slice) {
-            Some([tool]) => Ok(tool),
-            Some(claims) => {
-                let plugins: Vec<_> = claims.iter().map(|tool| tool.plugin().name()).collect();
-                Err(Reason::TOOL_NAME_CLASH.error(format!(
-                    "the plugins {} each have a tool named `{name}`, so none is offered; turn one off with `paddock plugin disable`",
-                    plugins.join(" and ")
-                )))
-            }
-            None => {
-                let name = &name[..name.floor_char_boundary(100)];
-                let hint = text::did_you_mean(name, self.tools.keys().map(String::as_str));
-                Err(Reason::TOOL_NOT_FOUND.error(format!("there is no tool named `{name}`{hint}")))
-            }
-        }
+        self.names.find(name).ok_or_else(|| {
+            let name = &name[..name.floor_char_boundary(100)];
+            let hint = text::did_you_mean(name, self.tools().map(Tool::name));
+            Reason::TOOL_NOT_FOUND.error(format!("there is no tool named `{name}`{hint}"))
+        })
     }
 }
 
@@ -250,6 +251,9 @@ fn describe(runtime: &Runtime, plugin: &Plugin) -> Result<Vec<Spec>> {
 /// have exports that cannot be tools.
 fn inspect(runtime: &Runtime, plugin: &Plugin) -> Result<(Vec<Spec>, Vec<String>)> {
     let mut guest = Guest::<Exports>::new(runtime, plugin.clone());
+    if guest.loaded()?.is_module() {
+        return Ok((vec![program::spec(plugin.manifest())?], Vec::new()));
+    }
     let found = guest.call(|exports, store| match exports {
         Exports::Tools(world) => {
             let tools = world.paddock_plugin_tools().call_describe(store)?;
@@ -260,7 +264,11 @@ fn inspect(runtime: &Runtime, plugin: &Plugin) -> Result<(Vec<Spec>, Vec<String>
         }
         Exports::Plain(_) => {
             let bytes = plugin.bytes(runtime.config().limits())?;
-            Ok(plain::describe(store.data().component(), &bytes))
+            Ok(plain::describe(
+                store.data().component(),
+                &bytes,
+                plugin.manifest(),
+            ))
         }
     })?;
     found.map_err(|error| plugin.name_in(error))

@@ -20,6 +20,9 @@ pub(in crate::kinds) struct Spec {
     /// For a plain component's tool, the function that it calls.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     export: Option<Export>,
+    /// Whether it runs the plugin as a program.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_program: bool,
 }
 
 impl Spec {
@@ -57,7 +60,19 @@ impl Spec {
             output,
             hints,
             export: None,
+            is_program: false,
         })
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn of_program(self) -> Self {
+        Self {
+            is_program: true,
+            ..self
+        }
     }
 
     pub(super) fn of_export(self, export: Export) -> Self {
@@ -98,6 +113,7 @@ pub fn mend_arguments(schema: &Value, arguments: &mut Value) {
 
 /// A tool that a plugin offers.
 pub struct Tool {
+    name: String,
     spec: Spec,
     plugin: Plugin,
     input: OnceLock<Result<Validator, String>>,
@@ -107,6 +123,7 @@ pub struct Tool {
 impl Tool {
     pub(super) fn new(spec: Spec, plugin: Plugin) -> Self {
         Self {
+            name: spec.name.clone(),
             spec,
             plugin,
             input: OnceLock::new(),
@@ -114,9 +131,22 @@ impl Tool {
         }
     }
 
-    /// The name that it is called by.
+    /// The name that it is called by. It has only letters, digits, `_` and `-`, and no other tool has it.
     pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The name that its plugin gives it.
+    pub fn own_name(&self) -> &str {
         &self.spec.name
+    }
+
+    pub(super) fn offer_as(&mut self, name: String) {
+        self.name = name;
+    }
+
+    pub(super) fn is_program(&self) -> bool {
+        self.spec.is_program
     }
 
     /// What it does, in the plugin's words.
@@ -164,6 +194,7 @@ impl Tool {
                 tool["annotations"][key] = json!(value == "true");
             }
         }
+        drop_inexact_numbers(&mut tool);
         tool
     }
 
@@ -200,6 +231,27 @@ impl Tool {
                 self.name()
             ))
         })
+    }
+}
+
+/// Leaves out each keyword that has a number beyond what JavaScript holds exactly, such as the maximum of
+/// a `u64`. Some model APIs refuse every request that has one. Calls are still checked against it.
+fn drop_inexact_numbers(schema: &mut Value) {
+    fn is_inexact(value: &Value) -> bool {
+        match value {
+            Value::Array(items) => items.iter().any(is_inexact),
+            _ => value
+                .as_f64()
+                .is_some_and(|number| number.abs() >= arguments::LARGEST_EXACT),
+        }
+    }
+    match schema {
+        Value::Object(keywords) => {
+            keywords.retain(|_, value| !is_inexact(value));
+            keywords.values_mut().for_each(drop_inexact_numbers);
+        }
+        Value::Array(items) => items.iter_mut().for_each(drop_inexact_numbers),
+        _ => {}
     }
 }
 

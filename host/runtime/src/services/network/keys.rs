@@ -2,7 +2,7 @@
 
 use std::{env, path::PathBuf};
 
-use hyper::header::{ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue, IF_RANGE, RANGE};
+use hyper::header::{HeaderMap, HeaderName, HeaderValue};
 use paddock_common::{Config, Error, Reason, Result, store, text};
 use paddock_net::{HostGrant, Target};
 use paddock_package::Manifest;
@@ -43,10 +43,6 @@ pub(super) fn add(
             .map_err(|_| missing(name, "its value has to be one line"))?;
         value.set_sensitive(true);
         headers.insert(header, value);
-        // An echo of the key could not be found in an answer that is compressed, or comes in pieces.
-        for name in [ACCEPT_ENCODING, IF_RANGE, RANGE] {
-            headers.remove(name);
-        }
         secrets.push(secret);
     }
     Ok(secrets)

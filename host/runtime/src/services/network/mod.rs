@@ -11,11 +11,11 @@ use std::sync::atomic::Ordering;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::{
     Method, Request, Response,
-    header::{HeaderValue, USER_AGENT},
+    header::{ACCEPT_ENCODING, HeaderValue, IF_RANGE, RANGE, USER_AGENT},
 };
 use paddock_common::{Error, Reason, Result};
 use paddock_fs::{AuditLog, Scope};
-use paddock_net::{Client, SendError, Target};
+use paddock_net::{Client, HostGrant, SendError, Target};
 use serde_json::json;
 use wasmtime_wasi_http::{Error as BodyError, WasiBody as Body};
 
@@ -49,14 +49,17 @@ impl Call {
         }
     }
 
-    /// Sends one request with its keys. Neither body can outgrow the message limit.
+    /// Sends one request with its keys. Neither body of a plugin's can outgrow the message limit.
     async fn send(&self, admitted: Admitted) -> Result<Response<Body>> {
         let Admitted {
             mut request,
             target,
             is_tls,
         } = admitted;
-        let limit = self.runtime.config().limits().message();
+        let limit = match self.policy {
+            Some(_) => usize::MAX,
+            None => self.runtime.config().limits().message(),
+        };
         if let Some(answers) = self.runtime.canned_answers() {
             return canned::answer(answers, request, limit).await;
         }
@@ -65,20 +68,32 @@ impl Call {
         headers
             .entry(USER_AGENT)
             .or_insert(HeaderValue::from_static(USUAL_AGENT));
-        let secrets = keys::add(
-            self.runtime.config(),
-            self.plugin.manifest(),
-            &target,
-            headers,
-        )?;
+        let secrets = match &self.policy {
+            Some(policy) => policy.reveal_keys(&target, headers),
+            None => keys::add(
+                self.runtime.config(),
+                self.plugin.manifest(),
+                &target,
+                headers,
+            )?,
+        };
+        if !secrets.is_empty() {
+            // An echo of the key could not be found in an answer that is compressed, or comes in pieces.
+            for name in [ACCEPT_ENCODING, IF_RANGE, RANGE] {
+                headers.remove(name);
+            }
+        }
         let request = request.map(|body| Limited::new(body, limit));
-        let client = Client::new(self.plugin.manifest().network.clone());
+        let client = Client::new(self.hosts());
         let response = match client.send(&target, is_tls, request).await {
             Ok(response) => response,
             Err(SendError::Failed(why)) => return Err(Reason::NETWORK_FAILED.error(why)),
             Err(SendError::Refused) => {
-                let why = "it has a loopback, private or link-local address, so the manifest's `network` has to name it in full";
-                return Err(self.refuse(&target, why));
+                let why = format!(
+                    "it has a loopback, private or link-local address, so {} has to name it in full",
+                    self.list_of_hosts()
+                );
+                return Err(self.refuse(&target, &why));
             }
         };
         let response = response.map(|body| {
@@ -94,16 +109,38 @@ impl Call {
         Ok(mask::without(secrets, response))
     }
 
+    fn hosts(&self) -> Vec<HostGrant> {
+        match &self.policy {
+            Some(policy) => policy.grants().cloned().collect(),
+            None => self.plugin.manifest().network.clone(),
+        }
+    }
+
+    /// Where a host is allowed, for a refusal to name.
+    fn list_of_hosts(&self) -> &'static str {
+        match self.policy {
+            Some(_) => "--allow-host",
+            None => "the manifest's `network`",
+        }
+    }
+
     /// Why this request may not be sent, as far as that is known before the host's name is looked up.
     fn objection(&self, target: &Target, is_tls: bool, method: &Method) -> Option<String> {
-        let manifest = self.plugin.manifest();
-        let has_key = manifest.keys.values().any(|key| key.host.allows(target));
-        if !manifest.network.iter().any(|grant| grant.allows(target)) {
+        let mut of_manifest = self.plugin.manifest().keys.values();
+        let has_key = match &self.policy {
+            Some(policy) => policy.has_key_for(target),
+            None => of_manifest.any(|key| key.host.allows(target)),
+        };
+        // A user's grant has already taken the plan into account.
+        let is_offline =
+            self.policy.is_none() && self.scope.as_ref().is_some_and(Scope::is_offline);
+        if !self.hosts().iter().any(|grant| grant.allows(target)) {
             let grant = target.as_grant();
             Some(format!(
-                "the manifest's `network` does not have \"{grant}\""
+                "{} does not have \"{grant}\"",
+                self.list_of_hosts()
             ))
-        } else if self.scope.as_ref().is_some_and(Scope::is_offline) {
+        } else if is_offline {
             Some("the agent's plan denies the network".to_owned())
         } else if [Method::CONNECT, Method::TRACE].contains(method) {
             Some(format!("{method} is never sent"))

@@ -81,11 +81,11 @@ async fn send(
 /// WASI's codes have no room for the cause and the way out, so the user is told of those here.
 fn code_for(call: &Call, error: &Error) -> HttpError {
     if call.warnings.fetch_add(1, Ordering::Relaxed) < MOST_WARNINGS {
-        log::warn!(
-            "plugin {}: {}",
-            call.plugin.name(),
-            text::printable(error.message())
-        );
+        let message = text::printable(error.message());
+        match call.policy {
+            Some(_) => log::warn!("{message}"),
+            None => log::warn!("plugin {}: {message}", call.plugin.name()),
+        }
     }
     match error.reason() {
         reason if *reason == Reason::PLUGIN_ACCESS_DENIED => HttpError::HttpRequestDenied,

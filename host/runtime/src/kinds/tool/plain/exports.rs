@@ -8,7 +8,10 @@ use wasmtime::component::{
 };
 
 use super::{Export, docs::Docs, schema};
-use crate::kinds::tool::{spec::Spec, wit};
+use crate::{
+    Manifest,
+    kinds::tool::{program, spec::Spec, wit},
+};
 
 /// componentize-py calls this while it builds a component, and leaves it exported.
 const PYTHON_START: &str = "exports#init";
@@ -17,6 +20,7 @@ const PYTHON_START: &str = "exports#init";
 pub(in crate::kinds::tool) fn describe(
     component: &Component,
     bytes: &[u8],
+    manifest: &Manifest,
 ) -> Result<(Vec<Spec>, Vec<String>)> {
     let docs = Docs::of(component, bytes);
     let mut functions = functions_of(component);
@@ -33,6 +37,11 @@ pub(in crate::kinds::tool) fn describe(
             }
             _ => export.function.clone(),
         };
+        let interface = export.interface.as_deref().unwrap_or_default();
+        if interface.starts_with("wasi:cli/run@0.2.") {
+            specs.push(program::spec(manifest)?);
+            continue;
+        }
         match spec_of(name, export, signature, &docs) {
             Ok(spec) => specs.push(spec),
             Err(why) => unserved.push(format!("{}: {why}", full_name(export))),

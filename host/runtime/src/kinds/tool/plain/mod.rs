@@ -25,12 +25,13 @@ pub(super) struct Export {
 }
 
 impl Export {
-    /// Calls the function with `arguments`, which fit its schema.
+    /// Calls the function with `arguments`, which fit its schema. Its result may have `limit` bytes as JSON.
     pub(super) fn call(
         &self,
         instance: &Instance,
         store: &mut Store<State>,
         arguments: &Value,
+        limit: usize,
     ) -> wasmtime::Result<Result<Vec<Content>, Failure>> {
         let function = self.find(instance, store)?;
         let signature = function.ty(&*store);
@@ -43,8 +44,10 @@ impl Export {
             parameters.push(parameter);
         }
         let mut results = vec![Val::Bool(false); signature.results().len()];
+        // wasmtime counts each element of a list by its size in the host. In JSON a byte takes up to four.
+        store.set_hostcall_fuel((limit / 4).saturating_mul(size_of::<Val>()));
         function.call(store, &parameters, &mut results)?;
-        Ok(content_of(results.first()).map_err(Into::into))
+        Ok(content_of(results.first(), limit).map_err(Into::into))
     }
 
     fn find(&self, instance: &Instance, store: &mut Store<State>) -> Result<Func> {
@@ -59,7 +62,7 @@ impl Export {
 }
 
 /// A value is given as text, and as the structured content `{"result": …}`.
-fn content_of(returned: Option<&Val>) -> Result<Vec<Content>> {
+fn content_of(returned: Option<&Val>, limit: usize) -> Result<Vec<Content>> {
     let value = match returned {
         Some(Val::Result(Ok(value))) => value.as_deref(),
         Some(Val::Result(Err(error))) => return Err(failure_of(error.as_deref())),
@@ -68,8 +71,13 @@ fn content_of(returned: Option<&Val>) -> Result<Vec<Content>> {
     let Some(value) = value.map(values::to_json) else {
         return Ok(vec![Content::Text("done".to_owned())]);
     };
+    let text = as_text(&value);
+    if text.len() > limit {
+        let message = format!("its result is over {} MiB", limit >> 20);
+        return Err(Reason::PLUGIN_RESULT_TOO_LARGE.error(message));
+    }
     Ok(vec![
-        Content::Text(as_text(&value)),
+        Content::Text(text),
         Content::Json(json!({ "result": value }).to_string()),
     ])
 }
