@@ -1,6 +1,7 @@
 //! The `paddock` command. Each subcommand parses its arguments, calls the library and prints.
 
 mod commands;
+mod compiling;
 mod lines;
 mod output;
 mod pager;
@@ -71,6 +72,8 @@ enum Command {
     Mcp(commands::mcp::Args),
     /// Run a command that is confined to a scope
     Exec(commands::exec::Args),
+    /// Run a WebAssembly program that is confined to a scope
+    Run(commands::run::Args),
     /// Give each agent a workspace of its own
     #[command(subcommand)]
     Agent(commands::agent::Command),
@@ -133,6 +136,7 @@ fn run() -> u8 {
         Command::Tool(command) => command.run(&mut out),
         Command::Mcp(args) => args.run(),
         Command::Exec(args) => args.run(&mut out),
+        Command::Run(args) => args.run(&mut out),
         Command::Agent(command) => command.run(&mut out),
         Command::Serve(args) => args.run(&mut out),
         Command::Tenant(command) => command.run(&mut out),

@@ -105,7 +105,7 @@ fn ask(launch: &Launch, job: &Job, relay: &Relay) -> Result<bool, i32> {
     })
 }
 
-fn show(parts: &[Part], job: &Job, out: &mut Output) -> Outcome {
+pub(super) fn show(parts: &[Part], job: &Job, out: &mut Output) -> Outcome {
     if out.is_json() {
         return parts.iter().try_for_each(|part| out.json(part));
     }

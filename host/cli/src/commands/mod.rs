@@ -17,6 +17,7 @@ pub(crate) mod mcp;
 pub(crate) mod plugin;
 pub(crate) mod remove;
 pub(crate) mod resolve;
+pub(crate) mod run;
 mod scope;
 pub(crate) mod serve;
 pub(crate) mod settings;

@@ -131,7 +131,7 @@ fn powers(manifest: &Manifest) -> Vec<String> {
             host => format!("place the clones of {host}"),
         });
     let access = manifest.access.iter().map(|access| match access {
-        Access::WasiFilesystem => format!("read {place} through WASI ({access})"),
+        Access::WasiFilesystem => format!("use those files through WASI ({access})"),
         Access::State => "keep data of its own for each project".to_owned(),
         _ => format!("{access} files in {place}"),
     });

@@ -3,27 +3,39 @@ use std::path::{Path, PathBuf};
 use paddock_common::{Reason, Result};
 use paddock_devkit::BUILT_FILE;
 use paddock_registry::{Client, Source};
-use paddock_runtime::{Kind, Manifest, Package, Plugin, Proposal, Runtime};
+use paddock_runtime::{Access, Kind, Manifest, Package, Plugin, Proposal, Runtime};
 
 use super::{describe, transfer::Transfers};
 use crate::{
+    compiling,
     output::{Outcome, Output},
     terminal,
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A plugin's folder once it is built, any component's file, an https:// URL or an oci:// reference
+    /// A plugin's folder once it is built, the file of any component or WASI program, an https:// URL or an oci:// reference
     source: PathBuf,
     /// Embed this manifest, in place of any that the component has
     #[arg(long, value_name = "FILE")]
     manifest: Option<PathBuf>,
+    /// Let a component or a program use the files of each call, through WASI
+    #[arg(long, value_name = "HOW", conflicts_with_all = ["manifest", "link"])]
+    access: Option<FileAccess>,
     /// Follow each rebuild of the file, as long as it asks for nothing more
     #[arg(long, conflicts_with = "manifest")]
     link: bool,
     /// Agree to what the plugin asks for without being asked
     #[arg(long, short)]
     yes: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum FileAccess {
+    /// Read them
+    Read,
+    /// Read and change them
+    Write,
 }
 
 impl Args {
@@ -37,17 +49,41 @@ impl Args {
         let plugin = if self.link {
             install_linked(runtime, &source, self.yes)?
         } else {
-            let proposal =
+            let mut proposal =
                 Client::new(runtime, &Transfers::default()).propose(&source, manifest)?;
+            if let Some(access) = self.access {
+                let access = match access {
+                    FileAccess::Read => Access::Read,
+                    FileAccess::Write => Access::Write,
+                };
+                proposal = runtime.propose_with_files(proposal, access)?;
+            }
             ask_consent(&proposal, None, self.yes)?;
-            runtime.install(proposal)?
+            let name = proposal.plugin.name().to_owned();
+            compiling::with_progress(name, || runtime.install(proposal))?
         };
         if plugin.manifest().kind == Kind::Tool {
-            // Warns of any clash of names now, rather than at the next call.
-            runtime.toolbox()?;
+            warn_of_taken_names(runtime, &plugin)?;
         }
         super::done("Installed", &plugin, out)
     }
+}
+
+fn warn_of_taken_names(runtime: &Runtime, plugin: &Plugin) -> Result<()> {
+    let toolbox = runtime.toolbox()?;
+    for tool in toolbox
+        .tools()
+        .filter(|tool| tool.plugin().name() == plugin.name())
+    {
+        let wanted = tool.own_name().replace('.', "_");
+        if tool.name() != wanted {
+            log::warn!(
+                "the name `{wanted}` is taken, so this tool is offered as `{}`",
+                tool.name()
+            );
+        }
+    }
+    Ok(())
 }
 
 /// A link counts as unsigned, since its later builds will be.
