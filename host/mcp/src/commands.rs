@@ -52,7 +52,9 @@ impl ScopedTools {
 impl Tools for WithCommands {
     fn list(&self) -> Result<Vec<Value>> {
         let mut tools = self.tools.list()?;
-        tools.retain(|tool| tool["name"] != NAME);
+        if let Some(namesake) = tools.iter_mut().find(|tool| tool["name"] == NAME) {
+            namesake["name"] = self.tools.toolbox().qualified_name(NAME).into();
+        }
         tools.push(json!({
             "name": NAME,
             "description": "Runs a shell command in the project root, in a sandbox that has only the allowed directories and \

@@ -103,7 +103,7 @@ impl ScopedTools {
         self.runtime.config()
     }
 
-    fn toolbox(&self) -> Arc<Toolbox> {
+    pub(crate) fn toolbox(&self) -> Arc<Toolbox> {
         self.current
             .read()
             .unwrap_or_else(PoisonError::into_inner)

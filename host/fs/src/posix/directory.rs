@@ -191,7 +191,9 @@ impl Directory {
                 seen_at,
             } => {
                 let mut seen_at = lock(seen_at);
-                if !files.is_at(*id, &seen_at) {
+                // One that has been removed is empty for good, so no rule depends on where it was.
+                let is_removed = || handle.own_status().is_ok_and(|status| status.links == 0);
+                if !files.is_at(*id, &seen_at) && !is_removed() {
                     *seen_at = files.find_moved(handle)?;
                 }
                 Lookup::inside(files, handle.clone(), seen_at.clone())
@@ -234,9 +236,6 @@ impl FileSystem {
                     .iter()
                     .chain(names.iter().rev().map(AsRef::as_ref))
                     .collect());
-            }
-            if status.links == 0 {
-                return fail(Errno::NOENT);
             }
             let parent = here.open_ambient_parent().ok();
             let name = parent

@@ -10,7 +10,7 @@ use paddock_common::{Error, Reason, Result};
 use serde_json::json;
 
 use super::{
-    Answer, Directory, Errno, FileId, FileSystem, Status, fail, lock,
+    Answer, Directory, FileId, FileSystem, Status, lock,
     lookup::{Found, LastLink},
     open::open_regular,
 };
@@ -20,7 +20,7 @@ use crate::{
     scope::io_error,
 };
 
-/// For each file that the program has linked, how many of its names are known to be writable.
+/// How many names each file has that the program has linked. All of them are known to be writable.
 #[derive(Debug, Default)]
 pub(super) struct OwnLinks(Mutex<HashMap<FileId, u64>>);
 
@@ -54,10 +54,8 @@ impl Directory {
         })?;
         to.attempt("create", new_path, || {
             let new = to.find_free_name(new_path)?;
-            match status.kind {
-                Kind::Directory => return fail(Errno::PERM),
-                Kind::Symlink => files.check_moved_link(&old.parent, &old.path, &new.path)?,
-                _ => {}
+            if status.kind == Kind::Symlink {
+                files.check_moved_link(&old.parent, &old.path, &new.path)?;
             }
             files.check_entry(&new)?;
             let fields = json!({ "target": old.path.to_string_lossy(), "symbolic": false });
@@ -65,7 +63,10 @@ impl Directory {
                 let linked = old.parent.hard_link(&old.name, &new.parent, &new.name);
                 linked.map_err(io_error)
             })?;
-            files.0.own_links.add_name(status.id);
+            // A count that took in a foreign name would come to fit, once one of the others was removed.
+            if !files.has_foreign_links(&status) {
+                files.0.own_links.add_name(status.id);
+            }
             Ok(())
         })
     }

@@ -79,9 +79,8 @@ impl Scope {
     }
 
     fn is_credential_store(&self, path: &Path) -> bool {
-        self.hidden_paths()
-            .iter()
-            .any(|hidden| lies_in(path, hidden))
+        let mut stores = self.hidden_paths().iter();
+        stores.any(|hidden| lies_in(path, hidden)) || is_inside_of_process(path)
     }
 
     /// The patterns hold in each root as if they were in a `.gitignore` at its top. They hide neither
@@ -103,4 +102,10 @@ impl Scope {
                 .is_ok_and(|relative| patterns.hides_below(relative, is_dir, exempt))
         })
     }
+}
+
+/// Paddock's own variables and memory hold the keys, and a write to its memory would end every rule.
+fn is_inside_of_process(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().starts_with(b"/proc/")
+        && (path.ends_with("mem") || path.ends_with("environ"))
 }

@@ -1,10 +1,11 @@
 mod grant;
 mod roots;
 
-use std::{ffi::OsString, iter, path::PathBuf};
+use std::{ffi::OsString, iter, path::PathBuf, process};
 
 use indicatif::HumanBytes;
 use log::Level;
+use paddock_common::Reason;
 use paddock_fs::Scope;
 
 use crate::{
@@ -49,12 +50,9 @@ impl Args {
         let argv0 = self.argv0.unwrap_or_else(|| file_name.to_owned());
         invocation.args = iter::once(argv0).chain(self.args).collect();
         // Only a playground needs tidying after Ctrl-C; otherwise the signal may just end the process.
-        if invocation
-            .scope
-            .as_ref()
-            .and_then(Scope::playground)
-            .is_some()
-        {
+        // It would not end the first process of a container, though.
+        let playground = invocation.scope.as_ref().and_then(Scope::playground);
+        if playground.is_some() || process::id() == 1 {
             invocation.cancel = signals::cancel_on_interrupt()?;
         }
         let finished = compiled.run(invocation)?;
@@ -66,7 +64,9 @@ impl Args {
             }
         }
         // Not as JSON, since stdout is the program's.
-        if let Some(cause) = &finished.stopped_by {
+        if let Some(cause) = &finished.stopped_by
+            && *cause.reason() != Reason::CANCELLED
+        {
             terminal::report(Level::Error, cause.message());
         }
         out.set_status(finished.status);

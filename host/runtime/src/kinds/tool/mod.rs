@@ -125,6 +125,12 @@ impl Toolbox {
         self.names.tools()
     }
 
+    /// The name with its plugin's before it, by which the tool `name` can be called too. It is for a
+    /// server that has a tool of its own with that name.
+    pub fn qualified_name(&self, name: &str) -> Option<&str> {
+        self.names.qualified(name)
+    }
+
     /// Calls a tool in a fresh instance, which gets `scope` cut down to its plugin's access.
     ///
     /// Where the tool's schema leaves no doubt, `null` stands for an argument that is not given, `2.0`

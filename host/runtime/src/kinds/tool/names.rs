@@ -60,6 +60,11 @@ impl Names {
         self.tools.get(name).or_else(|| self.tools.get(other()?))
     }
 
+    pub(super) fn qualified(&self, name: &str) -> Option<&str> {
+        let mut all = self.qualified.iter();
+        all.find_map(|(qualified, offered)| (offered == name).then_some(qualified.as_str()))
+    }
+
     fn is_free(&self, name: &str) -> bool {
         !self.tools.contains_key(name) && !self.released.contains_key(name)
     }
