@@ -133,18 +133,18 @@ fn first_starts_that_are_all_killed_fill_the_cache_once() {
     );
 }
 
-/// wasmtime's manual still says that Winch has no epochs, though it has.
 #[test]
-#[cfg(target_arch = "x86_64")]
-fn baseline_code_is_stopped_at_its_time_limit() {
+fn an_installed_plugin_waits_for_the_optimising_compiler() {
     let home = first_start();
     home.run(&["plugin", "disable", "files"]).ok();
     home.install("unruly-tool", "unruly", "kind = 'tool'");
-    fs::remove_dir_all(home.path(COMPILED)).unwrap();
-    home.configure("[limits]\ntool_ms = 2000");
-    let _blocked = block_compiling(&home, "unruly");
-    let answer = Mcp::start(&home, &["app"]).call("misbehave", json!({ "how": "spin" }));
-    assert_has!(answer, "plugin_timeout");
+    for code in compiled_code(&home) {
+        fs::remove_file(home.path(COMPILED).join(code)).unwrap();
+    }
+    let mut mcp = Mcp::start(&home, &["app"]);
+    assert_eq!(mcp.call("misbehave", json!({ "how": "count" })), "0");
+    // Baseline code would have answered long before this.
+    assert_eq!(compiled_code(&home).len(), 1);
 }
 
 #[test]

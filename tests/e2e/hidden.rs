@@ -88,8 +88,9 @@ fn the_settings_hide_over_mcp_and_no_flag_takes_that_back() {
 }
 
 #[test]
-fn a_plugin_gets_no_wasi_root_that_holds_a_hidden_file() {
+fn a_plugin_reads_all_but_the_hidden_files_through_wasi() {
     let home = Home::with_unruly_tool("'read', 'wasi-filesystem'");
+    home.write("app/sub/.env", SECRET);
     let read = |path| {
         home.call(
             "misbehave",
@@ -98,8 +99,7 @@ fn a_plugin_gets_no_wasi_root_that_holds_a_hidden_file() {
         )
     };
     read("a.txt").ok();
-    home.write("app/sub/.env", SECRET);
-    read("sub/.env").fails(3, "plugin_access_denied");
+    assert_has!(read("sub/.env").fails(1, "io_failed"), "Permission denied");
 }
 
 #[test]

@@ -76,3 +76,4 @@ mod tools_globs;
 mod tools_ignore;
 mod tools_paths;
 mod tools_search;
+mod wasi;

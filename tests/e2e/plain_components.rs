@@ -46,16 +46,18 @@ fn each_function_is_a_tool_and_what_cannot_be_one_is_named() {
     assert_eq!(
         Value::from_iter(tools.iter().map(|tool| tool["name"].clone())),
         json!([
-            "counters.name",
+            "counters_name",
             "divide",
             "echo",
             "place",
             "ratio",
             "read-file",
+            "setting",
             "show",
             "spin",
-            "values.name",
-            "variables"
+            "values_name",
+            "variables",
+            "zeros"
         ])
     );
 
@@ -126,7 +128,7 @@ fn it_gets_only_what_a_manifest_asks_for() {
             "plugin.toml",
         ])
     };
-    for access in ["'read'", "'read', 'write', 'wasi-filesystem'"] {
+    for access in ["'read'", "'read', 'write'"] {
         assert_has!(
             with_access(access).fails(1, "manifest_invalid"),
             "wasi-filesystem"

@@ -183,18 +183,14 @@ fn a_file_that_is_no_plugin_is_told_what_it_is() {
             "paddock:plugin@0.9.0",
         ),
         (good[..good.len() / 2].to_vec(), "plugin_invalid", "damaged"),
-        (
-            b"#!/bin/sh".to_vec(),
-            "plugin_invalid",
-            "not a WebAssembly component",
-        ),
+        (b"#!/bin/sh".to_vec(), "plugin_invalid", "not WebAssembly"),
     ] {
         home.write("acme.wasm", bytes);
         assert_has!(install(&home, &["--yes"]).fails(1, reason), says);
     }
     fs::File::create(home.path("acme.wasm"))
         .unwrap()
-        .set_len((64 << 20) + 1)
+        .set_len((128 << 20) + 1)
         .unwrap();
     install(&home, &["--yes"]).fails(3, "plugin_too_large");
 

@@ -100,26 +100,23 @@ fn a_crash_in_the_middle_of_a_write_changes_nothing() {
 }
 
 #[test]
-fn a_clash_of_names_is_reported_and_neither_tool_runs() {
-    let home = Home::with_unruly_tool("");
+fn a_tool_whose_name_is_taken_is_offered_under_its_plugins_name() {
+    let home = Home::with_unruly_tool("'read'");
     home.install("unruly-tool", "twin", "kind = 'tool'");
-    assert_has!(
-        misbehave(&home, "count", "", 0).fails(1, "tool_name_clash"),
-        "twin and unruly"
-    );
-    let list = home.run(&["tool", "list"]);
-    assert!(
-        list.stderr.contains("`misbehave`")
-            && !list.ok().contains("misbehave")
-            && list.stdout.contains("grep")
-    );
-    home.run(&["plugin", "disable", "twin"]).ok();
-    misbehave(&home, "count", "", 0).ok();
+    let read = |tool| home.call(tool, json!({ "how": "read", "path": "a.txt" }), &[]);
+    read("misbehave").ok();
+    read("twin_misbehave").fails(3, "plugin_access_denied");
+
+    // The other has had the name meanwhile, and so keeps it.
+    home.run(&["plugin", "disable", "unruly"]).ok();
+    home.run(&["plugin", "enable", "unruly"]).ok();
+    read("misbehave").fails(3, "plugin_access_denied");
+    read("unruly_misbehave").ok();
 }
 
 #[test]
-fn wasi_filesystem_reads_the_roots_and_nothing_more() {
-    let home = Home::with_unruly_tool("'read', 'write', 'wasi-filesystem'");
+fn wasi_filesystem_reaches_the_roots_and_nothing_more() {
+    let home = Home::with_unruly_tool("'write', 'wasi-filesystem'");
     home.link("app/out", "../outside/secret");
     home.program("mkfifo", &["app/fifo"]).run().ok();
     for path in ["a.txt", &home.abs("app/a.txt")] {
@@ -132,15 +129,28 @@ fn wasi_filesystem_reads_the_roots_and_nothing_more() {
         ("std-read", "../outside/secret"),
         ("std-read", "out"),
         ("std-read", "fifo"),
-        ("std-write", "a.txt"),
+        ("std-write", "out"),
     ] {
         misbehave(&home, how, path, 0).fails(1, "io_failed");
     }
-    assert_eq!(home.read("app/a.txt"), "one\ntwo\nthree\n");
+    assert_eq!(home.read("outside/secret"), "secret");
     assert_eq!(home.events("workspace_violation").len(), 3);
 
-    for scope in [&["--allow-all"][..], &["--runtime", ".", "--run-id", "r"]] {
-        home.call("misbehave", json!({ "how": "count" }), scope)
-            .fails(3, "plugin_access_denied");
+    for (scope, written) in [
+        (&[][..], "app/new"),
+        (&["--allow-all"], "app/new"),
+        (
+            &["--runtime", ".", "--run-id", "r"],
+            "app/workspace/runs/r/new",
+        ),
+    ] {
+        home.call(
+            "misbehave",
+            json!({ "how": "std-write", "path": "new" }),
+            scope,
+        )
+        .ok();
+        assert_eq!(home.read(written), "written");
+        std::fs::remove_file(home.path(written)).unwrap();
     }
 }

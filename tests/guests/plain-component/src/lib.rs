@@ -6,7 +6,7 @@
 
 use exports::test::plain::{counters, values};
 
-wit_bindgen::generate!({ path: "wit", world: "plain" });
+wit_bindgen::generate!({ path: "wit", world: "plain", generate_all });
 
 struct Plain;
 
@@ -35,6 +35,14 @@ impl Guest for Plain {
 
     fn variables() -> u32 {
         std::env::vars().count() as u32
+    }
+
+    fn zeros(count: u32) -> Vec<u8> {
+        vec![0; count as usize]
+    }
+
+    fn setting(key: String) -> Option<String> {
+        wasi::config::store::get(&key).unwrap()
     }
 
     fn spin() {
