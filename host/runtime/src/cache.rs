@@ -117,7 +117,7 @@ impl Cache {
     }
 
     /// The cached code, if there is a sound entry.
-    fn load(&self, engine: &Engine, digest: &Digest, is_module: bool) -> Option<Code> {
+    pub(crate) fn load(&self, engine: &Engine, digest: &Digest, is_module: bool) -> Option<Code> {
         let entry = self.entry(engine, digest);
         if !self.is_usable() || !self.is_intact(&entry, digest).unwrap_or(false) {
             return None;

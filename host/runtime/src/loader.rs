@@ -69,20 +69,21 @@ impl Loader {
         self.may_use_baseline.store(true, Ordering::Relaxed);
     }
 
-    /// A program whose file is `bytes`, for a run of its own.
+    /// A program, for a run of its own. Its file is read only if `cache` lacks its code.
     pub(crate) fn load_program(
         &self,
         plugin: &Plugin,
-        bytes: &[u8],
-        is_installed: bool,
+        is_module: bool,
+        cache: &Cache,
     ) -> Result<Arc<Loaded>> {
         let engine = Engine::start_for_program()?;
-        let cache = if is_installed {
-            &self.cache
-        } else {
-            &self.cache.for_programs()
+        let code = match cache.load(&engine, plugin.digest(), is_module) {
+            Some(code) => code,
+            None => {
+                let bytes = plugin.bytes(self.config.limits())?;
+                cache.load_or_compile(&engine, plugin.digest(), &bytes)?
+            }
         };
-        let code = cache.load_or_compile(&engine, plugin.digest(), bytes)?;
         Loaded::link(engine.into(), &code, plugin.manifest(), &self.config).map(Arc::new)
     }
 

@@ -1,5 +1,7 @@
 //! What a program may be made of. These are too small or too odd for a compiler to produce.
 
+use std::{fs::File, thread, time::Duration};
+
 use serde_json::json;
 use wasm_encoder::{
     BlockType, Catch, CodeSection, Component, ComponentImportSection, ComponentTypeRef,
@@ -9,7 +11,7 @@ use wasm_encoder::{
 };
 
 use super::module;
-use crate::support::{Home, Run, RunExt, guest};
+use crate::support::{Home, Run, RunExt, guest, wait_until};
 
 const TAKES_NUMBER: u32 = 1;
 const BOX: u32 = 2;
@@ -80,6 +82,26 @@ fn exceptions_and_garbage_collection_work() {
     let uncaught = run(&home, &throws, &[]);
     assert_eq!(uncaught.status, 134);
     assert_has!(uncaught.stderr, "exception");
+}
+
+#[test]
+fn code_is_cached_until_the_file_changes() {
+    let home = Home::with_empty_cache();
+    let one = tiny(EXIT, "_start", |code| _ = code.i32_const(1));
+    let two = tiny(EXIT, "_start", |code| _ = code.i32_const(2));
+    let entries = || home.names(".cache/paddock/compiled/programs");
+    let again = || home.wasm(&["tiny.wasm"]).run().status;
+    assert_eq!(run(&home, &one, &[]).status, 1);
+    // Once the file has been there for a while, its digest is remembered too.
+    wait_until(|| {
+        thread::sleep(Duration::from_millis(500));
+        again() == 1 && entries().len() == 2
+    });
+    let file = home.path("app/tiny.wasm");
+    let modified = file.metadata().unwrap().modified().unwrap();
+    home.write(&file, two);
+    File::open(&file).unwrap().set_modified(modified).unwrap();
+    assert_eq!(again(), 2);
 }
 
 #[test]

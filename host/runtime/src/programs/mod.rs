@@ -1,16 +1,10 @@
 //! Ordinary WebAssembly programs, run on this process's own streams.
 
-use std::{
-    collections::BTreeMap,
-    ffi::OsString,
-    panic,
-    path::{Path, PathBuf},
-    sync::Arc,
-    thread,
-    time::Duration,
-};
+mod executable;
 
-use paddock_common::{Cancel, Deadline, Digest, Error, IoContext, Reason, Result, store};
+use std::{collections::BTreeMap, ffi::OsString, panic, sync::Arc, thread, time::Duration};
+
+use paddock_common::{Cancel, Deadline, Digest, Error, IoContext, Reason, Result};
 use paddock_fs::{
     AuditLog, Caller, Dir, Scope,
     posix::{FileSystem, Rename},
@@ -20,12 +14,12 @@ use serde_json::json;
 use wasmtime::WasmBacktrace;
 
 use crate::{
-    Kind, Manifest, Plugin, Runtime,
+    Plugin, Runtime,
     engine::PROGRAM_THREAD_STACK,
     guest::{Allowance, Loaded, Process, Setup, Sink, Source},
-    plugins::check_program,
     services::Call,
 };
+pub use executable::Executable;
 
 /// The name of `paddock run` in the audit log.
 const TOOL: &str = "run";
@@ -35,16 +29,6 @@ const TIMED_OUT: u8 = 124;
 const CANCELLED: u8 = 130;
 const TRAPPED: u8 = 134;
 const OUT_OF_MEMORY: u8 = 137;
-
-/// A WASI preview 1 module or a WASI 0.2 command, whose imports can all be served.
-pub struct Executable {
-    runtime: Runtime,
-    plugin: Plugin,
-    /// As the user typed it.
-    name: PathBuf,
-    bytes: Vec<u8>,
-    is_installed: bool,
-}
 
 /// A program that is ready to start.
 pub struct Compiled {
@@ -87,76 +71,6 @@ pub struct Finished {
     pub stopped_by: Option<Error>,
     /// The first few things that the scope refused it.
     pub refusals: Vec<Error>,
-}
-
-impl Runtime {
-    /// Reads and checks a program, and compiles nothing. As in a shell, a bare name is that of an
-    /// installed program before it is that of a file.
-    pub fn find_program(&self, name: &Path) -> Result<Executable> {
-        let installed = self.installed_program(name)?;
-        let is_installed = installed.is_some();
-        let (plugin, bytes) = match installed {
-            Some(plugin) => {
-                let bytes = plugin.bytes(self.config().limits())?.into_owned();
-                (plugin, bytes)
-            }
-            None => {
-                let bytes = self.read_program(name)?;
-                let path = std::path::absolute(name).cannot("find", name)?;
-                (Plugin::of_program(&path, Digest::of(&bytes))?, bytes)
-            }
-        };
-        check_program(&bytes).map_err(|error| cannot_run(name, error))?;
-        Ok(Executable {
-            runtime: self.clone(),
-            plugin,
-            name: name.to_owned(),
-            bytes,
-            is_installed,
-        })
-    }
-
-    fn installed_program(&self, name: &Path) -> Result<Option<Plugin>> {
-        let Some(name) = name.to_str().filter(|name| Manifest::is_valid_name(name)) else {
-            return Ok(None);
-        };
-        let mut tools = self.enabled(Kind::Tool)?;
-        Ok(tools.find(|plugin| plugin.name() == name && !plugin.is_bundled()))
-    }
-
-    fn read_program(&self, path: &Path) -> Result<Vec<u8>> {
-        let limit = self.config().limits().component();
-        let too_large = |error: Error| match error.reason() {
-            reason if *reason == Reason::PLUGIN_TOO_LARGE => Reason::PLUGIN_TOO_LARGE
-                .error(format!("{error}; `limits.component_mib` raises that")),
-            _ => error,
-        };
-        let bytes = store::read(path, limit, Reason::PLUGIN_TOO_LARGE).map_err(too_large)?;
-        bytes.ok_or_else(|| {
-            let why = "there is no such file, and no enabled program of that name is installed";
-            cannot_run(path, Reason::PLUGIN_NOT_FOUND.error(why))
-        })
-    }
-}
-
-impl Executable {
-    /// The size of its file, in bytes.
-    pub fn size(&self) -> usize {
-        self.bytes.len()
-    }
-
-    /// Takes its code from the cache, or else compiles it, which for a large program takes minutes.
-    pub fn compile(self) -> Result<Compiled> {
-        let loader = self.runtime.loader();
-        let loaded = loader
-            .load_program(&self.plugin, &self.bytes, self.is_installed)
-            .map_err(|error| cannot_run(&self.name, error))?;
-        Ok(Compiled {
-            runtime: self.runtime,
-            plugin: self.plugin,
-            loaded,
-        })
-    }
 }
 
 impl Compiled {
@@ -279,8 +193,4 @@ fn explain(error: &wasmtime::Error) -> Result<(u8, Error)> {
         _ => return Err(limit.clone()),
     };
     Ok((status, limit.clone().context("the program was stopped")))
-}
-
-fn cannot_run(name: &Path, error: Error) -> Error {
-    error.context(format_args!("cannot run {}", name.display()))
 }
