@@ -10,6 +10,7 @@ mod measure;
 mod merge;
 mod network;
 mod process;
+mod programs;
 mod resolve;
 mod scale;
 mod server;
@@ -37,6 +38,7 @@ const ALL: &[(&str, Benchmark)] = &[
     ("grep", grep::run),
     ("mcp", mcp::run),
     ("calls", calls::run),
+    ("programs", programs::run),
     ("agents", agents::run),
     ("merge", merge::run),
     ("launch", launch::run),
