@@ -38,7 +38,7 @@ pub use preopens::Rename;
 /// The result of a call, as a program sees it.
 pub type Answer<T> = Result<T, Errno>;
 
-/// More would only bury the first, which is the likely cause of the others.
+/// A program may be refused much that it only looks for. What makes it fail comes last.
 const MOST_REFUSALS_KEPT: usize = 5;
 
 /// One program's view of a scope. Cheap to clone.
@@ -107,7 +107,7 @@ impl FileSystem {
         })))
     }
 
-    /// The first few refusals. A program gets only a number, and these say why, and what would allow it.
+    /// The last few refusals. A program gets only a number, and these say why, and what would allow it.
     pub fn refusals(&self) -> Vec<Error> {
         lock(&self.0.refusals).clone()
     }
@@ -127,15 +127,20 @@ impl FileSystem {
         let outcome = self.dir().reading(verb, shown.unwrap_or(path), call);
         outcome.map_err(|error| {
             let errno = errno_for(&error);
-            let mut refusals = lock(&self.0.refusals);
-            if error.reason().is_refusal()
-                && refusals.len() < MOST_REFUSALS_KEPT
-                && !refusals.contains(&error)
-            {
-                refusals.push(error);
+            if error.reason().is_refusal() {
+                self.remember(error);
             }
             errno
         })
+    }
+
+    fn remember(&self, refusal: Error) {
+        let mut refusals = lock(&self.0.refusals);
+        refusals.retain(|earlier| *earlier != refusal);
+        if refusals.len() == MOST_REFUSALS_KEPT {
+            refusals.remove(0);
+        }
+        refusals.push(refusal);
     }
 
     /// For changing what is at the real path `path`.

@@ -69,7 +69,7 @@ pub struct Finished {
     pub status: u8,
     /// What stopped it, if it did not exit. A trap has its backtrace.
     pub stopped_by: Option<Error>,
-    /// The first few things that the scope refused it.
+    /// The last few things that the scope refused it.
     pub refusals: Vec<Error>,
 }
 
@@ -181,7 +181,9 @@ fn explain(error: &wasmtime::Error) -> Result<(u8, Error)> {
             message += "\nbacktrace:";
             // Its first line is a heading.
             for frame in frames.lines().skip(1) {
-                message += &format!("\n{}", frame.trim_start().replace("<unknown> - ", ""));
+                // Neither the module's name nor the offset is usually known.
+                let frame = frame.replace("<unknown> - ", "").replace("<unknown>!", "");
+                message += &format!("\n{}", frame.trim_start());
             }
         }
         return Ok((TRAPPED, Reason::PLUGIN_TRAPPED.error(message)));
