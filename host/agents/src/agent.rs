@@ -9,7 +9,7 @@ use paddock_git::{Checkout, Repository, Settings};
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
 
-use crate::Mode;
+use crate::{Mode, lifecycle::PageStart};
 
 /// An agent and its workspace, as they are recorded.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -44,6 +44,9 @@ pub(crate) struct Start {
     pub(crate) branch: Option<String>,
     /// The refs that were already in the agent's directories of refs. They stay the user's.
     pub(crate) inherited: BTreeSet<String>,
+    /// The forge's page that it started from, if it did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) page: Option<PageStart>,
 }
 
 /// The repository that a workspace was made from.

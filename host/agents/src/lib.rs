@@ -55,7 +55,7 @@ pub use guard::Guard;
 pub use history::{Cause, Checkpoint};
 pub use launch::{Agreement, Launch, Part, check_need};
 pub use lifecycle::{CreateRequest, Created, Proposed, Removed, Saved};
-pub use merge::{MergeMethod, MergeRequest, Merged};
+pub use merge::{MergeMethod, MergeRequest, Merged, PushRequest, Pushed};
 pub use paddock_sandbox::{Ended, Limit, Process, Signaller, Stream};
 pub use plan::{Mode, check_plan};
 pub use sandbox::{CommandOptions, Prepared, Sandbox, warn_of_tracked_hidden};

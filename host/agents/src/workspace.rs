@@ -29,6 +29,8 @@ pub(crate) struct Workspace<'a> {
 pub(crate) struct Target {
     pub(crate) branch: String,
     pub(crate) commit: CommitId,
+    /// It is a commit of a remote's. What the agent has taken in, and the user's branch still has, goes there too.
+    pub(crate) is_remote: bool,
 }
 
 impl Agents {
@@ -181,6 +183,7 @@ impl AgentGit {
         Some(Target {
             branch: branch.to_owned(),
             commit: commit.try_into().ok()?,
+            is_remote: false,
         })
     }
 

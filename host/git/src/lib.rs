@@ -31,6 +31,7 @@ mod modules;
 mod names;
 mod operation;
 mod origin;
+mod push;
 mod ref_files;
 mod remote_refs;
 mod repository;
@@ -59,6 +60,7 @@ pub use names::{
 };
 pub use operation::Operation;
 pub use origin::{Origin, Origins};
+pub use push::Push;
 pub use ref_files::{RefFiles, packed_refs, wait_for_lock};
 pub use repository::Repository;
 pub use settings::{

@@ -1,24 +1,21 @@
 //! Asking a remote for single refs, with no change to what is checked out.
 
+use std::path::Path;
+
 use paddock_common::Result;
 
-use crate::{Checkout, Listing, Transfer, command::Git, is_id, is_ref_name, source::without_hooks};
+use crate::{Listing, Transfer, command::Git, is_id, is_ref_name, source::without_hooks};
 
 impl Transfer<'_> {
-    /// The refs of `remote` whose names end in one of `patterns`. A tag is listed with the commit that
+    /// The refs of `remote`, for the repository at `top`, whose names end in one of `patterns`. A tag is listed with the commit that
     /// it leads to.
-    pub fn list_remote(
-        self,
-        checkout: &Checkout,
-        remote: &str,
-        patterns: &[String],
-    ) -> Result<Listing> {
+    pub fn list_remote(self, top: &Path, remote: &str, patterns: &[String]) -> Result<Listing> {
         let peeled = patterns.iter().map(|pattern| format!("{pattern}^{{}}"));
         let list = |git: Git, _: &dyn Fn(&str)| {
             let git = git.args(["ls-remote", "--symref", "--", remote]);
             git.args(patterns).args(peeled.clone()).run()
         };
-        let answer = self.run_with(&|| quiet_git(checkout), &list)?;
+        let answer = self.run_with(&|| hookless_git_in(top), &list)?;
 
         let mut listing = Listing::default();
         for (value, name) in answer.lines().filter_map(|line| line.split_once('\t')) {
@@ -36,7 +33,7 @@ impl Transfer<'_> {
 
     /// Fetches `refspecs`, or the remote's usual branches if there are none. No tag, no submodule and
     /// no other ref comes along.
-    pub fn fetch_only(self, checkout: &Checkout, remote: &str, refspecs: &[String]) -> Result<()> {
+    pub fn fetch_only(self, top: &Path, remote: &str, refspecs: &[String]) -> Result<()> {
         let fetch = [
             "fetch",
             "--progress",
@@ -46,7 +43,7 @@ impl Transfer<'_> {
             "--no-recurse-submodules",
             "--no-auto-gc",
         ];
-        self.run(&|| quiet_git(checkout), &|git| {
+        self.run(&|| hookless_git_in(top), &|git| {
             git.args(fetch)
                 .args((!refspecs.is_empty()).then_some("--refmap="))
                 .args(["--", remote])
@@ -55,11 +52,18 @@ impl Transfer<'_> {
     }
 }
 
-/// git in `checkout`, without its hooks.
-fn quiet_git(checkout: &Checkout) -> Git {
-    let path = checkout.path();
-    without_hooks()
-        .env("GIT_CEILING_DIRECTORIES", path.parent().unwrap_or(path))
+/// git in the repository at `top`, which is a checkout or bare.
+pub(crate) fn git_in(top: &Path) -> Git {
+    at(Git::new(), top)
+}
+
+/// The same without its hooks.
+pub(crate) fn hookless_git_in(top: &Path) -> Git {
+    at(without_hooks(), top)
+}
+
+fn at(git: Git, top: &Path) -> Git {
+    git.env("GIT_CEILING_DIRECTORIES", top.parent().unwrap_or(top))
         .arg("-C")
-        .arg(path)
+        .arg(top)
 }

@@ -3,6 +3,7 @@
 mod agents;
 mod attempts;
 mod crash;
+pub(crate) mod forge;
 mod git;
 mod guests;
 mod home;

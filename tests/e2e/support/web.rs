@@ -54,6 +54,11 @@ impl Web {
         Self::start(home, "ssh", "ssh.py", &[ELSEWHERE, git_dir])
     }
 
+    /// git's own HTTP server, with LFS, for the repositories in `~/remotes`. It wants `dev:s3cret`.
+    pub(crate) fn forge(home: &Home) -> Self {
+        Self::start(home, "http", "forge.py", &["127.0.0.1", "remotes"])
+    }
+
     /// An API with paging, rate limits, and answers that go wrong.
     pub(crate) fn api(home: &Home) -> Self {
         Self::start(home, "http", "api.py", &[ELSEWHERE])

@@ -100,6 +100,9 @@ fn is_of_annex(hook: &Provided) -> bool {
 impl AgentGit {
     /// Copies the hooks that a tool such as husky has generated. git ignores them, so no checkout has them.
     pub(super) fn copy_generated_hooks(&self, settings: &Settings) -> Result<()> {
+        if self.agent.is_foreign() {
+            return Ok(());
+        }
         let Hooks::InTree(directory) =
             Hooks::of(&self.origin, settings, &self.inspector.config.dirs().home)
         else {
@@ -138,7 +141,7 @@ pub(crate) fn pin_programs(agent: &Agent, settings: &Settings, home: &Path) -> R
     let (Some(origin), Some(outer)) = (&agent.origin, &agent.git_dir) else {
         return Ok(());
     };
-    let pins = settings_to_pin(origin, settings, home);
+    let pins = settings_to_pin(agent, origin, settings, home);
     if agent.mode == Mode::Clone {
         for Setting { key, value } in pins {
             set_in_file(&outer.join("config"), &key, &[value])?;
@@ -153,7 +156,7 @@ pub(crate) fn pin_programs(agent: &Agent, settings: &Settings, home: &Path) -> R
 /// The user may install such programs at any time.
 pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State) -> Result<()> {
     let home = &git.inspector.config.dirs().home;
-    let pins = settings_to_pin(&git.origin, settings, home).into_iter();
+    let pins = settings_to_pin(&git.agent, &git.origin, settings, home).into_iter();
     let pins = pins.map(|Setting { key, value }| (key, value)).collect();
     if pins != state.pinned {
         pin_programs(&git.agent, settings, home)?;
@@ -162,9 +165,19 @@ pub(super) fn keep_pinned(git: &AgentGit, settings: &Settings, state: &mut State
     Ok(())
 }
 
-fn settings_to_pin(origin: &Origin, settings: &Settings, home: &Path) -> Vec<Setting> {
+fn settings_to_pin(
+    agent: &Agent,
+    origin: &Origin,
+    settings: &Settings,
+    home: &Path,
+) -> Vec<Setting> {
     let mut pins = settings.with_absolute_scripts(&origin.path);
-    pins.extend(settings.without_local_filters());
+    // A stranger's files choose which filters run, and a filter such as `npx …` would run those files.
+    pins.extend(if agent.is_foreign() {
+        settings.without_any_filter()
+    } else {
+        settings.without_local_filters()
+    });
     if let Some(relative) = settings.path(KEY, home).filter(|path| path.is_relative()) {
         pins.push(Setting::new(
             KEY,

@@ -8,6 +8,7 @@ mod copy;
 mod create;
 mod heal;
 mod moving;
+mod page;
 mod propose;
 mod recover;
 mod remove;
@@ -17,6 +18,7 @@ mod trash;
 mod unsaved;
 
 pub use create::Created;
+pub(crate) use page::PageStart;
 pub use propose::{CreateRequest, Proposed};
 pub use save::Saved;
 pub use trash::Removed;

@@ -10,6 +10,7 @@ use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{BRANCHES, Head, Repository, Source};
 use paddock_runtime::{Kind, Plan, PlanRequest};
 
+use super::PageStart;
 use crate::{
     Agent, Agents, Mode,
     agent::{Origin, Start, now},
@@ -38,6 +39,8 @@ pub struct CreateRequest {
     pub base: Option<PathBuf>,
     /// Pairs for the plugins, which come back in [`Agent::metadata`].
     pub metadata: BTreeMap<String, String>,
+    /// Set by [`Self::start_from`].
+    pub(super) page: Option<PageStart>,
 }
 
 /// What [`Agents::create`] would do.
@@ -83,6 +86,9 @@ impl Agents {
         let mut request = request.clone();
         if let Some(gone) = known.as_ref().filter(|agent| agent.is_complete) {
             request.mode = Some(gone.mode);
+            if request.revision.is_none() {
+                request.page = gone.page().cloned();
+            }
             request.base = request
                 .base
                 .or_else(|| gone.path.parent().map(Path::to_owned));
@@ -125,7 +131,11 @@ impl Agents {
         let ignored = [
             ("--base", request.base.as_ref().is_some_and(is_other_place)),
             (
-                "--rev",
+                if request.page.is_some() {
+                    "--from"
+                } else {
+                    "--rev"
+                },
                 request.revision.as_ref().is_some_and(is_other_commit),
             ),
             ("--detach", request.detach && agent.branch.is_some()),
@@ -158,6 +168,9 @@ impl Agents {
                 "plugin {plugin} gives this agent the mode {mode}, not {wanted}"
             )));
         }
+        if let Some(page) = &request.page {
+            page.restrict(&mut plan);
+        }
         plan.start_at = request.revision.clone().or(plan.start_at);
         plan.branch
             .take_if(|_| request.detach || mode == Mode::Directory);
@@ -182,6 +195,10 @@ impl Agents {
                 .map_err(|error| error.context(format_args!("plugin {plugin}")))?;
         }
         let (base_commit, branch) = start.unzip();
+        let branch = match (&request.page, checkout) {
+            (Some(page), Some(checkout)) => page.target_in(checkout)?,
+            _ => branch.flatten(),
+        };
         let base = request.base.as_ref().map_or_else(
             || self.config().dirs().workspaces(),
             |base| self.config().dirs().expand(base),
@@ -204,7 +221,8 @@ impl Agents {
             metadata: request.metadata.clone(),
             copied: BTreeMap::new(),
             start: Some(Start {
-                branch: branch.flatten(),
+                branch,
+                page: request.page.clone(),
                 ..Start::default()
             }),
             name: name.text,
@@ -304,7 +322,7 @@ impl Agents {
     }
 
     /// The agent in whose workspace the real path `directory` is.
-    fn agent_around(&self, directory: &Path) -> Option<Agent> {
+    pub(super) fn agent_around(&self, directory: &Path) -> Option<Agent> {
         let agent_at = |path: &Path| {
             self.records
                 .read(path.file_name()?.to_str()?)

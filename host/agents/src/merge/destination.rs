@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use paddock_common::{Error, Reason, Result};
+use paddock_common::{Error, Reason, Result, text::shell_word};
 use paddock_git::{Repository, branch_ref, is_branch_name};
 
 use super::Merging;
@@ -47,6 +47,7 @@ impl Merging<'_> {
             Some(Target {
                 branch: name.clone(),
                 commit: self.git.first_commit()?,
+                is_remote: false,
             })
         };
         let target = self
@@ -85,7 +86,7 @@ impl Merging<'_> {
     }
 
     /// The branch of `--into`, or else the one that the agent started from.
-    fn named_target(&self) -> Result<Option<Target>> {
+    pub(super) fn named_target(&self) -> Result<Option<Target>> {
         let Some(branch) = &self.request.into else {
             return Ok(self.git.target());
         };
@@ -114,6 +115,16 @@ impl Merging<'_> {
     }
 
     fn no_target(&self) -> Error {
+        if let Some(page) = self.git.agent.page()
+            && let Some(branch) = &page.branch
+        {
+            let theirs = format!("{}/{branch}", page.remote);
+            return Reason::REVISION_NOT_FOUND.error(format!(
+                "you have no branch {branch} yet; make it with `git branch {} {}`, or use `paddock agent push`",
+                shell_word(branch),
+                shell_word(&theirs)
+            ));
+        }
         let why = if self.git.origin.path.join(".jj").is_dir() {
             "jj keeps no branch checked out, so the agent started from none"
         } else {

@@ -8,6 +8,7 @@ mod conclude;
 mod destination;
 mod fetch;
 mod publish;
+mod push;
 mod refusals;
 mod sensitive;
 mod trial;
@@ -26,6 +27,7 @@ use crate::{
 use candidate::Candidate;
 pub use candidate::MergeMethod;
 use publish::Published;
+pub use push::{PushRequest, Pushed};
 
 const NAMES_SHOWN: usize = 10;
 /// How often a merge is built again because another one has moved the branch first.
@@ -194,6 +196,7 @@ impl Merging<'_> {
         refusals::require_no_operation(workspace)?;
         let work = workspace.work(Some(target))?;
         refusals::require_whole(workspace, &work)?;
+        refusals::require_start_in_target(self.git, &work, target)?;
         let sandbox = self.agents.sandbox_for(&self.session.agent, false)?;
         let identity = sandbox.git_identity(workspace.settings());
         let mut candidate = Candidate::build(self.git, work, target, self.request, identity)?;
@@ -208,7 +211,7 @@ impl Merging<'_> {
             && !confirm(&candidate.sensitive)
         {
             return Err(Reason::MERGE_UNCONFIRMED.error(format!(
-                "the work changes hooks, settings or protected paths: {}; read `paddock agent diff`, and add --yes to merge it",
+                "the work changes hooks, settings or protected paths: {}; read `paddock agent diff`, and add --yes to take it",
                 list_paths(&candidate.sensitive, NAMES_SHOWN)
             )));
         }

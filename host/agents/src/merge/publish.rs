@@ -138,7 +138,7 @@ impl Merging<'_> {
 
     /// Copies the result's objects into the user's repository, and the snapshot's to where the agent's
     /// history is read. No ref names them yet.
-    fn hand_over(&self, candidate: &Candidate) -> Result<()> {
+    pub(super) fn hand_over(&self, candidate: &Candidate) -> Result<()> {
         let git = self.git;
         let head = candidate.work.head.iter().map(|head| head.id.to_string());
         let target = candidate.target.id.to_string();
@@ -163,7 +163,7 @@ impl Merging<'_> {
         )
     }
 
-    fn hand_over_lfs(&self, workspace: &Workspace, candidate: &Candidate) -> Result<()> {
+    pub(super) fn hand_over_lfs(&self, workspace: &Workspace, candidate: &Candidate) -> Result<()> {
         let of_user = lfs::store_of(&self.git.origin.git_dir, workspace.settings());
         if candidate.work.is_dirty() {
             lfs::copy_missing(

@@ -9,7 +9,11 @@ use paddock_common::{
 use paddock_git::{MovedLink, Operation, encrypting_tool};
 
 use super::{Candidate, NAMES_SHOWN};
-use crate::{git::Role, work::Work, workspace::Workspace};
+use crate::{
+    git::{AgentGit, Role},
+    work::Work,
+    workspace::{Target, Workspace},
+};
 
 /// In the middle of a rebase or a bisection, what is checked out is only a part of the work.
 pub(super) fn require_no_operation(workspace: &Workspace) -> Result<()> {
@@ -73,6 +77,32 @@ pub(super) fn require_whole(workspace: &Workspace, work: &Work) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// `diff` does not show a review's own commits, so a merge must not bring them. Nor does the work stand without them.
+pub(super) fn require_start_in_target(git: &AgentGit, work: &Work, target: &Target) -> Result<()> {
+    let Some(start) = git.first_commit().filter(|_| git.agent.is_foreign()) else {
+        return Ok(());
+    };
+    if git.history().is_ancestor(&start, &target.commit) {
+        return Ok(());
+    }
+    // A forge may have squashed or rebased the review when it was merged.
+    let with_start = work.inspection.merge(&target.commit, &start)?.if_clean();
+    if with_start == Some(git.history().read_commit(&target.commit)?.tree) {
+        return Ok(());
+    }
+    let what = match git.agent.review() {
+        Some(number) => format!("review {number}"),
+        None => "a stranger's code".to_owned(),
+    };
+    Err(Reason::MERGE_BLOCKED.error(format!(
+        "the agent started from {what} at {}, whose own commits {} lacks; merge or pull those first, \
+         or put the work on top of them with `paddock agent push {}`",
+        start.short(),
+        target.branch,
+        shell_word(&git.agent.name)
+    )))
 }
 
 /// Each submodule that the result adds or moves needs a URL, and a commit that outlasts the agent.

@@ -44,6 +44,11 @@ impl Base {
         let record = git.base_record()?;
         let mut given = record.taken_in;
         given.extend(git.first_commit());
+        if target.is_some_and(|target| target.is_remote)
+            && let Some(own) = git.target()
+        {
+            given.retain(|commit| !history.is_ancestor(commit, &own.commit));
+        }
         let counts = |landing: &Landing| {
             target.is_none_or(|target| {
                 (landing.is_settled && landing.branch == target.branch)

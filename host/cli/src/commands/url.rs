@@ -10,7 +10,6 @@ use std::{
 use paddock_common::{Reason, Result, programs};
 use paddock_repos::LinkRequest;
 
-use super::RootArg;
 use crate::output::{Outcome, Output};
 
 #[derive(clap::Args)]
@@ -31,7 +30,6 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self, out: &mut Output) -> Outcome {
-        let repos = RootArg::default().repos()?;
         let mut request = LinkRequest::default();
         request.whole_checkout = self.place.is_none();
         request.permalink = self.permalink;
@@ -41,7 +39,7 @@ impl Args {
             self.place.as_deref().unwrap_or(Path::new(".")),
         )?;
 
-        let link = repos.link_to(&request)?;
+        let link = super::agents()?.link_to(&request)?;
         out.result(&link, &link.url)?;
         if self.open {
             out.flush()?;

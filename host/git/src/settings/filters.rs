@@ -37,6 +37,15 @@ impl Settings {
 
     /// Settings that turn each such filter off.
     pub fn without_local_filters(&self) -> Vec<Setting> {
+        self.without_filters_where(Setting::is_of_local_filter)
+    }
+
+    /// Settings that turn every filter off, whatever it is for.
+    pub fn without_any_filter(&self) -> Vec<Setting> {
+        self.without_filters_where(|_| true)
+    }
+
+    fn without_filters_where(&self, is_unwanted: fn(&Setting) -> bool) -> Vec<Setting> {
         let turn_off = |setting: &Setting| match setting.parts() {
             ("filter", _, "required") => Some(Setting::new(&setting.key, "false")),
             ("filter", ..) => Some(Setting::new(&setting.key, "")),
@@ -45,7 +54,7 @@ impl Settings {
         };
         let settings = self.0.iter().map(|found| &found.setting);
         settings
-            .filter(|setting| setting.is_of_local_filter())
+            .filter(|setting| is_unwanted(setting))
             .filter_map(turn_off)
             .collect()
     }

@@ -89,6 +89,13 @@ impl Repos {
             _ => Wanted::DefaultBranch,
         };
 
+        if repository.is_unknown_page {
+            let plugin = repository.plugin();
+            log::warn!(
+                "plugin {plugin} knows no review, branch or commit on this page, so the default branch is taken"
+            );
+        }
+
         let mut existing = find_existing(self, &repository)?;
         if existing.is_none() && may_clone {
             self.clone_repository(&repository, &CloneRequest::default(), progress)?;
@@ -132,7 +139,9 @@ impl Fetcher<'_> {
         let name =
             name.ok_or_else(|| missing(&format!("ref {review_ref}, for review {number}")))?;
         let local = format!("{}/{number}", reviews_of(self.remote));
+        let earlier = self.source().commit(&local)?;
         self.fetch(format!("+{name}:{local}"))?;
+        earlier.iter().try_for_each(|commit| self.keep(commit))?;
         Ok(FetchedPage {
             review: Some(number),
             is_foreign: true,
@@ -194,9 +203,11 @@ impl Fetcher<'_> {
             return self.branch(branch);
         }
         self.fetch(name.to_owned())?;
+        let fetched = self.at(object)?;
+        self.keep(&fetched.commit)?;
         Ok(FetchedPage {
             is_foreign: !name.starts_with(TAGS),
-            ..self.at(object)?
+            ..fetched
         })
     }
 
@@ -226,17 +237,34 @@ impl Fetcher<'_> {
             None => Ok(false),
         };
         if !is_trusted()? {
-            self.transfer.fetch_only(self.checkout, self.remote, &[])?;
+            self.transfer
+                .fetch_only(self.checkout.path(), self.remote, &[])?;
         }
         // Only a commit's whole name can be asked for.
         if is_id(name) && self.source().commit(name)?.is_none() {
             self.fetch(name.to_owned())
                 .map_err(|error| missing(&format!("commit {name} to give ({error})")))?;
         }
+        let fetched = self.at(name)?;
+        self.keep(&fetched.commit)?;
         Ok(FetchedPage {
             is_foreign: !is_trusted()?,
-            ..self.at(name)?
+            ..fetched
         })
+    }
+
+    /// Gives `commit` a ref of the remote's, unless one reaches it. Otherwise it would pass for unsaved
+    /// work of whoever starts there.
+    fn keep(&self, commit: &str) -> Result<()> {
+        let reviews = reviews_of(self.remote);
+        if self
+            .source()
+            .is_reached_under(commit, &[&branches_of(self.remote), &reviews])?
+        {
+            return Ok(());
+        }
+        self.source()
+            .create_ref(&format!("{reviews}/{commit}"), commit)
     }
 
     fn at(&self, revision: &str) -> Result<FetchedPage> {
@@ -253,12 +281,12 @@ impl Fetcher<'_> {
 
     fn list(&self, patterns: &[String]) -> Result<Listing> {
         self.transfer
-            .list_remote(self.checkout, self.remote, patterns)
+            .list_remote(self.checkout.path(), self.remote, patterns)
     }
 
     fn fetch(&self, refspec: String) -> Result<()> {
         self.transfer
-            .fetch_only(self.checkout, self.remote, &[refspec])
+            .fetch_only(self.checkout.path(), self.remote, &[refspec])
     }
 
     fn source(&self) -> Source<'_> {

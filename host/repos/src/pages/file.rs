@@ -31,6 +31,12 @@ impl Repos {
                 "this page is of the kind {kind}, and shows no file; `paddock agent create NAME --from URL` checks out its code"
             )));
         }
+        if repository.is_unknown_page {
+            log::warn!(
+                "plugin {} knows no file on this page, so the checkout is taken",
+                repository.plugin()
+            );
+        }
         let existing = find_existing(self, repository)?;
         let Some(checkout) = existing.as_ref().and_then(|found| found.checkouts.first()) else {
             let path = repository.path();

@@ -38,6 +38,8 @@ pub struct LinkRequest {
 pub struct StandIn {
     /// The real path of that checkout. A submodule in it keeps its own ref.
     pub checkout: PathBuf,
+    /// The remote to use if none is asked for.
+    pub remote: Option<String>,
     /// A local branch, or one of the remote's.
     pub branch: Option<String>,
     /// For when there is no branch, or the remote lacks it.
@@ -67,11 +69,15 @@ impl Repos {
     pub fn link_to(&self, request: &LinkRequest) -> Result<Link> {
         let (checkout, mut page) = locate(request)?;
         let directories = checkout.directories()?;
-        let remote = self.forge_remote(checkout.path(), &directories, request.remote.as_deref())?;
-        let source = Source::new(&directories.own);
         let stand_in = request.stand_in.as_ref();
-        let stand_in =
-            stand_in.filter(|given| given.checkout == checkout.path() && !request.permalink);
+        let stand_in = stand_in.filter(|given| given.checkout == checkout.path());
+        let remote = request
+            .remote
+            .as_deref()
+            .or_else(|| stand_in?.remote.as_deref());
+        let remote = self.forge_remote(checkout.path(), &directories, remote)?;
+        let source = Source::new(&directories.own);
+        let stand_in = stand_in.filter(|_| !request.permalink);
 
         let commit = match stand_in {
             Some(given) => given.commit.clone(),

@@ -59,14 +59,15 @@ impl Resolver<'_> {
             if urls.is_empty() {
                 continue;
             }
-            for (repository, answer) in repositories.into_iter().zip(forge.describe(&urls)) {
+            let answers = urls.iter().zip(forge.describe(&urls));
+            for (repository, (url, answer)) in repositories.into_iter().zip(answers) {
                 let check =
                     |page| pages::check_page(page).map_err(|error| forge.plugin().name_in(error));
                 match answer.and_then(|page| page.map(check).transpose()) {
-                    Ok(page) => {
-                        let settle = |page| Box::new(settler.settle(repository.path(), page));
-                        repository.page = page.map(settle);
+                    Ok(Some(page)) => {
+                        repository.page = Some(Box::new(settler.settle(repository.path(), page)))
                     }
+                    Ok(None) => repository.is_unknown_page = is_longer(url, repository.clone_url()),
                     Err(fault) => repository.page_fault = Some(Box::new(fault)),
                 }
             }
@@ -80,4 +81,8 @@ impl Resolver<'_> {
             Input::parse(text, self.repos)
         }
     }
+}
+
+fn is_longer(url: &Url, clone_url: &str) -> bool {
+    Url::parse(clone_url).is_ok_and(|clone| url.segments.len() > clone.segments.len())
 }

@@ -37,6 +37,9 @@ pub struct Repository {
     /// Why there is no `page`, if the plugin failed or its answer was refused.
     #[serde(skip)]
     pub(crate) page_fault: Option<Box<Error>>,
+    /// There is no `page`, though the URL has more to it than the clone URL.
+    #[serde(skip)]
+    pub(crate) is_unknown_page: bool,
     #[serde(skip)]
     warning: Option<String>,
     #[serde(skip)]
@@ -101,6 +104,7 @@ impl Repository {
             reference: input.reference.clone().filter(|_| ends_in_name),
             page: None,
             page_fault: None,
+            is_unknown_page: false,
             warning,
             ignores_case: location.ignores_case,
             credentials: input.credentials.clone(),

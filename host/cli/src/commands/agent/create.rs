@@ -1,7 +1,9 @@
 use std::path::PathBuf;
 
-use paddock_agents::{CreateRequest, Mode};
+use paddock_agents::{Agents, CreateRequest, Mode};
 use paddock_common::{Reason, Result};
+
+use crate::progress::Bars;
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct CreateArgs {
@@ -10,6 +12,9 @@ pub(crate) struct CreateArgs {
     /// The repository to start from [default: the one around the current directory]
     #[arg(long, value_name = "PATH")]
     repo: Option<PathBuf>,
+    /// Start at the review, branch or commit that this page shows, and clone its repository if need be
+    #[arg(long, value_name = "URL", conflicts_with_all = ["repo", "rev", "dirty"])]
+    from: Option<String>,
     /// directory, git-worktree or clone [default: what the plugins decide]
     #[arg(long)]
     mode: Option<Mode>,
@@ -31,7 +36,8 @@ pub(crate) struct CreateArgs {
 }
 
 impl CreateArgs {
-    pub(super) fn build(self) -> Result<CreateRequest> {
+    /// This fetches what `--from` names. A dry run clones nothing for that.
+    pub(super) fn build(self, agents: &Agents, is_dry_run: bool) -> Result<CreateRequest> {
         if self.meta.iter().any(|(key, _)| key == "workspace") {
             return Err(Reason::USAGE
                 .error("the key `workspace` is for the workspace's path; choose another"));
@@ -44,6 +50,10 @@ impl CreateArgs {
         request.dirty = self.dirty;
         request.base = self.base;
         request.metadata = self.meta.into_iter().collect();
+        if let Some(url) = self.from {
+            let fetch = |progress: &dyn Fn(&str)| agents.fetch_page(&url, !is_dry_run, progress);
+            request.start_from(Bars::new().show("fetch", fetch)?);
+        }
         Ok(request)
     }
 }

@@ -48,7 +48,9 @@ impl Args {
         request.into = self.into;
         request.new_branch = self.new_branch;
         request.dry_run = self.dry_run;
-        let merged = agents.merge(&request, &mut |paths| self.yes || confirm(paths))?;
+        let merged = agents.merge(&request, &mut |paths| {
+            self.yes || confirm(paths, "Merge it?")
+        })?;
 
         let mut row = json!(merged);
         row["name"] = json!(request.name);
@@ -77,19 +79,7 @@ fn describe(request: &MergeRequest, merged: &Merged) -> Vec<String> {
         lines[0].push_str(", with a merge commit");
     }
     if request.dry_run {
-        let note = |path| {
-            if merged.sensitive.contains(path) {
-                " (needs your consent)"
-            } else {
-                ""
-            }
-        };
-        lines.extend(
-            merged
-                .paths
-                .iter()
-                .map(|path| format!("  {}{}", path.display(), note(path))),
-        );
+        lines.extend(path_lines(&merged.paths, &merged.sensitive));
     }
     if merged.removed {
         lines.push(format!("Removed {name}"));
@@ -97,13 +87,26 @@ fn describe(request: &MergeRequest, merged: &Merged) -> Vec<String> {
     lines
 }
 
-fn confirm(paths: &[PathBuf]) -> bool {
+/// A line for each of `paths`, which says if it is among the `sensitive` ones.
+pub(super) fn path_lines(paths: &[PathBuf], sensitive: &[PathBuf]) -> Vec<String> {
+    let line = |path: &PathBuf| {
+        let note = if sensitive.contains(path) {
+            " (needs your consent)"
+        } else {
+            ""
+        };
+        format!("  {}{note}", path.display())
+    };
+    paths.iter().map(line).collect()
+}
+
+pub(super) fn confirm(paths: &[PathBuf], question: &str) -> bool {
     let lines: String = paths
         .iter()
         .map(|path| format!("  {}\n", text::printable(&path.to_string_lossy())))
         .collect();
     terminal::confirm(&format!(
-        "The work changes hooks, settings or protected paths:\n{lines}Merge it?"
+        "The work changes hooks, settings or protected paths:\n{lines}{question}"
     ))
     .unwrap_or(false)
 }

@@ -2,6 +2,7 @@ mod create;
 mod diff;
 mod history;
 mod merge;
+mod push;
 mod run;
 mod show;
 
@@ -38,6 +39,8 @@ pub(crate) enum Command {
     Diff(diff::Args),
     /// Bring an agent's work onto your branch, all or nothing, and remove the agent
     Merge(merge::Args),
+    /// Push what a merge would bring to a branch on the forge, and print the address for opening a review
+    Push(push::Args),
     /// Return an agent to how it was before its last run that changed it; a second undo takes that back
     Undo {
         name: String,
@@ -89,15 +92,18 @@ impl Command {
             Self::Create {
                 request,
                 dry_run: true,
-            } => show::proposal(&agents.propose(&request.build()?)?, out),
-            Self::Create { request, .. } => {
-                show::path(&agents, &agents.create(&request.build()?)?.agent, out)
-            }
+            } => show::proposal(&agents.propose(&request.build(&agents, true)?)?, out),
+            Self::Create { request, .. } => show::path(
+                &agents,
+                &agents.create(&request.build(&agents, false)?)?.agent,
+                out,
+            ),
             Self::Run(args) => args.run(&agents, out),
             Self::List { removed: false } => show::list(&agents, out),
             Self::List { removed: true } => show::removed(&agents, out),
             Self::Diff(args) => args.run(&agents, out),
             Self::Merge(args) => args.run(&agents, out),
+            Self::Push(args) => args.run(&agents, out),
             Self::Undo { name, to } => history::undo(&agents, &name, to, out),
             Self::History { name } => history::list(&agents, &name, out),
             Self::Checkpoint { name, message } => {

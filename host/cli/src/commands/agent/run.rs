@@ -40,13 +40,13 @@ pub(crate) struct Args {
 
 impl Args {
     pub(super) fn run(mut self, agents: &Agents, out: &mut Output) -> Outcome {
-        let relay = Relay::start()?;
         if self.command.is_empty() {
             self.command.push(users_shell());
         }
-        let request = self.request.clone().build()?;
         // A mistake in a pattern is to leave no agent behind.
         HidePatterns::new(agents.config(), &self.hide)?;
+        let request = self.request.clone().build(agents, self.launch.dry_run)?;
+        let relay = Relay::start()?;
         let agents = &agents
             .clone()
             .hiding(&self.hide)

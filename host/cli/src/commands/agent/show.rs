@@ -12,7 +12,7 @@ pub(super) fn json(agent: &Agent, state: State) -> Value {
     json!({
         "name": agent.name(), "path": agent.path().to_string_lossy(), "mode": agent.mode(), "branch": agent.branch(),
         "metadata": agent.metadata(), "state": state, "repository": agent.repository().map(|path| path.to_string_lossy()),
-        "base_commit": agent.base_commit(), "plugin": agent.plugin(),
+        "base_commit": agent.base_commit(), "plugin": agent.plugin(), "review": agent.review(),
         "created": timestamp(agent.created()),
     })
 }
