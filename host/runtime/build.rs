@@ -23,10 +23,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .map(|byte| format!("{byte:02x}"))
             .collect();
         let manifest = fs::read_to_string(file.with_extension("toml"))?;
+        let name = file.file_stem().unwrap_or_default();
+        let kind = manifest
+            .lines()
+            .find_map(|line| line.strip_prefix("kind = "));
+        let kind = kind.ok_or("a bundled manifest has no kind")?;
         let tools = fs::read_to_string(file.with_extension("tools.json")).ok();
         writeln!(
             table,
-            "Bundled {{ digest: {digest:?}, component: include_bytes!({file:?}), manifest: {manifest:?}, tools: {tools:?} }},"
+            "Bundled {{ name: {name:?}, kind: {kind}, digest: {digest:?}, component: include_bytes!({file:?}), manifest: {manifest:?}, tools: {tools:?} }},"
         )?;
     }
     Ok(fs::write(

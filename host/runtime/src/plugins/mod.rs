@@ -53,7 +53,10 @@ impl Runtime {
 
     /// The enabled plugins of one kind, in the order of [`Self::plugins`].
     pub fn enabled(&self, kind: Kind) -> Result<impl Iterator<Item = Plugin> + use<>> {
-        let plugins = self.plugins()?;
+        let of_kind = BUNDLED
+            .iter()
+            .filter(|bundled| bundled.kind == kind.as_str());
+        let plugins = self.installed_and(&self.current_pins()?, of_kind)?;
         self.check_settings_tables(&plugins)?;
         Ok(plugins
             .into_iter()
@@ -64,7 +67,8 @@ impl Runtime {
     /// warning. A mistyped one is an error, since it may hold a restriction.
     fn check_settings_tables(&self, plugins: &[Plugin]) -> Result<()> {
         let file = self.config().file();
-        let names = plugins.iter().map(Plugin::name).collect::<Vec<_>>();
+        let bundled = BUNDLED.iter().map(|bundled| bundled.name);
+        let names: Vec<&str> = plugins.iter().map(Plugin::name).chain(bundled).collect();
         for table in file
             .get::<toml::Table>(&["plugins"])?
             .keys()
@@ -86,6 +90,15 @@ impl Runtime {
     }
 
     fn plugins_under(&self, pins: &Pins) -> Result<Vec<Plugin>> {
+        self.installed_and(pins, BUNDLED.iter())
+    }
+
+    /// Every installed plugin, and these of the bundled ones.
+    fn installed_and(
+        &self,
+        pins: &Pins,
+        wanted: impl Iterator<Item = &'static Bundled>,
+    ) -> Result<Vec<Plugin>> {
         let config = self.config();
         let mut plugins = Vec::new();
         for (index, pin) in pins.installed.iter().enumerate() {
@@ -99,7 +112,7 @@ impl Runtime {
             plugins.push(plugin);
         }
         plugins.sort_by(|a, b| a.name().cmp(b.name()));
-        for bundled in BUNDLED {
+        for bundled in wanted {
             let manifest = bundled.manifest()?;
             let digest = bundled
                 .digest
@@ -133,5 +146,7 @@ fn each_bundled_manifest_is_the_one_that_its_component_carries() {
     for bundled in BUNDLED {
         let package = paddock_package::Package::parse(bundled.component, &limits).unwrap();
         assert_eq!(package.manifest(), &bundled.manifest().unwrap());
+        assert_eq!(package.manifest().name, bundled.name);
+        assert_eq!(package.manifest().kind.as_str(), bundled.kind);
     }
 }

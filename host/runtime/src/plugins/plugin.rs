@@ -42,6 +42,9 @@ pub(super) enum Source {
 /// A plugin that is part of this program.
 #[derive(Debug)]
 pub(super) struct Bundled {
+    /// As in its manifest, which need not be parsed for this or for `kind`.
+    pub(super) name: &'static str,
+    pub(super) kind: &'static str,
     pub(super) digest: &'static str,
     pub(super) component: &'static [u8],
     /// A copy of the manifest that the component carries.
