@@ -51,6 +51,9 @@ fn a_table_in_the_settings_describes_a_whole_forge() {
     home.run(&["resolve", "--json", "https://code.acme.example/help/me"])
         .fails(1, "url_unrecognized");
 
+    let misspelt = "https://code.acme.example/brows/pay/ledger/@/main";
+    assert_has!(home.run(&["resolve", misspelt]).stderr, misspelt);
+
     for (wrong, complaint) in [
         (
             ACME.replace("/@/{ref}", ""),

@@ -343,8 +343,18 @@ impl Resolver<'_> {
         if text.len() > self.repos.config().limits().url() {
             return "cannot resolve a URL".to_owned();
         }
-        format!("cannot resolve {:?}", paddock_url::redact(text.trim()))
+        format!("cannot resolve {:?}", without_secrets(text.trim()))
     }
+}
+
+/// Some forges have a segment `@` in their pages' addresses, and all before it is not a password.
+fn without_secrets(text: &str) -> String {
+    let is_page = Url::parse(text).is_ok_and(|url| url.is_web() && url.host.contains('.'));
+    let address = text.split(['?', '#']).next().unwrap_or(text);
+    if is_page && address.matches('@').count() == address.matches("/@/").count() {
+        return address.to_owned();
+    }
+    paddock_url::redact(text)
 }
 
 impl Search {
