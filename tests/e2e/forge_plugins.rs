@@ -140,7 +140,7 @@ fn an_answer_is_held_to_the_declared_hosts_and_to_safe_transports() {
 fn a_link_and_a_review_ref_are_checked_and_the_author_sees_a_broken_round_trip() {
     let home = Home::new();
     let manifest = "name = 'mine'\nversion = '1'\nkind = 'forge'\nhosts = ['a.test']";
-    home.pack("p.wasm", "unruly-forge", manifest);
+    home.pack("p.wasm", "unruly-pages", manifest);
     let test = |page: &str, answer: &str, expectation: &str| {
         let url = format!("https://a.test/x?{page}#{}", encode_path([answer]));
         home.write(

@@ -16,7 +16,7 @@ use crate::{
 /// `Ok(None)` passes the URL to the next plugin, and an error ends the search.
 ///
 /// A plugin that knows pages names three more functions. Each gets a URL of the repository and what
-/// `parse` made of it, and returns `None` if the forge has no such thing.
+/// `parse` made of it, and returns `None` if the forge has no such thing. `parse` runs again for that.
 ///
 /// ```
 /// use paddock_sdk::{Result, forge::{Location, Page, Url}};
@@ -34,14 +34,17 @@ use crate::{
 #[macro_export]
 macro_rules! forge {
     ($parse:path) => {
-        $crate::forge!(
-            $parse,
-            $crate::forge::no_page,
-            $crate::forge::no_answer,
-            $crate::forge::no_answer
-        );
+        $crate::forge!(@export $parse, None);
     };
     ($parse:path, $page:path, $link:path, $review_ref:path $(,)?) => {
+        $crate::forge!(@export $parse, Some($crate::forge::PageFunctions {
+            parse: $parse,
+            page: $page,
+            link: $link,
+            review_ref: $review_ref,
+        }));
+    };
+    (@export $parse:path, $pages:expr) => {
         const _: () = {
             use $crate::bindings::forge::exports::paddock::plugin::{
                 forge as wit, pages as wit_pages,
@@ -58,18 +61,18 @@ macro_rules! forge {
 
             impl wit_pages::Guest for Plugin {
                 fn describe(urls: Vec<wit::Url>) -> Vec<$crate::forge::Answer<wit_pages::Page>> {
-                    $crate::forge::describe_each(urls, $parse, $page)
+                    $crate::forge::describe_each(urls, $pages)
                 }
 
                 fn link(url: wit::Url, page: wit_pages::Page) -> $crate::forge::Answer<String> {
-                    $crate::forge::ask(url, page, $parse, $link)
+                    $crate::forge::ask(url, page, $pages, |functions| functions.link)
                 }
 
                 fn review_ref(
                     url: wit::Url,
                     page: wit_pages::Page,
                 ) -> $crate::forge::Answer<String> {
-                    $crate::forge::ask(url, page, $parse, $review_ref)
+                    $crate::forge::ask(url, page, $pages, |functions| functions.review_ref)
                 }
             }
 
@@ -77,7 +80,7 @@ macro_rules! forge {
     $crate::bindings::forge::export_forge!(Plugin with_types_in $crate::bindings::forge);
         };
         // Keeps the functions in use on targets where nothing is exported.
-        const _: $crate::forge::Functions = ($parse, $page, $link, $review_ref);
+        const _: ($crate::forge::Parse, Option<$crate::forge::PageFunctions>) = ($parse, $pages);
     };
 }
 
@@ -132,18 +135,17 @@ macro_rules! forge_site {
     };
 }
 
-type Parse = fn(&Url) -> Result<Option<Location>>;
-type Describe = fn(&Url, &Location) -> Result<Option<Page>>;
-type Question = fn(&Url, &Location, &Page) -> Result<Option<String>>;
-pub type Functions = (Parse, Describe, Question, Question);
+pub type Parse = fn(&Url) -> Result<Option<Location>>;
 pub type Answer<T = wit::Location> = Result<Option<T>, wit::Failure>;
+type Question = fn(&Url, &Location, &Page) -> Result<Option<String>>;
 
-pub fn no_page(_: &Url, _: &Location) -> Result<Option<Page>> {
-    Ok(None)
-}
-
-pub fn no_answer(_: &Url, _: &Location, _: &Page) -> Result<Option<String>> {
-    Ok(None)
+/// A plugin that knows no pages has none of these, and answers `None` to every question about one.
+#[derive(Clone, Copy)]
+pub struct PageFunctions {
+    pub parse: Parse,
+    pub page: fn(&Url, &Location) -> Result<Option<Page>>,
+    pub link: Question,
+    pub review_ref: Question,
 }
 
 pub fn answer_each(urls: Vec<wit::Url>, parse: Parse) -> Vec<Answer> {
@@ -153,24 +155,34 @@ pub fn answer_each(urls: Vec<wit::Url>, parse: Parse) -> Vec<Answer> {
 
 pub fn describe_each(
     urls: Vec<wit::Url>,
-    parse: Parse,
-    describe: Describe,
+    functions: Option<PageFunctions>,
 ) -> Vec<Answer<pages::Page>> {
     let answer = |url| {
-        let url = url_from_wit(url);
-        let Some(location) = parse(&url)? else {
+        let Some(PageFunctions { parse, page, .. }) = functions else {
             return Ok(None);
         };
-        Ok(describe(&url, &location)?.map(page_to_wit))
+        let url = url_from_wit(url);
+        match parse(&url)? {
+            Some(location) => Ok(page(&url, &location)?.map(page_to_wit)),
+            None => Ok(None),
+        }
     };
     urls.into_iter().map(answer).collect()
 }
 
-pub fn ask(url: wit::Url, page: pages::Page, parse: Parse, question: Question) -> Answer<String> {
+pub fn ask(
+    url: wit::Url,
+    page: pages::Page,
+    functions: Option<PageFunctions>,
+    question: fn(PageFunctions) -> Question,
+) -> Answer<String> {
+    let (Some(functions), Some(page)) = (functions, page_from_wit(page)) else {
+        return Ok(None);
+    };
     let url = url_from_wit(url);
-    match (parse(&url)?, page_from_wit(page)) {
-        (Some(location), Some(page)) => Ok(question(&url, &location, &page)?),
-        _ => Ok(None),
+    match (functions.parse)(&url)? {
+        Some(location) => Ok(question(functions)(&url, &location, &page)?),
+        None => Ok(None),
     }
 }
 

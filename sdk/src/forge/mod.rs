@@ -15,7 +15,7 @@ mod tests;
 pub use paddock_url::{Page, PageKind, RefKind, Url, authority, decode, encode_path, ssh_url};
 
 #[doc(hidden)]
-pub use export::{Answer, Functions, answer_each, ask, describe_each, no_answer, no_page};
+pub use export::{Answer, PageFunctions, Parse, answer_each, ask, describe_each};
 pub use patterns::{PatternError, Patterns};
 pub use site::Site;
 

@@ -4,14 +4,14 @@ use std::{hint::black_box, time::Duration};
 
 use paddock_sdk::{
     Failure, Level, Result,
-    forge::{Location, Page, PageKind, Url},
+    forge::{Location, Url},
 };
 use wasip2::sockets::{
     network::IpAddressFamily::Ipv4, tcp_create_socket::create_tcp_socket,
     udp_create_socket::create_udp_socket,
 };
 
-paddock_sdk::forge!(parse, page, dictated_text, dictated_text);
+paddock_sdk::forge!(parse);
 
 fn parse(url: &Url) -> Result<Option<Location>> {
     let amount: usize = url
@@ -45,20 +45,6 @@ fn parse(url: &Url) -> Result<Option<Location>> {
         _ => {}
     }
     Ok(Some(Location::new(&url.host, ["unruly"], "fine")))
-}
-
-/// `?review` is review 7, and `?file=PATH` is that file.
-fn page(url: &Url, _: &Location) -> Result<Option<Page>> {
-    let file = |path| Page::new(PageKind::File).with_path(path);
-    let review = || Page::new(PageKind::Review).with_number(7);
-    let is_review = url.query.as_deref() == Some("review");
-    Ok(url.query_value("file").map(file).or(is_review.then(review)))
-}
-
-/// The link or the ref that the test put after `#`, with the page's path for `PATH`.
-fn dictated_text(url: &Url, _: &Location, page: &Page) -> Result<Option<String>> {
-    let path = page.path.as_deref().unwrap_or_default();
-    Ok((url.fragment.as_ref()).map(|text| paddock_sdk::forge::decode(text).replace("PATH", path)))
 }
 
 /// The answer that the test spelt out: `[server, [namespace…], repo, https, ssh]`.
