@@ -75,7 +75,7 @@ fn what_is_pushed_installs_by_tag_and_by_digest_and_skopeo_copies_it() {
     assert_eq!(config["layerDigests"], json!([digest]));
     assert_eq!(
         config["component"]["exports"],
-        json!(["paddock:plugin/forge@0.1.0"])
+        json!(["paddock:plugin/forge@0.1.0", "paddock:plugin/pages@0.1.0"])
     );
 
     for source in [&tag, &by_digest, &tag.replace("team/", "mirror/")] {
