@@ -31,19 +31,24 @@
 
 mod agent;
 mod agents;
+#[path = "../../grant/src/resolve.rs"]
 mod boundary;
+#[path = "../../grant/src/plan/directories.rs"]
 mod directories;
 pub mod doctor;
 mod git;
 mod guard;
 mod hidden;
 mod history;
+#[path = "../../grant/src/launch/mod.rs"]
 mod launch;
 mod lifecycle;
 mod merge;
 mod name;
+#[path = "../../grant/src/plan/ceiling.rs"]
 mod plan;
 mod records;
+#[path = "../../exec/src/sandbox.rs"]
 mod sandbox;
 mod work;
 mod workspace;

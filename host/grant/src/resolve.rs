@@ -4,7 +4,9 @@
 //! the ceiling allows, and can only lower a limit. The user's flags add anything, and replace a limit.
 
 mod keys;
+#[path = "plan/reach.rs"]
 mod plan;
+#[path = "../../exec/src/proxy.rs"]
 mod proxy;
 mod settings;
 

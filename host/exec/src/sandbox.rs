@@ -1,17 +1,22 @@
 //! Native processes under bubblewrap, confined to the same scope as the tools.
 
+#[path = "../../grant/src/files.rs"]
 mod describe;
 mod hidden;
 mod home;
 mod marks;
+#[path = "../../grant/src/options.rs"]
 mod options;
 mod overlays;
 mod own_checkout;
 mod pinned;
+#[path = "cleanup.rs"]
 mod planted;
 mod prepared;
+#[path = "spec.rs"]
 mod rights;
 mod scope_rules;
+#[path = "../../grant/src/secret.rs"]
 mod secret;
 mod user_settings;
 mod watch;

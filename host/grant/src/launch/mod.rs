@@ -6,12 +6,14 @@
 
 mod ask;
 mod consent;
+#[path = "../spec.rs"]
 mod grant;
 mod lack;
 mod launcher;
 mod machine;
 mod resolve;
 mod settings_copy;
+#[path = "check.rs"]
 mod sound;
 
 use std::{ffi::OsString, fmt, path::PathBuf};
