@@ -1,22 +1,20 @@
 use std::{
     ffi::OsString,
     fs::{self, File},
-    panic::AssertUnwindSafe,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use paddock_common::{Config, IoContext, Reason, Result, store, text};
+use paddock_common::{Config, IoContext, Reason, Result, store, text, versioned};
 use paddock_fs::{Scope, ScopeBuilder};
-use paddock_repos::{Adoption, Layered, Repos};
+use paddock_grant::plan::Ceiling;
+use paddock_repos::{Adoption, Repos};
 
 use crate::{
-    Agent, Proposed, Sandbox, State,
-    git::{AgentGit, Confinement, Inspector},
-    launch::Launcher,
+    Agent, Proposed, State,
+    git::{AgentGit, Confinement, Inspector, inner_of},
     name::Name,
-    plan::Ceiling,
-    records::{Records, write_versioned},
+    records::Records,
 };
 
 /// One user's agents. Cheap to clone.
@@ -170,63 +168,9 @@ impl Agents {
         })
     }
 
-    /// A sandbox for commands in a plain project, with the `[env]` of its `.sesame.toml` files and the
-    /// user's `[sandbox]` settings.
-    pub fn sandbox_for_project(&self, project: &Path) -> Result<Sandbox> {
-        Ok(self
-            .sandbox_with_variables(project, self.repos.settings_at(project)?)?
-            .within(self.boundary(None)?))
-    }
-
-    fn sandbox_with_variables(&self, project: &Path, layered: Layered) -> Result<Sandbox> {
-        let mut sandbox = Sandbox::new(self.config(), project);
-        sandbox.secret_prefix = layered
-            .secret_prefix
-            .as_ref()
-            .map(|prefix| prefix.value.clone());
-        if self.confinement != Confinement::Already {
-            let launcher = Launcher::new(self.repos.clone(), &layered);
-            sandbox.launcher = Some(AssertUnwindSafe(launcher));
-        }
-        layered
-            .variables()?
-            .into_iter()
-            .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
-    }
-
-    /// A sandbox for an agent's commands. Settings and identity come from its repository, since its
-    /// workspace lies outside the tree that `.sesame.toml` and `includeIf` go by.
-    pub fn sandbox_for(&self, agent: &Agent, adds_network: bool) -> Result<Sandbox> {
-        // The ceiling may have come down since the plan was made.
-        let has_network = agent.plan.network || adds_network;
-        Ceiling::read(self.config())?.check_network(has_network)?;
-        let project = agent
-            .repository()
-            .filter(|path| path.is_dir())
-            .unwrap_or(&agent.path);
-        // An agent that is only proposed has no directory yet.
-        let layered = if project.is_dir() {
-            self.repos.settings_at(project)?
-        } else {
-            Layered::default()
-        };
-        let mut sandbox = self
-            .sandbox_with_variables(project, layered)?
-            .within(self.boundary(Some(&agent.plan))?)
-            .network(has_network);
-        sandbox.agent = Some((agent.clone(), self.inspector(agent)));
-        if self.confinement != Confinement::Already {
-            sandbox.private = Some(self.records.private(&agent.segment));
-        }
-        agent
-            .plan
-            .env
-            .iter()
-            .try_fold(sandbox, |sandbox, (name, value)| sandbox.env(name, value))
-    }
-
     /// The scope that `proposed` would have. Until its workspace is made, its repository stands in for
-    /// that, or else `empty`, so this is only for [`Sandbox::launch`] and [`Sandbox::describe`].
+    /// that, or else `empty`, so this is only for [`Sandbox::launch`](crate::Sandbox::launch) and
+    /// [`Sandbox::describe`](crate::Sandbox::describe).
     pub fn scope_in_advance(&self, proposed: &Proposed, empty: &Path) -> Result<ScopeBuilder> {
         let agent = &proposed.agent;
         let root = if proposed.is_new {
@@ -280,7 +224,7 @@ impl Agents {
             if let Ok(Some(mut agent)) = Records::read_in(&private)
                 && agent.follow_move(from, to)
             {
-                write_versioned(&Records::file_in(&private), &agent)?;
+                versioned::write(&Records::file_in(&private), &agent)?;
             }
         }
         Ok(())
@@ -308,6 +252,23 @@ impl Agents {
             .fold(scope, ScopeBuilder::hide))
     }
 
+    /// Adds what the user's settings and the agent's plan grant. The tenants of a server get none of it.
+    pub(crate) fn add_directories(
+        &self,
+        scope: ScopeBuilder,
+        agent: &Agent,
+    ) -> Result<ScopeBuilder> {
+        if self.confinement == Confinement::Already {
+            return Ok(scope);
+        }
+        let scope = scope.roots(ScopeBuilder::roots_of_settings(self.config())?);
+        if agent.plan.read.is_empty() && agent.plan.write.is_empty() {
+            return Ok(scope);
+        }
+        // The ceiling may have come down since the plan was made.
+        Ceiling::of(self.config())?.add_directories(scope, &agent.plan)
+    }
+
     pub(crate) fn inspector(&self, agent: &Agent) -> Inspector {
         Inspector::new(self.config(), agent, self.confinement)
     }
@@ -320,7 +281,20 @@ impl Agents {
     pub(crate) fn home_of(&self, agent: &Agent) -> PathBuf {
         self.records
             .private(&agent.segment)
-            .join(crate::sandbox::HOME)
+            .join(paddock_exec::HOME)
+    }
+
+    /// The directories that Paddock keeps beside the workspace of the agent at `segment`. This is plumbing.
+    pub fn directories_of(&self, segment: &str) -> [PathBuf; 2] {
+        [
+            self.records.private(segment),
+            self.config().dirs().playgrounds().join(segment),
+        ]
+    }
+
+    /// The git directory that the commands of the agent at `segment` see. This is plumbing.
+    pub fn inner_git_dir(&self, segment: &str) -> PathBuf {
+        inner_of(&self.records.private(segment))
     }
 
     pub(crate) fn playground(&self, agent: &Agent) -> PathBuf {

@@ -4,10 +4,11 @@ use std::{io::Write, process::Stdio};
 
 use paddock_common::{Error, Reason, Result, programs::SearchPath};
 use paddock_fs::{AuditLog, ScopeBuilder};
+use paddock_grant::plan::Ceiling;
 use paddock_repos::Repos;
 use paddock_sandbox::Spec;
 
-use crate::{Agents, CreateRequest, Sandbox, plan::Ceiling};
+use crate::{Agents, CreateRequest, Sandbox};
 
 const APPARMOR_ADVICE: &str = "\
 On Ubuntu 24.04 and later, save this as /etc/apparmor.d/bwrap and run `sudo systemctl reload apparmor`:
@@ -117,7 +118,7 @@ fn check_settings(agents: &Agents) -> Result<String> {
         }
     }
     let config = agents.config();
-    Ceiling::read(config)?;
+    Ceiling::of(config)?;
     ScopeBuilder::check_settings(config)?;
     Ok(config.file().path().display().to_string())
 }

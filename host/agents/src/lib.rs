@@ -1,7 +1,7 @@
 //! A workspace for each agent, and processes that are confined to a scope.
 //!
-//! Provision plugins propose a plan; this crate checks it against the operator's ceiling and carries
-//! it out. An agent has a git directory of its own, and git reads what it wrote only in a sandbox. Nothing here
+//! Provision plugins propose a plan, `paddock-grant` holds it to the operator's ceiling, and this crate
+//! carries it out. An agent has a git directory of its own, and git reads what it wrote only in a sandbox. Nothing here
 //! deletes work that exists nowhere else.
 //!
 //! ```
@@ -31,37 +31,29 @@
 
 mod agent;
 mod agents;
-#[path = "../../grant/src/resolve.rs"]
-mod boundary;
-#[path = "../../grant/src/plan/directories.rs"]
-mod directories;
+mod commands;
 pub mod doctor;
 mod git;
 mod guard;
 mod hidden;
 mod history;
-#[path = "../../grant/src/launch/mod.rs"]
-mod launch;
 mod lifecycle;
 mod merge;
 mod name;
-#[path = "../../grant/src/plan/ceiling.rs"]
-mod plan;
 mod records;
-#[path = "../../exec/src/sandbox.rs"]
-mod sandbox;
 mod work;
 mod workspace;
 
 pub use agent::{Agent, State};
 pub use agents::{Agents, Session};
-pub use boundary::{key_files, parse_memory, parse_timeout};
 pub use guard::Guard;
 pub use history::{Cause, Checkpoint};
-pub use launch::{Agreement, Launch, Part, check_need};
 pub use lifecycle::{CreateRequest, Created, Proposed, Removed, Saved};
 pub use merge::{MergeMethod, MergeRequest, Merged, PushRequest, Pushed};
+pub use paddock_exec::{Prepared, Sandbox, warn_of_tracked_hidden};
+pub use paddock_grant::{
+    Agreement, CommandOptions, Launch, Part, check_need, key_files, parse_memory, parse_timeout,
+    plan::{Mode, check_plan},
+};
 pub use paddock_sandbox::{Ended, Limit, Process, Signaller, Stream};
-pub use plan::{Mode, check_plan};
-pub use sandbox::{CommandOptions, Prepared, Sandbox, warn_of_tracked_hidden};
 pub use work::{DiffRequest, Status, Summary};

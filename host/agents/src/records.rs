@@ -7,21 +7,11 @@ use std::{
     time::Duration,
 };
 
-use paddock_common::{Digest, Dirs, IoContext, Reason, Result, store};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use paddock_common::{Digest, Dirs, IoContext, Result, store, versioned};
 
 use crate::Agent;
 
-const VERSION: u64 = 1;
-const LARGEST: usize = 256 << 20;
 const EPHEMERAL: &str = "ephemeral";
-
-#[derive(Serialize, Deserialize)]
-struct Versioned<T> {
-    version: u64,
-    #[serde(flatten)]
-    content: T,
-}
 
 pub(crate) struct Records {
     directory: PathBuf,
@@ -62,7 +52,7 @@ impl Records {
     /// The record in the private directory `private`, wherever that is.
     pub(crate) fn read_in(private: &Path) -> Result<Option<Agent>> {
         let advice = "delete it, and create the agent again to save its work";
-        read_versioned(&Self::file_in(private), advice)
+        versioned::read(&Self::file_in(private), advice)
     }
 
     pub(crate) fn file_in(private: &Path) -> PathBuf {
@@ -70,7 +60,7 @@ impl Records {
     }
 
     pub(crate) fn write(&self, agent: &Agent) -> Result<()> {
-        write_versioned(&self.file(&agent.segment), agent)
+        versioned::write(&self.file(&agent.segment), agent)
     }
 
     /// The real path of the directory that has the agent's record, and all else that Paddock keeps for it.
@@ -161,37 +151,6 @@ impl Records {
     fn file(&self, segment: &str) -> PathBuf {
         Self::file_in(&self.private(segment))
     }
-}
-
-/// `None` if there is no such file. `advice` says what to do about one that is damaged.
-pub(crate) fn read_versioned<T: DeserializeOwned>(file: &Path, advice: &str) -> Result<Option<T>> {
-    let Some(bytes) = store::read(file, LARGEST, Reason::AGENT_RECORD_DAMAGED)? else {
-        return Ok(None);
-    };
-    let damaged = |error| {
-        Reason::AGENT_RECORD_DAMAGED
-            .error(format!("{} is damaged ({error}); {advice}", file.display()))
-    };
-    let Versioned { version, content } =
-        serde_json::from_slice::<Versioned<serde_json::Value>>(&bytes).map_err(damaged)?;
-    if version > VERSION {
-        return Err(Reason::FORMAT_NEWER.error(format!(
-            "{} was written by a newer paddock; upgrade paddock",
-            file.display()
-        )));
-    }
-    serde_json::from_value(content).map(Some).map_err(damaged)
-}
-
-pub(crate) fn write_versioned(file: &Path, content: &impl Serialize) -> Result<()> {
-    let bytes = serde_json::to_vec_pretty(&Versioned {
-        version: VERSION,
-        content,
-    });
-    store::write(
-        file,
-        &bytes.map_err(std::io::Error::from).cannot("write", file)?,
-    )
 }
 
 /// Deletes the tree at `path` by way of `trash`, so that it is never found half deleted.

@@ -6,15 +6,17 @@ use std::{
 };
 
 use paddock_common::{Digest, Error, Result, nofollow};
+use paddock_exec::Marks;
 use paddock_fs::HidePatterns;
-use paddock_git::{BRANCHES, CommitId, Head, Inspection, Settings, Subject, branch_ref};
+use paddock_git::{
+    BRANCHES, CommitId, Head, Inspection, Settings, Subject, branch_ref, object_stores,
+};
 use paddock_sandbox::Rule;
 
 use crate::{
     Agent, Agents,
-    git::{AgentGit, Confinement, Inspector, Link, READ, Role, Synced, object_stores},
+    git::{AgentGit, Confinement, Inspector, Link, READ, Role, Synced},
     hidden::is_hidden,
-    sandbox::Marks,
 };
 
 pub(crate) struct Workspace<'a> {

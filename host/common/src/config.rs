@@ -1,4 +1,8 @@
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    any::Any,
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use crate::{Dirs, Limits, Result, TomlFile};
 
@@ -24,6 +28,8 @@ struct Inner {
     dirs: Dirs,
     limits: Limits,
     file: TomlFile,
+    /// What [`Config::parsed`] has made so far, one of each type.
+    parsed: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
 impl Config {
@@ -45,7 +51,12 @@ impl Config {
             return Err(unknown);
         }
         let limits = file.get(&["limits"])?;
-        Ok(Self(Arc::new(Inner { dirs, limits, file })))
+        Ok(Self(Arc::new(Inner {
+            dirs,
+            limits,
+            file,
+            parsed: Mutex::default(),
+        })))
     }
 
     /// The same limits, with other directories and the settings of another file. It is for trying a
@@ -56,6 +67,7 @@ impl Config {
             dirs,
             limits: self.0.limits,
             file,
+            parsed: Mutex::default(),
         }))
     }
 
@@ -72,6 +84,21 @@ impl Config {
     /// The parsed `config.toml`.
     pub fn file(&self) -> &TomlFile {
         &self.0.file
+    }
+
+    /// The settings as a `T`. Only the first call for each type runs `parse`. This is plumbing.
+    pub fn parsed<T: Any + Send + Sync>(
+        &self,
+        parse: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let all = || self.0.parsed.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = all().iter().find_map(|value| value.clone().downcast().ok());
+        if let Some(known) = known {
+            return Ok(known);
+        }
+        let value = Arc::new(parse()?);
+        all().push(value.clone());
+        Ok(value)
     }
 
     /// The file that lists the trusted signers of plugins. It need not exist.

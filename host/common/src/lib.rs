@@ -2,7 +2,7 @@
 //! and the reading and writing of Paddock's own files.
 //!
 //! Nothing here runs a plugin or a program, or touches a file on a plugin's behalf. The modules
-//! [`links`], [`nofollow`], [`parallel`], [`programs`] and [`store`], and [`IoContext`] and [`TomlFile`],
+//! [`links`], [`nofollow`], [`parallel`], [`programs`], [`store`] and [`versioned`], and [`IoContext`] and [`TomlFile`],
 //! are plumbing between Paddock's crates, and may change.
 //!
 //! ```
@@ -33,6 +33,7 @@ mod secrets;
 pub mod store;
 pub mod text;
 mod toml_file;
+pub mod versioned;
 
 pub use config::Config;
 pub use deadline::{Cancel, Deadline};

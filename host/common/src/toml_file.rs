@@ -88,7 +88,16 @@ impl TomlFile {
                 .map(|&part| part.to_owned())
                 .chain(within)
                 .collect();
-            self.invalid(&key, error.inner().message())
+            let why = error.inner().message();
+            match why.rsplit_once(", expected ") {
+                // serde quotes the wrong value, and somebody will paste a key there.
+                Some((_, wanted))
+                    if why.starts_with("invalid") && key.iter().any(|part| part == "keys") =>
+                {
+                    self.invalid(&key, format_args!("expected {wanted}"))
+                }
+                _ => self.invalid(&key, why),
+            }
         })
     }
 

@@ -20,18 +20,17 @@ use std::{
 
 use paddock_common::{Result, links::trace, nofollow};
 use paddock_fs::Scope;
-use paddock_git::{Checkout, Level, Settings, render};
+use paddock_git::{Checkout, Level, Settings, git_dirs_in, render};
 use paddock_sandbox::{Access, Rule, Spec};
 
 use super::set_aside;
-use crate::git::git_dirs_in;
 
 const LARGEST_FILE: u64 = 16 << 20;
 const REBASE_STEPS: &str = "rebase-merge/git-rebase-todo";
 
 /// Dropping this, once the command has ended, looks for what it has left.
 #[derive(Debug)]
-pub(super) struct Planted {
+pub(super) struct CleanupGuard {
     scope: Scope,
     spec: Spec,
     /// In an agent's workspace every new repository counts, and elsewhere only one inside another.
@@ -40,7 +39,7 @@ pub(super) struct Planted {
     rebase: Option<(PathBuf, Vec<u8>)>,
 }
 
-impl Planted {
+impl CleanupGuard {
     pub(super) fn before(scope: &Scope, spec: &Spec, is_agents: bool) -> Self {
         let steps = Checkout::at(scope.project_root())
             .and_then(|checkout| checkout.directories().ok()?.own.canonicalize().ok())
@@ -135,7 +134,7 @@ impl Planted {
     }
 }
 
-impl Drop for Planted {
+impl Drop for CleanupGuard {
     fn drop(&mut self) {
         if let Err(error) = self.disarm_repositories() {
             warn_of(self.scope.project_root(), error);

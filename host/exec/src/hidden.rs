@@ -13,8 +13,7 @@ use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{Checkout, Repository, Source};
 use paddock_sandbox::{Rule, Spec};
 
-use super::{Marks, own_checkout, user_settings};
-use crate::git::{AgentGit, Synced};
+use crate::{Marks, SyncedGit, own_checkout, user_settings};
 
 const NAMES_SHOWN: usize = 5;
 
@@ -42,16 +41,11 @@ pub(super) fn mark_tracked(
     spec: &mut Spec,
     scope: &Scope,
     covered: &[PathBuf],
-    git: Option<&mut (AgentGit, Synced)>,
+    git: Option<&mut Box<dyn SyncedGit>>,
     dirs: &Dirs,
 ) -> Result<Vec<Marks>> {
     let checkouts = match &git {
-        Some((_, synced)) => {
-            let links = synced.links.iter();
-            links
-                .filter_map(|link| Some((link.outer.clone(), link.work_tree.clone()?)))
-                .collect()
-        }
+        Some(git) => git.checkouts(),
         None => own_checkouts(scope, covered, dirs),
     };
     let mut marks = Vec::new();
@@ -75,8 +69,8 @@ pub(super) fn mark_tracked(
     if !marks.is_empty() {
         // In a sparse checkout, git would take the mark off each file that its patterns include.
         user_settings::override_setting(spec, "core.sparseCheckout", "false");
-        if let Some((git, synced)) = git {
-            *synced = git.sync()?;
+        if let Some(git) = git {
+            git.refresh()?;
         }
     }
     Ok(marks)

@@ -26,7 +26,7 @@ const PAUSE: Duration = Duration::from_millis(50);
 
 /// The marks in one index. Dropping this takes them away, unless another command needs them.
 #[derive(Debug)]
-pub(crate) struct Marks {
+pub struct Marks {
     git_dir: PathBuf,
     directory: PathBuf,
     /// `None` if the marks are to stay.
@@ -35,7 +35,7 @@ pub(crate) struct Marks {
 
 impl Marks {
     /// Whether a command has set marks in `git_dir` that are still there.
-    pub(crate) fn are_left(dirs: &Dirs, git_dir: &Path) -> bool {
+    pub fn are_left(dirs: &Dirs, git_dir: &Path) -> bool {
         directory_of(dirs, git_dir).join(LIST).exists()
     }
 
@@ -81,7 +81,7 @@ impl Marks {
     }
 
     /// Takes away the marks that a killed command has left.
-    pub(crate) fn clear_left(dirs: &Dirs, git_dir: &Path) -> Result<()> {
+    pub fn clear_left(dirs: &Dirs, git_dir: &Path) -> Result<()> {
         if Self::are_left(dirs, git_dir) {
             Self::set(dirs, git_dir, |_| false)?;
         }

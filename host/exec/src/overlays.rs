@@ -1,4 +1,4 @@
-//! Which directories a command gets as overlays, and where their changes are kept.
+//! Mounting a command's overlays, and where their changes are kept.
 
 use std::{
     fs::File,
@@ -6,18 +6,9 @@ use std::{
 };
 
 use paddock_common::{Digest, Dirs, IoContext, Reason, Result, nofollow, store};
-use paddock_fs::Scope;
-use paddock_git::Repository;
+use paddock_fs::{Scope, credential_stores};
+use paddock_grant::Overlay;
 use paddock_sandbox::{Access, Rule, Spec};
-
-use super::Sandbox;
-use crate::{directories::first_tracked, launch::credential_stores};
-
-/// A directory of the user's, and where the command finds it.
-pub(crate) struct Overlay {
-    pub(crate) source: PathBuf,
-    pub(crate) target: PathBuf,
-}
 
 /// One command's hold on a directory of layers.
 ///
@@ -28,71 +19,6 @@ pub(super) struct Layers {
     directory: PathBuf,
     is_lasting: bool,
     _lock: File,
-}
-
-impl Overlay {
-    pub(crate) fn in_place(path: &Path) -> Self {
-        Self {
-            source: path.to_owned(),
-            target: path.to_owned(),
-        }
-    }
-}
-
-impl Sandbox {
-    /// The overlays of the agent's plan, of the user's settings and of the flags.
-    pub(crate) fn own_overlays(&self) -> Vec<Overlay> {
-        let of_user = self.boundary.overlays.iter();
-        let agent = self.agent.as_ref().filter(|_| self.private.is_some());
-        let Some((agent, repository)) =
-            agent.and_then(|(agent, _)| Some((agent, agent.repository()?)))
-        else {
-            return of_user.map(|path| Overlay::in_place(path)).collect();
-        };
-        // A link in the repository must not lead a plan to another directory.
-        let is_directory =
-            |path: &PathBuf| nofollow::metadata(path).is_some_and(|found| found.is_dir());
-        let of_plan = agent
-            .plan
-            .overlay
-            .iter()
-            .map(|path| repository.join(path))
-            .filter(is_directory);
-        let place = |source: PathBuf| match source.strip_prefix(repository) {
-            Ok(rest) => Overlay {
-                target: agent.path.join(rest),
-                source,
-            },
-            Err(_) => Overlay::in_place(&source),
-        };
-        of_plan.chain(of_user.cloned()).map(place).collect()
-    }
-
-    /// The plan's overlays were checked when the agent was made.
-    pub(super) fn check_overlays_of_user(&self) -> Result<()> {
-        let repository = self
-            .agent
-            .as_ref()
-            .and_then(|(agent, _)| agent.repository());
-        let Some(checkout) = repository
-            .filter(|_| !self.boundary.overlays.is_empty())
-            .and_then(Repository::at)
-        else {
-            return Ok(());
-        };
-        let inside = self
-            .boundary
-            .overlays
-            .iter()
-            .filter_map(|path| path.strip_prefix(checkout.path()).ok());
-        match first_tracked(&checkout, &inside.collect::<Vec<_>>())? {
-            Some(path) => Err(Reason::USAGE.error(format!(
-                "cannot use {} as an overlay: git tracks files there, and the agent's changes to them would be lost",
-                checkout.path().join(path).display()
-            ))),
-            None => Ok(()),
-        }
-    }
 }
 
 /// Grants `overlays`, less what is hidden in them. `private` is the directory that Paddock keeps for an agent.

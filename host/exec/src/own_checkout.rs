@@ -1,14 +1,18 @@
 //! git in the user's own checkout. Its data is a part of the grant, but for what git runs or obeys.
 
-use std::{ffi::OsStr, fs, path::Path};
+use std::{
+    ffi::OsStr,
+    fs,
+    path::{Path, PathBuf},
+};
 
 use paddock_common::{Result, nofollow, store};
 use paddock_fs::Scope;
-use paddock_git::{Checkout, Directories, Settings, Source};
+use paddock_git::{Checkout, Directories, LFS_OBJECTS, Settings, Source, object_stores};
+use paddock_grant::Right;
 use paddock_sandbox::{Access, Spec};
 
-use super::{pinned::PinnedPaths, rights::access_to_git};
-use crate::git::{lfs, object_stores};
+use crate::pinned::PinnedPaths;
 
 /// In a git directory, what makes git run something, and what belongs to other checkouts.
 const FIXED_DIRECTORIES: [&str; 3] = ["hooks", "modules", "worktrees"];
@@ -31,13 +35,9 @@ pub(super) fn grant(
         }
         return Ok(());
     };
-    for lender in &object_stores(&common)[1..] {
-        for store in [lender.clone(), lender.with_file_name(lfs::OBJECTS)] {
-            if spec.access_to(&store).is_none()
-                && nofollow::metadata(&store).is_some_and(|found| found.is_dir())
-            {
-                spec.grant(store, Access::Read);
-            }
+    for store in borrowed_stores(&common) {
+        if spec.access_to(&store).is_none() {
+            spec.grant(store, Access::Read);
         }
     }
     // The key is not in the sandbox.
@@ -49,10 +49,7 @@ pub(super) fn grant(
         spec.set_env("GIT_CONFIG_PARAMETERS", overrides.join(" "));
     }
 
-    // An agent's worktree is changed through the agent's own git directory.
-    let is_an_agents = fs::read_to_string(own.join("locked"))
-        .is_ok_and(|why| why.trim_end() == Source::LOCK_REASON);
-    if access_to_git(scope) == Access::Read || is_an_agents {
+    if !can_write(scope, &own) {
         spec.grant(&common, Access::Read);
         return Ok(());
     }
@@ -77,6 +74,45 @@ pub(super) fn grant(
         }
     }
     Ok(())
+}
+
+/// What [`grant`] adds outside the roots, such as the main repository of a linked worktree.
+pub(super) fn beyond_the_scope(scope: &Scope) -> Vec<Right> {
+    let found = git_directories(scope.project_root(), &scope.git_settings());
+    let Some(Directories { own, common, .. }) = found else {
+        return Vec::new();
+    };
+    let borrowed = borrowed_stores(&common)
+        .into_iter()
+        .map(|store| (store, false));
+    let roots = scope.roots();
+    let is_granted = |path: &Path, writable: bool| {
+        roots
+            .iter()
+            .any(|root| path.starts_with(&root.path) && (root.writable || !writable))
+    };
+    [(common.clone(), can_write(scope, &own))]
+        .into_iter()
+        .chain(borrowed)
+        .filter(|(path, writable)| !is_granted(path, *writable))
+        .map(|(path, writable)| Right::Root { path, writable })
+        .collect()
+}
+
+/// The stores of objects and of LFS content that the git directory `common` borrows from.
+fn borrowed_stores(common: &Path) -> Vec<PathBuf> {
+    let lenders = object_stores(common).into_iter().skip(1);
+    lenders
+        .flat_map(|lender| [lender.with_file_name(LFS_OBJECTS), lender])
+        .filter(|store| nofollow::metadata(store).is_some_and(|found| found.is_dir()))
+        .collect()
+}
+
+/// An agent's worktree is changed only through the agent's own git directory.
+fn can_write(scope: &Scope, git_dir: &Path) -> bool {
+    let lock = fs::read_to_string(git_dir.join("locked"));
+    let is_an_agents = lock.is_ok_and(|why| why.trim_end() == Source::LOCK_REASON);
+    access_to_git(scope) == Access::Write && !is_an_agents
 }
 
 /// The git directories of the checkout at `root`. A command may have written a `.git` file or link, so
@@ -113,5 +149,14 @@ pub(super) fn warn_if_out_of_sight(spec: &Spec, argv: &[impl AsRef<OsStr>]) {
             "git cannot see its repository from here; to grant the whole checkout, add --dir {}",
             checkout.path().display()
         );
+    }
+}
+
+/// Whoever may change a file may commit it.
+pub(super) fn access_to_git(scope: &Scope) -> Access {
+    if scope.allows_writing_in(scope.project_root()) {
+        Access::Write
+    } else {
+        Access::Read
     }
 }

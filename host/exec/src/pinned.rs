@@ -103,7 +103,7 @@ impl Pinned {
 }
 
 /// Renames what is at the real path `path` to something that no program looks for, and returns that.
-pub(crate) fn set_aside(path: &Path) -> Result<PathBuf> {
+pub fn set_aside(path: &Path) -> Result<PathBuf> {
     let mut kept = path.with_added_extension("paddock-suspect");
     if nofollow::metadata(&kept).is_some() {
         kept.as_mut_os_string()

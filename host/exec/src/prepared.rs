@@ -12,19 +12,21 @@ use paddock_common::Result;
 use paddock_fs::Scope;
 use paddock_sandbox::{Access, Process, Rule, Spec, Streams};
 
-use super::{
-    Marks, overlays::Layers, own_checkout, pinned::PinnedPaths, planted::Planted, watch::Watch,
-};
 use crate::{
-    boundary::{PreparedProxy, Refusals},
-    git::{AgentGit, Follower, Synced, TrialGit},
+    Marks, SyncedGit,
+    cleanup::CleanupGuard,
+    overlays::Layers,
+    own_checkout,
+    pinned::PinnedPaths,
+    proxy::{PreparedProxy, Refusals},
+    watch::Watch,
 };
 
 /// One command's rights, from [`Sandbox::prepare`](crate::Sandbox::prepare).
 pub struct Prepared {
     pub(super) spec: Spec,
     pub(super) pinned: PinnedPaths,
-    pub(super) git: AssertUnwindSafe<Option<(AgentGit, Synced)>>,
+    pub(super) git: AssertUnwindSafe<Option<Box<dyn SyncedGit>>>,
     pub(super) proxy: AssertUnwindSafe<Option<PreparedProxy>>,
     pub(super) scope: AssertUnwindSafe<Scope>,
     /// The hidden places.
@@ -49,12 +51,8 @@ impl Prepared {
     pub(super) fn start(self, argv: &[impl AsRef<OsStr>], streams: Streams) -> Result<Process> {
         own_checkout::warn_if_out_of_sight(&self.spec, argv);
         let watch = Watch::begin(&self.spec, &self.covered);
-        let follower = self
-            .git
-            .0
-            .map(|(git, synced)| Follower::start(git, synced))
-            .transpose()?;
-        let planted = Planted::before(&self.scope, &self.spec, self.is_agents);
+        let follower = self.git.0.map(SyncedGit::follow).transpose()?;
+        let cleanup = CleanupGuard::before(&self.scope, &self.spec, self.is_agents);
         let starting = self.spec.start(argv, streams)?;
         let proxy = self
             .proxy
@@ -68,22 +66,28 @@ impl Prepared {
             watcher,
             self.pinned,
             follower,
-            planted,
+            cleanup,
             self.marks,
             self.layers,
         ))))
     }
 
     /// The rights alone, for another process to carry out. An agent's commits then come out with the
-    /// next [`Agents::recover`](crate::Agents::recover).
+    /// next `Agents::recover`.
     pub fn into_spec(self) -> Spec {
         self.marks.into_iter().for_each(Marks::leave);
         self.spec
     }
 
-    /// Has the command find `files` in place of the agent's workspace, and `git` in place of its git
-    /// directory. What it could not read or write in the workspace, it cannot there either.
-    pub(crate) fn apart(mut self, workspace: &Path, files: Rule, git: &TrialGit) -> Self {
+    /// Has the command find `files` in place of the agent's workspace, and lets `grant_git` replace its git
+    /// directory. What it could not read or write in the workspace, it cannot there either. This is plumbing.
+    #[must_use]
+    pub fn apart(
+        mut self,
+        workspace: &Path,
+        files: Rule,
+        grant_git: impl FnOnce(&mut Spec),
+    ) -> Self {
         let is_real_part = |path: &PathBuf, rule: &mut Rule| {
             path.starts_with(workspace) && matches!(rule, Rule::Grant { source: None, .. })
         };
@@ -97,7 +101,7 @@ impl Prepared {
             }
         }
         self.spec.set_rule(workspace, files);
-        git.grant(&mut self.spec);
+        grant_git(&mut self.spec);
         self.git.0 = None;
         self
     }

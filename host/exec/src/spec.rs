@@ -1,4 +1,4 @@
-//! From a sandbox and a scope to one command's rights.
+//! From a grant to one command's spec, and to the guards that go with it.
 
 use std::{
     env,
@@ -10,43 +10,42 @@ use std::{
 use paddock_common::{Reason, Result, store};
 use paddock_fs::Scope;
 use paddock_git::Settings;
-use paddock_sandbox::{Access, Rule, Spec, is_always_visible};
+use paddock_grant::{Grant, Right};
+use paddock_sandbox::{Rule, Spec, is_always_visible};
 
-use super::{
+use crate::{
     Prepared, Sandbox, hidden,
     home::Home,
-    overlays, own_checkout,
+    overlays,
+    own_checkout::{self, access_to_git},
     pinned::PinnedPaths,
     scope_rules,
     user_settings::{self, Identity},
 };
-use crate::{Launch, git::AgentGit};
 
 impl Sandbox {
-    pub(super) fn rights_on(&self, scope: &Scope, launch: &Launch) -> Result<Prepared> {
-        let root = scope.project_root();
-        let home = &self.config.dirs().home;
-        let mut spec = Spec::new(root);
-        spec.network = self.network.clone();
-        spec.limits = self.boundary.limits;
-        spec.filters_system_calls = self.boundary.filters_system_calls;
-        scope_rules::grant_roots(&mut spec, scope, self.config.dirs())?;
+    /// The one way from a command's whole grant to its spec. `scope` holds the grant's roots open.
+    pub(crate) fn carry_out(&self, grant: &Grant, scope: &Scope) -> Result<Prepared> {
+        let dirs = self.config.dirs();
+        let private = self.agent.as_ref().and_then(|agent| agent.private());
+        let mut spec = Spec::new(scope.project_root());
+        scope_rules::grant_roots(&mut spec, scope, dirs)?;
 
         let mut pinned = PinnedPaths::default();
-        let git = self
-            .agent
-            .as_ref()
-            .and_then(|(agent, inspector)| AgentGit::of(agent, inspector.clone()));
-        let mut git = git
-            .map(|git| git.sync().map(|synced| (git, synced)))
-            .transpose()?;
-        let (identity, settings) = match &git {
-            Some((git, synced)) => {
+        let mut git = match &self.agent {
+            Some(agent) => agent.sync_git()?,
+            None => None,
+        };
+        let (author, settings) = match &git {
+            Some(git) => {
                 // An MCP client's roots may have narrowed the scope to a part of the workspace.
-                if root == git.agent.path {
-                    git.grant(&mut spec, synced, access_to_git(scope))?;
+                if grant
+                    .agent()
+                    .is_some_and(|agent| agent.workspace == scope.project_root())
+                {
+                    git.grant(&mut spec, access_to_git(scope))?;
                 }
-                (synced.settings.identity(), synced.settings.clone())
+                (git.settings().identity(), git.settings().clone())
             }
             None => {
                 let of_project = self.grant_own_checkout(&mut spec, scope, &mut pinned)?;
@@ -57,41 +56,41 @@ impl Sandbox {
         for path in scope.paths_trusted_by_git() {
             pinned.protect(&mut spec, &path);
         }
-        let own_home = Home::grant(&mut spec, self.private.as_deref())?;
-        let mut overlays = launch.grant_files(&mut spec)?;
-        overlays.extend(self.own_overlays());
-        let layers = overlays::grant(
-            &mut spec,
-            &overlays,
-            scope,
-            self.private.as_deref(),
-            self.config.dirs(),
-        )?;
-        for (path, content) in launch.home_files() {
-            own_home.provide(&mut spec, path, content.as_bytes());
+        let identity = if grant.withholds_identity {
+            Identity::Withheld
+        } else {
+            author
+                .into_iter()
+                .for_each(|(name, value)| spec.set_env(name, value));
+            Identity::Passed
+        };
+        let has_terminal = io::stdout().is_terminal() || io::stderr().is_terminal();
+        if let Some(terminal) = env::var_os("TERM").filter(|_| has_terminal) {
+            spec.set_env("TERM", terminal);
         }
-        let covered = hidden::cover(&mut spec, scope)?;
-        let marks =
-            hidden::mark_tracked(&mut spec, scope, &covered, git.as_mut(), self.config.dirs())?;
-        scope_rules::hide_secrets(&mut spec, scope);
-        self.hide_key_files(&mut spec);
 
-        if self.identity == Identity::Passed {
-            for (name, value) in identity {
-                spec.set_env(name, value);
+        let home = Home::grant(&mut spec, private.as_deref())?;
+        let overlays = grant.apply_to(&mut spec)?;
+        let layers = overlays::grant(&mut spec, &overlays, scope, private.as_deref(), dirs)?;
+        for right in grant.rights() {
+            if let Right::HomeFile(path, content) = right {
+                home.provide(&mut spec, path, content.as_bytes());
             }
         }
-        self.set_variables(&mut spec, launch);
+
+        let covered = hidden::cover(&mut spec, scope)?;
+        let marks = hidden::mark_tracked(&mut spec, scope, &covered, git.as_mut(), dirs)?;
+        scope_rules::hide_secrets(&mut spec, scope);
+        for file in grant.key_files() {
+            if spec.access_to(file).is_some() || is_always_visible(file) {
+                spec.set_rule(file, Rule::Hide);
+            }
+        }
         let add_hidden = |rules: &[u8]| hidden::ignore_rules(scope, &covered, rules);
         user_settings::grant(
-            &mut spec,
-            &settings,
-            home,
-            &own_home,
-            self.identity,
-            add_hidden,
+            &mut spec, &settings, &dirs.home, &home, identity, add_hidden,
         )?;
-        if let Some(directory) = &self.start_in {
+        if let Some(directory) = &grant.start_in {
             spec.start_in = starting_place(&spec, directory)?;
         }
         Ok(Prepared {
@@ -123,31 +122,6 @@ impl Sandbox {
             Settings::around(&project)
         })
     }
-
-    fn hide_key_files(&self, spec: &mut Spec) {
-        for file in &self.boundary.key_files {
-            if spec.access_to(file).is_some() || is_always_visible(file) {
-                spec.set_rule(file, Rule::Hide);
-            }
-        }
-    }
-
-    /// A launch plugin's variable counts over a repository's, and under the user's and the plan's.
-    fn set_variables(&self, spec: &mut Spec, launch: &Launch) {
-        if let Some(terminal) =
-            env::var_os("TERM").filter(|_| io::stdout().is_terminal() || io::stderr().is_terminal())
-        {
-            spec.set_env("TERM", terminal);
-        }
-        for (name, value) in &self.env {
-            spec.set_env(name, value);
-        }
-        for (name, value) in launch.variables() {
-            if !self.env.contains_key(name) || self.is_from_repository(name) {
-                spec.set_env(name, value);
-            }
-        }
-    }
 }
 
 /// The real path of `directory`, which is relative to where the command would start otherwise.
@@ -161,13 +135,4 @@ fn starting_place(spec: &Spec, directory: &Path) -> Result<PathBuf> {
         directory.display(),
         spec.start_in.display()
     )))
-}
-
-/// Whoever may change a file may commit it.
-pub(super) fn access_to_git(scope: &Scope) -> Access {
-    if scope.allows_writing_in(scope.project_root()) {
-        Access::Write
-    } else {
-        Access::Read
-    }
 }

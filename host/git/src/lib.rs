@@ -27,6 +27,7 @@ mod hooks;
 mod ids;
 mod index;
 mod inspect;
+mod layout;
 mod modules;
 mod names;
 mod operation;
@@ -53,6 +54,7 @@ pub use hooks::{COMMIT_HOOKS, HookedCommit};
 pub use ids::{CommitId, TreeId};
 pub use index::{IndexEntry, copy_index};
 pub use inspect::{AlreadyConfined, Comparison, Confine, Inspection, Merge, MovedLink, Subject};
+pub use layout::{LFS_OBJECTS, git_dirs_in, object_stores};
 pub use modules::GitLink;
 pub use names::{
     BRANCHES, Head, ObjectFormat, Refs, branch_ref, is_branch_name, is_id, is_ref_name,

@@ -1,113 +1,96 @@
-//! A command's whole grant, for the user to read.
+//! The files of a grant: those of its scope, each with who asked for it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use paddock_common::{Result, store};
-use paddock_fs::{Scope, ScopeBuilder};
-use paddock_net::Network;
+use paddock_common::{Config, Result, nofollow, store};
+use paddock_fs::{HidePatterns, Root, Scope, ScopeBuilder};
 
-use super::Sandbox;
-use crate::{Launch, Part};
+use crate::{Asker, Grant, Grantee, Launch, Right};
 
-impl Sandbox {
-    /// All that a command on `scope` gets, and what `launch` still asks for.
-    pub fn describe(&self, scope: &Scope, launch: &Launch) -> Result<Vec<Part>> {
-        let mut parts = self.describe_files(scope)?;
-        let plan = self.agent.as_ref().map(|(agent, _)| &agent.plan);
-        if self.network == Network::Shared {
-            let who = if plan.is_some_and(|plan| plan.network) {
-                Part::PLAN
-            } else {
-                Part::FLAGS
-            };
-            parts.push(Part::new("network", "all of this machine's", who));
+impl Grant {
+    /// The whole grant of the command of `launch`, on `scope`.
+    pub fn on(&self, scope: &Scope, launch: &Launch, config: &Config) -> Result<Self> {
+        let mut whole = Self {
+            entries: Vec::new(),
+            ..self.clone()
+        };
+        if let Some(agent) = &self.agent {
+            whole.add_workspace(agent);
         }
-        parts.extend(self.boundary.parts());
-        for name in self.env.keys() {
-            let who = if self.flagged.contains(name) {
-                Part::FLAGS
-            } else if plan.is_some_and(|plan| plan.env.contains_key(name)) {
-                Part::PLAN
-            } else if self.is_from_repository(name) {
-                ".sesame.toml"
-            } else {
-                Part::FLAGS
-            };
-            parts.push(Part::new("variable", name, who));
-        }
-        parts.extend(launch.parts());
-        Ok(parts)
+        whole.add_roots(scope, config)?;
+        whole.add_hidden(scope, config)?;
+        whole.entries.extend_from_slice(&self.entries);
+        whole.add_launch(launch);
+        Ok(whole)
     }
 
-    fn describe_files(&self, scope: &Scope) -> Result<Vec<Part>> {
-        let dirs = self.config.dirs();
-        let kind = |is_writable| if is_writable { "write" } else { "read" };
-        let mut parts = Vec::new();
-        let mut of_plan = Vec::new();
-        if let Some((agent, _)) = &self.agent {
-            let plan = &agent.plan;
-            parts.push(Part::new(
-                kind(plan.writable.is_none()),
-                agent.path.display(),
-                Part::PLAN,
-            ));
-            for (kind, paths) in [
-                ("write", plan.writable.as_deref().unwrap_or_default()),
-                ("protect", &plan.protect),
-                ("overlay", &plan.overlay),
-            ] {
-                parts.extend(
-                    paths
-                        .iter()
-                        .map(|path| Part::new(kind, agent.path.join(path).display(), Part::PLAN)),
-                );
-            }
-            of_plan.extend(
-                plan.read
-                    .iter()
-                    .chain(&plan.write)
-                    .map(|path| store::real_path(&dirs.expand(path))),
-            );
+    fn add_workspace(&mut self, agent: &Grantee) {
+        let Grantee {
+            workspace, plan, ..
+        } = agent;
+        let root = |path: PathBuf, writable| Right::Root { path, writable };
+        self.add(
+            &Asker::Plan,
+            root(workspace.clone(), plan.writable.is_none()),
+        );
+        for path in plan.writable.iter().flatten() {
+            self.add(&Asker::Plan, root(workspace.join(path), true));
         }
-        let of_settings = ScopeBuilder::roots_of_settings(&self.config)?;
-        let is_of_settings = |path: &Path| {
-            of_settings
-                .iter()
-                .any(|root| store::real_path(&root.path) == path)
+        for path in &plan.protect {
+            self.add(&Asker::Plan, Right::Protect(workspace.join(path)));
+        }
+        let Some(repository) = agent.repository.as_ref().filter(|_| !agent.is_tenant) else {
+            return;
         };
-        for root in scope.roots() {
-            let is_workspace = self.agent.is_some() && root.path == scope.project_root();
-            if is_workspace || scope.playground() == Some(&root.path) {
+        for source in plan.overlay.iter().map(|path| repository.join(path)) {
+            // A link in the repository must not lead a plan to another directory.
+            if nofollow::metadata(&source).is_some_and(|found| found.is_dir()) {
+                self.add_overlay(&Asker::Plan, source);
+            }
+        }
+    }
+
+    fn add_roots(&mut self, scope: &Scope, config: &Config) -> Result<()> {
+        let real = |path: &Path| store::real_path(&config.dirs().expand(path));
+        let mut askers: Vec<(PathBuf, Asker)> = Vec::new();
+        if let Some(Grantee { plan, .. }) = &self.agent {
+            let paths = plan.read.iter().chain(&plan.write);
+            askers.extend(paths.map(|path| (real(path.as_ref()), Asker::Plan)));
+        }
+        for root in ScopeBuilder::roots_of_settings(config)? {
+            askers.push((real(&root.path), Asker::Settings("config.toml".to_owned())));
+        }
+        for Root { path, writable, .. } in scope.roots() {
+            let is_workspace = self.agent.is_some() && path == scope.project_root();
+            if is_workspace || scope.playground() == Some(&path) {
                 continue;
             }
-            let who = if of_plan.contains(&root.path) {
-                Part::PLAN
-            } else if is_of_settings(&root.path) {
-                Part::SETTINGS
-            } else {
-                Part::FLAGS
-            };
-            parts.push(Part::new(kind(root.writable), root.path.display(), who));
+            let known = askers.iter().find(|(asked, _)| *asked == path);
+            self.add(
+                known.map_or(&Asker::Flags, |(_, asker)| asker),
+                Right::Root { path, writable },
+            );
         }
-        let of_settings = paddock_fs::HidePatterns::new(&self.config, &[])?;
+        Ok(())
+    }
+
+    fn add_hidden(&mut self, scope: &Scope, config: &Config) -> Result<()> {
+        let of_settings = HidePatterns::new(config, &[])?;
         for line in scope
             .hide_patterns()
-            .iter()
-            .flat_map(|patterns| patterns.lines())
+            .into_iter()
+            .flat_map(HidePatterns::lines)
         {
-            let who = if of_settings.lines().contains(line) {
-                Part::SETTINGS
-            } else if self
-                .agent
-                .as_ref()
-                .is_some_and(|(agent, _)| agent.plan.hide.contains(line))
-            {
-                Part::PLAN
+            let is_of_plan = |agent: &Grantee| agent.plan.hide.contains(line);
+            let asker = if of_settings.lines().contains(line) {
+                Asker::Settings("config.toml".to_owned())
+            } else if self.agent.as_ref().is_some_and(is_of_plan) {
+                Asker::Plan
             } else {
-                Part::FLAGS
+                Asker::Flags
             };
-            parts.push(Part::new("hide", line, who));
+            self.add(&asker, Right::Hide(line.clone()));
         }
-        Ok(parts)
+        Ok(())
     }
 }

@@ -2,11 +2,10 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use paddock_common::{Reason, Result};
-use paddock_fs::Scope;
+use paddock_common::text;
 
-use super::read_secret;
-use crate::{Agent, Agents, Sandbox};
+/// A command needs this much to start at all.
+const LEAST_MEMORY: u64 = 4 << 20;
 
 /// The user's own additions to what a plan or a project gives its commands.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -16,7 +15,7 @@ pub struct CommandOptions {
     pub network: bool,
     /// Variables and their values. One of git's identity variables replaces the whole identity.
     pub env: Vec<(String, String)>,
-    /// Names and files, as [`Sandbox::secret`] takes them.
+    /// Names and files, as `Sandbox::secret` takes them.
     pub secrets: Vec<(String, PathBuf)>,
     /// The same, where each name is exactly that of the variable.
     pub secret_variables: Vec<(String, PathBuf)>,
@@ -40,50 +39,25 @@ pub struct CommandOptions {
     pub start_in: Option<PathBuf>,
 }
 
-impl Agents {
-    /// The sandbox for commands on `scope`, which is the workspace of `agent` or else a plain project.
-    pub fn sandbox_with(
-        &self,
-        scope: &Scope,
-        agent: Option<&Agent>,
-        options: &CommandOptions,
-    ) -> Result<Sandbox> {
-        let mut sandbox = match agent {
-            Some(agent) => self.sandbox_for(agent, options.network)?,
-            None => self
-                .sandbox_for_project(scope.project_root())?
-                .network(options.network),
-        };
-        sandbox.start_in = options.start_in.clone();
-        for (name, value) in &options.env {
-            sandbox.flagged.insert(name.clone());
-            sandbox = if name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_") {
-                sandbox.explicit_env([(name.as_str(), value.as_str())])?
-            } else {
-                sandbox.env(name, value)?
-            };
-        }
-        // Somebody will put the secret itself there, so a missing file is not named.
-        let find = |flag: &str, name: &str, file: &PathBuf| {
-            let file = self.config().dirs().expand(file);
-            let missing = || {
-                Reason::USAGE.error(format!(
-                    "{flag} {name}= needs the path of a file, and there is no such file"
-                ))
-            };
-            file.exists().then_some(file).ok_or_else(missing)
-        };
-        for (name, file) in &options.secrets {
-            sandbox = sandbox.secret(name, &find("--secret", name, file)?)?;
-        }
-        for (name, file) in &options.secret_variables {
-            sandbox = sandbox.env(name, &read_secret(&find("--secret-env", name, file)?)?)?;
-        }
-        let repository = agent.and_then(Agent::repository);
-        sandbox
-            .boundary
-            .add_options(self.config(), options, repository)?;
-        sandbox.check_overlays_of_user()?;
-        Ok(sandbox)
+/// Reads a limit on memory, such as `512M`.
+pub fn parse_memory(text: &str) -> Result<u64, String> {
+    match text::parse_size(text)? {
+        ..LEAST_MEMORY => Err(format!(
+            "no command runs in less than {}; write a size such as 512M or 2G",
+            text::size(LEAST_MEMORY)
+        )),
+        bytes => Ok(bytes),
     }
+}
+
+/// Reads a limit on time, such as `90s` or `1h 30m`. A bare number is seconds.
+pub fn parse_timeout(text: &str) -> Result<Duration, String> {
+    let time = text
+        .trim()
+        .parse()
+        .map(Duration::from_secs)
+        .or_else(|_| humantime::parse_duration(text.trim()));
+    time.ok()
+        .filter(|time| !time.is_zero())
+        .ok_or_else(|| "expected a span of time, such as 90s or 10m".to_owned())
 }

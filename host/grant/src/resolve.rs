@@ -1,229 +1,272 @@
-//! What a command may reach and use beside its files: hosts, ports, keys and limits.
+//! From everybody's wishes to one grant. Nothing is changed here.
 //!
-//! Three parties have a say, in this order. The user's settings hold for every command. A plan adds what
-//! the ceiling allows, and can only lower a limit. The user's flags add anything, and replace a limit.
-
-mod keys;
-#[path = "plan/reach.rs"]
-mod plan;
-#[path = "../../exec/src/proxy.rs"]
-mod proxy;
-mod settings;
+//! The settings hold for every command. A plan adds what the ceiling allows, and can only lower a limit.
+//! The user's flags add anything, and replace a limit.
 
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use paddock_common::{Config, Error, Reason, Result, text};
-use paddock_net::Policy;
+use paddock_common::{Config, Error, Reason, Result};
+use paddock_git::Repository;
+use paddock_net::read_secret;
+use paddock_repos::{Layered, check_variable};
 use paddock_runtime::Plan;
-use paddock_sandbox::Limits;
 
-use crate::{Agents, CommandOptions, Part, git::Confinement, plan::Ceiling};
-pub use keys::key_files;
-pub(crate) use plan::{BoundaryCeiling, check_soundness};
-pub(crate) use proxy::{PreparedProxy, Refusals};
-pub(crate) use settings::{Ports, Settings};
+use crate::{
+    Asker, CommandOptions, Grant, Grantee, Overlay, Right, parse_memory, plan::Ceiling,
+    settings::SandboxSettings,
+};
 
-/// A command needs this much to start at all.
-const LEAST_MEMORY: u64 = 4 << 20;
-
-#[derive(Clone, Debug)]
-pub(crate) struct Boundary {
-    pub(crate) policy: Policy,
-    pub(crate) limits: Limits,
-    pub(crate) filters_system_calls: bool,
-    /// The real paths of keys' files, which no command may read.
-    pub(crate) key_files: Vec<PathBuf>,
-    /// The directories that the user wants as overlays, by their real paths.
-    pub(crate) overlays: Vec<PathBuf>,
-    /// Each part that has been granted, with who asked for it first.
-    credits: Vec<Part>,
+/// All who have a say in what a command gets beside its files.
+pub struct Request<'a> {
+    /// The user's settings.
+    pub config: &'a Config,
+    /// The `.sesame.toml` files of the project, or of the agent's repository.
+    pub directory: &'a Layered,
+    /// The agent, if the command is an agent's.
+    pub agent: Option<Grantee>,
+    /// The user's flags.
+    pub options: &'a CommandOptions,
 }
 
-impl Default for Boundary {
-    fn default() -> Self {
-        Self {
-            policy: Policy::default(),
-            limits: Limits::default(),
-            filters_system_calls: true,
-            key_files: Vec::new(),
-            overlays: Vec::new(),
-            credits: Vec::new(),
-        }
-    }
-}
-
-impl Agents {
-    /// What the user's settings and `plan` give a command.
-    pub(crate) fn boundary(&self, plan: Option<&Plan>) -> Result<Boundary> {
-        let ceiling = Ceiling::read(self.config())?;
-        let mut boundary = Boundary::limited_by(&ceiling.settings);
-        boundary.credit(Part::SETTINGS);
-        plan.inspect(|plan| boundary.lower_limits_to(plan));
-        boundary.credit(Part::PLAN);
-        // A tenant gets the network that the server gives, and none of the operator's keys or ports.
-        if self.confinement == Confinement::Already {
-            return Ok(boundary);
-        }
-        if plan.is_none_or(|plan| !plan.deny_network) {
-            boundary.grant_from(&ceiling.settings)?;
-        }
-        boundary.overlays = ceiling.settings.overlays();
-        boundary.credit(Part::SETTINGS);
+impl Grant {
+    /// Works out all of a grant that holds whatever the command is, and whatever its scope.
+    pub fn resolve(request: &Request) -> Result<Self> {
+        let Request {
+            config,
+            directory,
+            agent,
+            options,
+        } = request;
+        let settings = SandboxSettings::of(config)?;
+        let ceiling = Ceiling::of(config)?;
+        let plan = agent.as_ref().map(|agent| &agent.plan);
         if let Some(plan) = plan {
-            boundary.grant_to_plan(plan, &ceiling.boundary, &ceiling.settings)?;
-            boundary.credit(Part::PLAN);
+            // The ceiling may have come down since the plan was made.
+            ceiling.check_network(plan.network || options.network)?;
         }
-        Ok(boundary)
-    }
-}
 
-impl Boundary {
-    /// The limits of the user's settings, and nothing that they grant.
-    fn limited_by(settings: &Settings) -> Self {
-        Self {
-            limits: settings.limits(),
-            filters_system_calls: settings.sandbox.seccomp,
+        let mut grant = Self {
+            agent: agent.clone(),
             key_files: settings.key_files(),
+            secret_prefix: directory
+                .secret_prefix
+                .as_ref()
+                .map(|prefix| prefix.value.clone()),
+            start_in: options.start_in.clone(),
             ..Self::default()
+        };
+        grant.add_settings(&settings)?;
+        for (name, value) in directory.variables()? {
+            grant.set_variable(&Asker::Repository, name, value)?;
         }
-    }
-
-    /// Adds what the user's settings grant every command.
-    fn grant_from(&mut self, settings: &Settings) -> Result<()> {
-        let in_settings = |error: Error| error.context("`[sandbox]` in config.toml");
-        self.policy.hosts.extend(
-            settings
-                .hosts(&settings.sandbox.allow_hosts)
-                .map_err(in_settings)?,
-        );
-        self.policy
-            .publish
-            .extend(settings.sandbox.publish.iter().map(|ports| ports.0));
-        settings
-            .sandbox
-            .keys
-            .iter()
-            .try_for_each(|key| self.add_key(settings, key))
-            .map_err(in_settings)
-    }
-
-    /// An overlay that is not in the current directory is looked for in `repository`.
-    pub(crate) fn add_options(
-        &mut self,
-        config: &Config,
-        options: &CommandOptions,
-        repository: Option<&Path>,
-    ) -> Result<()> {
-        let settings = Settings::read(config)?;
-        self.policy
-            .hosts
-            .extend(settings.hosts(&options.allow_hosts)?);
-        for ports in &options.publish {
-            let parsed = ports
-                .parse()
-                .map_err(|why| Reason::USAGE.error(format!("cannot publish {ports:?}: {why}")))?;
-            self.policy.publish.push(parsed);
+        if let Some(plan) = plan {
+            grant.add_plan(plan, &ceiling, &settings)?;
         }
-        options
-            .keys
-            .iter()
-            .try_for_each(|key| self.add_key(&settings, key))?;
-        self.limits.memory = options.memory.or(self.limits.memory);
-        self.limits.processes = options.max_processes.or(self.limits.processes);
-        self.limits.time = options.timeout.or(self.limits.time);
+        grant.add_reach_of_flags(options, &settings)?;
+        grant.add_variables_of_flags(options, config)?;
         for given in &options.overlays {
-            let here = config.dirs().expand(given);
-            let places = [Some(here), repository.map(|top| top.join(given))];
-            let real = places
-                .iter()
-                .flatten()
-                .filter_map(|place| place.canonicalize().ok())
-                .find(|real| real.is_dir());
-            let missing = || {
-                Reason::ROOT_INVALID.error(format!(
-                    "cannot use {} as an overlay: it is not a directory that exists",
-                    given.display()
-                ))
-            };
-            self.overlays.push(real.ok_or_else(missing)?);
+            let directory = grant.find_overlay(given, config)?;
+            grant.add_overlay(&Asker::Flags, directory);
         }
-        self.credit(Part::FLAGS);
+        grant.require_untracked_overlays()?;
+        Ok(grant)
+    }
+
+    pub(crate) fn is_for_tenant(&self) -> bool {
+        self.agent.as_ref().is_some_and(|agent| agent.is_tenant)
+    }
+
+    /// Whether the agent's plan keeps it from the hosts and the keys that other commands get.
+    pub(crate) fn is_denied_network(&self) -> bool {
+        self.agent
+            .as_ref()
+            .is_some_and(|agent| agent.plan.deny_network)
+    }
+
+    fn add_settings(&mut self, settings: &SandboxSettings) -> Result<()> {
+        let (asker, table) = (&Asker::Settings("config.toml".to_owned()), &settings.table);
+        for limit in table.limits() {
+            self.lower(asker, limit);
+        }
+        if !table.seccomp {
+            self.add(asker, Right::AllSystemCalls);
+        }
+        if self.is_for_tenant() {
+            return Ok(());
+        }
+        for directory in table.overlays(&settings.dirs) {
+            self.add_overlay(asker, directory);
+        }
+        if self.is_denied_network() {
+            return Ok(());
+        }
+        let in_settings = |error: Error| error.context(format_args!("`[sandbox]` in {asker}"));
+        for host in settings.hosts(&table.allow_hosts).map_err(in_settings)? {
+            self.add(asker, Right::Host(host));
+        }
+        for ports in &table.publish {
+            self.add(asker, Right::Publish(ports.0));
+        }
+        for key in &table.keys {
+            self.add_key(asker, settings, key).map_err(in_settings)?;
+        }
         Ok(())
     }
 
-    /// All that is granted or limited here, and who asked for it.
-    pub(crate) fn parts(&self) -> Vec<Part> {
-        let now = self.parts_asked_by("");
-        let still_holds = |credited: &&Part| now.iter().any(|part| part.is_same_as(credited));
-        self.credits.iter().filter(still_holds).cloned().collect()
+    fn add_plan(
+        &mut self,
+        plan: &Plan,
+        ceiling: &Ceiling,
+        settings: &SandboxSettings,
+    ) -> Result<()> {
+        let asker = &Asker::Plan;
+        let memory = plan
+            .memory
+            .as_ref()
+            .and_then(|size| parse_memory(size).ok());
+        let limits = [
+            memory.map(Right::Memory),
+            plan.max_processes.map(Right::Processes),
+            plan.timeout.map(Duration::from_secs).map(Right::Timeout),
+        ];
+        for limit in limits.into_iter().flatten() {
+            self.lower(asker, limit);
+        }
+        for (name, value) in &plan.env {
+            self.set_variable(asker, name, value)?;
+        }
+        if plan.network {
+            self.add(asker, Right::Network);
+        }
+        if self.is_for_tenant() {
+            return Ok(());
+        }
+        for right in ceiling.hosts_and_ports(plan)? {
+            self.add(asker, right);
+        }
+        for name in &plan.keys {
+            self.add_key(asker, settings, name)?;
+        }
+        Ok(())
     }
 
-    /// Notes that `who` has asked for all that is new.
-    fn credit(&mut self, who: &str) {
-        for part in self.parts_asked_by(who) {
-            if !self.credits.iter().any(|known| known.is_same_as(&part)) {
-                self.credits.push(part);
-            }
+    /// The network, hosts, ports, keys and limits.
+    fn add_reach_of_flags(
+        &mut self,
+        options: &CommandOptions,
+        settings: &SandboxSettings,
+    ) -> Result<()> {
+        let asker = &Asker::Flags;
+        for host in settings.hosts(&options.allow_hosts)? {
+            self.add(asker, Right::Host(host));
+        }
+        for ports in &options.publish {
+            let wrong = |why| Reason::USAGE.error(format!("cannot publish {ports:?}: {why}"));
+            self.add(asker, Right::Publish(ports.parse().map_err(wrong)?));
+        }
+        for key in &options.keys {
+            self.add_key(asker, settings, key)?;
+        }
+        let others = [
+            options.network.then_some(Right::Network),
+            options.memory.map(Right::Memory),
+            options.max_processes.map(Right::Processes),
+            options.timeout.map(Right::Timeout),
+        ];
+        for right in others.into_iter().flatten() {
+            self.add(asker, right);
+        }
+        Ok(())
+    }
+
+    fn add_variables_of_flags(&mut self, options: &CommandOptions, config: &Config) -> Result<()> {
+        for (name, value) in &options.env {
+            self.withholds_identity |=
+                name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_");
+            self.set_variable(&Asker::Flags, name, value)?;
+        }
+        // Somebody will put the secret itself there, so a missing file is not named.
+        let find = |flag: &str, name: &str, file: &PathBuf| {
+            let file = config.dirs().expand(file);
+            let why = format!("{flag} {name}= needs the path of a file, and there is no such file");
+            file.exists()
+                .then_some(file)
+                .ok_or_else(|| Reason::USAGE.error(why))
+        };
+        for (name, file) in &options.secrets {
+            self.add_secret(name, &find("--secret", name, file)?)?;
+        }
+        for (name, file) in &options.secret_variables {
+            self.add_secret_variable(name, &find("--secret-env", name, file)?)?;
+        }
+        Ok(())
+    }
+
+    /// Sets a variable to the content of `file`. Under the prefix `MYAPP`, the name `api-key` becomes
+    /// `MYAPP_API_KEY`.
+    pub fn add_secret(&mut self, name: &str, file: &Path) -> Result<()> {
+        let prefixed = match self.secret_prefix.as_deref() {
+            None | Some("") => name.to_owned(),
+            Some(prefix) => format!("{prefix}_{name}"),
+        };
+        let variable = prefixed.replace(['-', '.'], "_").to_ascii_uppercase();
+        self.add_secret_variable(&variable, file)
+    }
+
+    fn add_secret_variable(&mut self, name: &str, file: &Path) -> Result<()> {
+        let value = read_secret(file)?;
+        check_variable(name, &value)?;
+        self.add(&Asker::Flags, Right::Secret(name.to_owned(), value));
+        Ok(())
+    }
+
+    /// The real path of `given`. If it is not in the current directory, it is looked for in the agent's repository.
+    fn find_overlay(&self, given: &Path, config: &Config) -> Result<PathBuf> {
+        let here = config.dirs().expand(given);
+        let in_repository = self.repository_of_agent().map(|top| top.join(given));
+        let places = [Some(here), in_repository].into_iter().flatten();
+        let mut real = places.filter_map(|place| place.canonicalize().ok());
+        real.find(|real| real.is_dir()).ok_or_else(|| {
+            Reason::ROOT_INVALID.error(format!(
+                "cannot use {} as an overlay: it is not a directory that exists",
+                given.display()
+            ))
+        })
+    }
+
+    /// A directory of the agent's repository appears at the same place in its workspace.
+    pub(crate) fn add_overlay(&mut self, asker: &Asker, source: PathBuf) {
+        let in_workspace = |agent: &Grantee| {
+            let relative = source.strip_prefix(agent.repository.as_ref()?).ok()?;
+            Some(agent.workspace.join(relative))
+        };
+        let target = self.agent.as_ref().and_then(in_workspace);
+        let target = target.unwrap_or_else(|| source.clone());
+        self.add(asker, Right::Overlay(Overlay { source, target }));
+    }
+
+    /// This is for the user's own overlays. Those of the plan were checked when the agent was made.
+    fn require_untracked_overlays(&self) -> Result<()> {
+        let Some(top) = self.repository_of_agent() else {
+            return Ok(());
+        };
+        let in_repository = self.rights().filter_map(|right| match right {
+            Right::Overlay(overlay) => overlay.source.strip_prefix(top).ok(),
+            _ => None,
+        });
+        let in_repository: Vec<&Path> = in_repository.collect();
+        let Some(checkout) = Repository::at(top) else {
+            return Ok(());
+        };
+        match crate::plan::first_tracked(&checkout, &in_repository)? {
+            Some(path) => Err(Reason::USAGE.error(format!(
+                "cannot use {} as an overlay: git tracks files there, and the agent's changes to them would be lost",
+                top.join(path).display()
+            ))),
+            None => Ok(()),
         }
     }
-
-    fn parts_asked_by(&self, who: &str) -> Vec<Part> {
-        let Self { policy, limits, .. } = self;
-        let mut parts = Vec::new();
-        parts.extend(
-            self.overlays
-                .iter()
-                .map(|path| Part::new("overlay", path.display(), who)),
-        );
-        parts.extend(policy.hosts.iter().map(|host| Part::new("host", host, who)));
-        parts.extend(policy.keys.iter().map(|key| Part::new("key", key, who)));
-        parts.extend(
-            policy
-                .publish
-                .iter()
-                .map(|ports| Part::new("publish", format!("{}:{}", ports.outer, ports.inner), who)),
-        );
-        parts.extend(
-            limits
-                .memory
-                .map(|bytes| Part::new("memory", text::size(bytes), who)),
-        );
-        parts.extend(
-            limits
-                .processes
-                .map(|count| Part::new("processes", count, who)),
-        );
-        parts.extend(
-            limits
-                .time
-                .map(|time| Part::new("timeout", humantime::format_duration(time), who)),
-        );
-        parts
-    }
-}
-
-/// Reads a limit on memory, such as `512M`.
-pub fn parse_memory(text: &str) -> Result<u64, String> {
-    match text::parse_size(text)? {
-        ..LEAST_MEMORY => Err(format!(
-            "no command runs in less than {}; write a size such as 512M or 2G",
-            text::size(LEAST_MEMORY)
-        )),
-        bytes => Ok(bytes),
-    }
-}
-
-/// Reads a limit on time, such as `90s` or `1h 30m`. A bare number is seconds.
-pub fn parse_timeout(text: &str) -> Result<Duration, String> {
-    let time = text
-        .trim()
-        .parse()
-        .map(Duration::from_secs)
-        .or_else(|_| humantime::parse_duration(text.trim()));
-    time.ok()
-        .filter(|time| !time.is_zero())
-        .ok_or_else(|| "expected a span of time, such as 90s or 10m".to_owned())
 }

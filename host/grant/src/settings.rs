@@ -1,52 +1,39 @@
 //! The tables `[sandbox]` and `[keys]` of `config.toml`.
 
-use std::{collections::BTreeMap, num::NonZeroU32, path::PathBuf, time::Duration};
+use std::{collections::BTreeMap, num::NonZeroU32, path::PathBuf, sync::Arc, time::Duration};
 
 use paddock_common::{Config, Dirs, Reason, Result, text};
-use paddock_net::{HostGrant, Publish};
-use paddock_sandbox::Limits;
+use paddock_net::{HostGrant, KeyBinding, Publish};
 use serde::Deserialize;
 
-use super::{parse_memory, parse_timeout};
+use crate::{Right, parse_memory, parse_timeout};
 
-pub(crate) struct Settings {
-    pub(super) sandbox: Table,
+/// What the settings give every command.
+pub(crate) struct SandboxSettings {
+    pub(crate) table: Table,
     /// By the name of each key's variable.
-    pub(super) keys: BTreeMap<String, Binding>,
-    pub(super) dirs: Dirs,
+    pub(crate) keys: Arc<BTreeMap<String, KeyBinding>>,
+    pub(crate) dirs: Dirs,
 }
 
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct Table {
-    pub(super) allow_hosts: Vec<String>,
-    host_groups: BTreeMap<String, Vec<Host>>,
-    pub(super) publish: Vec<Ports>,
-    pub(super) keys: Vec<String>,
+pub(crate) struct Table {
+    pub(crate) allow_hosts: Vec<String>,
+    host_groups: BTreeMap<String, Vec<HostGrant>>,
+    pub(crate) publish: Vec<Ports>,
+    pub(crate) keys: Vec<String>,
     overlay: Vec<PathBuf>,
     memory: Option<Size>,
     max_processes: Option<NonZeroU32>,
     timeout: Option<Span>,
     temp_size: Option<Size>,
-    pub(super) seccomp: bool,
+    pub(crate) seccomp: bool,
 }
-
-/// Where a key may go, and where it comes from.
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Binding {
-    pub(super) host: Host,
-    /// Without it, the value is that of Paddock's own variable.
-    pub(super) file: Option<PathBuf>,
-}
-
-#[derive(Clone, Deserialize)]
-#[serde(try_from = "String")]
-pub(super) struct Host(pub(super) HostGrant);
 
 #[derive(Deserialize)]
 #[serde(try_from = "NumberOrText")]
-pub(crate) struct Ports(pub(super) Publish);
+pub(crate) struct Ports(pub(crate) Publish);
 
 #[derive(Deserialize)]
 #[serde(try_from = "NumberOrText")]
@@ -64,22 +51,26 @@ enum NumberOrText {
     Text(String),
 }
 
-impl Settings {
-    pub(crate) fn read(config: &Config) -> Result<Self> {
+impl SandboxSettings {
+    pub(crate) fn of(config: &Config) -> Result<Arc<Self>> {
+        config.parsed(|| Self::parse(config))
+    }
+
+    fn parse(config: &Config) -> Result<Self> {
         let file = config.file();
         let settings = Self {
-            sandbox: file.get(&["sandbox"])?,
-            keys: file.get(&["keys"])?,
+            table: file.get(&["sandbox"])?,
+            keys: KeyBinding::all(config)?,
             dirs: config.dirs().clone(),
         };
+        let Self { table, dirs, .. } = &settings;
         settings
-            .hosts(&settings.sandbox.allow_hosts)
+            .hosts(&table.allow_hosts)
             .map_err(|error| file.invalid(&["sandbox", "allow_hosts"], error))?;
-        if !settings
-            .sandbox
+        if !table
             .overlay
             .iter()
-            .all(|path| settings.dirs.expand(path).is_absolute())
+            .all(|path| dirs.expand(path).is_absolute())
         {
             return Err(file.invalid(
                 &["sandbox", "overlay"],
@@ -89,38 +80,9 @@ impl Settings {
         Ok(settings)
     }
 
-    /// The real paths of those that exist. Settings travel between machines.
-    pub(super) fn overlays(&self) -> Vec<PathBuf> {
-        let real = self
-            .sandbox
-            .overlay
-            .iter()
-            .filter_map(|path| self.dirs.expand(path).canonicalize().ok());
-        real.filter(|path| path.is_dir()).collect()
-    }
-
-    /// Each key of `[keys]`: its name, its host, and its file if it has one.
-    pub(crate) fn bound_keys(
-        &self,
-    ) -> impl Iterator<Item = (&String, &HostGrant, Option<PathBuf>)> {
-        self.keys.iter().map(|(name, binding)| {
-            let file = binding.file.as_ref().map(|file| self.dirs.expand(file));
-            (name, &binding.host.0, file)
-        })
-    }
-
-    pub(super) fn limits(&self) -> Limits {
-        let mut limits = Limits::default();
-        limits.memory = self.sandbox.memory.as_ref().map(|size| size.0);
-        limits.processes = self.sandbox.max_processes.map(NonZeroU32::get);
-        limits.time = self.sandbox.timeout.as_ref().map(|span| span.0);
-        limits.temp_size = self.sandbox.temp_size.as_ref().map(|size| size.0);
-        limits
-    }
-
     /// Each of `texts` is a grant, or `@` and the name of a group.
-    pub(super) fn hosts(&self, texts: &[String]) -> Result<Vec<HostGrant>> {
-        let groups = &self.sandbox.host_groups;
+    pub(crate) fn hosts(&self, texts: &[String]) -> Result<Vec<HostGrant>> {
+        let groups = &self.table.host_groups;
         let mut grants = Vec::new();
         for text in texts {
             let Some(name) = text.strip_prefix('@') else {
@@ -137,9 +99,31 @@ impl Settings {
                     "`[sandbox.host_groups]` in config.toml has no group {name:?}{hint}"
                 ))
             })?;
-            grants.extend(group.iter().map(|host| host.0.clone()));
+            grants.extend(group.iter().cloned());
         }
         Ok(grants)
+    }
+}
+
+impl Table {
+    /// The real paths of those that exist. Settings travel between machines.
+    pub(crate) fn overlays(&self, dirs: &Dirs) -> Vec<PathBuf> {
+        let real = self
+            .overlay
+            .iter()
+            .filter_map(|path| dirs.expand(path).canonicalize().ok());
+        real.filter(|path| path.is_dir()).collect()
+    }
+
+    pub(crate) fn limits(&self) -> impl Iterator<Item = Right> {
+        let limits = [
+            self.memory.as_ref().map(|size| Right::Memory(size.0)),
+            self.max_processes
+                .map(|count| Right::Processes(count.get())),
+            self.timeout.as_ref().map(|span| Right::Timeout(span.0)),
+            self.temp_size.as_ref().map(|size| Right::TempSize(size.0)),
+        ];
+        limits.into_iter().flatten()
     }
 }
 
@@ -166,14 +150,6 @@ impl NumberOrText {
             Self::Number(number) => number.to_string(),
             Self::Text(text) => text,
         }
-    }
-}
-
-impl TryFrom<String> for Host {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse().map(Self)
     }
 }
 

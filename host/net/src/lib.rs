@@ -15,6 +15,7 @@
 //! ```
 
 mod address;
+mod binding;
 mod grant;
 mod key;
 mod network;
@@ -23,6 +24,7 @@ mod proxy;
 mod target;
 
 pub use address::is_public;
+pub use binding::{KeyBinding, read_secret};
 pub use grant::{HostGrant, Publish};
 pub use key::Key;
 pub use network::Network;

@@ -3,12 +3,11 @@
 //! The commit that it started from is one. Others are recorded when the agent takes its branch in, and
 //! when a merge lands. Later nothing could tell: the user may have dropped them from the branch by then.
 
-use paddock_common::{Result, store};
+use paddock_common::{Result, store, versioned};
 use paddock_git::{CommitId, branch_ref};
 use serde::{Deserialize, Serialize};
 
 use super::{AgentGit, State, state};
-use crate::records;
 
 pub(super) const FILE: &str = "sync/base.json";
 
@@ -38,8 +37,7 @@ pub(crate) struct Landing {
 impl AgentGit {
     pub(crate) fn base_record(&self) -> Result<BaseRecord> {
         let advice = "delete it, and read `paddock agent diff` before you merge";
-        records::read_versioned(&self.inspector.private.join(FILE), advice)
-            .map(Option::unwrap_or_default)
+        versioned::read(&self.inspector.private.join(FILE), advice).map(Option::unwrap_or_default)
     }
 
     /// Adds `landing`, which is about to be published. Those that never were are dropped.
@@ -93,7 +91,7 @@ impl AgentGit {
         let _lock = store::lock(&self.inspector.private.join(state::DIRECTORY))?;
         let mut record = self.base_record()?;
         change(&mut record.landings);
-        records::write_versioned(&self.inspector.private.join(FILE), &record)
+        versioned::write(&self.inspector.private.join(FILE), &record)
     }
 
     /// Notes what the agent has taken in since the last sync, which left `before`.
@@ -136,7 +134,7 @@ impl AgentGit {
             record.taken_in = history.newest_of(new)?;
         }
         record.head = Some(head);
-        records::write_versioned(&self.inspector.private.join(FILE), &record)
+        versioned::write(&self.inspector.private.join(FILE), &record)
     }
 
     /// The commit that the agent started from. It may have been dropped and cleared away since.

@@ -11,10 +11,10 @@ use std::{
 };
 
 use paddock_common::{Config, Deadline, Reason, Result, nofollow, programs::SearchPath, store};
-use paddock_git::{AlreadyConfined, Confine, Inspection, Settings, Subject};
+use paddock_git::{AlreadyConfined, Confine, Inspection, LFS_OBJECTS, Settings, Subject};
 use paddock_sandbox::{Access, Rule, Spec, Stream, is_always_visible};
 
-use super::{Scratch, lfs, mounts::BORROWED};
+use super::{Scratch, mounts::BORROWED};
 use crate::{Agent, records::Records};
 
 /// How much of git's complaint is kept.
@@ -115,7 +115,7 @@ impl Inspector {
         }
         for store in &subject.stores {
             readable.push(store.clone());
-            readable.push(store.with_file_name(lfs::OBJECTS));
+            readable.push(store.with_file_name(LFS_OBJECTS));
         }
         // The inner directory names these, and git complains of a store that is not there.
         readable.push(self.private.join(BORROWED));

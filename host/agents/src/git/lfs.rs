@@ -5,9 +5,6 @@ use std::path::{Path, PathBuf};
 use paddock_common::{Digest, IoContext, Reason, Result, nofollow, store};
 use paddock_git::Settings;
 
-/// Relative to a git directory. git-lfs also looks there beside each store that git borrows from.
-pub(crate) const OBJECTS: &str = "lfs/objects";
-
 /// The real path of the store of the repository at `git_dir`.
 pub(crate) fn store_of(git_dir: &Path, settings: &Settings) -> PathBuf {
     let storage = settings.get("lfs.storage").unwrap_or("lfs");

@@ -2,17 +2,16 @@
 
 use std::{
     collections::BTreeMap,
-    fs,
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Error, Result, nofollow, store};
-use paddock_git::{CommitId, Head, ObjectFormat, Operation, RefFiles, Settings, Source, Subject};
+use paddock_common::{Error, Result, nofollow};
+use paddock_git::{
+    CommitId, Head, LFS_OBJECTS, ObjectFormat, Operation, RefFiles, Settings, Source, Subject,
+    object_stores,
+};
 
 use super::lfs;
-
-/// git follows no longer chain of borrowed stores.
-const DEEPEST_BORROWING: usize = 5;
 
 /// What the outer directory of a link is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,7 +93,7 @@ impl Link {
     }
 
     pub(crate) fn inner_lfs(&self) -> PathBuf {
-        self.inner.join(lfs::OBJECTS)
+        self.inner.join(LFS_OBJECTS)
     }
 
     /// `settings` are those of the user's repository.
@@ -154,29 +153,4 @@ impl Link {
             Role::Worktree | Role::Clone => error,
         }
     }
-}
-
-/// The real paths of the object store in `git_dir`, and of those that it borrows from.
-pub(crate) fn object_stores(git_dir: &Path) -> Vec<PathBuf> {
-    let mut stores = vec![store::real_path(&git_dir.join("objects"))];
-    let mut read = 0;
-    for _ in 0..DEEPEST_BORROWING {
-        let unread = stores[read..].to_vec();
-        read = stores.len();
-        for borrower in unread {
-            let listed = fs::read_to_string(borrower.join("info/alternates")).unwrap_or_default();
-            for lender in listed
-                .lines()
-                .filter_map(|line| borrower.join(line).canonicalize().ok())
-            {
-                if lender.ends_with("objects")
-                    && lender.join("pack").is_dir()
-                    && !stores.contains(&lender)
-                {
-                    stores.push(lender);
-                }
-            }
-        }
-    }
-    stores
 }

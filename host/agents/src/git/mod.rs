@@ -45,13 +45,12 @@ pub(crate) use base::Landing;
 pub(crate) use follow::Follower;
 pub(crate) use hooks::pin_programs;
 pub(crate) use inspector::{Confinement, Inspector, READ, WRITE};
-pub(crate) use link::{Link, Role, object_stores};
+pub(crate) use link::{Link, Role};
 pub(crate) use naming::free_name;
 pub(crate) use pushes::PushRecord;
 pub(crate) use scratch::Scratch;
 pub(crate) use stamp::{CLOCK_TICK, Stamp, TreeStamp};
 pub(crate) use state::State;
-pub(crate) use submodules::git_dirs_in;
 pub(crate) use trial::TrialGit;
 pub(crate) use unfinished::copy_unfinished;
 
@@ -97,9 +96,9 @@ impl AgentGit {
         let origin = agent.origin.clone()?;
         let outer = agent.git_dir.clone()?;
         let (role, common) = match agent.mode {
-            Mode::Directory => return None,
             Mode::GitWorktree => (Role::Worktree, origin.git_dir.clone()),
             Mode::Clone => (Role::Clone, outer.clone()),
+            _ => return None,
         };
         let top = Link {
             role,

@@ -6,10 +6,10 @@ use std::{
 };
 
 use paddock_common::{Digest, Result, nofollow, store};
-use paddock_git::{Head, ObjectFormat, packed_refs};
+use paddock_git::{Head, LFS_OBJECTS, ObjectFormat, object_stores, packed_refs};
 use paddock_sandbox::{Access, Spec};
 
-use super::{AgentGit, Role, Synced, lfs, naming::is_shared_kind, object_stores};
+use super::{AgentGit, Role, Synced, lfs, naming::is_shared_kind};
 
 /// In an agent's private directory: empty places on which outer stores are mounted.
 pub(super) const BORROWED: &str = "borrowed";
@@ -29,7 +29,7 @@ impl AgentGit {
             for store in &stores {
                 lend(spec, store, &self.place_inside(store))?;
             }
-            let beside = self.place_inside(&stores[0]).with_file_name(lfs::OBJECTS);
+            let beside = self.place_inside(&stores[0]).with_file_name(LFS_OBJECTS);
             lend(spec, &link.outer_lfs(&synced.settings), &beside)?;
         }
         if self.top.role == Role::Clone && self.origin.git_dir.is_dir() {
@@ -67,7 +67,7 @@ impl AgentGit {
         }
         let content = lfs::store_of(real, &synced.settings);
         if content.is_dir() {
-            spec.grant_at(real.join(lfs::OBJECTS), content, Access::Read);
+            spec.grant_at(real.join(LFS_OBJECTS), content, Access::Read);
         }
         Ok(())
     }
@@ -94,7 +94,7 @@ impl AgentGit {
             ("config", config),
             ("packed-refs", packed_refs(&refs)),
         ];
-        for directory in ["refs", "objects", lfs::OBJECTS] {
+        for directory in ["refs", "objects", LFS_OBJECTS] {
             store::create_private_dir(&view.join(directory))?;
         }
         let shallow = fs::read_to_string(real.join("shallow")).ok();

@@ -3,12 +3,11 @@
 //! A push may replace only commits that an earlier push of the same agent has put there. The remote
 //! cannot tell which those are, so they are recorded here.
 
-use paddock_common::{Digest, Result, store};
+use paddock_common::{Digest, Result, store, versioned};
 use paddock_git::CommitId;
 use serde::{Deserialize, Serialize};
 
 use super::{AgentGit, state};
-use crate::records;
 
 const FILE: &str = "sync/pushes.json";
 
@@ -72,12 +71,12 @@ impl AgentGit {
             .pushes
             .retain(|old| old.remote != push.remote || old.branch != push.branch);
         record.pushes.push(push.clone());
-        records::write_versioned(&self.inspector.private.join(FILE), &record)
+        versioned::write(&self.inspector.private.join(FILE), &record)
     }
 
     fn read_pushes(&self) -> Result<Record> {
         let advice = "delete it, and push to a new branch";
-        records::read_versioned(&self.inspector.private.join(FILE), advice)
+        versioned::read(&self.inspector.private.join(FILE), advice)
             .map(Option::unwrap_or_default)
     }
 }

@@ -10,9 +10,10 @@ use std::{
 };
 
 use paddock_common::{Digest, nofollow};
+use paddock_git::git_dirs_in;
 use serde::{Deserialize, Serialize};
 
-use super::{DEEPEST_SUBMODULE, git_dirs_in};
+use super::DEEPEST_SUBMODULE;
 
 /// A file that is written twice within this time may keep its times.
 pub(crate) const CLOCK_TICK: Duration = Duration::from_millis(12);

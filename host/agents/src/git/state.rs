@@ -6,12 +6,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, Result};
+use paddock_common::{Digest, Result, versioned};
 use paddock_git::{Head, Refs};
 use serde::{Deserialize, Serialize};
 
 use super::{Link, Stamp};
-use crate::{Agent, records};
+use crate::Agent;
 
 /// In an agent's private directory. Whoever syncs holds a lock on it.
 pub(super) const DIRECTORY: &str = "sync";
@@ -76,11 +76,11 @@ pub(super) struct Index {
 impl State {
     pub(crate) fn read(private: &Path) -> Result<Self> {
         let advice = "delete it, and it will be made again";
-        records::read_versioned(&private.join(FILE), advice).map(Option::unwrap_or_default)
+        versioned::read(&private.join(FILE), advice).map(Option::unwrap_or_default)
     }
 
     pub(super) fn write(&self, private: &Path) -> Result<()> {
-        records::write_versioned(&private.join(FILE), self)
+        versioned::write(&private.join(FILE), self)
     }
 
     /// A digest of the entries that both indexes of `link` have.

@@ -12,38 +12,10 @@ use std::{
 };
 
 use paddock_common::{Error, IoContext, Reason, Result, nofollow, store};
-use paddock_git::{ObjectFormat, Setting, is_id, render};
+use paddock_exec::set_aside;
+use paddock_git::{ObjectFormat, Setting, git_dirs_in, is_id, render};
 
 use super::{Link, Role, free_name, naming::clashes};
-use crate::sandbox::set_aside;
-
-/// A submodule's name is usually its path, and none has more parts than this.
-const LONGEST_NAME: usize = 32;
-
-/// The names of the git directories in the directory `modules`.
-pub(crate) fn git_dirs_in(modules: &Path) -> Vec<String> {
-    let mut names = Vec::new();
-    let mut unread = vec![PathBuf::new()];
-    while let Some(directory) = unread.pop() {
-        let entries = nofollow::entries(&modules.join(&directory)).unwrap_or_default();
-        let depth = directory.iter().count();
-        if depth > 0
-            && entries
-                .iter()
-                .any(|entry| entry.name == "HEAD" && !entry.is_dir)
-        {
-            names.extend(directory.to_str().map(str::to_owned));
-        } else if depth < LONGEST_NAME {
-            unread.extend(
-                entries
-                    .iter()
-                    .filter(|entry| entry.is_dir)
-                    .map(|entry| directory.join(&entry.name)),
-            );
-        }
-    }
-    names
-}
 
 /// The links of the submodules of `parent`, whose index has `gitlinks`. Each `.git` in those is made safe.
 pub(super) fn find(parent: &Link, gitlinks: &[PathBuf], problems: &mut Vec<Error>) -> Vec<Link> {

@@ -6,10 +6,12 @@ use std::{
 };
 
 use paddock_common::{IoContext, Result, nofollow};
-use paddock_git::{COMMIT_HOOKS, CommitId, Head, RefFiles, Settings, copy_index, packed_refs};
+use paddock_git::{
+    COMMIT_HOOKS, CommitId, Head, LFS_OBJECTS, RefFiles, Settings, copy_index, packed_refs,
+};
 use paddock_sandbox::{Access, Spec};
 
-use super::{AgentGit, hooks::Hooks, lfs};
+use super::{AgentGit, hooks::Hooks};
 
 const LARGEST_CONFIG: u64 = 16 << 20;
 
@@ -142,7 +144,7 @@ impl<'a> TrialGit<'a> {
             spec.grant_at(top.outer.join("modules"), modules, Access::Read);
         }
         for store in &self.stores {
-            let places = [store.clone(), store.with_file_name(lfs::OBJECTS)];
+            let places = [store.clone(), store.with_file_name(LFS_OBJECTS)];
             for place in places.into_iter().filter(|place| place.is_dir()) {
                 spec.grant(place, Access::Read);
             }

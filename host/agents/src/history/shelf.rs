@@ -10,7 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, IoContext, Result, nofollow, store};
+use paddock_common::{Digest, IoContext, Result, nofollow, store, versioned};
 use paddock_git::{Head, Operation};
 use serde::{Deserialize, Serialize};
 
@@ -138,7 +138,7 @@ impl Shelf {
 
     pub(super) fn read(&self, number: u64) -> Result<Option<Stored>> {
         let file = self.place_of(number).join(FILE);
-        let mut stored: Option<Stored> = records::read_versioned(&file, "delete its directory")?;
+        let mut stored: Option<Stored> = versioned::read(&file, "delete its directory")?;
         if let Some(stored) = &mut stored {
             stored.number = number;
             // Release 0.2.0 recorded no time.
@@ -190,7 +190,7 @@ impl Shelf {
         let next = self.directory.join(NEXT);
         stored.number = self.next_number();
         store.hold(&stored.number.to_string(), objects)?;
-        records::write_versioned(&next.join(FILE), stored)?;
+        versioned::write(&next.join(FILE), stored)?;
         fs::rename(&next, self.place_of(stored.number)).cannot("move", &next)?;
         self.drop_oldest(stored.number, store)
     }

@@ -9,12 +9,11 @@ use std::{
 use paddock_common::{Error, IoContext, Reason, Result, programs, store, text::list_paths};
 use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_git::{Repository, Source, branch_ref};
+use paddock_grant::plan::Ceiling;
 use serde_json::json;
 
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
-use crate::{
-    Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name, plan::Ceiling,
-};
+use crate::{Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name};
 
 /// How many uncommitted paths a warning names.
 const NAMES_SHOWN: usize = 3;
@@ -48,7 +47,7 @@ impl Agents {
 
     fn register(&self, agent: &Agent) -> Result<()> {
         let _all = self.records.lock_all()?;
-        Ceiling::read(self.config())?.check_room(self.records.segments().len())?;
+        Ceiling::of(self.config())?.check_room(self.records.segments().len())?;
         let fields = json!({
             "agent": agent.name, "path": agent.path.to_string_lossy(), "mode": agent.mode, "plugin": agent.plugin,
             "repository": agent.repository().map(|path| path.to_string_lossy()), "network": agent.plan.network,

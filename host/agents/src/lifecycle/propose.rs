@@ -8,15 +8,14 @@ use std::{
 use paddock_common::{IoContext, Reason, Result, store, text::shell_word};
 use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{BRANCHES, Head, Repository, Source};
+use paddock_grant::plan::{Ceiling, require_untracked};
 use paddock_runtime::{Kind, Plan, PlanRequest};
 
 use super::PageStart;
 use crate::{
     Agent, Agents, Mode,
     agent::{Origin, Start, now},
-    directories,
     name::Name,
-    plan::Ceiling,
 };
 
 /// What a caller asks for. The plugins decide whatever it leaves open.
@@ -156,7 +155,7 @@ impl Agents {
         checkout: Option<&Repository>,
         others: usize,
     ) -> Result<Agent> {
-        let ceiling = Ceiling::read(self.config())?;
+        let ceiling = Ceiling::of(self.config())?;
         ceiling.check_room(others)?;
         let (plugin, mut plan) = self.ask_plugins(&name, request, checkout, others)?;
         let mode = ceiling
@@ -191,7 +190,7 @@ impl Agents {
             }
         };
         if let Some(checkout) = checkout {
-            directories::require_untracked(checkout, &plan.overlay)
+            require_untracked(checkout, &plan.overlay)
                 .map_err(|error| error.context(format_args!("plugin {plugin}")))?;
         }
         let (base_commit, branch) = start.unzip();

@@ -6,6 +6,7 @@ use std::{
 };
 
 use paddock_common::{Reason, Result, nofollow, store};
+use paddock_exec::LAYERS;
 use paddock_git::{Checkout, RefUpdate, Source};
 use serde_json::json;
 
@@ -21,7 +22,6 @@ use crate::{
     git::{self, Confinement, Scratch},
     name::Name,
     records::discard,
-    sandbox::LAYERS,
 };
 
 /// What a removal does about work that exists nowhere else.
@@ -270,8 +270,6 @@ fn way_to_keep(agent: &Agent, unsaved: &Unsaved) -> &'static str {
             "run `git stash pop` or `git stash drop` in the agent"
         }
         Mode::GitWorktree => "run `paddock agent merge`, or `git merge` for a side branch",
-        Mode::Clone => {
-            "run `paddock agent merge`, or commit any changes and run `paddock agent fetch`"
-        }
+        _ => "run `paddock agent merge`, or commit any changes and run `paddock agent fetch`",
     }
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use paddock_common::{Reason, Result, nofollow, store};
 use paddock_git::{RefUpdate, Source};
+use paddock_grant::plan::Ceiling;
 use serde_json::json;
 
 use super::{
@@ -14,7 +15,7 @@ use super::{
     save::{EXTRAS, place_to_save},
     trash::{GIT_DIR, OBJECTS, PLAYGROUND, PLUGIN_STATE, PRIVATE, TrashEntry, not_in_trash},
 };
-use crate::{Agent, Agents, name::Name, plan::Ceiling};
+use crate::{Agent, Agents, name::Name};
 
 impl Agents {
     /// Brings back the agent called `name` that was removed last, with its branches, its ignored files, its
@@ -86,7 +87,7 @@ impl Agents {
             )));
         }
         let _all = self.records.lock_all()?;
-        Ceiling::read(self.config())?.check_room(self.records.segments().len())?;
+        Ceiling::of(self.config())?.check_room(self.records.segments().len())?;
         self.log().append(
             "agent_restored",
             json!({ "agent": agent.name, "path": agent.path.to_string_lossy() }),

@@ -6,7 +6,8 @@ use std::{
 };
 
 use paddock_common::{Result, nofollow, store};
-use paddock_git::{branch_ref, set_in_file};
+use paddock_exec::set_aside;
+use paddock_git::{branch_ref, git_dirs_in, set_in_file};
 use serde::Serialize;
 use serde_json::json;
 
@@ -17,8 +18,7 @@ use super::{
 use crate::{
     Agent, Agents, Mode,
     agent::now,
-    git::{AgentGit, git_dirs_in, inner_of},
-    sandbox::set_aside,
+    git::{AgentGit, inner_of},
 };
 
 /// Among an agent's saved files, `LABEL.EXTRA` has its own git directory, those of its submodules, and the

@@ -11,8 +11,9 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use paddock_common::{IoContext, Reason, Result, nofollow, store};
+use paddock_common::{IoContext, Reason, Result, nofollow, store, versioned};
 use paddock_git::Refs;
+use paddock_grant::plan::Ceiling;
 use serde::{Deserialize, Serialize};
 
 use super::moving::move_tree;
@@ -20,8 +21,7 @@ use crate::{
     Agent, Agents, Mode,
     agent::now,
     git::{AgentGit, Confinement},
-    plan::keep_removed,
-    records::{self, Records},
+    records::Records,
 };
 
 /// In the private directory of an agent that is on its way in or out: the label of its entry.
@@ -71,7 +71,7 @@ pub(super) struct Removal {
 impl Agents {
     /// The agents in the trash. The one that was removed last comes last.
     pub fn removed(&self) -> Result<Vec<Removed>> {
-        let kept_for = keep_removed(self.config())?;
+        let kept_for = Ceiling::keep_removed(self.config())?;
         self.empty_expired_trash();
         let describe = |entry: TrashEntry| {
             let time = UNIX_EPOCH + Duration::from_secs(entry.removal.time);
@@ -99,7 +99,10 @@ impl Agents {
     pub(super) fn empty_expired_trash(&self) {
         let entries = self.trash_entries();
         // If the settings are wrong, nothing is deleted.
-        let Some(Ok(kept_for)) = entries.first().map(|_| keep_removed(self.config())) else {
+        let Some(Ok(kept_for)) = entries
+            .first()
+            .map(|_| Ceiling::keep_removed(self.config()))
+        else {
             return;
         };
         let is_expired =
@@ -120,7 +123,7 @@ impl Agents {
             agent.is_complete && agent.path.is_dir() && !self.records.is_ephemeral(&agent.segment);
         if self.confinement == Confinement::Already
             || !is_worth_keeping
-            || keep_removed(self.config())?.is_zero()
+            || Ceiling::keep_removed(self.config())?.is_zero()
         {
             return Ok(());
         }
@@ -138,7 +141,7 @@ impl Agents {
             {
                 keep_refs(&git, removal, &path.join(OBJECTS))?;
             }
-            records::write_versioned(&path.join(FILE), removal)?;
+            versioned::write(&path.join(FILE), removal)?;
             store::write(
                 &self.records.private(&agent.segment).join(MARK),
                 label.as_bytes(),
@@ -202,7 +205,7 @@ impl Agents {
 
 impl TrashEntry {
     fn read(path: PathBuf) -> Option<Self> {
-        let removal = records::read_versioned(&path.join(FILE), "delete its directory");
+        let removal = versioned::read(&path.join(FILE), "delete its directory");
         Some(Self {
             label: path.file_name()?.to_str()?.to_owned(),
             removal: removal.inspect_err(|error| log::warn!("{error}")).ok()??,

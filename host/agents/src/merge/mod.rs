@@ -13,14 +13,14 @@ mod refusals;
 mod sensitive;
 mod trial;
 
-use std::path::PathBuf;
+use std::{ffi::OsString, path::PathBuf};
 
 use paddock_common::{Reason, Result, text::list_paths};
-use paddock_git::wait_for_lock;
+use paddock_git::{Settings, wait_for_lock};
 use serde::{Serialize, Serializer};
 
 use crate::{
-    Agents, Session,
+    Agents, Sandbox, Session,
     git::AgentGit,
     workspace::{Target, Workspace},
 };
@@ -198,7 +198,7 @@ impl Merging<'_> {
         refusals::require_whole(workspace, &work)?;
         refusals::require_start_in_target(self.git, &work, target)?;
         let sandbox = self.agents.sandbox_for(&self.session.agent, false)?;
-        let identity = sandbox.git_identity(workspace.settings());
+        let identity = git_identity(&sandbox, workspace.settings());
         let mut candidate = Candidate::build(self.git, work, target, self.request, identity)?;
         refusals::require_fetchable_links(workspace, &candidate)?;
         refusals::require_no_secret_in_the_clear(workspace, &candidate)?;
@@ -218,6 +218,22 @@ impl Merging<'_> {
         self.try_out(workspace, &sandbox, &mut candidate)?;
         Ok(candidate)
     }
+}
+
+/// git's variables for who commits, as a command in `sandbox` would have them. `settings` are the repository's.
+fn git_identity(sandbox: &Sandbox, settings: &Settings) -> Vec<(String, OsString)> {
+    let of_settings = settings
+        .identity()
+        .into_iter()
+        .map(|(name, value)| (name.to_owned(), value));
+    let mut given = sandbox.grant().variables();
+    given.retain(|name, _| {
+        name.starts_with("GIT_AUTHOR_") || name.starts_with("GIT_COMMITTER_") || name == "EMAIL"
+    });
+    of_settings
+        .chain(given)
+        .map(|(name, value)| (name, value.into()))
+        .collect()
 }
 
 /// JSON has no names but UTF-8.

@@ -8,7 +8,7 @@ use std::{
 };
 
 use paddock_common::{Error, Reason, Result, store};
-use paddock_git::{CommitId, FastForward, Repository, Source, TreeId, branch_ref};
+use paddock_git::{CommitId, FastForward, LFS_OBJECTS, Repository, Source, TreeId, branch_ref};
 use serde_json::json;
 
 use super::{Candidate, Merging, destination::Destination};
@@ -167,11 +167,11 @@ impl Merging<'_> {
         let of_user = lfs::store_of(&self.git.origin.git_dir, workspace.settings());
         if candidate.work.is_dirty() {
             lfs::copy_missing(
-                &candidate.work.inspection.scratch().join(lfs::OBJECTS),
+                &candidate.work.inspection.scratch().join(LFS_OBJECTS),
                 &of_user,
             )?;
             lfs::copy_missing(
-                &candidate.work.store.objects().with_file_name(lfs::OBJECTS),
+                &candidate.work.store.objects().with_file_name(LFS_OBJECTS),
                 &of_user,
             )?;
         }

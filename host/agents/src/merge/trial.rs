@@ -194,7 +194,9 @@ impl Trial<'_> {
     ) -> Result<Process> {
         let (prepared, argv) = self.sandbox.prepare_command(&self.scope, tool, argv)?;
         prepared
-            .apart(self.workspace, self.files.clone(), &self.git)
+            .apart(self.workspace, self.files.clone(), |spec| {
+                self.git.grant(spec)
+            })
             .spawn(&argv, streams)
     }
 }

@@ -14,7 +14,7 @@ use std::{
 };
 
 use paddock_common::{Digest, IoContext, Result, nofollow, store};
-use paddock_git::{Changes, IndexEntry, Inspection, TreeId, WorkTree};
+use paddock_git::{Changes, IndexEntry, Inspection, LFS_OBJECTS, TreeId, WorkTree};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -147,7 +147,7 @@ impl Store {
             }
             store::write(&own.with_extension("list"), elsewhere.join("\n").as_bytes())?;
         }
-        lfs::copy_missing(&scratch.join(lfs::OBJECTS), &self.path.join(lfs::OBJECTS))
+        lfs::copy_missing(&scratch.join(LFS_OBJECTS), &self.path.join(LFS_OBJECTS))
     }
 
     /// Keeps the objects `ids` from being swept, until `name` is released.

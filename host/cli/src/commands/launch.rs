@@ -111,7 +111,7 @@ pub(super) fn show(parts: &[Part], job: &Job, out: &mut Output) -> Outcome {
     }
     let (granted, others): (Vec<Part>, Vec<Part>) =
         parts.iter().cloned().partition(|part| part.granted);
-    let (refused, pending) = others.into_iter().partition(|part| part.kind == "never");
+    let (refused, pending) = others.into_iter().partition(Part::is_refused);
     let sections = [
         ("The command gets:", granted),
         ("With --yes, it would also get:", pending),

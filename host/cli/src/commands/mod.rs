@@ -27,15 +27,19 @@ pub(crate) mod tool;
 pub(crate) mod url;
 mod urls;
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::OnceLock};
 
 use paddock_agents::Agents;
 use paddock_common::{Config, Dirs, Result};
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::Runtime;
 
+/// The settings are read once in a run.
 fn config() -> Result<Config> {
-    Config::load(Dirs::from_env()?)
+    static CONFIG: OnceLock<Result<Config>> = OnceLock::new();
+    CONFIG
+        .get_or_init(|| Config::load(Dirs::from_env()?))
+        .clone()
 }
 
 fn runtime() -> Result<Runtime> {

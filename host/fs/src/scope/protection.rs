@@ -13,7 +13,8 @@ use super::{
     paths::{collapse, lies_in},
 };
 
-/// Hidden under `--allow-all`, relative to the home directory.
+/// Relative to the home directory. They are hidden under `--allow-all` and in an overlay, and no launch
+/// plugin is granted one.
 const CREDENTIAL_STORES: &[&str] = &[
     ".aws",
     ".azure",
@@ -31,10 +32,15 @@ const CREDENTIAL_STORES: &[&str] = &[
     ".config/rclone",
     ".docker",
     ".gem/credentials",
+    ".gemini",
     ".git-credentials",
     ".gnupg",
+    ".gradle/gradle.properties",
     ".kube",
     ".local/share/keyrings",
+    ".local/share/opencode",
+    ".local/share/uv/credentials",
+    ".m2/settings-security.xml",
     ".m2/settings.xml",
     ".netrc",
     ".npmrc",

@@ -7,7 +7,7 @@ use std::{
 
 use paddock_net::{HostGrant, Target};
 
-use super::Part;
+use crate::{Asker, Overlay, Right, keys::KeyUse};
 
 /// Every path here is real, and has been found fit to grant. It need not exist.
 #[derive(Clone, Default)]
@@ -38,25 +38,12 @@ pub(super) struct Ask {
     pub(super) notes: Vec<String>,
 }
 
-/// One of the user's keys, for one host and port.
-#[derive(Clone)]
-pub(super) struct KeyUse {
-    pub(super) name: String,
-    pub(super) target: Target,
-    pub(super) source: KeySource,
-    /// Whether the user's settings give the key this host.
-    pub(super) is_bound_by_user: bool,
-}
-
-#[derive(Clone)]
-pub(super) enum KeySource {
-    Value(String),
-    File(PathBuf),
-}
-
 impl Ask {
-    pub(super) fn who(&self) -> String {
-        format!("{} (plugin {})", self.name, self.plugin)
+    pub(super) fn who(&self) -> Asker {
+        Asker::Launch {
+            plugin: self.plugin.clone(),
+            need: self.name.clone(),
+        }
     }
 
     pub(super) fn is_same_need(&self, other: &Self) -> bool {
@@ -75,50 +62,44 @@ impl Ask {
     ///
     /// A plugin knows no secret, so the content of a file or of a variable gives a command nothing of the
     /// user's. That may differ between agents without a new question.
-    pub(super) fn parts(&self) -> Vec<Part> {
-        let who = self.who();
-        let mut parts = Vec::new();
-        for (kind, paths) in [
-            ("read", &self.read),
-            ("overlay", &self.overlay),
-            ("scratch", &self.scratch),
-        ] {
-            parts.extend(
-                paths
-                    .iter()
-                    .map(|path| Part::new(kind, path.display(), &who)),
-            );
-        }
-        for (path, keys) in &self.copies {
-            parts.push(Part::new(
-                "copy",
-                format!("{} (only {})", path.display(), keys.join(" ")),
-                &who,
-            ));
-        }
-        parts.extend(self.hosts.iter().map(|host| Part::new("host", host, &who)));
-        parts.extend(self.keys.iter().map(|key| {
-            Part::new(
-                "key",
-                format!("{}@{}", key.name, host_and_port(&key.target)),
-                &who,
-            )
-        }));
-        let own = self
-            .variables
-            .keys()
-            .filter(|name| !self.passed.contains(name));
-        parts.extend(own.map(|name| Part::new("variable", name, &who)));
-        parts.extend(self.passed.iter().map(|name| Part::new("pass", name, &who)));
-        parts.extend(
-            self.home_files
-                .keys()
-                .map(|path| Part::new("home file", path, &who)),
+    pub(super) fn rights(&self) -> Vec<Right> {
+        let mut rights = Vec::new();
+        rights.extend(self.read.iter().cloned().map(Right::Read));
+        rights.extend(
+            self.overlay
+                .iter()
+                .map(|path| Right::Overlay(Overlay::in_place(path))),
         );
-        if !self.arguments.is_empty() {
-            parts.push(Part::new("arguments", self.arguments.join(" "), &who));
+        rights.extend(self.scratch.iter().cloned().map(Right::Scratch));
+        for (path, keys) in self.copies.clone() {
+            rights.push(Right::Copy(path, keys));
         }
-        parts
+        for (link, target) in self.links.clone() {
+            rights.push(Right::Link(link, target));
+        }
+        rights.extend(self.hosts.iter().cloned().map(Right::Host));
+        rights.extend(self.keys.iter().cloned().map(Right::Key));
+        let (passed, own): (Vec<_>, Vec<_>) = self
+            .variables
+            .clone()
+            .into_iter()
+            .partition(|(name, _)| self.passed.contains(name));
+        rights.extend(
+            own.into_iter()
+                .map(|(name, value)| Right::Variable(name, value)),
+        );
+        rights.extend(
+            passed
+                .into_iter()
+                .map(|(name, value)| Right::Passed(name, value)),
+        );
+        for (path, content) in self.home_files.clone() {
+            rights.push(Right::HomeFile(path, content));
+        }
+        if !self.arguments.is_empty() {
+            rights.push(Right::Arguments(self.arguments.clone()));
+        }
+        rights
     }
 }
 

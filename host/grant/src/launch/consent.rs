@@ -7,14 +7,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use paddock_common::{Digest, Dirs, Reason, Result, store};
+use paddock_common::{Digest, Dirs, Reason, Result, store, versioned};
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Agreement, Part,
-    ask::{Ask, host_and_port},
-};
-use crate::records::{read_versioned, write_versioned};
+use super::{Agreement, ask::Ask};
+use crate::Right;
 
 const ADVICE: &str = "delete it, and Paddock will ask again";
 
@@ -45,7 +42,7 @@ impl Consent {
         let directory = dirs.data.join("consent");
         let name = Digest::of(repository.as_os_str().as_encoded_bytes());
         let file = directory.join(format!("{}.json", &name.hex()[..32]));
-        let mut agreed: Agreed = read_versioned(&file, ADVICE)?.unwrap_or_default();
+        let mut agreed: Agreed = versioned::read(&file, ADVICE)?.unwrap_or_default();
         agreed.repository = repository.to_string_lossy().into_owned();
         Ok(Self {
             directory,
@@ -54,15 +51,18 @@ impl Consent {
         })
     }
 
-    pub(super) fn covers(&self, plugin: &str, part: &Part) -> bool {
+    fn covers(&self, plugin: &str, right: &Right) -> bool {
+        let Some((kind, asked)) = right.describe() else {
+            return true;
+        };
         let agreed = self
             .agreed
             .plugins
             .get(plugin)
-            .and_then(|kinds| kinds.get(part.kind));
-        let takes_in = |value: &String| {
-            *value == part.value
-                || (part.kind == "read" && Path::new(&part.value).starts_with(value))
+            .and_then(|kinds| kinds.get(kind));
+        let takes_in = |value: &String| match right {
+            Right::Read(path) => *value == asked || path.starts_with(value),
+            _ => *value == asked,
         };
         agreed.is_some_and(|values| values.iter().any(takes_in))
     }
@@ -70,8 +70,7 @@ impl Consent {
     /// What can be granted of `ask`. If only its directories have grown, as when the user has installed
     /// another tool, that is all of it but the new ones.
     pub(super) fn agreed_part_of(&self, ask: &Ask) -> Option<Ask> {
-        let is_covered =
-            |path: &PathBuf| self.covers(&ask.plugin, &Part::new("read", path.display(), ""));
+        let is_covered = |path: &PathBuf| self.covers(&ask.plugin, &Right::Read(path.clone()));
         let mut agreed = ask.clone();
         agreed.read.retain(is_covered);
         let has_lost_all = agreed.read.is_empty() && !ask.read.is_empty();
@@ -79,28 +78,25 @@ impl Consent {
     }
 
     pub(super) fn covers_all(&self, ask: &Ask) -> bool {
-        ask.parts()
+        ask.rights()
             .iter()
-            .all(|part| self.covers(&ask.plugin, part))
+            .all(|right| self.covers(&ask.plugin, right))
     }
 
     pub(super) fn add(&mut self, asks: &[Ask], agreement: Agreement) -> Result<()> {
         let _lock = store::lock(&self.directory)?;
         self.bind_keys(asks, agreement)?;
         // Another command may have been agreed to meanwhile.
-        if let Some(now) = read_versioned::<Agreed>(&self.file, ADVICE)? {
+        if let Some(now) = versioned::read::<Agreed>(&self.file, ADVICE)? {
             self.agreed.plugins = now.plugins;
         }
         for ask in asks {
             let kinds = self.agreed.plugins.entry(ask.plugin.clone()).or_default();
-            for part in ask.parts() {
-                kinds
-                    .entry(part.kind.to_owned())
-                    .or_default()
-                    .insert(part.value);
+            for (kind, value) in ask.rights().iter().filter_map(Right::describe) {
+                kinds.entry(kind.to_owned()).or_default().insert(value);
             }
         }
-        write_versioned(&self.file, &self.agreed)
+        versioned::write(&self.file, &self.agreed)
     }
 
     fn bind_keys(&self, asks: &[Ask], agreement: Agreement) -> Result<()> {
@@ -109,10 +105,10 @@ impl Consent {
             return Ok(());
         }
         let file = self.directory.join("keys.json");
-        let mut known: KeyHosts = read_versioned(&file, ADVICE)?.unwrap_or_default();
+        let mut known: KeyHosts = versioned::read(&file, ADVICE)?.unwrap_or_default();
         for key in uses {
             let name = &key.name;
-            let host = host_and_port(&key.target);
+            let host = key.host.to_string();
             let hosts = known.keys.entry(name.clone()).or_default();
             let is_move = !hosts.is_empty() && !hosts.contains(&host) && !key.is_bound_by_user;
             if is_move && agreement == Agreement::Unseen {
@@ -124,6 +120,6 @@ impl Consent {
             }
             hosts.insert(host);
         }
-        write_versioned(&file, &known)
+        versioned::write(&file, &known)
     }
 }

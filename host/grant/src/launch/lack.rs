@@ -15,6 +15,7 @@ use super::{
     ask::Ask,
     machine::{Machine, is_program},
 };
+use crate::{Grant, Right};
 
 /// A program that the user's shell would run, and that the command cannot see.
 pub(super) struct Unseen {
@@ -28,12 +29,11 @@ pub(super) struct Unseen {
 }
 
 impl Unseen {
-    /// `overlays` are those of the user's own flags and settings.
     pub(super) fn find(
         name: &str,
         machine: &Machine,
         scope: &Scope,
-        overlays: &[PathBuf],
+        grant: &Grant,
         launch: &Launch,
     ) -> Option<Self> {
         // The user's shell passes over no directory.
@@ -47,6 +47,10 @@ impl Unseen {
         let first_link = store::real_path(path.parent()?).join(path.file_name()?);
         let roots = scope.roots();
         let is_granted = |place: &Path| {
+            let overlays = grant.rights().filter_map(|right| match right {
+                Right::Overlay(overlay) => Some(&overlay.source),
+                _ => None,
+            });
             let mut tops = roots.iter().map(|root| &root.path).chain(overlays);
             is_always_visible(place) || tops.any(|top| place.starts_with(top))
         };
@@ -114,7 +118,7 @@ pub(super) fn passed_over(name: &str, machine: &Machine, scope: &Scope) -> Optio
 
 impl Launch {
     /// What the user should know before the command starts.
-    pub(crate) fn warnings(&self) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<String> {
         let notes = self.granted.iter().flat_map(|ask| &ask.notes);
         let mut warnings: Vec<String> = self.obstacles.iter().chain(notes).cloned().collect();
         let is_enough = !self.pending.iter().any(|ask| ask.requires_network);

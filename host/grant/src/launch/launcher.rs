@@ -12,75 +12,54 @@ use std::{
 use paddock_common::{Reason, Result, store};
 use paddock_fs::Scope;
 use paddock_git::Checkout;
-use paddock_net::Network;
+use paddock_net::{KeyBinding, Network};
 use paddock_repos::{Layered, Repos};
 use paddock_runtime::{Kind, LaunchRequest, Need, Runtime};
 
 use super::{
     Launch,
     ask::Ask,
+    check::sounds_secret,
     check_need,
     consent::Consent,
     lack::{self, Unseen},
     machine::Machine,
-    resolve::{BoundKeys, Resolver},
-    sound::sounds_secret,
+    resolve::Resolver,
 };
-use crate::{Sandbox, boundary::Settings};
+use crate::{Asker, Grant, Right};
 
 /// A plugin sees this much of a command line. A longer one is a list of files.
 const MOST_WORDS: usize = 1000;
 
-/// What a sandbox needs in order to ask.
-pub(crate) struct Launcher {
+/// Asks the launch plugins for the commands of one project.
+pub struct Launcher {
     repos: Arc<Repos>,
     /// The settings of the repository's directory.
-    layered: Layered,
+    directory: Layered,
 }
 
 impl Launcher {
-    pub(crate) fn new(repos: Arc<Repos>, layered: &Layered) -> Self {
-        Self {
-            repos,
-            layered: layered.clone(),
-        }
+    /// `directory` has the `.sesame.toml` files of the project, or of the agent's repository.
+    pub fn new(repos: Arc<Repos>, directory: Layered) -> Self {
+        Self { repos, directory }
     }
 
-    /// Whether a `.sesame.toml` of the repository gives `name` this value.
-    pub(crate) fn is_from_repository(&self, name: &str, value: &str) -> bool {
-        supplies(&self.layered, name, value)
-    }
-
-    /// Tells the plugins the directory's profile and tags.
-    fn add_labels(&self, request: &mut LaunchRequest) {
-        let Layered { profile, tags, .. } = &self.layered;
-        request.profile = profile.as_ref().map(|profile| profile.value.clone());
-        request.tags = tags.iter().map(|tag| tag.value.clone()).collect();
-    }
-}
-
-fn supplies(layered: &Layered, name: &str, value: &str) -> bool {
-    layered.env.get(name).is_some_and(|set| set.value == value)
-}
-
-impl Sandbox {
-    /// Asks the launch plugins what `argv` needs, and finds how much of it the user has agreed to. A sandbox
-    /// that [`Agents`](crate::Agents) has not made asks nobody.
-    pub fn launch(&self, scope: &Scope, argv: &[impl AsRef<OsStr>]) -> Result<Launch> {
+    /// Asks the plugins what `argv` needs beside `grant`, and finds how much of it the user has agreed to.
+    pub fn ask(&self, grant: &Grant, scope: &Scope, argv: &[impl AsRef<OsStr>]) -> Result<Launch> {
         let mut launch = Launch::of(argv);
-        let Some(launcher) = &self.launcher else {
-            return Ok(launch);
-        };
-        let agent = self.agent.as_ref().map(|(agent, _)| agent);
+        let config = self.repos.config();
+        let agent = grant.agent();
         let workspace = scope.project_root();
-        let has_proxy =
-            self.network != Network::Shared && agent.is_none_or(|agent| !agent.plan.deny_network);
-        let bound_keys = self.bound_keys()?;
-        let given = self.given_variables();
-        let mut machine = self.machine(launcher, scope);
+        let has_proxy = grant.network() != Network::Shared && !grant.is_denied_network();
+        let bound_keys = KeyBinding::all(config)?;
+        let given = given_variables(grant);
+        let flagged = flagged_variables(grant);
+        let mut machine = self.machine(grant, scope, &flagged);
 
         let mut request = request_for(&launch, &machine, workspace);
-        let in_files = bound_keys.iter().filter(|(_, (_, file))| file.is_some());
+        let in_files = bound_keys
+            .iter()
+            .filter(|(_, binding)| binding.file.is_some());
         request
             .variables
             .extend(in_files.map(|(name, _)| name.clone()));
@@ -90,9 +69,11 @@ impl Sandbox {
             .retain(|name| has_proxy || !sounds_secret(name));
         request.variables.extend(given.iter().cloned());
         request.agent = agent.map(|agent| agent.name.clone());
-        launcher.add_labels(&mut request);
+        let Layered { profile, tags, .. } = &self.directory;
+        request.profile = profile.as_ref().map(|profile| profile.value.clone());
+        request.tags = tags.iter().map(|tag| tag.value.clone()).collect();
         let mut needs = ask_plugins(
-            launcher.repos.runtime(),
+            self.repos.runtime(),
             &request,
             &machine,
             &scope.narrowed_to(&[workspace.to_owned()]),
@@ -107,15 +88,16 @@ impl Sandbox {
         }
         // The shell may have loaded the file of the directory that it is in, which can be another one.
         if needs.iter().any(|(_, need)| !need.services.is_empty())
-            && let Ok(here) = launcher.repos.settings_at(Path::new("."))
+            && let Ok(here) = self.repos.settings_at(Path::new("."))
         {
-            machine
-                .doubt(|name, value| !self.flagged.contains(name) && supplies(&here, name, value));
+            machine.mark_foreign(|name, value| {
+                !flagged.contains_key(name) && supplies(&here, name, value)
+            });
         }
 
         let checkout = Checkout::around(workspace).filter(|_| agent.is_none());
         let repository = match agent {
-            Some(agent) => agent.repository(),
+            Some(agent) => agent.repository.as_deref(),
             None => Some(checkout.as_ref().map_or(workspace, Checkout::path)),
         };
         let resolver = Resolver {
@@ -124,69 +106,37 @@ impl Sandbox {
             origin: agent.and(repository).unwrap_or(workspace),
             workspace,
             has_proxy,
-            bound_keys,
+            bound_keys: &bound_keys,
             given,
             forbidden: OnceCell::new(),
         };
         let asks = launch.resolve(&resolver, &needs);
-        launch.sort_by_consent(asks, Consent::read(self.config.dirs(), repository)?);
-        launch.unseen = Unseen::find(
-            resolver.program,
-            &machine,
-            scope,
-            &self.boundary.overlays,
-            &launch,
-        );
+        launch.sort_by_consent(asks, Consent::read(config.dirs(), repository)?);
+        launch.unseen = Unseen::find(resolver.program, &machine, scope, grant, &launch);
         launch.passed_over = lack::passed_over(resolver.program, &machine, scope);
-        let policy = &self.boundary.policy;
-        launch.has_network = !has_proxy || !policy.hosts.is_empty() || !policy.keys.is_empty();
+        let has_host = grant
+            .rights()
+            .any(|right| matches!(right, Right::Host(_) | Right::Key(_)));
+        launch.has_network = !has_proxy || has_host;
         Ok(launch)
     }
 
-    fn bound_keys(&self) -> Result<BoundKeys> {
-        let settings = Settings::read(&self.config)?;
-        let keys = settings
-            .bound_keys()
-            .map(|(name, host, file)| (name.clone(), (host.clone(), file)));
-        Ok(keys.collect())
-    }
-
-    /// The names of the variables and the keys that the user or the plan gives the command.
-    fn given_variables(&self) -> BTreeSet<String> {
-        let variables = self
-            .env
-            .keys()
-            .filter(|name| !self.is_from_repository(name))
-            .cloned();
-        let keys = self
-            .boundary
-            .policy
-            .keys
-            .iter()
-            .map(|key| key.name().to_owned());
-        variables.chain(keys).collect()
-    }
-
     /// `paddock env` may have put a repository's variables among the user's own, so those are left out.
-    fn machine(&self, launcher: &Launcher, scope: &Scope) -> Machine {
+    fn machine(&self, grant: &Grant, scope: &Scope, flagged: &BTreeMap<String, String>) -> Machine {
         let as_text = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
             Some((name.into_string().ok()?, value.into_string().ok()?))
         };
         let mut variables: BTreeMap<String, String> = env::vars_os().filter_map(as_text).collect();
-        let flagged = self
-            .env
-            .iter()
-            .filter(|(name, _)| self.flagged.contains(*name));
-        variables.extend(flagged.map(|(name, value)| (name.clone(), value.clone())));
-        let agent = self.agent.as_ref().map(|(agent, _)| agent);
+        variables.extend(flagged.clone());
+        let agent = grant.agent();
         let mut of_plan = agent
             .map(|agent| agent.plan.env.clone())
             .unwrap_or_default();
         of_plan.retain(|name, value| {
-            !self.flagged.contains(name) && variables.get(name) != Some(value)
+            !flagged.contains_key(name) && variables.get(name) != Some(value)
         });
 
-        let dirs = self.config.dirs();
+        let dirs = self.repos.config().dirs();
         let writable = scope
             .roots()
             .into_iter()
@@ -195,7 +145,7 @@ impl Sandbox {
         untrusted.push(scope.project_root().to_owned());
         untrusted.push(store::real_path(&dirs.data));
         // `exec` and a merge write the repository. One that is the home itself is never a project root.
-        let repository = agent.and_then(|agent| agent.repository());
+        let repository = grant.repository_of_agent();
         untrusted.extend(
             repository
                 .filter(|top| !store::real_path(&dirs.home).starts_with(top))
@@ -204,14 +154,40 @@ impl Sandbox {
         let mut machine = Machine {
             dirs: dirs.clone(),
             variables,
-            doubted: of_plan,
+            foreign: of_plan,
             untrusted,
         };
-        machine.doubt(|name, value| {
-            !self.flagged.contains(name) && launcher.is_from_repository(name, value)
+        machine.mark_foreign(|name, value| {
+            !flagged.contains_key(name) && supplies(&self.directory, name, value)
         });
         machine
     }
+}
+
+fn supplies(directory: &Layered, name: &str, value: &str) -> bool {
+    directory
+        .env
+        .get(name)
+        .is_some_and(|set| set.value == value)
+}
+
+/// The names of the variables and the keys that the user or the plan gives the command.
+fn given_variables(grant: &Grant) -> BTreeSet<String> {
+    let entries = grant
+        .granted()
+        .filter(|entry| entry.asker != Asker::Repository);
+    let names = entries.filter_map(|entry| match &entry.right {
+        Right::Key(key) => Some(key.name.as_str()),
+        other => other.variable().map(|(name, _)| name),
+    });
+    names.map(str::to_owned).collect()
+}
+
+/// The variables that the user's flags set, which count as the user's own.
+fn flagged_variables(grant: &Grant) -> BTreeMap<String, String> {
+    let mut of_flags = grant.clone();
+    of_flags.narrow(|right, asker| *asker == Asker::Flags && matches!(right, Right::Variable(..)));
+    of_flags.variables()
 }
 
 impl Launch {
@@ -229,7 +205,7 @@ impl Launch {
         let machine = Machine {
             dirs: runtime.config().dirs().clone(),
             variables,
-            doubted: BTreeMap::new(),
+            foreign: BTreeMap::new(),
             untrusted: Vec::new(),
         };
         let request = request_for(&launch, &machine, workspace);
@@ -249,7 +225,7 @@ impl Launch {
             origin: empty.path(),
             workspace: empty.path(),
             has_proxy: true,
-            bound_keys: BTreeMap::new(),
+            bound_keys: &BTreeMap::new(),
             given: BTreeSet::new(),
             forbidden: OnceCell::new(),
         };
@@ -260,7 +236,8 @@ impl Launch {
         }
     }
 
-    fn of(argv: &[impl AsRef<OsStr>]) -> Self {
+    /// The command `argv`, for which no plugin is asked.
+    pub fn of(argv: &[impl AsRef<OsStr>]) -> Self {
         Self {
             typed: argv.iter().map(|word| word.as_ref().to_owned()).collect(),
             ..Self::default()

@@ -14,15 +14,6 @@ use paddock_common::{
 };
 use paddock_runtime::{Program, Programs};
 
-/// They lie beside caches and toolchains. `--allow-all` leaves them open, since builds there read them.
-const FURTHER_STORES: [&str; 5] = [
-    ".gemini",
-    ".gradle/gradle.properties",
-    ".local/share/opencode",
-    ".local/share/uv/credentials",
-    ".m2/settings-security.xml",
-];
-
 const LONGEST_PATH: usize = 4096;
 
 #[derive(Clone)]
@@ -30,29 +21,18 @@ pub(super) struct Machine {
     pub(super) dirs: Dirs,
     pub(super) variables: BTreeMap<String, String>,
     /// Variables that a repository or a plan has supplied. They are not among the user's.
-    pub(super) doubted: BTreeMap<String, String>,
+    pub(super) foreign: BTreeMap<String, String>,
     /// The real paths of the directories that the command, or another agent, can write.
     pub(super) untrusted: Vec<PathBuf>,
 }
 
-/// The places that no launch plugin is granted, and that are hidden in an overlay.
-pub(crate) fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
-    let further = FURTHER_STORES
-        .iter()
-        .map(|name| store::real_path(&dirs.home.join(name)));
-    paddock_fs::credential_stores(dirs)
-        .into_iter()
-        .chain(further)
-        .collect()
-}
-
 impl Machine {
-    /// Takes the variables for which `is_doubted` holds out of the user's.
-    pub(super) fn doubt(&mut self, is_doubted: impl Fn(&str, &str) -> bool) {
-        let doubted = self
+    /// Takes the variables for which `is_foreign` holds out of the user's.
+    pub(super) fn mark_foreign(&mut self, is_foreign: impl Fn(&str, &str) -> bool) {
+        let foreign = self
             .variables
-            .extract_if(.., |name, value| is_doubted(name, value));
-        self.doubted.extend(doubted);
+            .extract_if(.., |name, value| is_foreign(name, value));
+        self.foreign.extend(foreign);
     }
 
     /// An empty variable counts as none, as it does for `${NAME:-OTHER}` in a shell.
@@ -176,7 +156,7 @@ fn a_path_is_expanded_as_a_shell_would() {
         variables: variables
             .map(|(name, value)| (name.to_owned(), value.to_owned()))
             .into(),
-        doubted: BTreeMap::new(),
+        foreign: BTreeMap::new(),
         untrusted: Vec::new(),
     };
     for (text, expected) in [

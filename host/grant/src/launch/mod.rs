@@ -5,30 +5,27 @@
 //! the user has agreed to, and only they reach the command's sandbox.
 
 mod ask;
+mod check;
+mod command;
 mod consent;
-#[path = "../spec.rs"]
-mod grant;
 mod lack;
 mod launcher;
 mod machine;
 mod resolve;
-mod settings_copy;
-#[path = "check.rs"]
-mod sound;
+pub(crate) mod settings_copy;
 
 use std::{ffi::OsString, fmt, path::PathBuf};
 
 use paddock_common::{Reason, Result};
-use serde::Serialize;
 
+use crate::{Part, Right, right::Entry};
 use ask::Ask;
+pub use check::check_need;
 use consent::Consent;
 use lack::Unseen;
-pub(crate) use launcher::Launcher;
-pub(crate) use machine::credential_stores;
-pub use sound::check_need;
+pub use launcher::Launcher;
 
-/// A command with what the launch plugins ask for it, from [`Sandbox::launch`](crate::Sandbox::launch).
+/// A command with what the launch plugins ask for it, from `Sandbox::launch`.
 #[derive(Default)]
 pub struct Launch {
     typed: Vec<OsString>,
@@ -56,39 +53,6 @@ pub enum Agreement {
     Seen,
 }
 
-/// One line of a command's grant.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Part {
-    /// Such as `read`, `overlay`, `host` or `key`. What a plugin asked for in vain is `never`.
-    pub kind: &'static str,
-    /// A path, a host or a name, and never a secret.
-    pub value: String,
-    /// Who wants it, in words.
-    pub asked_by: String,
-    /// False for what still needs the user's consent.
-    pub granted: bool,
-}
-
-impl Part {
-    pub(crate) const FLAGS: &str = "the command line";
-    pub(crate) const SETTINGS: &str = "config.toml";
-    pub(crate) const PLAN: &str = "the agent's plan";
-
-    pub(crate) fn new(kind: &'static str, value: impl fmt::Display, asked_by: &str) -> Self {
-        Self {
-            kind,
-            value: value.to_string(),
-            asked_by: asked_by.to_owned(),
-            granted: true,
-        }
-    }
-
-    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
-        self.kind == other.kind && self.value == other.value
-    }
-}
-
 impl Launch {
     /// Whether the command cannot work without more consent: its program is not there inside, or it
     /// needs a network and has none. Nothing less is worth a question.
@@ -107,31 +71,30 @@ impl Launch {
 
     /// All that the plugins ask for.
     pub fn parts(&self) -> Vec<Part> {
+        self.entries().iter().filter_map(Entry::part).collect()
+    }
+
+    pub(crate) fn entries(&self) -> Vec<Entry> {
         let is_pending = |ask: &Ask| self.pending.iter().any(|pending| pending.is_same_need(ask));
-        let mut parts = Vec::new();
-        for ask in self
-            .granted
-            .iter()
-            .filter(|ask| !is_pending(ask))
-            .chain(&self.pending)
-        {
-            for mut part in ask.parts() {
-                part.granted = self
-                    .consent
-                    .as_ref()
-                    .is_none_or(|consent| consent.covers(&ask.plugin, &part));
-                parts.push(part);
+        let whole = self.granted.iter().filter(|ask| !is_pending(ask));
+        let mut entries = Vec::new();
+        for ask in whole.chain(&self.pending) {
+            let agreed = self.granted.iter().find(|agreed| agreed.is_same_need(ask));
+            let refused = ask.refused.iter().cloned().map(Right::Never);
+            for right in ask.rights().into_iter().chain(refused) {
+                let is_granted = agreed.is_some_and(|agreed| match &right {
+                    Right::Read(path) => agreed.read.contains(path),
+                    Right::Never(_) => false,
+                    _ => true,
+                });
+                entries.push(Entry {
+                    right,
+                    asker: ask.who(),
+                    is_granted,
+                });
             }
-            let refused = ask
-                .refused
-                .iter()
-                .map(|why| Part::new("never", why, &ask.who()));
-            parts.extend(refused.map(|part| Part {
-                granted: false,
-                ..part
-            }));
         }
-        parts
+        entries
     }
 
     /// Why further needs cannot be met, even with consent.
@@ -159,7 +122,8 @@ impl Launch {
         Ok(())
     }
 
-    pub(crate) fn typed(&self) -> &[OsString] {
+    /// The command as the user typed it.
+    pub fn typed(&self) -> &[OsString] {
         &self.typed
     }
 

@@ -8,24 +8,23 @@ use std::{
 };
 
 use paddock_common::store;
-use paddock_net::HostGrant;
+use paddock_fs::credential_stores;
+use paddock_net::{HostGrant, KeyBinding};
 use paddock_runtime::{Need, Programs, Service};
 use paddock_sandbox::is_always_visible;
 
 use super::{
-    ask::{Ask, KeySource, KeyUse, host_and_port},
-    machine::{Machine, credential_stores},
+    ask::{Ask, host_and_port},
+    check::target_of,
+    machine::Machine,
     settings_copy::has_password,
-    sound::target_of,
 };
+use crate::keys::{KeySource, KeyUse};
 
 /// The kernel's files, and the sockets of the user's session. A socket can be used even where it is read-only.
 const NEVER_BELOW: [&str; 4] = ["/dev", "/proc", "/run", "/sys"];
 /// What is directly in these belongs to everybody.
 const NEVER_WHOLE: [&str; 2] = ["/tmp", "/var/tmp"];
-
-/// The keys of the user's settings, with the host and the file of each.
-pub(super) type BoundKeys = BTreeMap<String, (HostGrant, Option<PathBuf>)>;
 
 pub(super) struct Resolver<'a> {
     pub(super) machine: &'a Machine,
@@ -36,7 +35,8 @@ pub(super) struct Resolver<'a> {
     pub(super) workspace: &'a Path,
     /// Whether the command can be given hosts and keys.
     pub(super) has_proxy: bool,
-    pub(super) bound_keys: BoundKeys,
+    /// The keys of the user's settings.
+    pub(super) bound_keys: &'a BTreeMap<String, KeyBinding>,
     /// The variables that the command has anyway.
     pub(super) given: BTreeSet<String>,
     /// Worked out when it is first needed.
@@ -263,8 +263,8 @@ impl Resolver<'_> {
 
     fn add_service(&self, ask: &mut Ask, service: &Service) -> Result<(), String> {
         let variable = &service.url_variable;
-        let doubted = self.machine.doubted.get(variable).map(String::as_str);
-        let url = doubted
+        let foreign = self.machine.foreign.get(variable).map(String::as_str);
+        let url = foreign
             .or(self.machine.variable(variable))
             .map_or(service.usual_url.as_str(), str::trim);
         let target = target_of(url).map_err(|why| format!("{variable} is wrong; {why}"))?;
@@ -272,9 +272,9 @@ impl Resolver<'_> {
         let is_bound_there = |name| {
             self.bound_keys
                 .get(name)
-                .is_some_and(|(bound, _)| bound.allows(&target))
+                .is_some_and(|bound| bound.host.allows(&target))
         };
-        if doubted.is_some() && self.has_proxy && !service.keys.iter().any(is_bound_there) {
+        if foreign.is_some() && self.has_proxy && !service.keys.iter().any(is_bound_there) {
             return Err(format!(
                 "{variable} comes from a .sesame.toml or the agent's plan, and those cannot say where a key goes; \
                  if {url} is right, pass --env {variable}={url}, or give the key that `host` in config.toml"
@@ -290,29 +290,33 @@ impl Resolver<'_> {
             }
             return Ok(());
         }
-        let host = host_and_port(&target);
-        ask.hosts.push(host.parse()?);
+        let host: HostGrant = host_and_port(&target).parse()?;
+        ask.hosts.push(host.clone());
         for name in service
             .keys
             .iter()
             .filter(|name| !self.given.contains(*name))
         {
             let binding = self.bound_keys.get(name);
-            if let Some((bound, _)) = binding.filter(|(bound, _)| !bound.allows(&target)) {
+            if let Some(bound) = binding
+                .map(|binding| &binding.host)
+                .filter(|bound| !bound.allows(&target))
+            {
                 return Err(format!(
                     "config.toml binds {name} to {bound}, and not to {host}; change `keys.{name}.host`, or {variable}"
                 ));
             }
             let file = binding
-                .and_then(|(_, file)| file.clone())
-                .map(KeySource::File);
+                .filter(|binding| binding.file.is_some())
+                .cloned()
+                .map(KeySource::Unread);
             let value = self
                 .machine
                 .variable(name)
                 .map(|value| KeySource::Value(value.to_owned()));
             ask.keys.extend(file.or(value).map(|source| KeyUse {
                 name: name.clone(),
-                target: target.clone(),
+                host: host.clone(),
                 source,
                 is_bound_by_user: binding.is_some(),
             }));

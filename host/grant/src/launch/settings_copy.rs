@@ -1,11 +1,11 @@
 //! A copy of a settings file that has no credential.
 
-use super::sound::sounds_secret;
+use super::check::sounds_secret;
 
 /// The lines of a TOML or an INI file whose keys fit one of `wanted`, under their headings.
 ///
 /// Only a setting on one line is copied, so the lines within a longer value cannot come along.
-pub(super) fn copy(text: &str, wanted: &[String]) -> String {
+pub(crate) fn copy(text: &str, wanted: &[String]) -> String {
     let mut copied = String::new();
     let mut section = "";
     let mut heading = None;

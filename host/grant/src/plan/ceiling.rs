@@ -1,42 +1,33 @@
-//! Holds a plugin's plan to the operator's ceiling.
+//! The `[agents]` table of the settings: the most that any plan may ask for.
 
 use std::{
-    fmt,
-    path::{Component, Path, PathBuf},
-    str::FromStr,
+    path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
-use paddock_common::{Config, Reason, Result};
-use paddock_repos::check_variable;
+use paddock_common::{Config, Reason, Result, store};
+use paddock_fs::ScopeBuilder;
+use paddock_net::Publish;
 use paddock_runtime::Plan;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
+use super::{Mode, check_plan, mode::MODES};
 use crate::{
-    boundary::{self, BoundaryCeiling, Ports},
-    directories::{self, DirectoryCeiling},
-    name::is_safe,
+    Right,
+    settings::{Ports, SandboxSettings},
 };
-
-/// The kind of a workspace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Mode {
-    /// An empty directory.
-    Directory,
-    /// A linked worktree, which shares the repository's objects.
-    GitWorktree,
-    /// A clone that shares nothing with the repository.
-    Clone,
-}
 
 /// A later date could not be written down.
 const LONGEST_KEPT: Duration = Duration::from_hours(1000 * 365 * 24);
 
-const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
+/// The most that any plan may ask for. It allows no host, port, key or directory until the user says so.
+pub struct Ceiling {
+    table: Table,
+    /// What its hosts and keys refer to.
+    settings: Arc<SandboxSettings>,
+}
 
-/// The `[agents]` table of `config.toml`: the most that any plan may ask for.
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Table {
@@ -49,7 +40,7 @@ struct Table {
     keys: Vec<String>,
     read: Vec<PathBuf>,
     write: Vec<PathBuf>,
-    /// See [`keep_removed`].
+    /// See [`Ceiling::keep_removed`].
     keep_removed: Option<KeepRemoved>,
 }
 
@@ -69,15 +60,6 @@ impl TryFrom<String> for KeepRemoved {
     }
 }
 
-/// How long a removed agent stays in the trash. A mistake in another setting keeps no agent from going.
-pub(crate) fn keep_removed(config: &Config) -> Result<Duration> {
-    const KEY: &[&str] = &["agents", "keep_removed"];
-    if !config.file().has(KEY) {
-        return Ok(Duration::from_hours(3 * 24));
-    }
-    config.file().get(KEY).map(|KeepRemoved(time)| time)
-}
-
 impl Default for Table {
     fn default() -> Self {
         Self {
@@ -95,165 +77,154 @@ impl Default for Table {
     }
 }
 
-/// That table, with the settings that its hosts and keys refer to.
-pub(crate) struct Ceiling {
-    modes: Vec<Mode>,
-    network: bool,
-    setup: bool,
-    max: usize,
-    pub(crate) boundary: BoundaryCeiling,
-    pub(crate) directories: DirectoryCeiling,
-    pub(crate) settings: boundary::Settings,
-}
-
 impl Ceiling {
-    pub(crate) fn read(config: &Config) -> Result<Self> {
-        let Table {
-            modes,
-            network,
-            setup,
-            max,
-            allow_hosts,
-            publish,
-            keys,
-            read,
-            write,
-            keep_removed: _,
-        } = config.file().get(&["agents"])?;
-        let boundary = BoundaryCeiling {
-            allow_hosts,
-            publish,
-            keys,
-        };
-        Ok(Self {
-            modes,
-            network,
-            setup,
-            max,
-            boundary,
-            directories: DirectoryCeiling {
-                read,
-                write,
-                dirs: config.dirs().clone(),
-            },
-            settings: boundary::Settings::read(config)?,
+    /// The ceiling of these settings.
+    pub fn of(config: &Config) -> Result<Arc<Self>> {
+        config.parsed(|| {
+            Ok(Self {
+                table: config.file().get(&["agents"])?,
+                settings: SandboxSettings::of(config)?,
+            })
         })
     }
 
+    /// How long a removed agent stays in the trash. A mistake in another setting keeps no agent from going.
+    pub fn keep_removed(config: &Config) -> Result<Duration> {
+        const KEY: &[&str] = &["agents", "keep_removed"];
+        if !config.file().has(KEY) {
+            return Ok(Duration::from_hours(3 * 24));
+        }
+        config.file().get(KEY).map(|KeepRemoved(time)| time)
+    }
+
     /// The plan's mode, once every part of the plan has been found sound and allowed.
-    pub(crate) fn check(&self, plan: &Plan) -> Result<Mode> {
+    pub fn check(&self, plan: &Plan) -> Result<Mode> {
         let mode = check_plan(plan)?;
         require(
-            self.modes.contains(&mode),
+            self.table.modes.contains(&mode),
             &format!("the mode {mode}"),
             "add it to `agents.modes`",
         )?;
         require(
-            plan.setup.is_empty() || self.setup,
+            plan.setup.is_empty() || self.table.setup,
             "set-up commands",
             "set `agents.setup = true`",
         )?;
-        self.boundary.check(plan, &self.settings)?;
-        self.directories.check(plan)?;
-        self.check_network(plan.network).map(|()| mode)
+        self.hosts_and_ports(plan)?;
+        self.directories(plan)?;
+        self.check_network(plan.network)?;
+        Ok(mode)
     }
 
     pub(crate) fn check_network(&self, is_wanted: bool) -> Result<()> {
         require(
-            !is_wanted || self.network,
+            !is_wanted || self.table.network,
             "the network",
             "set `agents.network = true`",
         )
     }
 
-    pub(crate) fn check_room(&self, agents: usize) -> Result<()> {
+    /// Fails unless there is room for one more than `agents`.
+    pub fn check_room(&self, agents: usize) -> Result<()> {
+        let max = self.table.max;
         require(
-            agents < self.max,
-            &format!("more than {} agents", self.max),
+            agents < max,
+            &format!("more than {max} agents"),
             "remove some, or raise `agents.max`",
         )
     }
+
+    /// The plan's hosts and ports, if those and its keys are allowed.
+    pub(crate) fn hosts_and_ports(&self, plan: &Plan) -> Result<Vec<Right>> {
+        let Self { table, settings } = self;
+        let allowed = settings.hosts(&table.allow_hosts).map_err(|error| {
+            Reason::SETTINGS_INVALID.error(format!("`agents.allow_hosts`: {error}"))
+        })?;
+        let hosts = settings
+            .hosts(&plan.allow_hosts)
+            .map_err(|error| Reason::AGENT_OVER_CEILING.error(error.message()))?;
+        let mut rights = Vec::new();
+        for asked in hosts {
+            let granted = asked.under(&allowed);
+            require(
+                granted.is_some(),
+                &format!("the host {asked}"),
+                "add it to `agents.allow_hosts`",
+            )?;
+            rights.extend(granted.map(Right::Host));
+        }
+        for asked in plan
+            .publish
+            .iter()
+            .filter_map(|ports| ports.parse::<Publish>().ok())
+        {
+            let is_allowed = table
+                .publish
+                .iter()
+                .any(|ports| ports.0.outer == asked.outer);
+            require(
+                is_allowed,
+                &format!("the port {}", asked.outer),
+                "add it to `agents.publish`",
+            )?;
+            rights.push(Right::Publish(asked));
+        }
+        for name in &plan.keys {
+            require(
+                table.keys.contains(name),
+                &format!("the key {name}"),
+                "add it to `agents.keys`",
+            )?;
+            require(
+                settings.keys.contains_key(name),
+                &format!("the key {name}, which has no host"),
+                &format!("set `keys.{name}.host`"),
+            )?;
+        }
+        Ok(rights)
+    }
+
+    /// Adds the plan's further directories to `scope`, if they are allowed.
+    pub fn add_directories(&self, scope: ScopeBuilder, plan: &Plan) -> Result<ScopeBuilder> {
+        let [mut read, mut write] = self.directories(plan)?;
+        read.retain(|path| path.exists());
+        write.retain(|path| path.exists());
+        let scope = read.into_iter().fold(scope, ScopeBuilder::read);
+        Ok(write.into_iter().fold(scope, ScopeBuilder::write))
+    }
+
+    /// The real path of each directory that the plan reads, and of each that it writes.
+    fn directories(&self, plan: &Plan) -> Result<[Vec<PathBuf>; 2]> {
+        let real = |path: &Path| store::real_path(&self.settings.dirs.expand(path));
+        let allowed = |asked: &[String], ceiling: &[&PathBuf], key: &str| -> Result<Vec<PathBuf>> {
+            let mut paths = Vec::new();
+            for text in asked {
+                let path = real(Path::new(text));
+                let is_allowed = ceiling.iter().any(|top| path.starts_with(real(top)));
+                require(
+                    is_allowed,
+                    &format!("the directory {text}"),
+                    &format!("add it to `agents.{key}`"),
+                )?;
+                paths.push(path);
+            }
+            Ok(paths)
+        };
+        let readable: Vec<_> = self.table.read.iter().chain(&self.table.write).collect();
+        let writable: Vec<_> = self.table.write.iter().collect();
+        Ok([
+            allowed(&plan.read, &readable, "read")?,
+            allowed(&plan.write, &writable, "write")?,
+        ])
+    }
 }
 
-/// The mode of `plan`, if the plan is sound under any ceiling.
-pub fn check_plan(plan: &Plan) -> Result<Mode> {
-    let invalid = |why: String| Err(Reason::PLUGIN_ANSWER_INVALID.error(format!("its plan {why}")));
-    let Ok(mode) = plan.mode.parse() else {
-        return invalid(format!("has the unknown mode {:?}", plan.mode));
-    };
-    let stays_inside = |path: &&String| {
-        !path.is_empty()
-            && Path::new(path)
-                .components()
-                .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
-    };
-    if let Some(path) = plan
-        .protect
-        .iter()
-        .chain(plan.writable.iter().flatten())
-        .find(|path| !stays_inside(path) || path.contains(['\0', '*']) || path.starts_with('~'))
-    {
-        return invalid(format!(
-            "has the path {path:?}; a path is relative to the workspace, with no `..` and no wildcard"
-        ));
-    }
-    if let Some(name) = plan
-        .branch
-        .as_ref()
-        .filter(|name| !(1..=100).contains(&name.len()) || !name.chars().all(is_safe))
-    {
-        return invalid(format!(
-            "has the branch {name:?}; use letters, digits, `_` and `-`"
-        ));
-    }
-    let texts = plan
-        .copy
-        .iter()
-        .chain(&plan.copy_ignored)
-        .chain(&plan.hide)
-        .chain(plan.setup.iter().flatten())
-        .chain(&plan.start_at);
-    if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
-        return invalid("has an empty command, or a NUL byte".to_owned());
-    }
-    if let Err(why) =
-        boundary::check_soundness(plan).and_then(|()| directories::check_soundness(plan))
-    {
-        return invalid(why);
-    }
-    plan.env
-        .iter()
-        .try_for_each(|(name, value)| check_variable(name, value))?;
-    Ok(mode)
-}
-
-pub(crate) fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
+fn require(is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
     if is_allowed {
         Ok(())
     } else {
         Err(Reason::AGENT_OVER_CEILING.error(format!(
             "your ceiling does not allow {what}; {way_out} in config.toml"
         )))
-    }
-}
-
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Directory => "directory",
-            Self::GitWorktree => "git-worktree",
-            Self::Clone => "clone",
-        })
-    }
-}
-
-impl FromStr for Mode {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        MODES
-            .into_iter()
-            .find(|mode| mode.to_string() == text)
-            .ok_or("expected directory, git-worktree or clone")
     }
 }

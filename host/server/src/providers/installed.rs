@@ -10,8 +10,8 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-use paddock_agents::Launch;
 use paddock_common::{Error, IoContext, Reason, Result};
+use paddock_grant::{Asker, Grant, Launch};
 use paddock_net::{Gateway, HostGrant, Policy, Target};
 use paddock_runtime::Runtime;
 use paddock_sandbox::{Rule, Spec, is_always_visible};
@@ -170,10 +170,17 @@ impl Prepared {
         self.launch.home_files()
     }
 
-    /// Adds its installation and its variables.
-    pub(crate) fn add_to(&self, spec: &mut Spec) -> Result<()> {
-        self.launch.add_to_spec(spec)?;
-        spec.set_env(self.key_variable, self.gateway.placeholder());
+    /// Its installation and its variables.
+    pub(crate) fn grant(&self) -> Result<Grant> {
+        let mut grant = Grant::default();
+        grant.add_launch(&self.launch);
+        grant.set_variable(
+            &Asker::Server,
+            self.key_variable,
+            self.gateway.placeholder(),
+        )?;
+        let mut spec = Spec::new("/");
+        grant.apply_to(&mut spec)?;
         // Under sudo a launcher does not have this process's PATH, which may be what leads to `node`.
         let has_program = |directory: &Path| {
             let is_in_it = |(path, rule): (&PathBuf, &Rule)| {
@@ -188,10 +195,10 @@ impl Prepared {
             .split(':')
             .filter(|entry| has_program(entry.as_ref()))
             .collect();
-        spec.env
-            .entry("PATH".to_owned())
-            .or_insert(inside.join(":").into());
-        Ok(())
+        if !spec.env.contains_key("PATH") {
+            grant.set_variable(&Asker::Server, "PATH", &inside.join(":"))?;
+        }
+        Ok(grant)
     }
 }
 

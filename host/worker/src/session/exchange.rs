@@ -132,7 +132,7 @@ impl Session {
     pub(super) fn refs_of(&self, id: &Id) -> Result<(Refs, Head)> {
         let agents = self.agents()?;
         let agent = agents.get(id.as_str())?;
-        let inner = self.inner_git_dir(id);
+        let inner = agents.inner_git_dir(id.as_str());
         if !inner.is_dir() {
             agents.status(&agent)?;
         }

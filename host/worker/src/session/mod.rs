@@ -15,6 +15,7 @@ use std::{
 use paddock_agents::{Agents, CreateRequest, Mode};
 use paddock_common::{Cancel, Config, Digest, Dirs, IoContext, Reason, Result, store};
 use paddock_git::{Checkout, Setting, Source, render, set_in_file, switch_command};
+use paddock_grant::Asker;
 use paddock_net::Network;
 use paddock_repos::{Overrides, Repos};
 use paddock_runtime::{Plan, Runtime, Toolbox};
@@ -152,21 +153,26 @@ impl Session {
             .map(|identity| self.set_identity(&identity))
             .transpose()?;
         let agents = self.agents()?;
-        let agent = agents.get(id.as_str())?;
         let (scope, tool) = match purpose {
             Purpose::Command => (agents.enter(id.as_str())?.scope, "command"),
             Purpose::Provider => (agents.enter(id.as_str())?.scope, "provider"),
-            Purpose::Setup => (agents.scope_for_setup(&agent)?, "setup"),
+            Purpose::Setup => (agents.scope_for_setup(&agents.get(id.as_str())?)?, "setup"),
         };
+        let agent = agents.get(id.as_str())?;
         // Whoever could write the repository could change every other worktree.
         let scope = scope
             .write(self.path.join(layout::ATTACHMENTS))
             .read(self.repository());
+        let sandbox = agents.sandbox_for(&agent, false)?;
+        let mut grant = sandbox.grant().clone();
         // The identity is in the repository's settings, where a tenant can change it.
-        let sandbox = agents
-            .sandbox_for(&agent, false)?
-            .explicit_env([])?
-            .network(*network == Network::Shared);
+        grant.withholds_identity = true;
+        if matches!(purpose, Purpose::Provider) {
+            // A repository's own variables could steer the provider.
+            grant.narrow(|_, asker| *asker != Asker::Repository);
+        }
+        let has_network = *network == Network::Shared && !agent.plan().deny_network;
+        let sandbox = sandbox.granting(grant).network(has_network);
         let scope = scope.open_ambient(self.runtime.config())?;
         let mut spec = sandbox.prepare(&scope, tool, request_hash)?.into_spec();
         self.add_identity_for_submodules(&mut spec);
@@ -216,9 +222,9 @@ impl Session {
             fs::rename(&files, &place).cannot("save", &files)?;
             saved.saved_directory = Some(place.display().to_string());
         }
-        let own = self.path.join(layout::OWN);
+        let agents = self.agents_unrecovered()?;
         // It may have commits that never reached the repository.
-        let git_dir = self.inner_git_dir(id);
+        let git_dir = agents.inner_git_dir(id.as_str());
         if let Some(place) = saved.saved_directory.as_ref().filter(|_| git_dir.is_dir()) {
             fs::rename(
                 &git_dir,
@@ -226,10 +232,10 @@ impl Session {
             )
             .cannot("save", &git_dir)?;
         }
-        ["agents", "playgrounds"]
-            .iter()
-            .try_for_each(|part| store::remove_tree(&own.join(part).join(id)))
-            .map(|()| saved)
+        for directory in agents.directories_of(id.as_str()) {
+            store::remove_tree(&directory)?;
+        }
+        Ok(saved)
     }
 
     pub(crate) fn status(&self, id: &Id) -> Result<Changes> {
@@ -276,7 +282,7 @@ impl Session {
         }
         let tools = Tools {
             toolbox: self.runtime.toolbox()?,
-            agents: Agents::new(self.repos()?).already_confined(),
+            agents: self.agents_unrecovered()?,
         };
         Ok(self.tools.get_or_init(|| tools))
     }
@@ -316,15 +322,6 @@ impl Session {
         store::write(&receipt, text.as_bytes())
     }
 
-    /// The git directory that a worktree's commands see.
-    fn inner_git_dir(&self, id: &Id) -> PathBuf {
-        self.path
-            .join(layout::OWN)
-            .join("agents")
-            .join(id)
-            .join("git")
-    }
-
     fn repository(&self) -> PathBuf {
         self.path.join(layout::REPOSITORY)
     }
@@ -335,9 +332,13 @@ impl Session {
 
     /// No worker follows a command, so each job that uses git first brings out the worktrees' new commits.
     fn agents(&self) -> Result<Agents> {
-        let agents = Agents::new(self.repos()?).already_confined();
+        let agents = self.agents_unrecovered()?;
         agents.recover();
         Ok(agents)
+    }
+
+    fn agents_unrecovered(&self) -> Result<Agents> {
+        Ok(Agents::new(self.repos()?).already_confined())
     }
 }
 

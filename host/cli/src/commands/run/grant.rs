@@ -6,6 +6,7 @@ use paddock_agents::{Agents, CommandOptions, Launch, Part, Sandbox, parse_memory
 use paddock_common::{Config, Result};
 use paddock_fs::{Scope, posix::Rename};
 use paddock_runtime::Invocation;
+use paddock_sandbox::Limits;
 
 use super::roots::RootArgs;
 use crate::{
@@ -95,17 +96,18 @@ impl GrantArgs {
 
 impl Grant {
     /// All of a run but its arguments.
-    pub(super) fn invocation(&self) -> Invocation {
-        let (variables, policy, limits) = self.sandbox.beside_files();
+    pub(super) fn invocation(&self) -> Result<Invocation> {
+        let grant = self.sandbox.grant();
+        let limits = grant.limits(Limits::default());
         let mut invocation = Invocation::default();
         invocation.scope = self.has_files.then(|| self.granted.scope.clone());
         invocation.renames = self.renames.clone();
-        invocation.variables = variables.clone();
-        invocation.policy = policy.clone();
+        invocation.variables = grant.variables();
+        invocation.policy = grant.policy()?;
         invocation.memory = limits.memory;
         invocation.timeout = limits.time;
         invocation.agent = self.granted.agent().map(|agent| agent.name().to_owned());
-        invocation
+        Ok(invocation)
     }
 
     pub(super) fn show(&self, out: &mut Output) -> Outcome {

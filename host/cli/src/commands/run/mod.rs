@@ -45,7 +45,7 @@ impl Args {
         let what = format!("{} ({size})", self.program.display());
         let compiled = compiling::with_progress(what, || executable.compile())?;
 
-        let mut invocation = grant.invocation();
+        let mut invocation = grant.invocation()?;
         let file_name = self.program.file_name().unwrap_or_default();
         let argv0 = self.argv0.unwrap_or_else(|| file_name.to_owned());
         invocation.args = iter::once(argv0).chain(self.args).collect();

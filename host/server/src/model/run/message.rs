@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use paddock_common::{Reason, Result};
+use paddock_grant::{Asker, Right};
 use paddock_net::Network;
-use paddock_sandbox::{Access, Rule, Spec};
+use paddock_sandbox::Spec;
 use paddock_worker::{
     Input,
     jobs::{self, Purpose},
@@ -106,40 +107,38 @@ impl Worktree {
         prepared: &Prepared,
         argv: &[String],
     ) -> Result<Spec> {
-        let mut spec = self.spec(record, guard, Purpose::Provider, argv)?;
-        // A repository's own variables could steer the provider.
-        spec.env = Spec::new("/").env;
-        // git would look for its settings, and the rules for hidden files, in the provider's own home.
-        let git_settings = Path::new(Spec::HOME).join(".config/git/config");
-        if spec.rules.contains_key(&git_settings) {
-            spec.set_env("GIT_CONFIG_GLOBAL", git_settings);
-        }
-        for (name, value) in &record.env {
-            spec.set_env(name, value);
-        }
-        prepared.add_to(&mut spec)?;
-
         let workspace = &self.session.workspace;
         let home = layout::home(&workspace.id);
         let directory = home.join(provider.directory());
-        spec.set_rule(&home, Rule::Scratch);
-        spec.set_env("HOME", &home);
-        spec.set_env(provider.variable(), &directory);
-        spec.grant(directory, Access::Write);
+        let mut grant = prepared.grant()?;
+        let variables = [
+            ("HOME", &home),
+            (provider.variable(), &directory),
+            // git would look for its settings, and the rules for hidden files, in the provider's own home.
+            (
+                "GIT_CONFIG_GLOBAL",
+                &Path::new(Spec::HOME).join(".config/git/config"),
+            ),
+        ];
+        for (name, path) in variables {
+            grant.set_variable(&Asker::Server, name, &path.to_string_lossy())?;
+        }
+        grant.add(&Asker::Server, Right::Scratch(home.clone()));
+        grant.add(&Asker::Server, Right::Write(directory));
 
         let mut lasting: Vec<(PathBuf, String)> = Vec::new();
         for (name, content) in prepared.home_files() {
             if Path::new(name).starts_with(provider.directory()) {
                 lasting.push((name.into(), content.to_owned()));
             } else {
-                spec.set_rule(home.join(name), Rule::File(content.into()));
+                grant.add(&Asker::Server, Right::File(home.join(name), content.into()));
             }
         }
         workspace.worker(guard).ask(jobs::Furnish {
             directories: vec![provider.directory().into()],
             files: lasting,
         })?;
-        Ok(spec)
+        self.spec(record, guard, Purpose::Provider, argv, grant)
     }
 }
 

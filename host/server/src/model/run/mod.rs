@@ -10,6 +10,7 @@ mod terminal;
 use std::{thread, time::Duration};
 
 use paddock_common::{IoContext, Reason, Result};
+use paddock_grant::{Asker, Grant};
 use paddock_sandbox::{Spec, Stream};
 use paddock_worker::{Egress, Input, Program, TerminalSize, jobs::Purpose};
 
@@ -50,12 +51,19 @@ impl Worktree {
             return Err(Reason::REQUEST_INVALID.error("command is empty"));
         }
         let claim = self.claim()?;
-        let mut spec = self.spec(&claim.record, &claim.guard, Purpose::Command, &command)?;
+        let mut grant = Grant::default();
+        if terminal.is_some() && !claim.record.env.contains_key("TERM") {
+            grant.set_variable(&Asker::Server, "TERM", "xterm-256color")?;
+        }
+        let spec = self.spec(
+            &claim.record,
+            &claim.guard,
+            Purpose::Command,
+            &command,
+            grant,
+        )?;
         let mut action = Action::start(ActionKind::Command, &line)?;
         action.terminal = terminal.is_some();
-        if action.terminal && !spec.env.contains_key("TERM") {
-            spec.set_env("TERM", "xterm-256color");
-        }
         let input = terminal.map_or(Input::Text(String::new()), Input::Terminal);
         self.begin_run(claim, action, self.program(spec, command, input), None)
     }
@@ -164,7 +172,7 @@ impl Worktree {
         guard: &LockGuard,
         argv: &[String],
     ) -> Result<()> {
-        let spec = self.spec(record, guard, Purpose::Setup, argv)?;
+        let spec = self.spec(record, guard, Purpose::Setup, argv, Grant::default())?;
         let program = self.program(spec, argv.to_vec(), Input::Text(String::new()));
         let mut child = self
             .app()

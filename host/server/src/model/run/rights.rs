@@ -1,11 +1,13 @@
 //! The rights of a process in a worktree.
 //!
 //! A worker makes them, with the function that the command line uses too. A tenant may have taken that
-//! worker over, so the server holds its answer to what the worker had itself.
+//! worker over, so the server holds its answer to what the worker had itself. What the server gives
+//! beyond that is a grant of its own.
 
 use std::path::{Component, Path};
 
 use paddock_common::{Digest, Reason, Result};
+use paddock_grant::{Asker, Grant, Right};
 use paddock_net::Network;
 use paddock_sandbox::{Rule, Spec};
 use paddock_worker::jobs::{self, Purpose};
@@ -22,6 +24,7 @@ impl Worktree {
         guard: &LockGuard,
         purpose: Purpose,
         argv: &[String],
+        mut grant: Grant,
     ) -> Result<Spec> {
         let network = Network::shared_if(self.app().options.network && !record.deny_network);
         let mut spec = self.session.worker(guard).ask(jobs::PrepareCommand {
@@ -32,8 +35,11 @@ impl Worktree {
             request_hash: Digest::of(argv.join("\0")),
         })?;
         require_within(&spec, &self.session.path())?;
-        spec.network = network;
-        spec.filters_system_calls = true;
+        // The worker knows whether the plan has been tightened, and so may only narrow the network.
+        if network == Network::Shared && spec.network == Network::Shared {
+            grant.add(&Asker::Server, Right::Network);
+        }
+        grant.apply_to(&mut spec)?;
         Ok(spec)
     }
 }
