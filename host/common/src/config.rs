@@ -4,22 +4,9 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use crate::{Dirs, Limits, Result, TomlFile};
+use crate::{Dirs, Limits, Required, Result, TomlFile, layers};
 
-/// The top-level keys of `config.toml`. Each table is read by the crate that it concerns.
-const SECTIONS: &[&str] = &[
-    "version",
-    "agents",
-    "keys",
-    "limits",
-    "plugins",
-    "repos",
-    "sandbox",
-    "scope",
-    "signatures",
-];
-
-/// The operator's set-up: Paddock's directories and its `config.toml`. Cheap to clone.
+/// The operator's set-up: Paddock's directories and its settings. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Config(Arc<Inner>);
 
@@ -28,35 +15,37 @@ struct Inner {
     dirs: Dirs,
     limits: Limits,
     file: TomlFile,
+    required: Required,
     /// What [`Config::parsed`] has made so far, one of each type.
     parsed: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
 impl Config {
-    /// Reads `config.toml` in `dirs`. Without the file, every setting has its default.
+    /// Reads `config.toml` in `dirs`, the machine's settings, and the files that they include. Without any
+    /// file, every setting has its default.
     pub fn load(dirs: Dirs) -> Result<Self> {
         crate::programs::use_records_of(&dirs);
-        let file = TomlFile::read_or_empty(dirs.config.join("config.toml"), &Limits::default())?;
-        file.check_version(1)?;
-        if let Some(shared) = ["settings", "links"]
-            .into_iter()
-            .find(|key| file.has(&[key]))
-        {
-            return Err(file.invalid(
-                &[shared],
-                format_args!("this table belongs in {}", dirs.workspaces_file.display()),
-            ));
+        let layers = layers::read(&dirs)?;
+        let mut limits = Limits::default();
+        let mut required = Required::default();
+        for layer in &layers {
+            limits = limits.or_lower(layer.get(&["limits"])?);
+            if layer.has(&["required"]) {
+                required = Required::read(layer)?;
+            }
         }
-        if let Some(unknown) = file.unknown_keys(&[], SECTIONS).into_iter().next() {
-            return Err(unknown);
-        }
-        let limits = file.get(&["limits"])?;
         Ok(Self(Arc::new(Inner {
             dirs,
             limits,
-            file,
+            file: TomlFile::stack(layers),
+            required,
             parsed: Mutex::default(),
         })))
+    }
+
+    /// Writes the settings to `dirs`, with every file that they come from. This is plumbing.
+    pub fn copy_to(&self, dirs: &Dirs) -> Result<()> {
+        layers::copy(self.file().layers(), self.dirs(), dirs)
     }
 
     /// The same limits, with other directories and the settings of another file. It is for trying a
@@ -66,6 +55,7 @@ impl Config {
         Self(Arc::new(Inner {
             dirs,
             limits: self.0.limits,
+            required: self.0.required.clone(),
             file,
             parsed: Mutex::default(),
         }))
@@ -81,7 +71,12 @@ impl Config {
         &self.0.limits
     }
 
-    /// The parsed `config.toml`.
+    /// What the machine's settings require.
+    pub fn required(&self) -> &Required {
+        &self.0.required
+    }
+
+    /// The settings of all files together, under the name of the user's `config.toml`.
     pub fn file(&self) -> &TomlFile {
         &self.0.file
     }
@@ -104,11 +99,13 @@ impl Config {
     /// The file that lists the trusted signers of plugins. It need not exist.
     pub fn allowed_signers(&self) -> Result<PathBuf> {
         const KEY: &[&str] = &["signatures", "allowed_signers"];
-        let path: PathBuf = if self.file().has(KEY) {
-            self.file().get(KEY)?
-        } else {
-            "allowed_signers".into()
+        let Some(layer) = self.file().layers().iter().find(|layer| layer.has(KEY)) else {
+            return Ok(self.dirs().config.join("allowed_signers"));
         };
-        Ok(self.dirs().config.join(self.dirs().expand(path)))
+        let path: PathBuf = layer.get(KEY)?;
+        Ok(layer
+            .path()
+            .with_file_name("")
+            .join(self.dirs().expand(path)))
     }
 }

@@ -5,6 +5,8 @@ use std::{
 
 use crate::{Digest, Reason, Result};
 
+const MACHINE_FILE: &str = "/etc/paddock/config.toml";
+
 /// Where Paddock keeps its own files. None of these directories has to exist.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -21,6 +23,8 @@ pub struct Dirs {
     pub cache: PathBuf,
     /// The `workspaces.toml` that Paddock shares with Open Sesame.
     pub workspaces_file: PathBuf,
+    /// The settings that lie beneath those of every user.
+    pub machine_file: PathBuf,
 }
 
 impl Dirs {
@@ -33,14 +37,17 @@ impl Dirs {
                     .error("cannot find your home directory; set HOME to an absolute path")
             })?;
         // The XDG specification has relative values ignored.
-        Ok(Self::new(home, |name| {
+        let mut dirs = Self::new(home, |name| {
             env::var_os(name)
                 .map(PathBuf::from)
                 .filter(|dir| dir.is_absolute())
-        }))
+        });
+        dirs.machine_file = MACHINE_FILE.into();
+        Ok(dirs)
     }
 
-    /// The default places under the absolute path `home`, whatever the environment says.
+    /// The default places under the absolute path `home`, whatever the environment says. Even the
+    /// machine's settings are looked for there.
     pub fn under(home: impl Into<PathBuf>) -> Self {
         Self::new(home.into(), |_| None)
     }
@@ -50,6 +57,7 @@ impl Dirs {
         let config = base("XDG_CONFIG_HOME", ".config");
         Self {
             workspaces_file: config.join("pds/workspaces.toml"),
+            machine_file: config.join("paddock/machine.toml"),
             config: config.join("paddock"),
             data: base("XDG_DATA_HOME", ".local/share").join("paddock"),
             state: base("XDG_STATE_HOME", ".local/state").join("paddock"),

@@ -16,6 +16,11 @@ macro_rules! limits {
         }
 
         impl Limits {
+            /// Where both set a limit, the lower one.
+            pub(crate) fn or_lower(self, other: Self) -> Self {
+                Self { $($key: self.$key.into_iter().chain(other.$key).min(),)* }
+            }
+
             $($(#[$doc])* pub fn $name(&self) -> $type {
                 $unit.saturating_mul(self.$key.map_or($default, NonZeroU32::get) as _)
             })*

@@ -27,6 +27,7 @@ reasons! {
     USAGE "usage" USAGE "The command line is wrong."
     IO_FAILED "io_failed" FAILED "The operating system refused a read or a write."
     SETTINGS_INVALID "settings_invalid" FAILED "A settings file has bad syntax, an unknown key or a wrong value."
+    POLICY_REQUIRED "policy_required" REFUSED "The `[required]` table of the machine's settings forbids it."
     SETTINGS_TOO_LARGE "settings_too_large" REFUSED "A settings file is over its size limit."
     FORMAT_NEWER "format_newer" FAILED "A stored file comes from a newer Paddock."
 

@@ -7,16 +7,18 @@ use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use toml::{Table, Value, de::DeValue};
 
-use crate::{Error, Limits, Reason, Result, store, text};
+use crate::{Error, Limits, Reason, Result, layers, store, text};
 
 /// A TOML file that a person wrote. Every complaint about it names the file, the line and the key.
 ///
 /// A key is a path of table keys and list positions: `&["plugins", "roles", "role", "0"]`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct TomlFile {
     path: PathBuf,
     text: String,
     root: Value,
+    /// The files that it has been merged from, if there are several.
+    layers: Vec<Self>,
 }
 
 impl TomlFile {
@@ -58,7 +60,30 @@ impl TomlFile {
             path,
             text,
             root: Value::Table(table),
+            layers: Vec::new(),
         })
+    }
+
+    /// Merges `files`, of which there is at least one, under the name of the first. A complaint still names
+    /// the file that has the wrong value.
+    pub(crate) fn stack(mut files: Vec<Self>) -> Self {
+        if files.len() == 1 {
+            return files.remove(0);
+        }
+        let mut merged = files[0].clone();
+        for lower in &files[1..] {
+            layers::merge(&mut merged.root, &lower.root, &[]);
+        }
+        merged.layers = files;
+        merged
+    }
+
+    /// The files that it has been merged from, the uppermost first.
+    pub fn layers(&self) -> &[Self] {
+        match &self.layers[..] {
+            [] => std::slice::from_ref(self),
+            layers => layers,
+        }
     }
 
     /// Where the file is.
@@ -73,6 +98,10 @@ impl TomlFile {
 
     /// The table at `key` as a `T`. A missing table counts as an empty one.
     pub fn get<T: DeserializeOwned>(&self, key: &[&str]) -> Result<T> {
+        // A wrong value is an error even where an upper layer covers it.
+        for layer in self.layers.iter().filter(|layer| layer.has(key)) {
+            layer.get::<T>(key)?;
+        }
         let value = self
             .value(key)
             .cloned()
@@ -101,6 +130,15 @@ impl TomlFile {
         })
     }
 
+    /// The list at `key`. A missing list counts as an empty one.
+    pub fn get_list<T: DeserializeOwned>(&self, key: &[&str]) -> Result<Vec<T>> {
+        if self.has(key) {
+            self.get(key)
+        } else {
+            Ok(Vec::new())
+        }
+    }
+
     /// Whether anything is at `key`.
     pub fn has(&self, key: &[&str]) -> bool {
         self.value(key).is_some()
@@ -108,7 +146,11 @@ impl TomlFile {
 
     /// The error for a wrong value at `key`.
     pub fn invalid(&self, key: &[impl AsRef<str>], why: impl Display) -> Error {
+        let why = why.to_string();
         let key: Vec<&str> = key.iter().map(AsRef::as_ref).collect();
+        if let Some((layer, key)) = self.layer_with(&key) {
+            return layer.invalid(&key, why);
+        }
         let place = match key[..] {
             [] => String::new(),
             _ => format!(":{}: `{}`", self.line_of(&key), key.join(".")),
@@ -116,7 +158,7 @@ impl TomlFile {
         Reason::SETTINGS_INVALID.error(format!(
             "{}{place}: {}",
             self.path.display(),
-            with_hint(&why.to_string())
+            with_hint(&why)
         ))
     }
 
@@ -147,6 +189,33 @@ impl TomlFile {
             ))),
             Some(_) => Err(self.invalid(&["version"], format!("expected {newest}"))),
         }
+    }
+
+    /// The layer that has the most of `key`, and what that key is there.
+    fn layer_with(&self, key: &[&str]) -> Option<(&Self, Vec<String>)> {
+        let mut own_key: Vec<String> = key.iter().map(|&part| part.to_owned()).collect();
+        // A position in a joined list counts through the layers.
+        let list =
+            (0..key.len()).find(|&depth| self.value(&key[..depth]).is_some_and(Value::is_array));
+        if let Some(depth) = list
+            && let Ok(mut position) = key[depth].parse::<usize>()
+        {
+            for layer in &self.layers {
+                let length = layer
+                    .value(&key[..depth])
+                    .and_then(Value::as_array)
+                    .map_or(0, Vec::len);
+                if position < length {
+                    own_key[depth] = position.to_string();
+                    return Some((layer, own_key));
+                }
+                position -= length;
+            }
+        }
+        let mut deepest_first = (0..=key.len()).rev();
+        let layer = deepest_first
+            .find_map(|depth| self.layers.iter().find(|layer| layer.has(&key[..depth])))?;
+        Some((layer, own_key))
     }
 
     fn value(&self, key: &[&str]) -> Option<&Value> {

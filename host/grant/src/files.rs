@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use paddock_common::{Config, Result, nofollow, store};
-use paddock_fs::{HidePatterns, Root, Scope, ScopeBuilder};
+use paddock_fs::{HidePatterns, Root, Scope};
 
 use crate::{Asker, Grant, Grantee, Launch, Right};
 
@@ -18,9 +18,10 @@ impl Grant {
             whole.add_workspace(agent);
         }
         whole.add_roots(scope, config)?;
-        whole.add_hidden(scope, config)?;
+        whole.add_restrictions(scope, config)?;
         whole.entries.extend_from_slice(&self.entries);
         whole.add_launch(launch);
+        whole.hold_to_required(config)?;
         Ok(whole)
     }
 
@@ -57,8 +58,8 @@ impl Grant {
             let paths = plan.read.iter().chain(&plan.write);
             askers.extend(paths.map(|path| (real(path.as_ref()), Asker::Plan)));
         }
-        for root in ScopeBuilder::roots_of_settings(config)? {
-            askers.push((real(&root.path), Asker::Settings("config.toml".to_owned())));
+        for (path, asker) in listed(config, [["scope", "read"], ["scope", "write"]])? {
+            askers.push((real(path.as_ref()), asker));
         }
         for Root { path, writable, .. } in scope.roots() {
             let is_workspace = self.agent.is_some() && path == scope.project_root();
@@ -74,23 +75,46 @@ impl Grant {
         Ok(())
     }
 
-    fn add_hidden(&mut self, scope: &Scope, config: &Config) -> Result<()> {
-        let of_settings = HidePatterns::new(config, &[])?;
+    fn add_restrictions(&mut self, scope: &Scope, config: &Config) -> Result<()> {
+        let top = self
+            .agent
+            .as_ref()
+            .map_or(scope.project_root(), |agent| &agent.workspace)
+            .to_owned();
+        for (path, asker) in listed(config, [["required", "protect"], ["scope", "protect"]])? {
+            self.add(&asker, Right::Protect(top.join(config.dirs().expand(path))));
+        }
+        let mut askers = listed(config, [["required", "hide"], ["scope", "hide"]])?;
+        if let Some(Grantee { plan, .. }) = &self.agent {
+            askers.extend(plan.hide.iter().map(|line| (line.clone(), Asker::Plan)));
+        }
         for line in scope
             .hide_patterns()
             .into_iter()
             .flat_map(HidePatterns::lines)
         {
-            let is_of_plan = |agent: &Grantee| agent.plan.hide.contains(line);
-            let asker = if of_settings.lines().contains(line) {
-                Asker::Settings("config.toml".to_owned())
-            } else if self.agent.as_ref().is_some_and(is_of_plan) {
-                Asker::Plan
-            } else {
-                Asker::Flags
-            };
-            self.add(&asker, Right::Hide(line.clone()));
+            let known = askers.iter().find(|(asked, _)| asked == line);
+            self.add(
+                known.map_or(&Asker::Flags, |(_, asker)| asker),
+                Right::Hide(line.clone()),
+            );
         }
         Ok(())
     }
+}
+
+/// Each text in the lists at `keys`, with the settings file that has it.
+fn listed(config: &Config, keys: [[&str; 2]; 2]) -> Result<Vec<(String, Asker)>> {
+    let mut all = Vec::new();
+    for key in keys {
+        for file in config.file().layers() {
+            let texts = file.get_list::<String>(&key)?;
+            all.extend(
+                texts
+                    .into_iter()
+                    .map(|text| (text, Asker::of_file(file, config))),
+            );
+        }
+    }
+    Ok(all)
 }

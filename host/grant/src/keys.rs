@@ -90,7 +90,11 @@ impl SandboxSettings {
     /// The files of all keys in the settings, whether or not a command is given them.
     pub(crate) fn key_files(&self) -> Vec<PathBuf> {
         let bound = self.keys.values().filter_map(real_file);
-        self.files_of(&self.table.keys).chain(bound).collect()
+        let given = self
+            .layers
+            .iter()
+            .flat_map(|(_, table)| self.files_of(&table.keys));
+        given.chain(bound).collect()
     }
 
     fn files_of(&self, keys: &[String]) -> impl Iterator<Item = PathBuf> {

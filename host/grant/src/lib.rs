@@ -33,6 +33,7 @@ mod keys;
 mod launch;
 mod options;
 pub mod plan;
+mod required;
 mod resolve;
 mod right;
 mod settings;

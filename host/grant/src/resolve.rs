@@ -1,7 +1,7 @@
 //! From everybody's wishes to one grant. Nothing is changed here.
 //!
 //! The settings hold for every command. A plan adds what the ceiling allows, and can only lower a limit.
-//! The user's flags add anything, and replace a limit.
+//! The user's flags add anything, and replace a limit. Nobody gets past what the machine requires.
 
 use std::{
     path::{Path, PathBuf},
@@ -10,13 +10,14 @@ use std::{
 
 use paddock_common::{Config, Error, Reason, Result};
 use paddock_git::Repository;
-use paddock_net::read_secret;
+use paddock_net::{HostLimit, read_secret};
 use paddock_repos::{Layered, check_variable};
 use paddock_runtime::Plan;
 
 use crate::{
-    Asker, CommandOptions, Grant, Grantee, Overlay, Right, parse_memory, plan::Ceiling,
-    settings::SandboxSettings,
+    Asker, CommandOptions, Grant, Grantee, Overlay, Right, parse_memory,
+    plan::Ceiling,
+    settings::{SandboxSettings, Table},
 };
 
 /// All who have a say in what a command gets beside its files.
@@ -43,6 +44,10 @@ impl Grant {
         let settings = SandboxSettings::of(config)?;
         let ceiling = Ceiling::of(config)?;
         let plan = agent.as_ref().map(|agent| &agent.plan);
+        if options.network {
+            // No advice to raise the ceiling is given where that would not help.
+            HostLimit::of(config)?.admit_network()?;
+        }
         if let Some(plan) = plan {
             // The ceiling may have come down since the plan was made.
             ceiling.check_network(plan.network || options.network)?;
@@ -72,6 +77,7 @@ impl Grant {
             grant.add_overlay(&Asker::Flags, directory);
         }
         grant.require_untracked_overlays()?;
+        grant.hold_to_required(config)?;
         Ok(grant)
     }
 
@@ -86,13 +92,31 @@ impl Grant {
             .is_some_and(|agent| agent.plan.deny_network)
     }
 
+    /// Of the files' limits the lowest holds, and system calls are filtered if any file says so.
     fn add_settings(&mut self, settings: &SandboxSettings) -> Result<()> {
-        let (asker, table) = (&Asker::Settings("config.toml".to_owned()), &settings.table);
+        let saying = |choice| {
+            settings
+                .layers
+                .iter()
+                .find(|(_, table)| table.seccomp == Some(choice))
+        };
+        if let (Some((asker, _)), None) = (saying(false), saying(true)) {
+            self.add(asker, Right::AllSystemCalls);
+        }
+        for (asker, table) in &settings.layers {
+            self.add_table(asker, table, settings)?;
+        }
+        Ok(())
+    }
+
+    fn add_table(
+        &mut self,
+        asker: &Asker,
+        table: &Table,
+        settings: &SandboxSettings,
+    ) -> Result<()> {
         for limit in table.limits() {
             self.lower(asker, limit);
-        }
-        if !table.seccomp {
-            self.add(asker, Right::AllSystemCalls);
         }
         if self.is_for_tenant() {
             return Ok(());

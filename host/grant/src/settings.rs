@@ -1,26 +1,30 @@
-//! The tables `[sandbox]` and `[keys]` of `config.toml`.
+//! The tables `[sandbox]` and `[keys]` of the settings.
 
 use std::{collections::BTreeMap, num::NonZeroU32, path::PathBuf, sync::Arc, time::Duration};
 
-use paddock_common::{Config, Dirs, Reason, Result, text};
+use paddock_common::{Config, Dirs, Reason, Result, TomlFile, text};
 use paddock_net::{HostGrant, KeyBinding, Publish};
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
 
-use crate::{Right, parse_memory, parse_timeout};
+use crate::{Asker, Right, parse_memory, parse_timeout};
 
 /// What the settings give every command.
 pub(crate) struct SandboxSettings {
-    pub(crate) table: Table,
+    /// The table of each file, the user's first.
+    pub(crate) layers: Vec<(Asker, Table)>,
+    host_groups: BTreeMap<String, Vec<HostGrant>>,
     /// By the name of each key's variable.
     pub(crate) keys: Arc<BTreeMap<String, KeyBinding>>,
     pub(crate) dirs: Dirs,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Table {
     pub(crate) allow_hosts: Vec<String>,
-    host_groups: BTreeMap<String, Vec<HostGrant>>,
+    /// They are read from all files together.
+    #[serde(rename = "host_groups")]
+    _host_groups: IgnoredAny,
     pub(crate) publish: Vec<Ports>,
     pub(crate) keys: Vec<String>,
     overlay: Vec<PathBuf>,
@@ -28,7 +32,7 @@ pub(crate) struct Table {
     max_processes: Option<NonZeroU32>,
     timeout: Option<Span>,
     temp_size: Option<Size>,
-    pub(crate) seccomp: bool,
+    pub(crate) seccomp: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -57,32 +61,36 @@ impl SandboxSettings {
     }
 
     fn parse(config: &Config) -> Result<Self> {
-        let file = config.file();
-        let settings = Self {
-            table: file.get(&["sandbox"])?,
+        let dirs = config.dirs();
+        let mut settings = Self {
+            layers: Vec::new(),
+            host_groups: config.file().get(&["sandbox", "host_groups"])?,
             keys: KeyBinding::all(config)?,
-            dirs: config.dirs().clone(),
+            dirs: dirs.clone(),
         };
-        let Self { table, dirs, .. } = &settings;
-        settings
-            .hosts(&table.allow_hosts)
-            .map_err(|error| file.invalid(&["sandbox", "allow_hosts"], error))?;
-        if !table
-            .overlay
-            .iter()
-            .all(|path| dirs.expand(path).is_absolute())
-        {
-            return Err(file.invalid(
-                &["sandbox", "overlay"],
-                "expected paths that start with `/` or `~`",
-            ));
+        for file in config.file().layers() {
+            let table: Table = file.get(&["sandbox"])?;
+            settings
+                .hosts(&table.allow_hosts)
+                .map_err(|error| file.invalid(&["sandbox", "allow_hosts"], error))?;
+            if !table
+                .overlay
+                .iter()
+                .all(|path| dirs.expand(path).is_absolute())
+            {
+                return Err(file.invalid(
+                    &["sandbox", "overlay"],
+                    "expected paths that start with `/` or `~`",
+                ));
+            }
+            settings.layers.push((Asker::of_file(file, config), table));
         }
         Ok(settings)
     }
 
     /// Each of `texts` is a grant, or `@` and the name of a group.
     pub(crate) fn hosts(&self, texts: &[String]) -> Result<Vec<HostGrant>> {
-        let groups = &self.table.host_groups;
+        let groups = &self.host_groups;
         let mut grants = Vec::new();
         for text in texts {
             let Some(name) = text.strip_prefix('@') else {
@@ -127,20 +135,14 @@ impl Table {
     }
 }
 
-impl Default for Table {
-    fn default() -> Self {
-        Self {
-            allow_hosts: Vec::new(),
-            host_groups: BTreeMap::new(),
-            publish: Vec::new(),
-            keys: Vec::new(),
-            overlay: Vec::new(),
-            memory: None,
-            max_processes: None,
-            timeout: None,
-            temp_size: None,
-            seccomp: true,
-        }
+impl Asker {
+    /// The user's own file goes by its name, and any other by its path.
+    pub(crate) fn of_file(file: &TomlFile, config: &Config) -> Self {
+        Self::Settings(if file.path() == config.file().path() {
+            "config.toml".to_owned()
+        } else {
+            file.path().display().to_string()
+        })
     }
 }
 

@@ -91,12 +91,13 @@ impl ScopeBuilder {
         let Settings { read, write, .. } = config.file().get(&["scope"])?;
         let mut roots = Vec::new();
         for (key, paths, writable) in [("read", read, false), ("write", write, true)] {
-            for path in paths {
+            for (number, path) in paths.iter().enumerate() {
                 let path = config.dirs().expand(path);
                 if !path.is_absolute() {
-                    return Err(config
-                        .file()
-                        .invalid(&["scope", key], "expected paths that start with `/` or `~`"));
+                    return Err(config.file().invalid(
+                        &["scope", key, &number.to_string()],
+                        "expected paths that start with `/` or `~`",
+                    ));
                 }
                 roots.extend(path.exists().then_some(Root { path, writable }));
             }
@@ -261,9 +262,13 @@ impl ScopeBuilder {
         }));
         TempRoot::sweep(dirs);
 
-        let listed = config.file().get::<Settings>(&["scope"])?.protect;
+        let mut listed = config.file().get::<Settings>(&["scope"])?.protect;
+        listed.extend_from_slice(&config.required().protect);
         warn_of_patterns(&listed, |path| base.join(dirs.expand(path)));
         let mut protected = Protection::own(dirs, &access);
+        let layers = config.file().layers().iter().map(|layer| layer.path());
+        let machines = Some(&*dirs.machine_file).filter(|file| file.exists());
+        protected.extend(layers.chain(machines).flat_map(Protection::of));
         // Whoever could change the list of signers could have any plugin trusted.
         protected.extend(Protection::of(&config.allowed_signers()?));
         protected.extend(

@@ -14,10 +14,10 @@ use unicode_normalization::UnicodeNormalization;
 use super::{builder::Settings, is_git, search};
 use crate::{Kind, handle::Handle};
 
-/// The user's `scope.hide`, and further patterns. Cheap to clone.
+/// Those that the settings hide, and further patterns. Cheap to clone.
 #[derive(Clone, Debug, Default)]
 pub struct HidePatterns {
-    /// A `!` counts only within its own list, so that no plan can lay open what the settings hide.
+    /// A `!` counts only within its own list, so that no plan and no file can lay open what another hides.
     lists: Arc<[Vec<Pattern>]>,
     lines: Arc<[String]>,
 }
@@ -25,25 +25,33 @@ pub struct HidePatterns {
 impl HidePatterns {
     /// Checks and compiles those of the settings, and `further` ones.
     pub fn new(config: &Config, further: &[String]) -> Result<Self> {
-        let file = config.file();
-        let of_user = file.get::<Settings>(&["scope"])?.hide;
-        let parse_setting = |(number, line): (usize, &String)| {
-            parse(line).map_err(|why| file.invalid(&["scope", "hide", &number.to_string()], why))
-        };
         let parse_further =
             |line: &String| parse(line).map_err(|why| Reason::GLOB_INVALID.error(why));
-        let mut lists: Vec<Vec<Pattern>> = vec![
-            of_user
-                .iter()
-                .enumerate()
-                .map(parse_setting)
-                .collect::<Result<_>>()?,
-            further.iter().map(parse_further).collect::<Result<_>>()?,
-        ];
+        let mut lists: Vec<Vec<Pattern>> =
+            vec![further.iter().map(parse_further).collect::<Result<_>>()?];
+        let mut lines = further.to_vec();
+        for layer in config.file().layers() {
+            let of_scope = layer.get::<Settings>(&["scope"])?.hide;
+            let required = layer.get_list(&["required", "hide"])?;
+            for (table, listed) in [("scope", of_scope), ("required", required)] {
+                let parse_setting = |(number, line): (usize, &String)| {
+                    parse(line)
+                        .map_err(|why| layer.invalid(&[table, "hide", &number.to_string()], why))
+                };
+                lists.push(
+                    listed
+                        .iter()
+                        .enumerate()
+                        .map(parse_setting)
+                        .collect::<Result<_>>()?,
+                );
+                lines.extend(listed);
+            }
+        }
         lists.retain(|list| !list.is_empty());
         Ok(Self {
             lists: lists.into(),
-            lines: further.iter().cloned().chain(of_user).collect(),
+            lines: lines.into(),
         })
     }
 

@@ -96,7 +96,6 @@ impl Protection {
         // The single files are named too, since dotfile managers link them from elsewhere.
         let files = [
             dirs.workspaces_file.clone(),
-            dirs.config.join("config.toml"),
             dirs.config.join("plugins.toml"),
             dirs.compiled(),
         ];

@@ -12,29 +12,32 @@ use paddock_net::Publish;
 use paddock_runtime::Plan;
 use serde::Deserialize;
 
-use super::{Mode, check_plan, mode::MODES};
+use super::{Mode, check_plan};
 use crate::{
     Right,
     settings::{Ports, SandboxSettings},
 };
 
+const USUAL_MAX: usize = 256;
 /// A later date could not be written down.
 const LONGEST_KEPT: Duration = Duration::from_hours(1000 * 365 * 24);
 
 /// The most that any plan may ask for. It allows no host, port, key or directory until the user says so.
 pub struct Ceiling {
     table: Table,
+    /// The keys that another file than the user's bounds, each with that file.
+    bounds_elsewhere: Vec<(&'static str, PathBuf)>,
     /// What its hosts and keys refer to.
     settings: Arc<SandboxSettings>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Table {
-    modes: Vec<Mode>,
-    network: bool,
-    setup: bool,
-    max: usize,
+    modes: Option<Vec<Mode>>,
+    network: Option<bool>,
+    setup: Option<bool>,
+    max: Option<usize>,
     allow_hosts: Vec<String>,
     publish: Vec<Ports>,
     keys: Vec<String>,
@@ -60,19 +63,26 @@ impl TryFrom<String> for KeepRemoved {
     }
 }
 
-impl Default for Table {
-    fn default() -> Self {
-        Self {
-            modes: MODES.into(),
-            network: false,
-            setup: false,
-            max: 256,
-            allow_hosts: Vec::new(),
-            publish: Vec::new(),
-            keys: Vec::new(),
-            read: Vec::new(),
-            write: Vec::new(),
-            keep_removed: None,
+impl Table {
+    /// Its keys that no other file can loosen.
+    fn bounds(&self) -> impl Iterator<Item = &'static str> + use<> {
+        let keys = [
+            (self.modes.is_some(), "modes"),
+            (self.network == Some(false), "network"),
+            (self.setup == Some(false), "setup"),
+            (self.max.is_some(), "max"),
+        ];
+        keys.into_iter()
+            .filter_map(|(is_set, key)| is_set.then_some(key))
+    }
+
+    /// Where two files say what is allowed, the stricter one counts. Their lists of grants are joined already.
+    fn narrow_to(&mut self, other: Self) {
+        self.network = self.network.into_iter().chain(other.network).min();
+        self.setup = self.setup.into_iter().chain(other.setup).min();
+        self.max = self.max.into_iter().chain(other.max).min();
+        if let (Some(modes), Some(others)) = (&mut self.modes, other.modes) {
+            modes.retain(|mode| others.contains(mode));
         }
     }
 }
@@ -81,8 +91,18 @@ impl Ceiling {
     /// The ceiling of these settings.
     pub fn of(config: &Config) -> Result<Arc<Self>> {
         config.parsed(|| {
+            let mut table: Table = config.file().get(&["agents"])?;
+            let mut bounds_elsewhere = Vec::new();
+            for file in config.file().layers() {
+                let own: Table = file.get(&["agents"])?;
+                if file.path() != config.file().path() {
+                    bounds_elsewhere.extend(own.bounds().map(|key| (key, file.path().to_owned())));
+                }
+                table.narrow_to(own);
+            }
             Ok(Self {
-                table: config.file().get(&["agents"])?,
+                table,
+                bounds_elsewhere,
                 settings: SandboxSettings::of(config)?,
             })
         })
@@ -100,13 +120,21 @@ impl Ceiling {
     /// The plan's mode, once every part of the plan has been found sound and allowed.
     pub fn check(&self, plan: &Plan) -> Result<Mode> {
         let mode = check_plan(plan)?;
-        require(
-            self.table.modes.contains(&mode),
+        let has_mode = self
+            .table
+            .modes
+            .as_ref()
+            .is_none_or(|modes| modes.contains(&mode));
+        self.require(
+            "modes",
+            has_mode,
             &format!("the mode {mode}"),
             "add it to `agents.modes`",
         )?;
-        require(
-            plan.setup.is_empty() || self.table.setup,
+        let allows_setup = plan.setup.is_empty() || self.table.setup == Some(true);
+        self.require(
+            "setup",
+            allows_setup,
             "set-up commands",
             "set `agents.setup = true`",
         )?;
@@ -117,8 +145,10 @@ impl Ceiling {
     }
 
     pub(crate) fn check_network(&self, is_wanted: bool) -> Result<()> {
-        require(
-            !is_wanted || self.table.network,
+        let is_allowed = !is_wanted || self.table.network == Some(true);
+        self.require(
+            "network",
+            is_allowed,
             "the network",
             "set `agents.network = true`",
         )
@@ -126,17 +156,35 @@ impl Ceiling {
 
     /// Fails unless there is room for one more than `agents`.
     pub fn check_room(&self, agents: usize) -> Result<()> {
-        let max = self.table.max;
-        require(
+        let max = self.table.max.unwrap_or(USUAL_MAX);
+        self.require(
+            "max",
             agents < max,
             &format!("more than {max} agents"),
             "remove some, or raise `agents.max`",
         )
     }
 
+    /// Like [`require`], but the error also names another file that bounds `key`.
+    fn require(&self, key: &str, is_allowed: bool, what: &str, way_out: &str) -> Result<()> {
+        let elsewhere = self
+            .bounds_elsewhere
+            .iter()
+            .find(|(bounded, _)| *bounded == key);
+        require(is_allowed, what, way_out).map_err(|error| match elsewhere {
+            Some((_, file)) => error.reason().clone().error(format!(
+                "{error}, and see that setting in {}",
+                file.display()
+            )),
+            None => error,
+        })
+    }
+
     /// The plan's hosts and ports, if those and its keys are allowed.
     pub(crate) fn hosts_and_ports(&self, plan: &Plan) -> Result<Vec<Right>> {
-        let Self { table, settings } = self;
+        let Self {
+            table, settings, ..
+        } = self;
         let allowed = settings.hosts(&table.allow_hosts).map_err(|error| {
             Reason::SETTINGS_INVALID.error(format!("`agents.allow_hosts`: {error}"))
         })?;

@@ -15,7 +15,7 @@ pub enum Mode {
     Clone,
 }
 
-pub(super) const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
+const MODES: [Mode; 3] = [Mode::Directory, Mode::GitWorktree, Mode::Clone];
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,4 +1,4 @@
-use paddock_common::{Config, Dirs, Reason, Result, store};
+use paddock_common::{Config, Dirs, Result, store};
 
 use super::install::stored_path;
 use crate::Runtime;
@@ -7,15 +7,8 @@ impl Runtime {
     /// Copies the settings and the plugins as they are now to `dirs`, and returns a runtime on the
     /// copy. The enabled plugins are compiled there, so that a server's workers need only read it.
     pub fn copy_to(&self, dirs: &Dirs) -> Result<Self> {
-        let own = self.config().dirs();
         let limits = self.config().limits();
-        if let Some(settings) = store::read(
-            &own.config.join("config.toml"),
-            limits.settings(),
-            Reason::SETTINGS_TOO_LARGE,
-        )? {
-            store::write(&dirs.config.join("config.toml"), &settings)?;
-        }
+        self.config().copy_to(dirs)?;
         let copy = Self::new(Config::load(dirs.clone())?);
         let mut pins = self.current_pins()?;
         let plugins = self.plugins_under(&pins)?;

@@ -173,6 +173,7 @@ impl Runtime {
 
     /// Removes an installed plugin, its consent, its state and its compiled code.
     pub fn remove(&self, name: &str) -> Result<Plugin> {
+        self.require_optional(name, "removed")?;
         let config = self.config();
         let _lock = Pins::lock(config)?;
         let mut pins = Pins::read(config)?;

@@ -37,6 +37,9 @@ impl Runtime {
 
     /// Turns a plugin on or off. It stays installed and keeps its consent.
     pub fn set_enabled(&self, name: &str, enabled: bool) -> Result<Plugin> {
+        if !enabled {
+            self.require_optional(name, "disabled")?;
+        }
         let _lock = Pins::lock(self.config())?;
         let mut pins = Pins::read(self.config())?;
         let plugin = find(&self.plugins_under(&pins)?, name)?.clone();
@@ -49,6 +52,29 @@ impl Runtime {
         pins.disabled.extend((!enabled).then(|| name.to_owned()));
         pins.write(self.config())?;
         Ok(Plugin { enabled, ..plugin })
+    }
+
+    /// Fails unless each plugin that the machine's settings require is there and enabled.
+    pub fn check_required(&self) -> Result<()> {
+        let required = self.config().required();
+        for name in &required.plugins {
+            let remedy = match self.plugins()?.iter().find(|plugin| plugin.name() == name) {
+                Some(plugin) if plugin.enabled => continue,
+                Some(_) => format!("run `paddock plugin enable {name}`"),
+                None => "install it with `paddock plugin install`".to_owned(),
+            };
+            let what = format!("no agent is made or run without the plugin {name}, so {remedy}");
+            return Err(required.refusal("plugins", what));
+        }
+        Ok(())
+    }
+
+    fn require_optional(&self, name: &str, done: &str) -> Result<()> {
+        let required = self.config().required();
+        if required.plugins.iter().any(|plugin| plugin == name) {
+            return Err(required.refusal("plugins", format!("the plugin {name} cannot be {done}")));
+        }
+        Ok(())
     }
 
     /// The enabled plugins of one kind, in the order of [`Self::plugins`].

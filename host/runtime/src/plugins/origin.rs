@@ -80,9 +80,12 @@ impl fmt::Display for Signer {
 }
 
 impl SignerPolicy {
-    /// Reads the table. A relative path in it starts at the directory of `config.toml`.
+    /// Reads the table. A relative path in it starts at the directory of the file that has it.
     pub fn read(config: &Config) -> Result<Self> {
         let mut policy: Self = config.file().get(&["signatures"])?;
+        for layer in config.file().layers() {
+            policy.required |= layer.get::<Self>(&["signatures"])?.required;
+        }
         policy.allowed_signers = config.allowed_signers()?;
         Ok(policy)
     }

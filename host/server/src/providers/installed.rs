@@ -12,7 +12,7 @@ use std::{
 
 use paddock_common::{Error, IoContext, Reason, Result};
 use paddock_grant::{Asker, Grant, Launch};
-use paddock_net::{Gateway, HostGrant, Policy, Target};
+use paddock_net::{Gateway, HostLimit, Policy, Target};
 use paddock_runtime::Runtime;
 use paddock_sandbox::{Rule, Spec, is_always_visible};
 
@@ -46,10 +46,13 @@ pub(crate) struct Prepared {
 impl Installed {
     /// Fails if something that the operator has named cannot work.
     pub(crate) fn find(options: &Options, data: &DataDir, runtime: Runtime) -> Result<Self> {
+        let limit = HostLimit::of(runtime.config())?;
+        if options.network {
+            limit.admit_network()?;
+        }
         for host in &options.provider_hosts {
-            let parsed = host.parse::<HostGrant>();
-            parsed
-                .map_err(|why| Reason::USAGE.error(format!("a --provider-host is wrong: {why}")))?;
+            let wrong = |why| Reason::USAGE.error(format!("a --provider-host is wrong: {why}"));
+            limit.admit(&host.parse().map_err(wrong)?)?;
         }
         let mut installed = Self {
             runtime,

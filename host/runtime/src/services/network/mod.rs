@@ -15,7 +15,7 @@ use hyper::{
 };
 use paddock_common::{Error, Reason, Result};
 use paddock_fs::{AuditLog, Scope};
-use paddock_net::{Client, HostGrant, SendError, Target};
+use paddock_net::{Client, HostGrant, HostLimit, SendError, Target};
 use serde_json::json;
 use wasmtime_wasi_http::{Error as BodyError, WasiBody as Body};
 
@@ -134,12 +134,15 @@ impl Call {
         // A user's grant has already taken the plan into account.
         let is_offline =
             self.policy.is_none() && self.scope.as_ref().is_some_and(Scope::is_offline);
+        let limit = HostLimit::of(self.runtime.config());
         if !self.hosts().iter().any(|grant| grant.allows(target)) {
             let grant = target.as_grant();
             Some(format!(
                 "{} does not have \"{grant}\"",
                 self.list_of_hosts()
             ))
+        } else if let Err(refusal) = limit.and_then(|limit| limit.admit_target(target)) {
+            Some(refusal.to_string())
         } else if is_offline {
             Some("the agent's plan denies the network".to_owned())
         } else if [Method::CONNECT, Method::TRACE].contains(method) {
