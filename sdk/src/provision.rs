@@ -1,6 +1,6 @@
 //! Provision plugins: what workspace does this agent get?
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, fmt, time::Duration};
 
 use serde::Deserialize;
 
@@ -45,6 +45,43 @@ pub struct Request {
     pub profile: Option<String>,
     /// The tags of that directory, from the same files.
     pub tags: Vec<String>,
+    /// Which repository this is, by the remote of the user's checkout.
+    pub origin: Option<Origin>,
+    /// The user's name on this machine.
+    pub user: Option<String>,
+    /// The revision that the caller asked for, or else the branch or the commit that is checked out.
+    pub revision: Option<String>,
+    /// The labels that the discovery plugins give the repository, such as `rust`.
+    pub labels: Vec<String>,
+    /// All else that they say of it.
+    pub attributes: Vec<(String, String)>,
+}
+
+/// A repository by its place on a forge. It is displayed as `SERVER/NAMESPACE/NAME`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origin {
+    /// Such as `github.com`.
+    pub server: String,
+    /// The owner, or the groups from the outermost on.
+    pub namespace: Vec<String>,
+    /// The repository's own name.
+    pub name: String,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.server)?;
+        let mut below = self.namespace.iter().chain([&self.name]);
+        below.try_for_each(|part| write!(f, "/{part}"))
+    }
+}
+
+/// Whether `text` fits `glob`, which is written as for the tools. Here a `*` also matches `/`.
+///
+/// The error says what is wrong with the glob.
+pub fn matches(glob: &str, text: &str) -> Result<bool, String> {
+    wit::matches(glob, text)
 }
 
 /// What an agent is to get. The host checks all of it against the operator's ceiling.
@@ -100,6 +137,19 @@ pub struct Plan {
     /// Directories of the repository that git ignores, such as `node_modules`. Commands see them, and
     /// write to a layer of the agent's own.
     pub overlay: Vec<String>,
+    /// Commands that have to pass on the result before `agent merge` lands it. They need no ceiling.
+    pub check: Vec<Vec<String>>,
+    /// Patterns for files whose changes make `agent merge` ask first.
+    pub review: Vec<String>,
+    /// Makes the plan an addition, so that the later plugins are asked too. Restrictions then add up, and
+    /// grants add up within the ceiling. Two plans that cannot both hold are an error.
+    pub combine: bool,
+    /// Leaves the mode to the other plans. [`Self::mode`] counts only if none of them has a wish.
+    pub any_mode: bool,
+    /// What a message calls the plan.
+    pub label: Option<String>,
+    /// Further plans of this plugin, which count as if the next plugins had made them.
+    pub then: Vec<Plan>,
 }
 
 impl Plan {
@@ -128,6 +178,26 @@ impl Plan {
             read: Vec::new(),
             write: Vec::new(),
             overlay: Vec::new(),
+            check: Vec::new(),
+            review: Vec::new(),
+            combine: false,
+            any_mode: false,
+            label: None,
+            then: Vec::new(),
+        }
+    }
+
+    /// A plan that adds to those of the user's roles and the other plugins, whatever their mode.
+    pub fn addition(request: &Request) -> Self {
+        let usual = if request.revision.is_some() {
+            Mode::GitWorktree
+        } else {
+            Mode::Directory
+        };
+        Self {
+            combine: true,
+            any_mode: true,
+            ..Self::new(request.mode.unwrap_or(usual))
         }
     }
 
@@ -172,6 +242,20 @@ impl Plan {
             plan.expire_after(time.as_secs());
         }
         self.send_boundary(&plan);
+        self.check.iter().for_each(|argv| plan.check(argv));
+        self.review.iter().for_each(|pattern| plan.review(pattern));
+        if self.combine {
+            plan.combine();
+        }
+        if self.any_mode {
+            plan.any_mode();
+        }
+        if let Some(label) = &self.label {
+            plan.label(label);
+        }
+        for later in self.then {
+            plan.then(later.send());
+        }
         plan
     }
 
@@ -252,6 +336,9 @@ pub fn answer(
         .iter()
         .find(|(_, name)| Some(*name) == mode.as_deref())
         .map(|(mode, _)| *mode);
+    let (labels, attributes): (Vec<_>, _) = wit::discovered()
+        .into_iter()
+        .partition(|(key, _)| key == "label");
     let request = Request {
         agent,
         mode,
@@ -259,6 +346,21 @@ pub fn answer(
         metadata: metadata.into_iter().collect(),
         profile: wit::profile(),
         tags: wit::tags(),
+        origin: wit::origin().map(
+            |wit::Remote {
+                 server,
+                 namespace,
+                 name,
+             }| Origin {
+                server,
+                namespace,
+                name,
+            },
+        ),
+        user: wit::user(),
+        revision: wit::revision(),
+        labels: labels.into_iter().map(|(_, label)| label).collect(),
+        attributes,
     };
     Ok(decide(&request, repository.map(Dir))?.map(Plan::send))
 }

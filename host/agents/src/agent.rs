@@ -6,6 +6,7 @@ use std::{
 
 use paddock_common::{Digest, Error, Reason, Result, nofollow};
 use paddock_git::{Checkout, Repository, Settings};
+use paddock_grant::plan::Policies;
 use paddock_runtime::Plan;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +36,9 @@ pub struct Agent {
     /// `None` in a record of release 0.1.0.
     #[serde(default)]
     pub(crate) start: Option<Start>,
+    /// What the plan has come from. `None` in a record of release 0.2.0 or earlier.
+    #[serde(default)]
+    pub(crate) policies: Option<Policies>,
 }
 
 /// What the repository was like when the agent was made.
@@ -107,12 +111,12 @@ impl Agent {
         self.base_commit.as_deref()
     }
 
-    /// The plan that it was made to.
+    /// Its plan, as of its last command.
     pub fn plan(&self) -> &Plan {
         &self.plan
     }
 
-    /// The plugin that made the plan.
+    /// The plugin that made the plan. If several did, the first.
     pub fn plugin(&self) -> &str {
         &self.plugin
     }

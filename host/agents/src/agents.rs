@@ -39,6 +39,15 @@ pub struct Session {
     _in_use: File,
 }
 
+/// Why an agent is entered.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// To run its tools or commands, or to merge. Neither is done while a policy refuses it.
+    Commands,
+    /// To look at its work or to save it, which no policy stands in the way of.
+    ItsWork,
+}
+
 impl Agents {
     /// The agents of the user whose checkouts are `repos`.
     pub fn new(repos: Repos) -> Self {
@@ -111,20 +120,24 @@ impl Agents {
         }
     }
 
-    /// Starts to use the agent called `name`.
+    /// Starts to use the agent called `name`. From now on, it is bound by each policy that has been tightened.
     pub fn enter(&self, name: &str) -> Result<Session> {
+        self.enter_for(name, Purpose::Commands)
+    }
+
+    pub(crate) fn enter_for(&self, name: &str, purpose: Purpose) -> Result<Session> {
         // Asked first, so that a mistyped name leaves no lock behind.
         let _lock = self.records.lock(&self.get(name)?.segment)?;
-        self.enter_locked(name)
+        self.enter_locked(name, purpose)
     }
 
     /// Like [`Self::enter`], for work that nobody may be in the middle of, or begin meanwhile. That
     /// holds for as long as the returned lock does.
-    pub(crate) fn enter_alone(&self, name: &str) -> Result<(Session, File)> {
+    pub(crate) fn enter_alone(&self, name: &str, purpose: Purpose) -> Result<(Session, File)> {
         let agent = self.get(name)?;
         let lock = self.records.lock(&agent.segment)?;
         self.require_idle(&agent)?;
-        Ok((self.enter_locked(name)?, lock))
+        Ok((self.enter_locked(name, purpose)?, lock))
     }
 
     pub(crate) fn require_idle(&self, agent: &Agent) -> Result<()> {
@@ -137,12 +150,16 @@ impl Agents {
         )))
     }
 
-    fn enter_locked(&self, name: &str) -> Result<Session> {
-        let agent = self.get(name)?;
+    fn enter_locked(&self, name: &str, purpose: Purpose) -> Result<Session> {
+        let mut agent = self.get(name)?;
         if !agent.is_complete || !agent.path.is_dir() {
             return Err(Reason::AGENT_NOT_FOUND.error(format!(
                 "the workspace of {name:?} is missing or half made; `paddock agent create` mends that"
             )));
+        }
+        match self.follow_policies(&mut agent) {
+            Err(error) if purpose == Purpose::ItsWork => log::debug!("{error}"),
+            followed => followed?,
         }
         // A confined caller has other processes run the commands, and cannot tell when they end.
         if self.confinement == Confinement::None

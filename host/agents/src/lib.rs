@@ -40,6 +40,7 @@ mod history;
 mod lifecycle;
 mod merge;
 mod name;
+mod policies;
 mod records;
 mod work;
 mod workspace;

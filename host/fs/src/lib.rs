@@ -34,5 +34,6 @@ mod scope;
 pub use audit::json_digest;
 pub use audit::{AuditLog, Verified};
 pub use dir::{Caller, Dir, Entry, Preview, Reader, Skipped, Version, Walker, Writer};
+pub use glob::matches_text;
 pub use handle::{Kind, Metadata};
 pub use scope::{HidePatterns, Resolved, Root, Scope, ScopeBuilder, credential_stores};

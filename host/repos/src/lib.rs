@@ -21,6 +21,7 @@ mod adopt;
 mod clone;
 mod discover;
 mod exports;
+mod facts;
 mod layers;
 mod layout;
 mod links;

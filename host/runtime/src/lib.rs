@@ -42,7 +42,7 @@ pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},
     launch::{LaunchRequest, Need, Program, Programs, Service},
-    provision::PlanRequest,
+    provision::{PlanRequest, Remote},
 };
 pub use kinds::{
     provision::Plan,

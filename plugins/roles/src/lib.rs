@@ -1,11 +1,11 @@
-//! The bundled provisioning policy: the first of the operator's roles that fits the agent.
+//! The bundled provisioning policy: the operator's roles that fit the agent, in their order.
 
 use std::{collections::BTreeMap, time::Duration};
 
 use paddock_sdk::{
     Result,
     fs::Dir,
-    provision::{Mode, Plan, Request},
+    provision::{self, Mode, Plan, Request},
 };
 use serde::Deserialize;
 use wildmatch::WildMatch;
@@ -24,7 +24,7 @@ struct Settings {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Role {
-    /// A pattern for the agent's name, with `*` and `?`.
+    /// A pattern for the agent's name.
     name: Option<String>,
     /// Patterns that the caller's metadata must fit.
     meta: BTreeMap<String, String>,
@@ -32,7 +32,13 @@ struct Role {
     profile: Option<String>,
     /// Patterns, each of which one of the directory's tags must fit.
     tags: Vec<String>,
+    /// A pattern for `SERVER/NAMESPACE/NAME`.
+    repository: Option<String>,
+    /// Patterns, each of which one of the repository's labels must fit.
+    labels: Vec<String>,
 
+    /// Leaving it out is not the same as `false`, which passes over the later roles without a warning.
+    combine: Option<bool>,
     mode: Option<Mode>,
     read_only: bool,
     writable: Option<Vec<String>>,
@@ -53,6 +59,8 @@ struct Role {
     read: Vec<String>,
     write: Vec<String>,
     overlay: Vec<String>,
+    check: Vec<Vec<String>>,
+    review: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -68,40 +76,39 @@ enum Ports {
 struct Span(Duration);
 
 fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
-    let roles = paddock_sdk::settings::<Settings>()?.role;
-    let role = roles
-        .into_iter()
-        .find(|role| role.fits(request))
-        .unwrap_or_default();
-
-    let usual = if repository.is_some() {
+    let usual_mode = if repository.is_some() {
         Mode::GitWorktree
     } else {
         Mode::Directory
     };
-    let mut plan = Plan::new(role.mode.or(request.mode).unwrap_or(usual));
-    if let Some(repository) = repository.filter(|_| plan.mode != Mode::Directory) {
-        plan.copy_ignored = included(repository)?;
+    let mut usual = Plan::new(request.mode.unwrap_or(usual_mode));
+    usual.any_mode = true;
+
+    // The host decides which of them count, and warns of those that are passed over.
+    let mut plans = Vec::new();
+    let mut is_closed = false;
+    for (number, role) in paddock_sdk::settings::<Settings>()?
+        .role
+        .into_iter()
+        .enumerate()
+    {
+        let fits = role.fits(request).map_err(|why| {
+            paddock_sdk::invalid_setting(&["role".to_owned(), number.to_string()], &why)
+        })?;
+        if fits && !is_closed {
+            is_closed = role.combine == Some(false);
+            plans.push(role.into_plan(usual.clone()));
+        }
     }
-    plan.writable = role.writable.or(role.read_only.then(Vec::new));
-    plan.protect = role.protect;
-    plan.copy = role.copy;
-    plan.env = role.env;
-    plan.setup = role.setup;
-    plan.network = role.network == Some(true);
-    plan.deny_network = role.network == Some(false);
-    plan.expire_after = role.expire_after.map(|span| span.0);
-    plan.allow_hosts = role.allow_hosts;
-    plan.publish = role.publish.into_iter().map(Ports::into_text).collect();
-    plan.keys = role.keys;
-    plan.hide = role.hide;
-    plan.memory = role.memory;
-    plan.max_processes = role.max_processes;
-    plan.timeout = role.timeout.map(|span| span.0);
-    plan.read = role.read;
-    plan.write = role.write;
-    plan.overlay = role.overlay;
-    Ok(Some(plan))
+    if plans.iter().all(|plan| plan.combine) {
+        plans.push(usual);
+    }
+    for plan in plans.iter_mut().filter(|plan| plan.mode != Mode::Directory) {
+        plan.copy_ignored = repository.map(included).transpose()?.unwrap_or_default();
+    }
+    let mut first = plans.remove(0);
+    first.then = plans;
+    Ok(Some(first))
 }
 
 /// The patterns of `.worktreeinclude`.
@@ -119,28 +126,121 @@ fn included(repository: Dir) -> Result<Vec<String>> {
 }
 
 impl Role {
-    fn fits(&self, request: &Request) -> bool {
-        let fits = |pattern: &str, text: &str| WildMatch::new(pattern).matches(text);
-        let is_fit =
-            |pattern: &String, text: Option<&String>| text.is_some_and(|text| fits(pattern, text));
-        let has_name = self
-            .name
-            .iter()
-            .all(|pattern| fits(pattern, &request.agent));
-        let has_profile = self
-            .profile
-            .iter()
-            .all(|pattern| is_fit(pattern, request.profile.as_ref()));
-        let has_metadata = self
-            .meta
-            .iter()
-            .all(|(key, pattern)| is_fit(pattern, request.metadata.get(key)));
-        let has_tags = self
-            .tags
-            .iter()
-            .all(|pattern| request.tags.iter().any(|tag| fits(pattern, tag)));
-        has_name && has_profile && has_metadata && has_tags
+    /// Every pattern is read, so that a wrong one is an error for any agent.
+    fn fits(&self, request: &Request) -> Result<bool, String> {
+        // Forges take no notice of letter case, so it must not decide whether a restriction holds.
+        let repository = self
+            .repository
+            .as_ref()
+            .map(|pattern| pattern.to_lowercase());
+        let origin = request
+            .origin
+            .as_ref()
+            .map(|origin| origin.to_string().to_lowercase());
+        let mut answers = Vec::new();
+        answers.extend(
+            self.name
+                .iter()
+                .map(|pattern| fits_any(pattern, [&request.agent])),
+        );
+        answers.extend(
+            self.profile
+                .iter()
+                .map(|pattern| fits_any(pattern, &request.profile)),
+        );
+        answers.extend(
+            self.meta
+                .iter()
+                .map(|(key, pattern)| fits_any(pattern, request.metadata.get(key))),
+        );
+        answers.extend(
+            self.tags
+                .iter()
+                .map(|pattern| fits_any(pattern, &request.tags)),
+        );
+        answers.extend(repository.iter().map(|pattern| fits_any(pattern, &origin)));
+        answers.extend(
+            self.labels
+                .iter()
+                .map(|pattern| fits_any(pattern, &request.labels)),
+        );
+        answers
+            .into_iter()
+            .try_fold(true, |all, answer| Ok(answer? && all))
     }
+
+    /// Such as `role name = "review-*"`.
+    fn label(&self) -> String {
+        let single = [
+            ("name", &self.name),
+            ("repository", &self.repository),
+            ("profile", &self.profile),
+        ];
+        let lists = [("tags", &self.tags), ("labels", &self.labels)];
+        let mut conditions = Vec::new();
+        for (key, pattern) in single {
+            conditions.extend(pattern.iter().map(|pattern| format!("{key} = {pattern:?}")));
+        }
+        for (key, patterns) in lists.iter().filter(|(_, patterns)| !patterns.is_empty()) {
+            conditions.push(format!("{key} = {patterns:?}"));
+        }
+        conditions.extend(
+            self.meta
+                .iter()
+                .map(|(key, pattern)| format!("meta.{key} = {pattern:?}")),
+        );
+        if conditions.is_empty() {
+            return "the role for all agents".to_owned();
+        }
+        format!("the role with {}", conditions.join(" and "))
+    }
+
+    fn into_plan(self, mut plan: Plan) -> Plan {
+        plan.label = Some(self.label());
+        plan.combine = self.combine == Some(true);
+        plan.any_mode = self.mode.is_none();
+        plan.mode = self.mode.unwrap_or(plan.mode);
+        plan.writable = self.writable.or(self.read_only.then(Vec::new));
+        plan.protect = self.protect;
+        plan.copy = self.copy;
+        plan.env = self.env;
+        plan.setup = self.setup;
+        plan.network = self.network == Some(true);
+        plan.deny_network = self.network == Some(false);
+        plan.expire_after = self.expire_after.map(|span| span.0);
+        plan.allow_hosts = self.allow_hosts;
+        plan.publish = self.publish.into_iter().map(Ports::into_text).collect();
+        plan.keys = self.keys;
+        plan.hide = self.hide;
+        plan.memory = self.memory;
+        plan.max_processes = self.max_processes;
+        plan.timeout = self.timeout.map(|span| span.0);
+        plan.read = self.read;
+        plan.write = self.write;
+        plan.overlay = self.overlay;
+        plan.check = self.check;
+        plan.review = self.review;
+        plan
+    }
+}
+
+/// Whether one of `texts` fits the glob `pattern`.
+fn fits_any<'a>(
+    pattern: &str,
+    texts: impl IntoIterator<Item = &'a String>,
+) -> Result<bool, String> {
+    let matches = |text: &str| {
+        provision::matches(pattern, text)
+            .map_err(|why| format!("the pattern {pattern:?} is wrong: {why}"))
+    };
+    matches("")?;
+    for text in texts {
+        // A name that really has the brackets or the braces fits as well.
+        if matches(text)? || WildMatch::new(pattern).matches(text) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 impl Ports {

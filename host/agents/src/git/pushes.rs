@@ -76,7 +76,6 @@ impl AgentGit {
 
     fn read_pushes(&self) -> Result<Record> {
         let advice = "delete it, and push to a new branch";
-        versioned::read(&self.inspector.private.join(FILE), advice)
-            .map(Option::unwrap_or_default)
+        versioned::read(&self.inspector.private.join(FILE), advice).map(Option::unwrap_or_default)
     }
 }

@@ -14,7 +14,7 @@ use paddock_common::{Error, Reason, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::{Agents, Session, workspace::Workspace};
+use crate::{Agents, Session, agents::Purpose, workspace::Workspace};
 use shelf::{Shelf, Stored};
 
 /// A state that [`Agents::undo_to`] can return to.
@@ -101,7 +101,7 @@ impl Agents {
 
     /// Like [`Self::undo`], to the checkpoint with `number` if there is one. Returns where it has gone.
     pub fn undo_to(&self, name: &str, number: Option<u64>) -> Result<Checkpoint> {
-        let (session, _alone) = self.enter_alone(name)?;
+        let (session, _alone) = self.enter_alone(name, Purpose::ItsWork)?;
         let agent = &session.agent;
         let shelf = Shelf::open(&self.records.private(&agent.segment))?;
         let interrupted = shelf.undoing().filter(|_| number.is_none());

@@ -38,15 +38,14 @@ impl CreateRequest {
 
 impl PageStart {
     /// A stranger's code gets none of the user's files that git does not track, which is where secrets are.
-    pub(super) fn restrict(&self, plan: &mut Plan) {
+    /// Returns whether the plan had any.
+    pub(crate) fn restrict(&self, plan: &mut Plan) -> bool {
         let lists = [&mut plan.copy, &mut plan.copy_ignored, &mut plan.overlay];
-        if !self.is_foreign || lists.iter().all(|list| list.is_empty()) {
-            return;
+        let has_any = self.is_foreign && lists.iter().any(|list| !list.is_empty());
+        if has_any {
+            lists.into_iter().for_each(Vec::clear);
         }
-        log::warn!(
-            "this is a stranger's code, so none of your own files is copied or overlaid into its workspace"
-        );
-        lists.into_iter().for_each(Vec::clear);
+        has_any
     }
 
     /// The user's branch that the work is meant for. No URL names a review's, so that is taken to be

@@ -6,10 +6,9 @@ use std::{
 };
 
 use paddock_common::{IoContext, Reason, Result, store, text::shell_word};
-use paddock_fs::{HidePatterns, Scope};
 use paddock_git::{BRANCHES, Head, Repository, Source};
-use paddock_grant::plan::{Ceiling, require_untracked};
-use paddock_runtime::{Kind, Plan, PlanRequest};
+use paddock_grant::plan::{Ceiling, Decision, Policies, require_untracked};
+use paddock_runtime::{Plan, PlanRequest};
 
 use super::PageStart;
 use crate::{
@@ -73,8 +72,11 @@ impl Agents {
             require_same(agent, &name, request, origin.as_ref())?;
             if agent.path.is_dir() {
                 self.warn_of_ignored(agent, request);
+                let mut agent = agent.clone();
+                // Its next command reports whatever is wrong with the policies.
+                let _ = self.tighten(&mut agent);
                 return Ok(Proposed {
-                    agent: agent.clone(),
+                    agent,
                     is_new: false,
                 });
             }
@@ -157,18 +159,28 @@ impl Agents {
     ) -> Result<Agent> {
         let ceiling = Ceiling::of(self.config())?;
         ceiling.check_room(others)?;
-        let (plugin, mut plan) = self.ask_plugins(&name, request, checkout, others)?;
+        let mut policies = Policies::new(self.question(&name, request, checkout, others)?);
+        let Decision {
+            plugins,
+            mut plan,
+            warning,
+        } = self.decide(&mut policies, checkout.map(Repository::path))?;
+        warning.inspect(|warning| log::warn!("{warning}"));
+        let plugin = plugins.join(" with ");
         let mode = ceiling
             .check(&plan)
-            .and_then(|mode| HidePatterns::new(self.config(), &plan.hide).map(|_| mode))
             .map_err(|error| error.context(format_args!("plugin {plugin}")))?;
         if let Some(wanted) = request.mode.filter(|&wanted| wanted != mode) {
             return Err(Reason::AGENT_REFUSED.error(format!(
                 "plugin {plugin} gives this agent the mode {mode}, not {wanted}"
             )));
         }
-        if let Some(page) = &request.page {
-            page.restrict(&mut plan);
+        if let Some(page) = &request.page
+            && page.restrict(&mut plan)
+        {
+            log::warn!(
+                "this is a stranger's code, so none of your own files is copied or overlaid into its workspace"
+            );
         }
         plan.start_at = request.revision.clone().or(plan.start_at);
         plan.branch
@@ -215,8 +227,9 @@ impl Agents {
             base_commit,
             git_dir: None,
             created: now(),
-            plugin,
+            plugin: plugins[0].clone(),
             plan,
+            policies: Some(policies),
             metadata: request.metadata.clone(),
             copied: BTreeMap::new(),
             start: Some(Start {
@@ -229,50 +242,26 @@ impl Agents {
         })
     }
 
-    /// The first plugin with an answer: the installed ones by name, then the bundled one.
-    fn ask_plugins(
+    /// What the plugins are asked.
+    fn question(
         &self,
         name: &Name,
         request: &CreateRequest,
         checkout: Option<&Repository>,
         others: usize,
-    ) -> Result<(String, Plan)> {
+    ) -> Result<PlanRequest> {
         let mut question = PlanRequest::default();
         question.agent = name.text.clone();
         question.metadata = request.metadata.clone();
         question.mode = request.mode.map(|mode| mode.to_string());
         question.live_agents = others as u32;
-        if let Some(checkout) = checkout {
-            // Only commands depend on the rest of those settings, and they report what is wrong with them.
-            let layered = self
-                .repos
-                .settings_at(checkout.path())
-                .unwrap_or_else(|error| {
-                    log::warn!("the plugins are told no profile and no tags: {error}");
-                    Default::default()
-                });
-            question.profile = layered.profile.map(|profile| profile.value);
-            question.tags = layered.tags.into_iter().map(|tag| tag.value).collect();
-        }
-        let repository = checkout
-            .map(|checkout| Scope::open_ambient_read_only(checkout.path()))
-            .transpose()?;
-        let runtime = self.repos.runtime();
-        for plugin in runtime.enabled(Kind::Provision)? {
-            match runtime.ask_for_plan(&plugin, &question, repository.as_ref()) {
-                Ok(None) => {}
-                Ok(Some(plan)) => return Ok((plugin.name().to_owned(), plan)),
-                Err(error) if error.reason().is_builtin() => return Err(error),
-                Err(error) => {
-                    return Err(
-                        Reason::AGENT_REFUSED.error(format!("{error} ({})", error.reason()))
-                    );
-                }
-            }
-        }
-        Err(Reason::AGENT_REFUSED.error(
-            "no enabled provision plugin has a plan for this agent; see `paddock plugin list`",
-        ))
+        question.revision = match (checkout, &request.revision) {
+            (Some(checkout), None) => Some(checked_out(checkout)?),
+            (_, asked) => asked.clone(),
+        };
+        self.repos
+            .add_facts(&mut question, checkout.map(Repository::path))?;
+        Ok(question)
     }
 
     pub(super) fn find_repository(&self, request: &CreateRequest) -> Result<Option<Repository>> {
@@ -337,6 +326,14 @@ pub(super) fn origin_of(checkout: &Repository) -> Result<Origin> {
     Ok(Origin {
         path: checkout.path().to_owned(),
         git_dir: git_dir.canonicalize().cannot("open", git_dir)?,
+    })
+}
+
+/// The name of the branch, or else the commit.
+fn checked_out(checkout: &Repository) -> Result<String> {
+    Ok(match Source::new(&checkout.directories()?.own).head()? {
+        Head::Branch(name) => name.strip_prefix(BRANCHES).unwrap_or(&name).to_owned(),
+        Head::Detached(commit) => commit.to_string(),
     })
 }
 

@@ -6,6 +6,7 @@ use paddock_git::{WorkTree, copy_index};
 use super::{MergeMethod, MergeRequest, Merged, fetch::copy_objects, publish::Published};
 use crate::{
     Agents, Cause,
+    agents::Purpose,
     git::{AgentGit, Link, Role, WRITE},
 };
 
@@ -77,7 +78,7 @@ impl Agents {
         if published.head.as_ref() == Some(result) {
             return Ok(());
         }
-        let Ok((session, _alone)) = self.enter_alone(&git.agent.name) else {
+        let Ok((session, _alone)) = self.enter_alone(&git.agent.name, Purpose::ItsWork) else {
             return Ok(());
         };
         self.take_checkpoint(&session, Cause::Merge, None)?;

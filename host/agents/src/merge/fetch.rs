@@ -7,6 +7,7 @@ use paddock_git::{BRANCHES, Head, Settings, Source};
 
 use crate::{
     Agent, Agents,
+    agents::Purpose,
     git::{AgentGit, Link, Role, free_name, lfs},
     lifecycle::Tip,
 };
@@ -18,7 +19,7 @@ impl Agents {
     /// A clone's other unsaved branches, tags and stashes come too, under `paddock/NAME/`. So do the
     /// commits of each submodule that the repository has checked out itself.
     pub fn fetch(&self, name: &str, branch: Option<&str>) -> Result<String> {
-        let session = self.enter(name)?;
+        let session = self.enter_for(name, Purpose::ItsWork)?;
         let agent = &session.agent;
         let git = self.require_git(agent)?;
         git.sync()?.warn();

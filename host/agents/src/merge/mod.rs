@@ -21,6 +21,7 @@ use serde::{Serialize, Serializer};
 
 use crate::{
     Agents, Sandbox, Session,
+    agents::Purpose,
     git::AgentGit,
     workspace::{Target, Workspace},
 };
@@ -134,7 +135,7 @@ impl Agents {
     /// Also says whether somebody else is using the agent.
     fn enter_to_merge(&self, request: &MergeRequest) -> Result<(Session, bool)> {
         // The agent stays in use, but others that share its lock need not wait for the check.
-        match self.enter_alone(&request.name) {
+        match self.enter_alone(&request.name, Purpose::Commands) {
             Ok((session, _lock)) => Ok((session, false)),
             Err(error) if *error.reason() != Reason::AGENT_IN_USE => Err(error),
             Err(_) if request.keep || request.dry_run => Ok((self.enter(&request.name)?, true)),
@@ -172,7 +173,7 @@ impl Merging<'_> {
                 return Ok((merged, Some(published)));
             }
             // The user is to decide whether a check is worth running again.
-            if self.request.check.is_some() || attempts == MOST_ATTEMPTS {
+            if !self.checks().is_empty() || attempts == MOST_ATTEMPTS {
                 let branch = destination.branch();
                 return Err(Reason::MERGE_BLOCKED
                     .error(format!("{branch} has moved meanwhile; merge again")));
@@ -211,7 +212,7 @@ impl Merging<'_> {
             && !confirm(&candidate.sensitive)
         {
             return Err(Reason::MERGE_UNCONFIRMED.error(format!(
-                "the work changes hooks, settings or protected paths: {}; read `paddock agent diff`, and add --yes to take it",
+                "the work changes hooks, settings, or paths that are protected or to be reviewed: {}; read `paddock agent diff`, and add --yes to take it",
                 list_paths(&candidate.sensitive, NAMES_SHOWN)
             )));
         }

@@ -7,6 +7,7 @@ use std::{
 
 use paddock_common::{Result, links::trace, nofollow};
 use paddock_fs::Scope;
+use paddock_grant::plan::review_patterns;
 
 use super::Merging;
 use crate::workspace::Workspace;
@@ -14,8 +15,8 @@ use crate::workspace::Workspace;
 const RUNS_CODE: &str = include_str!("runs_code.txt");
 
 impl Merging<'_> {
-    /// Those of `changed` that a program would run or obey in the user's checkout, or that the agent was not
-    /// to write. A commit can hold a path that was never in the workspace.
+    /// Those of `changed` that a program would run or obey in the user's checkout, that the plan wants reviewed,
+    /// or that the agent was not to write. A commit can hold a path that was never in the workspace.
     pub(super) fn sensitive_paths(
         &self,
         workspace: &Workspace,
@@ -41,10 +42,12 @@ impl Merging<'_> {
         let of_agent = self.session.scope.clone().open_ambient(config)?;
         // The user's settings may protect a path of the checkout by its full name.
         let of_user = Scope::builder(top).open_ambient(config).ok();
+        let to_review = review_patterns(&self.session.agent.plan)?;
 
         let is_sensitive = |path: &&PathBuf| {
             let real = top.join(path);
             runs_code(path)
+                || to_review.hides(path, false)
                 || trusted
                     .iter()
                     .any(|place| real.starts_with(place) || place.starts_with(&real))

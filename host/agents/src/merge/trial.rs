@@ -36,7 +36,7 @@ struct Trial<'a> {
 }
 
 impl Merging<'_> {
-    /// Has the hooks judge the commit that Paddock has made, if it has made one, and then runs the check.
+    /// Has the hooks judge the commit that Paddock has made, if it has made one, and then runs the checks.
     pub(super) fn try_out(
         &self,
         workspace: &Workspace,
@@ -45,20 +45,47 @@ impl Merging<'_> {
     ) -> Result<()> {
         let needs_hooks =
             candidate.history.unjudged.is_some() && self.git.has_commit_hooks(workspace.settings());
-        if !needs_hooks && self.request.check.is_none() {
+        let checks = self.checks();
+        if !needs_hooks && checks.is_empty() {
             return Ok(());
         }
         let trial = self.check_out(workspace, sandbox, candidate)?;
         if needs_hooks {
             trial.run_hooks(candidate)?;
         }
-        if let Some(command) = &self.request.check {
+        for argv in &checks {
             trial
                 .git
                 .check_out(std::slice::from_ref(&candidate.history.tip))?;
-            trial.run_check(&["sh", "-c", command])?;
+            let required = self.agents.config().required();
+            trial.run_check(argv).map_err(|error| {
+                if required.check.contains(argv) {
+                    error
+                        .reason()
+                        .clone()
+                        .error(required.refusal("check", &error).message())
+                } else {
+                    error
+                }
+            })?;
         }
         Ok(())
+    }
+
+    /// The machine's, the plan's, and then the user's own.
+    pub(super) fn checks(&self) -> Vec<Vec<String>> {
+        let required = &self.agents.config().required().check;
+        let of_plan = self
+            .session
+            .agent
+            .plan
+            .check
+            .iter()
+            .filter(|argv| !required.contains(argv));
+        let mut checks: Vec<Vec<String>> = required.iter().chain(of_plan).cloned().collect();
+        let of_user = self.request.check.as_deref();
+        checks.extend(of_user.map(|command| ["sh", "-c", command].map(str::to_owned).into()));
+        checks
     }
 
     fn check_out<'a>(
@@ -176,14 +203,17 @@ impl Trial<'_> {
     }
 
     /// Its output goes to stderr, so that stdout has only the result.
-    fn run_check(&self, argv: &[impl AsRef<OsStr>]) -> Result<()> {
+    fn run_check(&self, argv: &[String]) -> Result<()> {
         let streams = [Stdio::null(), io::stderr().into(), io::stderr().into()];
-        match self.spawn("check", argv, streams)?.wait()? {
-            0 => Ok(()),
-            status => Err(Reason::MERGE_CHECK_FAILED.error(format!(
-                "the check ended with status {status}, so nothing has changed; mend that in the agent, and merge again"
-            ))),
+        let status = self.spawn("check", argv, streams)?.wait()?;
+        if status == 0 {
+            return Ok(());
         }
+        let words: Vec<_> = argv.iter().map(|word| text::shell_word(word)).collect();
+        Err(Reason::MERGE_CHECK_FAILED.error(format!(
+            "the check ended with status {status}, so nothing has changed; make `{}` pass in the agent, and merge again",
+            words.join(" ")
+        )))
     }
 
     fn spawn(

@@ -10,7 +10,7 @@ use paddock_common::{Result, text::list_paths};
 use paddock_git::{Comparison, MovedLink, Subject};
 
 use super::Work;
-use crate::{Agents, git::READ, workspace::Workspace};
+use crate::{Agents, agents::Purpose, git::READ, workspace::Workspace};
 
 /// All of them are part of the review, so only an absurd number is cut short.
 const NAMES_SHOWN: usize = 1000;
@@ -58,7 +58,7 @@ impl Agents {
 
     /// Like [`Self::diff`], for the part and in the form that `request` asks for.
     pub fn diff_with(&self, request: &DiffRequest, output: &mut dyn Write) -> Result<()> {
-        let session = self.enter(&request.name)?;
+        let session = self.enter_for(&request.name, Purpose::ItsWork)?;
         let workspace = self.open(&session.agent)?;
         let target = workspace.git.as_ref().and_then(|(git, _)| git.target());
         let work = workspace.work(target.as_ref())?;

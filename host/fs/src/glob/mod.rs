@@ -8,6 +8,7 @@ mod braces;
 mod name;
 mod parse;
 mod place;
+mod text;
 
 use std::{
     ffi::OsStr,
@@ -19,6 +20,7 @@ use paddock_common::{Error, Reason};
 use crate::Kind;
 use name::{Name, NamePattern};
 pub(crate) use place::Purpose;
+pub use text::matches_text;
 
 /// Reading globs is the host's work, and cannot be interrupted.
 pub(crate) const MOST_BYTES: usize = 16 << 10;

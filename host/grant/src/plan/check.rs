@@ -3,6 +3,7 @@
 use std::path::{Component, Path};
 
 use paddock_common::{Reason, Result};
+use paddock_fs::HidePatterns;
 use paddock_git::{Repository, Source};
 use paddock_net::{HostGrant, Publish};
 use paddock_repos::check_variable;
@@ -43,23 +44,35 @@ pub fn check_plan(plan: &Plan) -> Result<Mode> {
             "has the branch {name:?}; use letters, digits, `_` and `-`"
         ));
     }
+    let commands = || plan.setup.iter().chain(&plan.check);
     let texts = plan
         .copy
         .iter()
         .chain(&plan.copy_ignored)
         .chain(&plan.hide)
-        .chain(plan.setup.iter().flatten())
+        .chain(commands().flatten())
         .chain(&plan.start_at);
-    if plan.setup.iter().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
+    if commands().any(Vec::is_empty) || texts.into_iter().any(|text| text.contains('\0')) {
         return invalid("has an empty command, or a NUL byte".to_owned());
     }
     if let Err(why) = check_reach(plan).and_then(|()| check_directories(plan)) {
         return invalid(why);
     }
+    review_patterns(plan)?;
     plan.env
         .iter()
         .try_for_each(|(name, value)| check_variable(name, value))?;
     Ok(mode)
+}
+
+/// The plan's patterns for `review`, compiled. They are written as those for `hide` are.
+pub fn review_patterns(plan: &Plan) -> Result<HidePatterns> {
+    HidePatterns::default().and(&plan.review).map_err(|error| {
+        error
+            .reason()
+            .clone()
+            .error(error.message().replacen("cannot hide", "cannot review", 1))
+    })
 }
 
 fn check_reach(plan: &Plan) -> Result<(), String> {

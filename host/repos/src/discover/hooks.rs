@@ -108,16 +108,20 @@ impl Hooks<'_> {
             .unwrap_or(Verdict::Pass)
     }
 
-    /// Every plugin's labels, sorted.
-    pub(crate) fn labels(&mut self, repository: &Scope) -> Vec<String> {
+    /// All that the plugins say of `repository`.
+    pub(crate) fn describe(&mut self, repository: &Scope) -> Vec<(String, String)> {
         let answers = self
             .0
             .iter_mut()
-            .filter_map(|(hook, failures)| failures.ask(repository, || hook.labels(repository)));
-        let mut labels: Vec<_> = answers
-            .flatten()
-            .filter(|label| label.len() <= LONGEST_LABEL)
-            .collect();
+            .filter_map(|(hook, failures)| failures.ask(repository, || hook.describe(repository)));
+        answers.flatten().collect()
+    }
+
+    /// Every plugin's labels, sorted.
+    pub(crate) fn labels(&mut self, repository: &Scope) -> Vec<String> {
+        let mut attributes = self.describe(repository);
+        attributes.retain(|(key, label)| key == "label" && label.len() <= LONGEST_LABEL);
+        let mut labels: Vec<_> = attributes.into_iter().map(|(_, label)| label).collect();
         labels.sort();
         labels.dedup();
         labels

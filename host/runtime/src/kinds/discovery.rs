@@ -70,14 +70,19 @@ impl Discovery {
 
     /// The plugin's labels for `repository`.
     pub fn labels(&mut self, repository: &Scope) -> Result<Vec<String>> {
-        let attributes = self.ask(repository, |hooks, store, dir| {
-            hooks.call_describe(store, dir)
-        })?;
+        let attributes = self.describe(repository)?;
         Ok(attributes
             .into_iter()
             .filter(|(key, _)| key == "label")
             .map(|(_, label)| label)
             .collect())
+    }
+
+    /// All that the plugin says of `repository`. Each label has the key `label`.
+    pub fn describe(&mut self, repository: &Scope) -> Result<Vec<(String, String)>> {
+        self.ask(repository, |hooks, store, dir| {
+            hooks.call_describe(store, dir)
+        })
     }
 
     fn ask<T>(

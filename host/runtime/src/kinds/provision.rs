@@ -43,7 +43,7 @@ impl World for ProvisionPlugin {
 }
 
 /// What a provision plugin is asked.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PlanRequest {
@@ -59,6 +59,29 @@ pub struct PlanRequest {
     pub profile: Option<String>,
     /// The tags of that directory.
     pub tags: Vec<String>,
+    /// Which repository this is, by the remote of the user's checkout.
+    pub origin: Option<Remote>,
+    /// The user's name on this machine.
+    pub user: Option<String>,
+    /// The revision that the caller asked for, or else the branch or the commit that is checked out.
+    pub revision: Option<String>,
+    /// The labels that the discovery plugins give the repository.
+    pub labels: Vec<String>,
+    /// All else that they say of it.
+    pub attributes: Vec<(String, String)>,
+}
+
+/// A repository by its place on a forge.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Remote {
+    /// Such as `github.com`.
+    pub server: String,
+    /// The owner, or the groups from the outermost on.
+    pub namespace: Vec<String>,
+    /// The repository's own name.
+    pub name: String,
 }
 
 /// A provision plugin's answer. Nothing in it has been checked. `wit/provision.wit` describes it.
@@ -121,6 +144,24 @@ pub struct Plan {
     /// Ignored directories of the repository that commands see, and write to a layer above.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub overlay: Vec<String>,
+    /// Commands that have to pass before a merge.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub check: Vec<Vec<String>>,
+    /// Patterns for files whose changes make a merge ask first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub review: Vec<String>,
+    /// Whether the later plans count too.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub combine: bool,
+    /// Whether it leaves the mode to the other plans.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub any_mode: bool,
+    /// What a message calls it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    /// The further plans of the same plugin.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub then: Vec<Plan>,
 }
 
 impl Runtime {
@@ -131,32 +172,23 @@ impl Runtime {
         request: &PlanRequest,
         repository: Option<&Scope>,
     ) -> Result<Option<Plan>> {
-        let PlanRequest {
-            agent,
-            mode,
-            live_agents,
-            metadata,
-            profile,
-            tags,
-        } = request.clone();
-        let request = wit::Request {
-            agent,
-            mode,
-            live_agents,
-            metadata: metadata.into_iter().collect(),
+        let question = wit::Request {
+            agent: request.agent.clone(),
+            mode: request.mode.clone(),
+            live_agents: request.live_agents,
+            metadata: request.metadata.clone().into_iter().collect(),
         };
         let has_rust_bindings = has_rust_bindings(&plugin.bytes(self.config().limits())?);
         let decide = |world: &ProvisionPlugin, store: &mut Store<State>, dir| {
             store.data_mut().plan = PlanInProgress {
                 has_rust_bindings,
-                profile: profile.clone(),
-                tags: tags.clone(),
+                request: request.clone(),
                 ..PlanInProgress::default()
             };
             let call = Call::new(self, plugin, repository);
             store.data_mut().services.begin(call);
             let provisioner = world.paddock_plugin_provisioner();
-            let plan = match provisioner.call_decide(&mut *store, &request, dir)? {
+            let plan = match provisioner.call_decide(&mut *store, &question, dir)? {
                 Ok(plan) => plan,
                 Err(failure) => return Ok(Err(plugin.name_in(failure.into()))),
             };
@@ -180,8 +212,7 @@ pub(crate) struct PlanInProgress {
     bytes: usize,
     has_rust_bindings: bool,
     has_set_branch: bool,
-    profile: Option<String>,
-    tags: Vec<String>,
+    request: PlanRequest,
 }
 
 impl PlanInProgress {
@@ -244,11 +275,46 @@ impl State {
 
 impl wit::Host for State {
     fn profile(&mut self) -> wasmtime::Result<Option<String>> {
-        Ok(self.plan.profile.clone())
+        Ok(self.plan.request.profile.clone())
     }
 
     fn tags(&mut self) -> wasmtime::Result<Vec<String>> {
-        Ok(self.plan.tags.clone())
+        Ok(self.plan.request.tags.clone())
+    }
+
+    fn origin(&mut self) -> wasmtime::Result<Option<wit::Remote>> {
+        let origin = self.plan.request.origin.clone();
+        Ok(origin.map(
+            |Remote {
+                 server,
+                 namespace,
+                 name,
+             }| wit::Remote {
+                server,
+                namespace,
+                name,
+            },
+        ))
+    }
+
+    fn user(&mut self) -> wasmtime::Result<Option<String>> {
+        Ok(self.plan.request.user.clone())
+    }
+
+    fn revision(&mut self) -> wasmtime::Result<Option<String>> {
+        Ok(self.plan.request.revision.clone())
+    }
+
+    fn discovered(&mut self) -> wasmtime::Result<Vec<(String, String)>> {
+        let PlanRequest {
+            labels, attributes, ..
+        } = self.plan.request.clone();
+        let labels = labels.into_iter().map(|label| ("label".to_owned(), label));
+        Ok(labels.chain(attributes).collect())
+    }
+
+    fn matches(&mut self, glob: String, text: String) -> wasmtime::Result<Result<bool, String>> {
+        Ok(paddock_fs::matches_text(&glob, &text).map_err(|error| error.to_string()))
     }
 }
 
@@ -361,6 +427,38 @@ impl wit::HostPlan for State {
 
     fn overlay(&mut self, plan: Resource<Plan>, path: String) -> Done {
         self.add_to_plan(&plan, path, |plan| &mut plan.overlay)
+    }
+
+    fn check(&mut self, plan: Resource<Plan>, argv: Vec<String>) -> Done {
+        self.count_plan_text(&argv)?;
+        self.change_plan(&plan, |plan| plan.check.push(argv))
+    }
+
+    fn review(&mut self, plan: Resource<Plan>, pattern: String) -> Done {
+        self.add_to_plan(&plan, pattern, |plan| &mut plan.review)
+    }
+
+    fn combine(&mut self, plan: Resource<Plan>) -> Done {
+        self.change_plan(&plan, |plan| plan.combine = true)
+    }
+
+    fn any_mode(&mut self, plan: Resource<Plan>) -> Done {
+        self.change_plan(&plan, |plan| plan.any_mode = true)
+    }
+
+    fn label(&mut self, plan: Resource<Plan>, text: String) -> Done {
+        self.count_plan_text([&text])?;
+        self.change_plan(&plan, |plan| plan.label = Some(text))
+    }
+
+    fn then(&mut self, plan: Resource<Plan>, later: Resource<Plan>) -> Done {
+        let mut later = self.table.delete(later)?;
+        // The list is kept flat, so that a plugin cannot choose how deep the host's stack gets.
+        let further = std::mem::take(&mut later.then);
+        self.change_plan(&plan, |plan| {
+            plan.then.push(later);
+            plan.then.extend(further);
+        })
     }
 
     fn drop(&mut self, plan: Resource<Plan>) -> Done {

@@ -57,6 +57,8 @@ pub(crate) enum Command {
         #[arg(long, short, value_name = "TEXT")]
         message: Option<String>,
     },
+    /// Give an agent what your roles and policies say today, even where they have been loosened
+    Replan { name: String },
     /// Bring a clone's commits into its repository, and print the branch
     Fetch {
         name: String,
@@ -125,6 +127,7 @@ impl Command {
                 };
                 removed(&name, &saved?, out)
             }
+            Self::Replan { name } => show::plan(&agents.replan(&name)?, "exists", "now has", out),
             Self::Restore { name } => show::path(&agents, &agents.restore(&name)?, out),
             Self::Gc { force } => collect(&agents, force, out),
         }

@@ -139,13 +139,20 @@ fn table_row(agent: &Agent, state: State, summary: Option<Summary>) -> [String; 
 }
 
 pub(super) fn proposal(Proposed { agent, is_new, .. }: &Proposed, out: &mut Output) -> Outcome {
+    if *is_new {
+        plan(agent, "planned", "would get", out)
+    } else {
+        plan(agent, "exists", "already has", out)
+    }
+}
+
+pub(super) fn plan(agent: &Agent, state: &str, heading: &str, out: &mut Output) -> Outcome {
     let mut row = json(agent, State::Ready);
-    row["state"] = json!(if *is_new { "planned" } else { "exists" });
+    row["state"] = json!(state);
     row["plan"] = json!(agent.plan());
     if out.is_json() {
         return out.json(&row);
     }
-    let heading = if *is_new { "would get" } else { "already has" };
     out.line(text::printable(&format!(
         "{} {heading} this plan from the plugin {}:",
         agent.name(),
