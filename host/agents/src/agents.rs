@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use paddock_common::{Config, IoContext, Reason, Result, store, text, versioned};
+use paddock_common::{Cancel, Config, IoContext, Reason, Result, store, text, versioned};
 use paddock_fs::{Scope, ScopeBuilder};
 use paddock_grant::plan::Ceiling;
 use paddock_repos::{Adoption, Repos};
@@ -26,6 +26,8 @@ pub struct Agents {
     /// From [`Self::hiding`].
     pub(crate) hidden: Vec<String>,
     pub(crate) keys: Vec<String>,
+    /// From [`Self::cancelled_by`].
+    pub(crate) cancel: Cancel,
 }
 
 /// An agent that is in use, and so cannot be removed while this lives.
@@ -57,6 +59,7 @@ impl Agents {
             confinement: Confinement::None,
             hidden: Vec::new(),
             keys: Vec::new(),
+            cancel: Cancel::default(),
         }
     }
 
@@ -67,6 +70,15 @@ impl Agents {
     pub fn already_confined(self) -> Self {
         Self {
             confinement: Confinement::Already,
+            ..self
+        }
+    }
+
+    /// These agents, with set-up commands that end when `cancel` is thrown. The new agent is then taken back.
+    #[must_use]
+    pub fn cancelled_by(self, cancel: &Cancel) -> Self {
+        Self {
+            cancel: cancel.clone(),
             ..self
         }
     }

@@ -9,7 +9,7 @@ use paddock_common::Result;
 use paddock_exec::{AgentFiles, SyncedGit};
 use paddock_fs::Scope;
 use paddock_git::Settings;
-use paddock_grant::{Grant, Grantee, Launcher, Request};
+use paddock_grant::{Grant, Grantee, Launcher, Request, plan::Ceiling};
 use paddock_repos::Layered;
 use paddock_sandbox::{Access, Spec};
 
@@ -52,6 +52,35 @@ impl Agents {
         let mut options = CommandOptions::default();
         options.network = adds_network;
         self.sandbox(project_of(agent), Some(agent), &options)
+    }
+
+    /// Fails if `options` could not be granted to any agent. It is for a caller that has yet to make one.
+    pub fn check_options(&self, options: &CommandOptions) -> Result<()> {
+        // A pipe can be read only once.
+        let is_pipe = |file: &Path| {
+            self.config()
+                .dirs()
+                .expand(file)
+                .metadata()
+                .is_ok_and(|found| !found.is_file())
+        };
+        let mut options = options.clone();
+        options.secrets.retain(|(_, file)| !is_pipe(file));
+        options.secret_variables.retain(|(_, file)| !is_pipe(file));
+        options.keys.retain(|key| {
+            key.split_once('=')
+                .is_none_or(|(_, file)| !is_pipe(file.as_ref()))
+        });
+        // These may be in its repository.
+        options.overlays.clear();
+        let request = Request {
+            config: self.config(),
+            directory: &Layered::default(),
+            agent: None,
+            options: &options,
+        };
+        Grant::resolve(&request)?;
+        Ceiling::of(self.config())?.check_network(options.network)
     }
 
     fn sandbox(

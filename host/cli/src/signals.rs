@@ -41,6 +41,8 @@ struct Target {
     command: Option<Signaller>,
     /// A signal that came before there was a command.
     early: Option<i32>,
+    /// It is thrown by such a signal.
+    cancel: Cancel,
 }
 
 impl Relay {
@@ -59,6 +61,17 @@ impl Relay {
             },
         )?;
         Ok(relay)
+    }
+
+    /// A switch that is thrown by a signal which comes before there is a command.
+    pub(crate) fn cancel(&self) -> Cancel {
+        self.with(|target| target.cancel.clone())
+    }
+
+    /// The status to end with, if such a signal has come.
+    pub(crate) fn early_status(&self) -> Option<u8> {
+        self.with(|target| target.early)
+            .map(|signal| 128 + signal as u8)
     }
 
     /// The command's status.
@@ -97,7 +110,10 @@ impl Relay {
         self.with(|target| match target.command {
             Some(command) => command.send(signal),
             None if signal == SIGWINCH => {}
-            None => target.early = Some(signal),
+            None => {
+                target.early = Some(signal);
+                target.cancel.cancel();
+            }
         });
     }
 

@@ -20,10 +20,11 @@ use paddock_common::{
 use paddock_net::Network;
 
 use crate::{
-    Access, Spec, descriptors,
+    Access, Rule, Spec, descriptors,
     layout::{Layout, Mount, STAGING},
     seccomp,
     system::{self, SYSTEM},
+    watchdog::Watchdog,
 };
 
 /// It tidies `PWD`, and tells a missing command (127) from a sandbox that did not start.
@@ -34,7 +35,9 @@ printf 'error: %s is not a program in the sandbox, whose PATH is %s; if it lies 
 /// dies before then, so the way to the working directory leads through here, and it fails instead.
 pub(crate) const READY: &str = "/dev/.paddock/ready";
 
-/// bubblewrap takes 9,000 words in all. More arguments than this reach the shell inside as a file.
+/// bubblewrap takes 9,000 words in all, and a few of them are added last.
+const MOST_WORDS: usize = 8990;
+/// More arguments than this reach the shell inside as a file.
 const MOST_ARGUMENTS: usize = 500;
 const ARGUMENTS: &str = "/dev/.paddock/arguments";
 
@@ -45,6 +48,7 @@ pub(crate) struct Launched {
     pub(crate) bubblewrap: Child,
     pub(crate) reports: PipeReader,
     pub(crate) gate: PipeWriter,
+    pub(crate) watchdog: Watchdog,
 }
 
 /// `terminal` is the number of a stream that is to become the command's controlling terminal.
@@ -67,11 +71,53 @@ pub(crate) fn launch(
     options.add_file_system(layout, &spec.network);
     options.add_environment(spec);
     let command_line = options.add_command(argv, terminal)?;
+    if options.words.len() + command_line.len() > MOST_WORDS {
+        return Err(io::Error::new(
+            io::ErrorKind::ArgumentListTooLong,
+            too_many_rules(spec),
+        ));
+    }
+    let watchdog = Watchdog::start()?;
     Ok(Launched {
-        bubblewrap: options.start(command_line, streams)?,
+        bubblewrap: options.start(command_line, streams, &watchdog)?,
+        watchdog,
         reports,
         gate,
     })
+}
+
+/// Says where most of the hidden files are, since it is those that come in thousands.
+fn too_many_rules(spec: &Spec) -> String {
+    let hidden: Vec<&Path> = spec
+        .rules
+        .iter()
+        .filter(|(_, rule)| **rule == Rule::Hide)
+        .map(|(path, _)| &**path)
+        .collect();
+    let has_most = |directory: &&Path| {
+        hidden
+            .iter()
+            .filter(|path| path.starts_with(directory))
+            .count()
+            * 2
+            > hidden.len()
+    };
+    // The rules are sorted, so a directory with most of them has the middle one.
+    let crowded = hidden
+        .get(hidden.len() / 2)
+        .and_then(|middle| middle.ancestors().find(has_most));
+    match crowded.filter(|_| hidden.len() * 2 > spec.rules.len()) {
+        Some(directory) => format!(
+            "{} files are hidden, and a sandbox can cover about 2,900 one by one; most are in {}, so hide a whole directory, or narrow the pattern",
+            hidden.len(),
+            directory.display()
+        ),
+        None => format!(
+            "it has {} paths and {} variables, and a sandbox can have about 2,900 in all",
+            spec.rules.len(),
+            spec.env.len()
+        ),
+    }
 }
 
 /// bubblewrap's options, and the descriptors that they name.
@@ -234,6 +280,7 @@ impl Options {
         mut self,
         command_line: Vec<OsString>,
         [stdin, stdout, stderr]: [Stdio; 3],
+        watchdog: &Watchdog,
     ) -> io::Result<Child> {
         let file = self.to_memory_file()?;
         self.descriptors.push(file.as_raw_fd());
@@ -246,8 +293,8 @@ impl Options {
         command.args(["--args", &file.as_raw_fd().to_string()]);
         command.arg("--").args(command_line);
         command.stdin(stdin).stdout(stdout).stderr(stderr);
-        // In a group of its own, it leaves Ctrl-C to Paddock, which passes it on.
-        command.process_group(0);
+        // In the watchdog's group, it leaves Ctrl-C to Paddock, which passes it on.
+        command.process_group(watchdog.group());
         descriptors::pass_only(&mut command, self.descriptors);
         command.spawn()
     }
@@ -282,6 +329,16 @@ fn set_arguments(arguments: &[OsString]) -> io::Result<Vec<u8>> {
         line.push(b'\'');
     }
     Ok(line)
+}
+
+/// The error for what [`launch`] has failed with.
+pub(crate) fn not_launched(cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::ArgumentListTooLong => {
+            Reason::SANDBOX_UNAVAILABLE.error(format!("the command was not run: {cause}"))
+        }
+        _ => unavailable(cause),
+    }
 }
 
 pub(crate) fn unavailable(cause: impl fmt::Display) -> Error {

@@ -37,6 +37,7 @@ mod start;
 mod supervisor;
 mod system;
 mod terminal;
+mod watchdog;
 
 pub use limits::{Limit, Limits, Meter, describe_enforcement};
 pub use namespaces::NetworkInside;

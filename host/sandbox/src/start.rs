@@ -17,6 +17,7 @@ use crate::{
     limits::Enforcer,
     namespaces,
     terminal::{Relay, Terminal},
+    watchdog::Watchdog,
 };
 
 /// What a command reads and writes.
@@ -35,6 +36,7 @@ pub struct Starting {
     // If this is dropped, the sandbox is killed before its gate opens.
     process: Process,
     gate: PipeWriter,
+    watchdog: Watchdog,
     is_built: bool,
     meter: Option<Meter>,
     failed_overlays: Vec<(PathBuf, io::Error)>,
@@ -99,16 +101,22 @@ impl Spec {
             bubblewrap,
             reports,
             gate,
-        } = bubblewrap::launch(self, &layout, argv, streams, controlling).map_err(unavailable)?;
+            watchdog,
+        } = bubblewrap::launch(self, &layout, argv, streams, controlling)
+            .map_err(bubblewrap::not_launched)?;
         let mut starting = Starting {
             process: Process::new(bubblewrap, reports),
             gate,
+            watchdog,
             is_built: false,
             meter: None,
             failed_overlays: Vec::new(),
         };
         let process = &mut starting.process;
         process.has_own_session = controlling.is_some();
+        if let Some(init) = process.init {
+            starting.watchdog.also_watch(init).map_err(unavailable)?;
+        }
 
         // If bubblewrap has failed, whoever waits for the process hears why.
         let init = process.wait_for_path(Path::new(STAGING));
@@ -174,10 +182,12 @@ impl Starting {
     }
 
     /// Lets the command begin.
-    pub fn release(self) -> Result<Process> {
+    pub fn release(mut self) -> Result<Process> {
         if let Some(init) = self.process.init.filter(|_| self.is_built) {
             fs::create_dir(namespaces::path_in(init, Path::new(READY))).map_err(unavailable)?;
         }
+        self.process
+            .keep(self.watchdog.retire().map_err(unavailable)?);
         drop(self.gate);
         Ok(self.process)
     }

@@ -4,9 +4,12 @@ use std::{
     path::PathBuf,
     process::Stdio,
     thread,
+    time::Duration,
 };
 
-use paddock_common::{Error, IoContext, Reason, Result, programs, store, text::list_paths};
+use paddock_common::{
+    Deadline, Error, IoContext, Reason, Result, programs, store, text::list_paths,
+};
 use paddock_fs::{AuditLog, ScopeBuilder};
 use paddock_git::{Repository, Source, branch_ref};
 use paddock_grant::plan::Ceiling;
@@ -15,6 +18,8 @@ use serde_json::json;
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
 use crate::{Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name};
 
+/// As good as no limit. The plan's `timeout` sets a real one.
+const LONGEST_SETUP: Duration = Duration::from_hours(365 * 24);
 /// How many uncommitted paths a warning names.
 const NAMES_SHOWN: usize = 3;
 
@@ -145,10 +150,15 @@ impl Agents {
             .add_directories(self.whole_workspace(agent)?, agent)?
             .open_ambient(self.config())?;
         let sandbox = self.sandbox_for(agent, false)?;
+        let deadline = Deadline::after(LONGEST_SETUP).or(&self.cancel);
         for argv in &agent.plan.setup {
+            deadline.check()?;
             let (prepared, command) = sandbox.prepare_command(&scope, "setup", argv)?;
             let streams = [Stdio::null(), io::stderr().into(), io::stderr().into()];
-            let status = prepared.spawn(&command, streams)?.wait()?;
+            let status = prepared
+                .spawn(&command, streams)?
+                .finish(Some(&deadline), &mut |_, _| Ok(()))?
+                .status;
             if status != 0 {
                 let message = format!("the set-up command {argv:?} ended with status {status}");
                 return Err(Reason::AGENT_SETUP_FAILED.error(message));

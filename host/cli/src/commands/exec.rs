@@ -75,7 +75,7 @@ impl Args {
             agent: granted.agent(),
             command: &self.command,
         };
-        self.launch.run(&job, &relay, out)
+        self.launch.run(&job, &relay, || (), out)
     }
 }
 

@@ -38,8 +38,15 @@ pub(super) struct Job<'a> {
 }
 
 impl LaunchArgs {
-    /// Runs the command on this terminal, and makes its status paddock's own.
-    pub(super) fn run(&self, job: &Job, relay: &Relay, out: &mut Output) -> Outcome {
+    /// Runs the command on this terminal, and makes its status paddock's own. `before_start` is called once
+    /// the whole grant is settled.
+    pub(super) fn run(
+        &self,
+        job: &Job,
+        relay: &Relay,
+        before_start: impl FnOnce(),
+        out: &mut Output,
+    ) -> Outcome {
         let (sandbox, mut launch) = self.plan(job)?;
         if self.dry_run {
             launch
@@ -64,6 +71,11 @@ impl LaunchArgs {
                 }
             }
         }
+        if let Some(status) = relay.early_status() {
+            out.set_status(status);
+            return Ok(());
+        }
+        before_start();
         let process = sandbox.launch_in_shell(job.scope, &launch)?;
         out.set_status(relay.wait_for(process)? as u8);
         Ok(())

@@ -144,7 +144,8 @@ impl Ceiling {
         Ok(mode)
     }
 
-    pub(crate) fn check_network(&self, is_wanted: bool) -> Result<()> {
+    /// Fails if the whole network is wanted, and not allowed.
+    pub fn check_network(&self, is_wanted: bool) -> Result<()> {
         let is_allowed = !is_wanted || self.table.network == Some(true);
         self.require(
             "network",

@@ -49,11 +49,14 @@ impl Args {
         let relay = Relay::start()?;
         let agents = &agents
             .clone()
+            .cancelled_by(&relay.cancel())
             .hiding(&self.hide)
             .hiding_keys(&self.launch.sandbox.key);
         if self.launch.dry_run {
             let proposed = agents.propose(&request)?;
-            return self.in_advance(agents, &proposed, |job| self.launch.run(job, &relay, out))?;
+            return self.in_advance(agents, &proposed, |job| {
+                self.launch.run(job, &relay, || (), out)
+            })?;
         }
         // The set-up commands of a new agent are to have the toolchains too.
         if self.launch.yes && agents.get(&request.name).is_err() {
@@ -62,23 +65,25 @@ impl Args {
             })??;
         }
 
+        // A mistake in a flag is to leave no agent behind either.
+        if agents.get(&request.name).is_err() {
+            agents.check_options(&self.launch.sandbox.options())?;
+        }
+
+        let created = if self.ephemeral {
+            agents.create_guarded(&request).map(Some)
+        } else {
+            agents.create(&request).map(|_| None)
+        };
         // Dropped last, when the agent is no longer in use.
-        let guard = self
-            .ephemeral
-            .then(|| agents.create_guarded(&request))
-            .transpose()?;
-        if guard.is_none() {
-            agents.create(&request)?;
-        }
+        let _guard = match (created, relay.early_status()) {
+            (Err(error), Some(status)) if *error.reason() == Reason::CANCELLED => {
+                out.set_status(status);
+                return Ok(());
+            }
+            (created, _) => created?,
+        };
         let session = agents.enter(&request.name)?;
-        // Its arguments may hold a secret.
-        let program = self.command[0].to_string_lossy();
-        if let Err(error) = agents.take_checkpoint(&session, Cause::Run, Some(&program))
-            && *error.reason() != Reason::SANDBOX_UNAVAILABLE
-            && *error.reason() != Reason::AGENT_BROKEN
-        {
-            log::warn!("this run cannot be undone: {error}");
-        }
         let scope = self.open(session.scope.clone(), agents)?;
         warn_of_tracked_hidden(&scope);
         let job = Job {
@@ -87,7 +92,17 @@ impl Args {
             agent: Some(&session.agent),
             command: &self.command,
         };
-        self.launch.run(&job, &relay, out)
+        let take_checkpoint = || {
+            // Its arguments may hold a secret.
+            let program = self.command[0].to_string_lossy();
+            if let Err(error) = agents.take_checkpoint(&session, Cause::Run, Some(&program))
+                && *error.reason() != Reason::SANDBOX_UNAVAILABLE
+                && *error.reason() != Reason::AGENT_BROKEN
+            {
+                log::warn!("this run cannot be undone: {error}");
+            }
+        };
+        self.launch.run(&job, &relay, take_checkpoint, out)
     }
 
     /// Calls `act` with the job as it would be, and makes no agent.
