@@ -2,21 +2,13 @@
 
 use std::{io::Write, process::Stdio};
 
-use paddock_common::{Error, Reason, Result, programs::SearchPath};
-use paddock_fs::{AuditLog, ScopeBuilder};
+use paddock_common::{Error, IoContext, Reason, Result, programs::SearchPath, store};
+use paddock_fs::{AuditLog, Scope, ScopeBuilder};
 use paddock_grant::plan::Ceiling;
 use paddock_repos::Repos;
 use paddock_sandbox::Spec;
 
 use crate::{Agents, CreateRequest, Sandbox};
-
-const APPARMOR_ADVICE: &str = "\
-On Ubuntu 24.04 and later, save this as /etc/apparmor.d/bwrap and run `sudo systemctl reload apparmor`:
-  abi <abi/4.0>,
-  include <tunables/global>
-  profile bwrap /usr/bin/bwrap flags=(unconfined) {
-    userns,
-  }";
 
 /// The result of one check.
 #[derive(Clone, Debug)]
@@ -52,7 +44,12 @@ pub fn diagnose(repos: Result<Repos>, report: &mut dyn FnMut(Finding)) {
         Ok(repos) => Agents::new(repos),
         Err(error) => return report(finding("settings", Err(error))),
     };
-    report(finding("settings", check_settings(&agents)));
+    let settings = check_settings(&agents);
+    let has_settings = settings.is_ok();
+    report(finding("settings", settings));
+    if has_settings {
+        report(finding("commands", check_commands(&agents)));
+    }
     report(check_root(&agents.repos));
     report(finding("programs", Ok(describe_search_path(&agents))));
 
@@ -85,7 +82,7 @@ fn check_sandbox() -> Result<String> {
         error
             .reason()
             .clone()
-            .error(format!("{error}\n{APPARMOR_ADVICE}"))
+            .error(format!("{error}{}", apparmor_advice()))
     })?;
     let script = "cd; git init --quiet trial; git -C trial -c user.name=a -c user.email=a@b commit --quiet --allow-empty --message=a; git --version";
     let process = Spec::new("/").spawn(
@@ -104,7 +101,42 @@ fn check_sandbox() -> Result<String> {
     ))
 }
 
-/// Returns the path of the settings.
+/// A profile holds for one file, so it names the one that Paddock runs.
+fn apparmor_advice() -> String {
+    let program = SearchPath::current()
+        .find("bwrap")
+        .unwrap_or_else(|| "/usr/bin/bwrap".into());
+    let real = store::real_path(&program).display().to_string();
+    let program = if real.contains(' ') {
+        format!("\"{real}\"")
+    } else {
+        real
+    };
+    format!(
+        "
+On Ubuntu 24.04 and later, save this as /etc/apparmor.d/bwrap and run `sudo systemctl reload apparmor`:
+  abi <abi/4.0>,
+  include <tunables/global>
+  profile bwrap {program} flags=(unconfined) {{
+    userns,
+  }}"
+    )
+}
+
+/// Goes as far towards running a command in an empty project as can be done without one.
+fn check_commands(agents: &Agents) -> Result<String> {
+    let empty = tempfile::tempdir().cannot("create", "a temporary directory")?;
+    let roots = ScopeBuilder::roots_of_settings(agents.config())?;
+    let scope = Scope::builder(empty.path())
+        .roots(roots)
+        .open_ambient(agents.config())?;
+    let sandbox = agents.sandbox_for_project(empty.path())?;
+    sandbox.describe(&scope, &sandbox.launch(&scope, &["true"])?)?;
+    agents.repos.runtime().check_required()?;
+    Ok("their keys, hosts and launch plugins are in order".to_owned())
+}
+
+/// Returns the paths of the settings.
 fn check_settings(agents: &Agents) -> Result<String> {
     // A plugin reads its own settings only when it is called.
     let of_forges = agents
@@ -118,9 +150,14 @@ fn check_settings(agents: &Agents) -> Result<String> {
         }
     }
     let config = agents.config();
-    Ceiling::of(config)?;
+    Ceiling::of(config)?.check_hosts()?;
     ScopeBuilder::check_settings(config)?;
-    Ok(config.file().path().display().to_string())
+    let files = config
+        .file()
+        .layers()
+        .iter()
+        .map(|file| file.path().display().to_string());
+    Ok(files.collect::<Vec<_>>().join(", "))
 }
 
 fn describe_search_path(agents: &Agents) -> String {

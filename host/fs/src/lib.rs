@@ -36,4 +36,6 @@ pub use audit::{AuditLog, Verified};
 pub use dir::{Caller, Dir, Entry, Preview, Reader, Skipped, Version, Walker, Writer};
 pub use glob::matches_text;
 pub use handle::{Kind, Metadata};
-pub use scope::{HidePatterns, Resolved, Root, Scope, ScopeBuilder, credential_stores};
+pub use scope::{
+    HidePatterns, Resolved, Root, Scope, ScopeBuilder, can_hold_credentials, credential_stores,
+};

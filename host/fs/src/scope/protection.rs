@@ -175,6 +175,8 @@ pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
         .flatten()
         .flatten();
     stores.extend(agents.map(|agent| agent.path().join("home")));
+    // So does one in the trash.
+    stores.push(store::real_path(&dirs.data.join("trash")));
     // A plugin's state is private to it, and may well hold a session's token.
     stores.push(store::real_path(&dirs.plugin_state()));
     stores.extend(
@@ -183,6 +185,12 @@ pub fn credential_stores(dirs: &Dirs) -> Vec<PathBuf> {
             .flat_map(|store| spellings(Path::new(store))),
     );
     stores
+}
+
+/// Whether `directory` has a credential store in it, or lies in one. No message advises granting it.
+pub fn can_hold_credentials(directory: &Path, dirs: &Dirs) -> bool {
+    let overlaps = |store: &PathBuf| store.starts_with(directory) || directory.starts_with(store);
+    credential_stores(dirs).iter().any(overlaps)
 }
 
 pub(super) fn spellings(path: &Path) -> Vec<PathBuf> {
@@ -217,6 +225,13 @@ pub(crate) fn is_git(name: &OsStr) -> bool {
 }
 
 impl Scope {
+    /// The directory of `path`, if a message may advise granting that.
+    pub(super) fn directory_to_grant<'a>(&self, path: &'a Path) -> Option<&'a Path> {
+        let dirs = self.rules().dirs.as_ref();
+        path.parent()
+            .filter(|parent| dirs.is_none_or(|dirs| !can_hold_credentials(parent, dirs)))
+    }
+
     pub(super) fn is_writable(&self, path: &Path) -> bool {
         let rules = self
             .rules()
@@ -246,9 +261,15 @@ impl Scope {
     /// All of [`Self::check_write`] that does not depend on git's settings.
     pub(super) fn check_fixed_rules(&self, path: &Path) -> Result<()> {
         if !self.is_writable(path) {
-            let parent = path.parent().unwrap_or(path).display();
+            let advice = self.directory_to_grant(path).map(|directory| {
+                format!(
+                    "; writing needs a grant such as --write {}",
+                    directory.display()
+                )
+            });
             return Err(Reason::READ_ONLY.error(format!(
-                "it is read-only in this workspace; writing needs a grant such as --write {parent}"
+                "it is read-only in this workspace{}",
+                advice.unwrap_or_default()
             )));
         }
         if path.iter().any(is_git) {

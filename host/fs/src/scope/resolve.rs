@@ -268,7 +268,7 @@ impl Scope {
 
     pub(crate) fn outside(&self, reason: Reason, path: &Path) -> Error {
         let workspace = self.base.display();
-        let message = match path.parent() {
+        let message = match self.directory_to_grant(path) {
             _ if self.mount_for(path).is_some() => {
                 "it is granted, but outside the roots that the MCP client offers; start `paddock mcp` with `--roots ignore` to serve all that is granted".to_owned()
             }

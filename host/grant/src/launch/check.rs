@@ -9,6 +9,7 @@ use paddock_runtime::Need;
 
 const LONGEST_NAME: usize = 100;
 const SECRET_WORDS: [&str; 6] = ["auth", "credential", "key", "passw", "secret", "token"];
+const COUNTING_WORDS: [&str; 6] = ["budget", "count", "limit", "max", "min", "num"];
 
 /// Checks all of a launch plugin's answer that does not depend on the user's machine.
 pub fn check_need(need: &Need) -> Result<()> {
@@ -101,6 +102,14 @@ fn check_variables(need: &Need) -> Result<(), String> {
 /// Whether a variable or a setting of this name is likely to hold a credential.
 pub(super) fn sounds_secret(name: &str) -> bool {
     let name = name.to_lowercase();
+    // A model's tokens are counted, as in MAX_OUTPUT_TOKENS.
+    let words: Vec<&str> = name.split(['_', '-', '.']).collect();
+    let is_count = words.iter().any(|word| COUNTING_WORDS.contains(word));
+    let name = if is_count {
+        name.replace("tokens", "")
+    } else {
+        name
+    };
     SECRET_WORDS.iter().any(|word| name.contains(word))
 }
 
@@ -141,4 +150,21 @@ fn a_url_gives_its_host_and_port() {
             "{url}"
         );
     }
+}
+
+#[test]
+fn a_count_of_tokens_is_no_secret() {
+    let counts = [
+        "CLAUDE_CODE_MAX_OUTPUT_TOKENS",
+        "MAX_THINKING_TOKENS",
+        "max-tokens",
+    ];
+    let secrets = [
+        "GITHUB_TOKEN",
+        "ACCESS_TOKENS",
+        "MAX_TOKEN",
+        "MAX_AUTH_TOKENS",
+    ];
+    assert_eq!(counts.map(sounds_secret), [false; 3]);
+    assert_eq!(secrets.map(sounds_secret), [true; 4]);
 }

@@ -8,6 +8,7 @@ use std::{
 };
 
 use paddock_common::{Digest, Dirs, Reason, Result, store, versioned};
+use paddock_git::Checkout;
 use serde::{Deserialize, Serialize};
 
 use super::{Agreement, ask::Ask};
@@ -19,6 +20,7 @@ pub(super) struct Consent {
     directory: PathBuf,
     file: PathBuf,
     agreed: Agreed,
+    of_worktree: Option<Agreed>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,18 +38,28 @@ struct KeyHosts {
 }
 
 impl Consent {
-    /// Agents without a repository have one consent in common.
-    pub(super) fn read(dirs: &Dirs, repository: Option<&Path>) -> Result<Self> {
-        let repository = repository.unwrap_or(Path::new(""));
+    /// A linked worktree has the consent of its repository. Agents without a repository have one in common.
+    pub(super) fn read(dirs: &Dirs, checkout: Option<&Path>) -> Result<Self> {
+        let checkout = checkout.unwrap_or(Path::new(""));
+        let repository = repository_of(checkout).unwrap_or_else(|| checkout.to_owned());
         let directory = dirs.data.join("consent");
-        let name = Digest::of(repository.as_os_str().as_encoded_bytes());
-        let file = directory.join(format!("{}.json", &name.hex()[..32]));
+        let file_for = |place: &Path| {
+            let name = Digest::of(place.as_os_str().as_encoded_bytes());
+            directory.join(format!("{}.json", &name.hex()[..32]))
+        };
+        let file = file_for(&repository);
         let mut agreed: Agreed = versioned::read(&file, ADVICE)?.unwrap_or_default();
         agreed.repository = repository.to_string_lossy().into_owned();
+        // Release 0.2.0 kept a file for each worktree.
+        let of_worktree = match repository == checkout {
+            true => None,
+            false => versioned::read(&file_for(checkout), ADVICE)?,
+        };
         Ok(Self {
             directory,
             file,
             agreed,
+            of_worktree,
         })
     }
 
@@ -55,16 +67,17 @@ impl Consent {
         let Some((kind, asked)) = right.describe() else {
             return true;
         };
-        let agreed = self
-            .agreed
-            .plugins
-            .get(plugin)
-            .and_then(|kinds| kinds.get(kind));
+        let all = [Some(&self.agreed), self.of_worktree.as_ref()]
+            .into_iter()
+            .flatten();
+        let mut agreed = all
+            .filter_map(|agreed| agreed.plugins.get(plugin)?.get(kind))
+            .flatten();
         let takes_in = |value: &String| match right {
             Right::Read(path) => *value == asked || path.starts_with(value),
             _ => *value == asked,
         };
-        agreed.is_some_and(|values| values.iter().any(takes_in))
+        agreed.any(takes_in)
     }
 
     /// What can be granted of `ask`. If only its directories have grown, as when the user has installed
@@ -122,4 +135,19 @@ impl Consent {
         }
         versioned::write(&file, &known)
     }
+}
+
+/// The main checkout, if `top` is a linked worktree. A command may have written its `.git`, so that counts
+/// only if the repository names this worktree in return.
+fn repository_of(top: &Path) -> Option<PathBuf> {
+    let found = Checkout::at(top)
+        .filter(|_| top.is_absolute())?
+        .directories()
+        .ok()?;
+    let own = found.own.canonicalize().ok()?;
+    let common = found.common.canonicalize().ok()?;
+    let is_registered = own.parent() == Some(&common.join("worktrees"))
+        && Checkout::of_registration(&own).as_deref() == Some(top);
+    let main = common.parent().filter(|_| common.ends_with(".git"));
+    is_registered.then(|| main.unwrap_or(&common).to_owned())
 }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use paddock_common::store;
-use paddock_fs::Scope;
+use paddock_fs::{Scope, can_hold_credentials};
 use paddock_runtime::Programs;
 use paddock_sandbox::{Spec, is_always_visible};
 
@@ -20,7 +20,8 @@ use crate::{Grant, Right};
 /// A program that the user's shell would run, and that the command cannot see.
 pub(super) struct Unseen {
     path: PathBuf,
-    /// The directories that are missing: its own, and that of the file it leads to.
+    /// The directories that are missing: its own, and that of the file it leads to. None is listed if
+    /// one of them can hold credentials.
     directories: Vec<PathBuf>,
     /// Whether consent to what the plugins ask for would bring it.
     pub(super) is_asked_for: bool,
@@ -69,6 +70,12 @@ impl Unseen {
             .filter_map(|place| place.parent().map(Path::to_owned))
             .collect();
         directories.dedup();
+        if directories
+            .iter()
+            .any(|directory| can_hold_credentials(directory, &machine.dirs))
+        {
+            directories.clear();
+        }
         let usual = env::split_paths(Spec::USUAL_PATH);
         let mut others = machine
             .search_path()
@@ -94,14 +101,14 @@ impl Unseen {
             .collect();
         let flags = flags.join(" ");
         match &self.stand_in {
-            Some(other) if self.is_asked_for => {
+            Some(other) if self.is_asked_for || flags.is_empty() => {
                 format!("{} runs in place of your {path}", other.display())
             }
             Some(other) => format!(
                 "{} runs in place of your {path}, which {flags} would grant",
                 other.display()
             ),
-            None if !is_enough => format!("the command cannot see {path}"),
+            None if !is_enough || flags.is_empty() => format!("the command cannot see {path}"),
             None => format!("the command cannot see {path}, which {flags} would grant"),
         }
     }

@@ -155,6 +155,11 @@ impl Ceiling {
         )
     }
 
+    /// Fails if its own list of hosts is wrong.
+    pub fn check_hosts(&self) -> Result<()> {
+        self.hosts_and_ports(&Plan::default()).map(drop)
+    }
+
     /// Fails unless there is room for one more than `agents`.
     pub fn check_room(&self, agents: usize) -> Result<()> {
         let max = self.table.max.unwrap_or(USUAL_MAX);
