@@ -9,7 +9,7 @@ use std::{
 
 use rustix::process::Pid;
 
-use super::Limits;
+use super::{Limits, delegation::Delegated};
 
 const MOUNT: &str = "/sys/fs/cgroup";
 const PREFIX: &str = "paddock-";
@@ -36,11 +36,15 @@ struct Group {
 
 /// Dropping this removes them, if they are empty.
 #[derive(Debug)]
-pub(super) struct Cgroups(Vec<Group>);
+pub(super) struct Cgroups {
+    groups: Vec<Group>,
+    /// It is dropped after the groups that are in it.
+    _delegated: Option<Delegated>,
+}
 
 impl Cgroups {
-    /// Sets each of the limits that can be had.
-    pub(super) fn create(limits: &Limits) -> Self {
+    /// Sets each of the limits that can be had, and puts `init` under them.
+    pub(super) fn create(limits: &Limits, init: Option<Pid>) -> Self {
         static MADE: AtomicU32 = AtomicU32::new(0);
         let name = format!(
             "{PREFIX}{}-{}",
@@ -56,9 +60,19 @@ impl Cgroups {
             ),
         ];
         let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        let mount = Path::new(MOUNT);
+        let has_version_2 = mount.join("cgroup.controllers").exists();
+        let is_wanted = wanted.iter().any(|(_, limit)| limit.is_some());
+        let delegated = path_in("", &membership)
+            .filter(|_| has_version_2 && is_wanted)
+            .and_then(|own| Delegated::find(mount, &mount.join(own), &name, init));
         let create = |(controller, limit): (Controller, Option<u64>)| {
             let limit = limit?;
-            let (version, parent) = parent_for(controller, &membership, Path::new(MOUNT))?;
+            let (version, parent) = match path_in(controller.name(), &membership) {
+                // In version 1, a group inside this process's own keeps the limits of that.
+                Some(own) => (Version::One, mount.join(controller.name()).join(own)),
+                None => (Version::Two, delegated.as_ref()?.directory.clone()),
+            };
             remove_abandoned(&parent);
             let group = Group {
                 controller,
@@ -66,15 +80,24 @@ impl Cgroups {
                 directory: parent.join(&name),
             };
             let _ = fs::create_dir(&group.directory);
-            group.set(limit).then_some(group)
+            Some((group, limit))
         };
-        Self(wanted.into_iter().filter_map(create).collect())
-    }
-
-    /// Moves a process in, and gives up each group that does not take it.
-    pub(super) fn admit(&mut self, process: Pid) {
-        self.0
-            .retain(|group| group.write("cgroup.procs", process.as_raw_pid()));
+        let mut groups: Vec<_> = wanted.into_iter().filter_map(create).collect();
+        // In version 2 they share a directory, which stays as long as it has a process.
+        let is_entered =
+            |group: &Group| init.is_none_or(|init| group.write("cgroup.procs", init.as_raw_pid()));
+        let works: Vec<bool> = groups
+            .iter()
+            .map(|(group, limit)| group.set(*limit) && is_entered(group))
+            .collect();
+        let groups = groups
+            .drain(..)
+            .zip(works)
+            .filter_map(|((group, _), works)| works.then_some(group));
+        Self {
+            groups: groups.collect(),
+            _delegated: delegated,
+        }
     }
 
     pub(super) fn has(&self, controller: Controller) -> bool {
@@ -104,7 +127,9 @@ impl Cgroups {
     }
 
     fn find(&self, controller: Controller) -> Option<&Group> {
-        self.0.iter().find(|group| group.controller == controller)
+        self.groups
+            .iter()
+            .find(|group| group.controller == controller)
     }
 }
 
@@ -137,39 +162,24 @@ impl Drop for Group {
     }
 }
 
-/// Where a group with `controller` could be made. `membership` is the text of `/proc/self/cgroup`.
-fn parent_for(
-    controller: Controller,
-    membership: &str,
-    mount: &Path,
-) -> Option<(Version, PathBuf)> {
-    let name = match controller {
-        Controller::Memory => "memory",
-        Controller::Pids => "pids",
-    };
-    let path_of = |wanted: &str| {
-        let mut lines = membership
-            .lines()
-            .filter_map(|line| line.split_once(':')?.1.split_once(":/"));
-        lines
-            .find(|(controllers, _)| *controllers == wanted)
-            .map(|(_, path)| path)
-    };
-    if let Some(path) = path_of(name) {
-        return Some((Version::One, mount.join(name).join(path)));
+impl Controller {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Memory => "memory",
+            Self::Pids => "pids",
+        }
     }
-    // A group that has processes cannot have limited groups in it, so the new one goes beside this
-    // process's. Under systemd, that is in the part of the tree that is the user's own.
-    let own = mount.join(path_of("")?);
-    let hands_down = |directory: &&Path| {
-        let enabled =
-            fs::read_to_string(directory.join("cgroup.subtree_control")).unwrap_or_default();
-        enabled.split_whitespace().any(|enabled| enabled == name)
-    };
-    own.ancestors()
-        .take(2)
-        .find(hands_down)
-        .map(|parent| (Version::Two, parent.to_owned()))
+}
+
+/// This process's group in the tree of `controllers`, which are none in version 2. `membership` is the text
+/// of `/proc/self/cgroup`.
+fn path_in<'a>(controllers: &str, membership: &'a str) -> Option<&'a str> {
+    let mut lines = membership
+        .lines()
+        .filter_map(|line| line.split_once(':')?.1.split_once(":/"));
+    lines
+        .find(|(listed, _)| *listed == controllers)
+        .map(|(_, path)| path)
 }
 
 /// A Paddock that is killed leaves its groups.
@@ -188,23 +198,9 @@ fn remove_abandoned(parent: &Path) {
 }
 
 #[test]
-fn a_group_goes_inside_the_own_one_in_version_1_and_beside_it_in_version_2() {
-    let mount = tempfile::tempdir().unwrap();
-    let mount = mount.path();
-    fs::create_dir_all(mount.join("app.slice/shell.scope")).unwrap();
-    fs::write(
-        mount.join("app.slice/cgroup.subtree_control"),
-        "cpu memory\n",
-    )
-    .unwrap();
-    let unified = "0::/app.slice/shell.scope\n";
-    assert_eq!(
-        parent_for(Controller::Memory, unified, mount),
-        Some((Version::Two, mount.join("app.slice")))
-    );
-    assert_eq!(parent_for(Controller::Pids, unified, mount), None);
-    assert_eq!(
-        parent_for(Controller::Pids, "8:pids:/a\n0::/\n", mount),
-        Some((Version::One, mount.join("pids/a")))
-    );
+fn the_own_group_is_found_in_each_version() {
+    let membership = "8:pids:/a\n0::/app.slice/shell.scope\n";
+    assert_eq!(path_in("pids", membership), Some("a"));
+    assert_eq!(path_in("", membership), Some("app.slice/shell.scope"));
+    assert_eq!(path_in("memory", membership), None);
 }

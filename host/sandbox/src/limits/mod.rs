@@ -4,6 +4,7 @@
 //! processes, which counts each sandbox apart, and a frequent look at its memory have to do.
 
 mod cgroup;
+mod delegation;
 mod meter;
 
 use std::{
@@ -93,11 +94,14 @@ impl fmt::Display for Limit {
 
 /// Says how the limits on memory and on processes would be held for this user.
 pub fn describe_enforcement() -> String {
-    let trial = Cgroups::create(&Limits {
-        memory: Some(1 << 30),
-        processes: Some(1000),
-        ..Limits::default()
-    });
+    let trial = Cgroups::create(
+        &Limits {
+            memory: Some(1 << 30),
+            processes: Some(1000),
+            ..Limits::default()
+        },
+        None,
+    );
     let sampling = format!("by a look every {PAUSE:?}");
     let memory = trial.describe(Controller::Memory).unwrap_or(&sampling);
     let without_cgroup = if geteuid().is_root() {
@@ -121,8 +125,7 @@ impl Enforcer {
         if (limits.memory, limits.processes, limits.time) == (None, None, None) {
             return Ok(None);
         }
-        let mut cgroups = Cgroups::create(&limits);
-        cgroups.admit(sandbox.init);
+        let cgroups = Cgroups::create(&limits, Some(sandbox.init));
         if let Some(count) = limits.processes.filter(|_| !cgroups.has(Controller::Pids)) {
             let own = rustix::process::getrlimit(Resource::Nproc)
                 .maximum
