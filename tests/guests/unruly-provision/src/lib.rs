@@ -1,4 +1,4 @@
-//! A provision plugin whose plan is as bad as the agent's name says.
+//! A provision plugin whose plan is as bad, or as harmless, as the agent's name says.
 
 use paddock_sdk::{
     Result,
@@ -19,6 +19,17 @@ fn decide(request: &Request, repository: Option<Dir>) -> Result<Option<Plan>> {
         "host" => plan.allow_hosts = vec!["https://a.test/".into()],
         "huge" => plan.protect = vec!["x".repeat(1000); 1000],
         "write" => repository.expect("a repository").write("planted", "")?,
+        "plain" => _ = plan.env.insert("CENTRE".into(), "42".into()),
+        name if name.starts_with("adding") => {
+            plan = Plan::addition(request);
+            let origin = request.origin.as_ref().map(ToString::to_string);
+            let facts = format!(
+                "{origin:?} {:?} {:?} {:?}",
+                request.user, request.revision, request.labels
+            );
+            plan.env.insert("FACTS".into(), facts);
+            plan.protect.push("README.md".into());
+        }
         _ => return Ok(None),
     }
     Ok(Some(plan))
