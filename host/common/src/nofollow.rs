@@ -241,6 +241,21 @@ fn descend(path: &Path, missing: Missing) -> rustix::io::Result<OwnedFd> {
     if components.next() != Some(Component::RootDir) {
         return Err(Errno::INVAL);
     }
+    // One call does for the usual path. The walk below makes directories, and works on any kernel.
+    #[cfg(target_os = "linux")]
+    if components
+        .clone()
+        .all(|part| matches!(part, Component::Normal(_)))
+    {
+        let plain: PathBuf = path.components().collect();
+        let flags = OFlags::PATH | OFlags::CLOEXEC;
+        let resolve = rustix::fs::ResolveFlags::NO_SYMLINKS;
+        match rustix::fs::openat2(rustix::fs::CWD, &plain, flags, Mode::empty(), resolve) {
+            Err(Errno::NOENT) if missing == Missing::Fail => return Err(Errno::NOENT),
+            Err(_) => {}
+            opened => return opened,
+        }
+    }
     let mut current = rustix::fs::open("/", ALWAYS | OFlags::PATH, Mode::empty())?;
     for component in components {
         let Component::Normal(name) = component else {

@@ -58,7 +58,7 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
             || time(&mut bench.paddock(&["exec", "--dir", "app", "true"])),
             bare,
         )?,
-        4.0,
+        3.0,
     );
 
     let exec = || time(&mut bench.paddock(&["exec", "--dir", "app", "true"]));

@@ -1,6 +1,6 @@
 //! Starting one command on this terminal, with what the user agrees to.
 
-use std::{ffi::OsString, path::PathBuf};
+use std::{ffi::OsString, path::PathBuf, thread};
 
 use paddock_agents::{Agent, Agents, Agreement, CommandOptions, Launch, Part, Sandbox};
 use paddock_common::{Reason, Result};
@@ -47,7 +47,12 @@ impl LaunchArgs {
         before_start: impl FnOnce(),
         out: &mut Output,
     ) -> Outcome {
-        let (sandbox, mut launch) = self.plan(job)?;
+        let (sandbox, mut launch) = thread::scope(|threads| {
+            if !self.dry_run {
+                threads.spawn(|| read_git_settings(job.scope));
+            }
+            self.plan(job)
+        })?;
         if self.dry_run {
             launch
                 .obstacles()
@@ -92,6 +97,13 @@ impl LaunchArgs {
         let sandbox = job.agents.sandbox_with(job.scope, job.agent, &options)?;
         let launch = sandbox.launch(job.scope, job.command)?;
         Ok((sandbox, launch))
+    }
+}
+
+/// The scope keeps them, so git can be asked while the launch plugins are. An error comes again later.
+fn read_git_settings(scope: &Scope) {
+    if scope.record_writable_roots().is_ok() {
+        scope.paths_trusted_by_git();
     }
 }
 
