@@ -12,9 +12,9 @@ use paddock_repos::{Adoption, Repos};
 
 use crate::{
     Agent, Proposed, State,
-    git::{AgentGit, Confinement, Inspector, inner_of},
     name::Name,
     records::Records,
+    sync::{AgentGit, Confinement, Inspector, inner_of},
 };
 
 /// One user's agents. Cheap to clone.

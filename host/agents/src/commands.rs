@@ -15,7 +15,7 @@ use paddock_sandbox::{Access, Spec};
 
 use crate::{
     Agent, Agents, CommandOptions, Sandbox,
-    git::{AgentGit, Confinement, Follower, Synced},
+    sync::{AgentGit, Confinement, Follower, Synced},
 };
 
 struct FilesOfAgent {

@@ -33,7 +33,6 @@ mod agent;
 mod agents;
 mod commands;
 pub mod doctor;
-mod git;
 mod guard;
 mod hidden;
 mod history;
@@ -42,6 +41,7 @@ mod merge;
 mod name;
 mod policies;
 mod records;
+mod sync;
 mod work;
 mod workspace;
 

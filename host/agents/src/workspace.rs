@@ -15,8 +15,8 @@ use paddock_sandbox::Rule;
 
 use crate::{
     Agent, Agents,
-    git::{AgentGit, Confinement, Inspector, Link, READ, Role, Synced},
     hidden::is_hidden,
+    sync::{AgentGit, Confinement, Inspector, Link, READ, Role, Synced},
 };
 
 pub(crate) struct Workspace<'a> {

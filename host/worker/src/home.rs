@@ -12,7 +12,7 @@ use paddock_common::{Dirs, IoContext, Result, nofollow, store, text};
 use crate::{Id, jobs::Disposal, layout};
 
 /// Makes `directories`, and writes those of `files` that are missing.
-pub(super) fn furnish(
+pub(super) fn prepare(
     home: &Path,
     directories: &[PathBuf],
     files: &[(PathBuf, String)],

@@ -148,8 +148,8 @@ jobs! {
     context;
 
     /// In a home: makes directories, and writes those of some files that are missing.
-    Furnish { directories: Vec<PathBuf>, files: Vec<(PathBuf, String)> } -> ()
-        = home::furnish(context.here, &directories, &files);
+    PrepareHome { directories: Vec<PathBuf>, files: Vec<(PathBuf, String)> } -> ()
+        = home::prepare(context.here, &directories, &files);
     /// In a home: reads a small file, if it is there.
     ReadText { name: PathBuf } -> Option<String>
         = Ok(home::read_text(context.here, &name));

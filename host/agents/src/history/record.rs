@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     agent::now,
-    git::{Link, READ, TreeStamp, copy_unfinished},
+    sync::{Link, READ, TreeStamp, copy_unfinished},
     work::Store,
     workspace::Workspace,
 };

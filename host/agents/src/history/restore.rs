@@ -13,7 +13,7 @@ use super::{
     shelf::{Part, Stored, place_of_part},
 };
 use crate::{
-    git::{Link, WRITE, copy_unfinished},
+    sync::{Link, WRITE, copy_unfinished},
     work::Store,
     workspace::Workspace,
 };

@@ -15,7 +15,7 @@ use paddock_git::{Head, Operation};
 use serde::{Deserialize, Serialize};
 
 use super::Cause;
-use crate::{Agent, git::TreeStamp, records, work::Store};
+use crate::{Agent, records, sync::TreeStamp, work::Store};
 
 /// Beyond this the oldest go, and those that the user has asked for go last.
 const MOST_KEPT: usize = 50;

@@ -9,7 +9,7 @@ use paddock_common::{IoContext, Reason, Result, store};
 use paddock_git::{Checkout, Level, Repository, Setting, Settings, Source, render};
 
 use super::propose::origin_of;
-use crate::{Agent, Mode, git::pin_programs};
+use crate::{Agent, Mode, sync::pin_programs};
 
 /// The keys that decide which files are checked out, and with what content.
 const CHECKOUT_KEYS: [&str; 9] = [

@@ -16,7 +16,7 @@ use paddock_grant::plan::Ceiling;
 use serde_json::json;
 
 use super::{CreateRequest, Proposed, checkout::check_out, copy};
-use crate::{Agent, Agents, Mode, git::Confinement, hidden::take_hidden, name::Name};
+use crate::{Agent, Agents, Mode, hidden::take_hidden, name::Name, sync::Confinement};
 
 /// As good as no limit. The plan's `timeout` sets a real one.
 const LONGEST_SETUP: Duration = Duration::from_hours(365 * 24);

@@ -12,8 +12,8 @@ use paddock_git::{BRANCHES, Checkout, Source, branch_ref};
 use super::{CreateRequest, propose::origin_of, remove::OnWork, save::new_label};
 use crate::{
     Agent, Agents, Mode,
-    git::{free_name, inner_of},
     name::Name,
+    sync::{free_name, inner_of},
 };
 
 impl Agents {

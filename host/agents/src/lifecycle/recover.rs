@@ -3,7 +3,7 @@
 use super::remove::OnWork;
 use crate::{
     Agents,
-    git::{AgentGit, Scratch},
+    sync::{AgentGit, Scratch},
 };
 
 impl Agents {

@@ -19,9 +19,9 @@ use super::{
 };
 use crate::{
     Agent, Agents, Mode, State,
-    git::{self, Confinement, Scratch},
     name::Name,
     records::discard,
+    sync::{self, Confinement, Scratch},
 };
 
 /// What a removal does about work that exists nowhere else.
@@ -162,7 +162,7 @@ impl Agents {
         }
 
         let private = self.records.private(&agent.segment);
-        let known = git::State::read(&private).unwrap_or_default().top();
+        let known = sync::State::read(&private).unwrap_or_default().top();
         if let Some(shared) = agent.shared_git_dir().filter(|shared| shared.is_dir()) {
             let _repository = store::lock(shared)?;
             // The recorded name may have been pruned since, and given to another worktree.

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     Agent, Agents, Mode,
     agent::now,
-    git::{AgentGit, inner_of},
+    sync::{AgentGit, inner_of},
 };
 
 /// Among an agent's saved files, `LABEL.EXTRA` has its own git directory, those of its submodules, and the

@@ -20,8 +20,8 @@ use super::moving::move_tree;
 use crate::{
     Agent, Agents, Mode,
     agent::now,
-    git::{AgentGit, Confinement},
     records::Records,
+    sync::{AgentGit, Confinement},
 };
 
 /// In the private directory of an agent that is on its way in or out: the label of its entry.

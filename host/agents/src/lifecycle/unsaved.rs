@@ -11,8 +11,8 @@ use paddock_sandbox::Spec;
 
 use crate::{
     Agent, Agents, Mode,
-    git::{AgentGit, Landing, Link, Role, Synced},
     hidden::{is_hidden, take_hidden},
+    sync::{AgentGit, Landing, Link, Role, Synced},
     workspace::Workspace,
 };
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::{MergeRequest, Merged, NAMES_SHOWN};
 use crate::{
-    git::{AgentGit, Role},
+    sync::{AgentGit, Role},
     work::Work,
     workspace::Target,
 };

@@ -7,7 +7,7 @@ use super::{MergeMethod, MergeRequest, Merged, fetch::copy_objects, publish::Pub
 use crate::{
     Agents, Cause,
     agents::Purpose,
-    git::{AgentGit, Link, Role, WRITE},
+    sync::{AgentGit, Link, Role, WRITE},
 };
 
 impl Agents {

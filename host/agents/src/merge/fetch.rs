@@ -8,8 +8,8 @@ use paddock_git::{BRANCHES, Head, Settings, Source};
 use crate::{
     Agent, Agents,
     agents::Purpose,
-    git::{AgentGit, Link, Role, free_name, lfs},
     lifecycle::Tip,
+    sync::{AgentGit, Link, Role, free_name, lfs},
 };
 
 impl Agents {

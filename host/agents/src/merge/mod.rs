@@ -22,7 +22,7 @@ use serde::{Serialize, Serializer};
 use crate::{
     Agents, Sandbox, Session,
     agents::Purpose,
-    git::AgentGit,
+    sync::AgentGit,
     workspace::{Target, Workspace},
 };
 use candidate::Candidate;

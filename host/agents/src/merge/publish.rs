@@ -13,7 +13,7 @@ use serde_json::json;
 
 use super::{Candidate, Merging, destination::Destination};
 use crate::{
-    git::{AgentGit, Landing, Role, lfs},
+    sync::{AgentGit, Landing, Role, lfs},
     workspace::Workspace,
 };
 

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::{Candidate, MergeMethod, MergeRequest, Merging, NAMES_SHOWN, as_text};
 use crate::{
     Agents,
-    git::{AgentGit, PushRecord},
+    sync::{AgentGit, PushRecord},
     workspace::Target,
 };
 

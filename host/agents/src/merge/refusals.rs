@@ -10,7 +10,7 @@ use paddock_git::{MovedLink, Operation, encrypting_tool};
 
 use super::{Candidate, NAMES_SHOWN};
 use crate::{
-    git::{AgentGit, Role},
+    sync::{AgentGit, Role},
     work::Work,
     workspace::{Target, Workspace},
 };

@@ -18,7 +18,7 @@ use paddock_sandbox::{Access, Process, Rule, Spec, Stream, can_overlay};
 use super::{Candidate, Merging};
 use crate::{
     Sandbox,
-    git::{Link, Scratch, TrialGit},
+    sync::{Link, Scratch, TrialGit},
     workspace::Workspace,
 };
 

@@ -4,7 +4,7 @@ use paddock_common::Result;
 use paddock_git::CommitId;
 
 use crate::{
-    git::{AgentGit, Landing},
+    sync::{AgentGit, Landing},
     workspace::Target,
 };
 

@@ -10,7 +10,7 @@ use paddock_common::{Result, text::list_paths};
 use paddock_git::{Comparison, MovedLink, Subject};
 
 use super::Work;
-use crate::{Agents, agents::Purpose, git::READ, workspace::Workspace};
+use crate::{Agents, agents::Purpose, sync::READ, workspace::Workspace};
 
 /// All of them are part of the review, so only an absurd number is cut short.
 const NAMES_SHOWN: usize = 1000;

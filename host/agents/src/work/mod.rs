@@ -18,7 +18,7 @@ use paddock_common::Result;
 use paddock_git::{Changes, Commit, CommitId, Inspection, Merge, Operation, TreeId, WorkTree};
 
 use crate::{
-    git::{AgentGit, Link, READ},
+    sync::{AgentGit, Link, READ},
     workspace::{Target, Workspace},
 };
 pub(crate) use base::Base;

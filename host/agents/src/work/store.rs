@@ -18,7 +18,7 @@ use paddock_git::{Changes, IndexEntry, Inspection, LFS_OBJECTS, TreeId, WorkTree
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    git::{CLOCK_TICK, Stamp, lfs},
+    sync::{CLOCK_TICK, Stamp, lfs},
     workspace::Workspace,
 };
 

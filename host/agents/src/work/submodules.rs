@@ -6,7 +6,7 @@ use paddock_common::{Result, text::list_paths};
 use paddock_git::{CommitId, WorkTree};
 
 use super::Work;
-use crate::{git::READ, workspace::Workspace};
+use crate::{sync::READ, workspace::Workspace};
 
 const NAMES_SHOWN: usize = 20;
 

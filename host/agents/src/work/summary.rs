@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Agent, Agents,
-    git::{AgentGit, TreeStamp},
+    sync::{AgentGit, TreeStamp},
     workspace::{Target, Workspace},
 };
 
@@ -34,7 +34,7 @@ pub struct Summary {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Kept {
+struct CachedSummary {
     activity: Digest,
     operation: Option<Operation>,
     target: Option<String>,
@@ -58,7 +58,7 @@ impl Agents {
         let hidden = self.hidden_for(agent)?.lines().to_vec();
         if let Some(kept) = fs::read(&file)
             .ok()
-            .and_then(|bytes| serde_json::from_slice::<Kept>(&bytes).ok())
+            .and_then(|bytes| serde_json::from_slice::<CachedSummary>(&bytes).ok())
             && kept.hidden == hidden
             && kept.activity == git.activity()
             && kept.operation == git.top.operation()
@@ -76,7 +76,7 @@ impl Agents {
         let workspace = self.open(agent)?;
         let activity = git.activity();
         let (summary, tree, paths) = workspace.summarise(target.as_ref())?;
-        let kept = Kept {
+        let kept = CachedSummary {
             activity,
             operation: git.top.operation(),
             target: target_commit,
@@ -91,7 +91,7 @@ impl Agents {
     }
 }
 
-impl Kept {
+impl CachedSummary {
     /// The figures, if the branch is now at `target`. They need no sandbox as long as it has only gained
     /// commits of others, which keep off the work's paths and delete nothing beside them.
     fn brought_up_to(&self, target: Option<&str>, git: &AgentGit) -> Option<Summary> {

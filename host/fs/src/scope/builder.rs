@@ -25,7 +25,7 @@ const TOO_WIDE: &[&str] = &[
 /// The `[scope]` table of `config.toml`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Settings {
+pub(super) struct ScopeSettings {
     #[serde(default)]
     protect: Vec<PathBuf>,
     #[serde(default)]
@@ -88,7 +88,7 @@ impl ScopeBuilder {
     /// The roots that `scope.read` and `scope.write` of the user's settings grant. Settings travel between
     /// machines, so a directory that does not exist is left out.
     pub fn roots_of_settings(config: &Config) -> Result<Vec<Root>> {
-        let Settings { read, write, .. } = config.file().get(&["scope"])?;
+        let ScopeSettings { read, write, .. } = config.file().get(&["scope"])?;
         let mut roots = Vec::new();
         for (key, paths, writable) in [("read", read, false), ("write", write, true)] {
             for (number, path) in paths.iter().enumerate() {
@@ -262,7 +262,7 @@ impl ScopeBuilder {
         }));
         TempRoot::sweep(dirs);
 
-        let mut listed = config.file().get::<Settings>(&["scope"])?.protect;
+        let mut listed = config.file().get::<ScopeSettings>(&["scope"])?.protect;
         listed.extend_from_slice(&config.required().protect);
         warn_of_patterns(&listed, |path| base.join(dirs.expand(path)));
         let mut protected = Protection::own(dirs, &access);

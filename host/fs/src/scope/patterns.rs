@@ -11,7 +11,7 @@ use gix_ignore::glob::{Pattern, pattern::Case, wildmatch::Mode};
 use paddock_common::{Config, IoContext, Reason, Result};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{builder::Settings, is_git, search};
+use super::{builder::ScopeSettings, is_git, search};
 use crate::{Kind, handle::Handle};
 
 /// Those that the settings hide, and further patterns. Cheap to clone.
@@ -31,7 +31,7 @@ impl HidePatterns {
             vec![further.iter().map(parse_further).collect::<Result<_>>()?];
         let mut lines = further.to_vec();
         for layer in config.file().layers() {
-            let of_scope = layer.get::<Settings>(&["scope"])?.hide;
+            let of_scope = layer.get::<ScopeSettings>(&["scope"])?.hide;
             let required = layer.get_list(&["required", "hide"])?;
             for (table, listed) in [("scope", of_scope), ("required", required)] {
                 let parse_setting = |(number, line): (usize, &String)| {

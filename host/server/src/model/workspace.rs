@@ -100,7 +100,7 @@ impl Workspace {
                 .map(Provider::directory)
                 .into_iter()
                 .chain([layout::SESSIONS]);
-            workspace.worker(&guard).ask(jobs::Furnish {
+            workspace.worker(&guard).ask(jobs::PrepareHome {
                 directories: directories.map(Into::into).collect(),
                 files: Vec::new(),
             })?;

@@ -121,7 +121,7 @@ impl Worker<'_> {
             cancel: self.cancel.clone(),
             ..*self
         };
-        let job = jobs::Furnish {
+        let job = jobs::PrepareHome {
             directories: vec![layout::PLUGIN_STATE.into()],
             files: Vec::new(),
         };

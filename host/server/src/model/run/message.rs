@@ -134,7 +134,7 @@ impl Worktree {
                 grant.add(&Asker::Server, Right::File(home.join(name), content.into()));
             }
         }
-        workspace.worker(guard).ask(jobs::Furnish {
+        workspace.worker(guard).ask(jobs::PrepareHome {
             directories: vec![provider.directory().into()],
             files: lasting,
         })?;

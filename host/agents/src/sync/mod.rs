@@ -11,9 +11,9 @@
 //! have moved, the agent's version keeps the name and the other gets a branch of its own.
 
 mod base;
+mod defaults;
 mod first_release;
 mod follow;
-mod furnish;
 mod hooks;
 mod index;
 mod inspector;
@@ -201,7 +201,7 @@ impl AgentGit {
 
     /// A digest that changes whenever git is used in the workspace, from inside or outside.
     pub(crate) fn activity(&self) -> Digest {
-        let outer = self.top.telltales().map(|path| Stamp::of(&path));
+        let outer = self.top.files_changed_by_git().map(|path| Stamp::of(&path));
         let base = Stamp::of(&self.inspector.private.join(base::FILE));
         Digest::of(format!(
             "{} {outer:?} {base:?}",
@@ -226,12 +226,12 @@ impl AgentGit {
         let known = state.repositories.entry(link.key.clone()).or_default();
         let mut found = Vec::new();
         watched.extend(
-            link.telltales()
+            link.files_changed_by_git()
                 .map(|path| (path.clone(), Stamp::of(&path))),
         );
 
         // Each step is tried, so that a broken index does not keep commits inside.
-        found.extend(furnish::furnish(pass, known).err());
+        found.extend(defaults::install_defaults(pass, known).err());
         found.extend(lfs::copy_missing(&link.inner_lfs(), &link.outer_lfs(settings)).err());
         let indexed = index::sync(pass, known);
         *is_index_out |= depth == 0 && indexed.is_ok();

@@ -11,7 +11,7 @@ use paddock_git::{Level, Setting, Settings, Source, set_in_file};
 
 use super::{
     AgentGit, State,
-    furnish::{Files, Provided},
+    defaults::{Files, Provided},
 };
 use crate::{Agent, Mode, agent::Origin};
 

@@ -133,7 +133,7 @@ impl Link {
     }
 
     /// The outer files of which one changes when git is used in the work tree from outside.
-    pub(super) fn telltales(&self) -> [PathBuf; 4] {
+    pub(super) fn files_changed_by_git(&self) -> [PathBuf; 4] {
         ["index", "HEAD", "logs/HEAD", "MERGE_HEAD"].map(|name| self.outer.join(name))
     }
 

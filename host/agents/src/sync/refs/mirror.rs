@@ -6,7 +6,7 @@ use paddock_common::Result;
 use paddock_git::RefUpdate;
 
 use super::{Changes, RefSync, set};
-use crate::git::naming::{REMOTES, clashes, is_shared_kind};
+use crate::sync::naming::{REMOTES, clashes, is_shared_kind};
 
 impl RefSync<'_> {
     /// Whether the inner ref `name` is still only a copy of the user's, which it then remains.

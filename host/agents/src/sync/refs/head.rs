@@ -4,7 +4,7 @@ use paddock_common::Result;
 use paddock_git::{Head, Refs};
 
 use super::RefSync;
-use crate::git::state::Known;
+use crate::sync::state::Known;
 
 /// What both sides are to have checked out, by its name inside. That is the agent's choice, unless
 /// only the outer `HEAD` has changed.

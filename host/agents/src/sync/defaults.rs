@@ -54,7 +54,7 @@ impl Provided {
     }
 }
 
-pub(super) fn furnish(pass: Pass, known: &mut Known) -> Result<()> {
+pub(super) fn install_defaults(pass: Pass, known: &mut Known) -> Result<()> {
     let link = pass.link;
     // Whether it is new or the agent has wiped it, nothing that is missing there counts as deleted.
     if link.inside().head().is_none() || nofollow::metadata(&link.inner.join("refs")).is_none() {

@@ -6,7 +6,7 @@ use paddock_common::Result;
 use paddock_git::{BRANCHES, RefUpdate};
 
 use super::{Changes, RefSync, set};
-use crate::git::{
+use crate::sync::{
     Role,
     naming::{REMOTES, is_shared_kind, place_of},
     state::Pair,
