@@ -110,6 +110,11 @@ fn a_root_can_have_another_name() {
         "page\npage"
     );
 
+    assert_eq!(
+        plain(&home, &["--dir", "../docs::."], &["read", "page"]).ok(),
+        "page"
+    );
+
     for wrong in [
         &["--dir", ".::"][..],
         &["--dir", ".::/a", "--read", "../docs::/a"],

@@ -56,9 +56,11 @@ pub(super) fn name_roots(scope: &Scope, roots: &[Entrance], renames: &[Rename]) 
     let mut named = Vec::new();
     for root in roots {
         let own = renames.iter().filter(|rename| rename.root == root.path);
-        if own.clone().next().is_none() {
+        // `.` only says where relative paths start, and Go cannot use a root that has no other name.
+        if own.clone().all(|rename| rename.name == *".") {
             named.push(root.clone());
-        } else if root.name == root.path {
+        }
+        if root.name == root.path {
             named.extend(own.map(|rename| root.named(&rename.name)));
         }
         if scope.aliases_tmp() && scope.playground() == Some(&root.name) {
@@ -101,11 +103,11 @@ impl FileSystem {
             Some(machine) => preopens.extend(self.top_directories(machine)),
             None => preopens.push(("/".into(), Directory::above(self, "/".into()))),
         }
-        if named.iter().all(|entrance| entrance.name != *".") {
-            let namesakes = self.namesakes(project, &preopens);
-            preopens.extend(namesakes);
-            preopens.push(root(&project.named(".")));
-        }
+        let start = named.iter().find(|entrance| entrance.name == *".");
+        let start = start.unwrap_or(project);
+        let namesakes = self.namesakes(start, &preopens);
+        preopens.extend(namesakes);
+        preopens.push(root(&start.named(".")));
         preopens
     }
 
