@@ -83,11 +83,12 @@ impl Appender {
             Some((end, digest)) if end == length => (String::new(), digest),
             _ => self.read_end(length)?,
         };
+        let follows_directly = text.is_empty();
         let line = line(&previous, event_type, fields);
         text += &line;
         text.push('\n');
         self.file.write_all(text.as_bytes())?;
-        self.last = Some((self.file.stream_position()?, Digest::of(line)));
+        self.last = follows_directly.then(|| (length + text.len() as u64, Digest::of(line)));
         Ok(())
     }
 

@@ -8,12 +8,16 @@ use std::{
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
+    time::{Duration, Instant},
 };
 
 use paddock_common::{Dirs, links::trace};
 use paddock_git::{Repository, Settings};
 
 use super::{Scope, protection::Protection};
+
+/// A program changes dozens of files in this time, and no git can start and end in it.
+const FRESH_FOR: Duration = Duration::from_micros(500);
 
 /// The list of one scope.
 #[derive(Debug)]
@@ -22,7 +26,8 @@ pub(super) struct TrustedByGit {
     checkouts: Vec<PathBuf>,
     /// The writable roots. If one is a trusted directory itself, the user has meant that.
     granted: Vec<PathBuf>,
-    last: Mutex<Option<Arc<Listing>>>,
+    /// The last list, and when its sources were last looked at.
+    last: Mutex<Option<(Arc<Listing>, Instant)>>,
 }
 
 #[derive(Debug, Default)]
@@ -52,9 +57,14 @@ impl TrustedByGit {
     fn current(&self, dirs: &Dirs) -> Arc<Listing> {
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let has_changed = |(path, version): &(PathBuf, _)| version_of(path) != *version;
-        last.take_if(|listing| listing.sources.iter().any(has_changed));
-        last.get_or_insert_with(|| Arc::new(self.list(dirs)))
-            .clone()
+        let now = Instant::now();
+        let listing = match &*last {
+            Some((listing, seen)) if now - *seen < FRESH_FOR => return listing.clone(),
+            Some((listing, _)) if !listing.sources.iter().any(has_changed) => listing.clone(),
+            _ => Arc::new(self.list(dirs)),
+        };
+        *last = Some((listing.clone(), now));
+        listing
     }
 
     fn list(&self, dirs: &Dirs) -> Listing {
