@@ -62,10 +62,7 @@ fn relative_and_absolute_paths_work_as_typed() {
 
     plain(&home, &[], &["write", &home.abs("app/new"), "text"]).ok();
     assert_eq!(home.read("app/new"), "text");
-    assert_eq!(
-        plain(&home, &[], &["churn", "3", "40"]).ok(),
-        "120 files, 12000 bytes"
-    );
+    assert_eq!(plain(&home, &[], &["list", "."]).ok(), "a.txt\nnew");
 
     plain(&home, &["--alias-tmp"], &["write", "/tmp/scratch", "x"]).ok();
     assert_eq!(home.names("app"), ["a.txt", "new"]);

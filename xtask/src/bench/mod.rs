@@ -71,7 +71,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
 /// The path of `file` among the peers from npm, which are installed at first use.
 fn npm_peer(file: &str) -> Result<String> {
     let peers = root().join("xtask/peers");
-    if !peers.join("node_modules").exists() {
+    if !peers.join(file).exists() || !peers.join("node_modules").exists() {
         succeed(
             Command::new("npm")
                 .args(["ci", "--no-audit", "--no-fund"])

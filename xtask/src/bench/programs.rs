@@ -1,14 +1,15 @@
 //! `paddock run`, beside the same wasmtime with its own WASI.
 
 use std::{
-    fs,
+    fs::{self, File},
     path::PathBuf,
     process::{Command, Stdio},
     time::Instant,
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use paddock_toolchain::RustToolchain;
+use wasmparser::{Parser, Payload};
 
 use super::{
     Bench,
@@ -50,21 +51,20 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
     let times = pair(RUNS, paddock, || build(&mut peer(&esbuild, &minify)))?;
     report("esbuild on one file, whole process", PEER, times, 1.1);
 
-    let arguments = ["--quiet", "--profile=guest", "--package=plain-program"];
-    let built = RustToolchain::for_target("wasm32-wasip1")?.build(root(), &arguments)?;
-    let program = built.first().context("no module")?.to_string_lossy();
-    // wasmtime lists a whole directory again for each part of it, so it gets no very large one.
-    let churn = ["churn", "200", "50"];
+    bench.write("calls.wasm", module_of_guest()?)?;
+    // wasmtime lists a whole directory again for each buffer that it fills, so each fits into one.
+    bench.write("churn", "churn 0 200 50\n")?;
     let checked = |mut command: Command| {
+        command.stdin(File::open(bench.path("churn"))?);
         let start = Instant::now();
         let printed = output(&mut command)?;
-        ensure!(printed.starts_with("10000 files"), "it printed {printed}");
+        ensure!(printed == "ok 358200 1000000\n", "it printed {printed}");
         Ok(start.elapsed().as_secs_f64())
     };
     let times = pair(
         RUNS,
-        || checked(ours(&program, &churn)),
-        || checked(peer(&program, &churn)),
+        || checked(ours("../calls.wasm", &[])),
+        || checked(peer("../calls.wasm", &[])),
     )?;
     report(
         "Making, listing, reading and deleting 10,000 files",
@@ -73,6 +73,22 @@ pub(super) fn run(bench: &Bench) -> Result<()> {
         1.5,
     );
     Ok(())
+}
+
+/// The guest `system-calls` imports only preview 1, and is the first module of its component.
+fn module_of_guest() -> Result<Vec<u8>> {
+    let arguments = ["--quiet", "--profile=guest", "--package=system-calls"];
+    let built = RustToolchain::find()?.build(root(), &arguments)?;
+    let component = fs::read(built.first().context("cargo made no component")?)?;
+    for part in Parser::new(0).parse_all(&component) {
+        if let Payload::ModuleSection {
+            unchecked_range, ..
+        } = part?
+        {
+            return Ok(component[unchecked_range].to_vec());
+        }
+    }
+    bail!("the component has no module")
 }
 
 fn in_project(bench: &Bench, mut command: Command) -> Command {

@@ -1,5 +1,7 @@
 //! The file calls. A request names a descriptor by a slot, and the slot 0 is the first preopened directory.
 
+use core::fmt::Write;
+
 use wasi::{Fd, Filestat};
 
 use crate::{Answer, Line, Words, part_of, read, write_all};
@@ -63,6 +65,7 @@ pub(crate) fn serve(call: &str, mut words: Words, slots: &mut Slots, line: &mut 
             "truncate" => wasi::fd_filestat_set_size(fd, words.number()),
             "fstat" => add_stat(line, wasi::fd_filestat_get(fd)?),
             "ftouch" => wasi::fd_filestat_set_times(fd, 0, words.number(), wasi::FSTFLAGS_MTIM),
+            "churn" => churn(fd, words.number(), words.number(), line),
             "list" => list(fd, line),
             "stat" => add_stat(line, wasi::path_filestat_get(fd, FOLLOW, words.text())?),
             "lstat" => add_stat(line, wasi::path_filestat_get(fd, 0, words.text())?),
@@ -118,6 +121,47 @@ fn open(directory: Fd, path: &str, flags: &str) -> Result<Fd, wasi::Errno> {
             has('a') * wasi::FDFLAGS_APPEND,
         )
     }
+}
+
+/// Makes, lists, reads and deletes small files. It answers with the bytes of the listings and of the files.
+fn churn(top: Fd, directories: u32, files: u32, line: &mut Line) -> Answer {
+    let mut name = Line::new();
+    let mut each = |count: u32, call: &mut dyn FnMut(&str) -> Answer| {
+        for index in 0..directories * count.max(1) {
+            name.length = 0;
+            let _ = match count {
+                0 => write!(name, "d{index}"),
+                _ => write!(name, "d{}/file-{}.txt", index / count, index % count),
+            };
+            call(str::from_utf8(&name.bytes[..name.length]).unwrap())?;
+        }
+        Ok(())
+    };
+    // As large as wasi-libc's for a listing.
+    let mut buffer = [0; 4096];
+    let (mut listed, mut content) = (0, 0);
+    unsafe {
+        each(0, &mut |path| wasi::path_create_directory(top, path))?;
+        each(files, &mut |path| {
+            let fd = open(top, path, "wct")?;
+            write_all(fd, &[b'x'; 100])?;
+            wasi::fd_close(fd)
+        })?;
+        each(0, &mut |path| {
+            let fd = open(top, path, "rd")?;
+            listed += wasi::fd_readdir(fd, buffer.as_mut_ptr(), buffer.len(), 0)?;
+            wasi::fd_close(fd)
+        })?;
+        each(files, &mut |path| {
+            let fd = open(top, path, "r")?;
+            content += read(fd, &mut buffer)?;
+            wasi::fd_close(fd)
+        })?;
+        each(files, &mut |path| wasi::path_unlink_file(top, path))?;
+        each(0, &mut |path| wasi::path_remove_directory(top, path))?;
+    }
+    line.add(listed)?;
+    line.add(content)
 }
 
 fn add_stat(line: &mut Line, stat: Filestat) -> Answer {

@@ -57,10 +57,7 @@ pub extern "C" fn start() {
     };
     let mut request = [0; 1024];
     while let Some(request) = input.next_line(&mut request) {
-        let mut line = Line {
-            bytes: [0; _],
-            length: 0,
-        };
+        let mut line = Line::new();
         line.push(b"ok");
         let answer = match request {
             "copy" => input.copy(),
@@ -188,6 +185,13 @@ impl<'a> Words<'a> {
 }
 
 impl Line {
+    fn new() -> Self {
+        Self {
+            bytes: [0; _],
+            length: 0,
+        }
+    }
+
     fn push(&mut self, bytes: &[u8]) {
         self.bytes[self.length..][..bytes.len()].copy_from_slice(bytes);
         self.length += bytes.len();
