@@ -99,10 +99,7 @@ fn way_from(
         return None;
     }
     let parent = own.parent()?;
-    let is_unit = own
-        .extension()
-        .is_some_and(|kind| kind == "scope" || kind == "service");
-    if !is_unit && (own.ends_with(LEAF) || is_delegated(parent)) && !has_limit(&"pids.max") {
+    if !is_unit(own) && (own.ends_with(LEAF) || is_delegated(parent)) && !has_limit(&"pids.max") {
         return Some(Way::Use(parent.to_owned()));
     }
     // A service may have limits that its group does not show, such as on addresses and devices.
@@ -126,7 +123,8 @@ fn way_from(
     Some(Way::AskSystemd { manager, slice })
 }
 
-/// Since version 251, systemd marks such a group. Before that, it only gave it to the unit's user.
+/// Since version 251, the system's manager marks such a group. Before that, it only gave it to the unit's
+/// user. A user's own manager may do neither, and so is asked.
 fn is_delegated(group: &Path) -> bool {
     let has_mark = |name: &&str| {
         let mut value = [0; 1];
@@ -138,7 +136,29 @@ fn is_delegated(group: &Path) -> bool {
             .is_ok_and(|found| found.uid() == geteuid().as_raw())
     };
     let is_given = is_own(group) && !group.parent().is_some_and(is_own);
-    ["user.delegate", "trusted.delegate"].iter().any(has_mark) || is_given
+    ["user.delegate", "trusted.delegate"].iter().any(has_mark)
+        || is_given
+        || is_delegated_by_user(group)
+}
+
+fn is_delegated_by_user(group: &Path) -> bool {
+    let manager = format!("user@{}.service", geteuid().as_raw());
+    let is_users = group.iter().any(|part| *part == *manager);
+    let Some(unit) = group.file_name().filter(|_| is_users && is_unit(group)) else {
+        return false;
+    };
+    let mut show = programs::command("systemctl");
+    show.args(["--user", "show", "--property=Delegate", "--value", "--"])
+        .arg(unit);
+    show.stdin(Stdio::null())
+        .output()
+        .is_ok_and(|answer| answer.stdout.trim_ascii() == b"yes")
+}
+
+fn is_unit(group: &Path) -> bool {
+    group
+        .extension()
+        .is_some_and(|kind| kind == "scope" || kind == "service")
 }
 
 /// Lets the groups in `group` have limits.
