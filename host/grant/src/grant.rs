@@ -52,11 +52,14 @@ impl Grant {
     /// right that is there already stays with whoever asked first.
     pub fn add(&mut self, asker: &Asker, right: Right) {
         self.entries.retain(|entry| !replaces(&right, &entry.right));
-        let words = right.describe();
-        let is_known = |entry: &Entry| entry.right.describe() == words;
-        // A later pattern can undo an earlier one, and a later key of one name has the value that counts.
-        let may_repeat = words.is_none() || matches!(right, Right::Hide(_) | Right::Key(_));
-        if may_repeat || !self.entries.iter().any(is_known) {
+        let is_known = |known: &Right| match (&right, known) {
+            // The same name may reach private addresses for one asker, and not for another.
+            (Right::Host(host), Right::Host(known)) => host == known,
+            // With these, the later one counts.
+            (Right::Hide(_) | Right::Key(_) | Right::Link(..) | Right::Variable(..), _) => false,
+            _ => right.describe() == known.describe(),
+        };
+        if !self.rights().any(is_known) {
             self.entries.push(Entry {
                 right,
                 asker: asker.clone(),
@@ -194,4 +197,15 @@ impl fmt::Debug for Grant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.parts()).finish()
     }
+}
+
+#[test]
+fn a_host_that_a_wildcard_has_narrowed_does_not_stand_in_for_the_users_own() {
+    let named: paddock_net::HostGrant = "git.acme.test".parse().unwrap();
+    let narrowed = named.under(&["*.acme.test".parse().unwrap()]).unwrap();
+    let mut grant = Grant::default();
+    grant.add(&Asker::Plan, Right::Host(narrowed.clone()));
+    grant.add(&Asker::Flags, Right::Host(named.clone()));
+    grant.add(&Asker::Flags, Right::Host(named.clone()));
+    assert_eq!(grant.policy().unwrap().hosts, [narrowed, named]);
 }

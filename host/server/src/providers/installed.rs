@@ -173,8 +173,8 @@ impl Prepared {
         self.launch.home_files()
     }
 
-    /// Its installation and its variables.
-    pub(crate) fn grant(&self) -> Result<Grant> {
+    /// Its installation and its variables. `has_path` says that the plan sets `PATH`.
+    pub(crate) fn grant(&self, has_path: bool) -> Result<Grant> {
         let mut grant = Grant::default();
         grant.add_launch(&self.launch);
         grant.set_variable(
@@ -198,7 +198,7 @@ impl Prepared {
             .split(':')
             .filter(|entry| has_program(entry.as_ref()))
             .collect();
-        if !spec.env.contains_key("PATH") {
+        if !has_path && !spec.env.contains_key("PATH") {
             grant.set_variable(&Asker::Server, "PATH", &inside.join(":"))?;
         }
         Ok(grant)

@@ -110,7 +110,7 @@ impl Worktree {
         let workspace = &self.session.workspace;
         let home = layout::home(&workspace.id);
         let directory = home.join(provider.directory());
-        let mut grant = prepared.grant()?;
+        let mut grant = prepared.grant(record.env.contains_key("PATH"))?;
         let variables = [
             ("HOME", &home),
             (provider.variable(), &directory),
