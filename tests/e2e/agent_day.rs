@@ -85,7 +85,8 @@ fn flags_settings_and_roles_grant_directories() {
         "settings"
     );
 
-    home.configure("");
+    // The role stays, and the ceiling comes down.
+    home.configure(role);
     home.run(&["agent", "run", "a", "--json", "--", "true"])
         .fails(3, "agent_over_ceiling");
 }
