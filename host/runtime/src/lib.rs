@@ -42,10 +42,10 @@ pub use kinds::{
     discovery::{Discovery, Verdict},
     forge::{Forge, Location},
     launch::{LaunchRequest, Need, Program, Programs, Service},
-    provision::{PlanRequest, Remote},
+    plan::{PlanRequest, Remote},
 };
 pub use kinds::{
-    provision::Plan,
+    plan::Plan,
     tool::{Tool, ToolOutput, Toolbox, mend_arguments},
 };
 pub use paddock_package::{Access, HostPattern, Kind, Manifest, Package};

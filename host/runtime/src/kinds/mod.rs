@@ -3,6 +3,7 @@
 pub(crate) mod discovery;
 pub(crate) mod forge;
 pub(crate) mod launch;
+pub(crate) mod plan;
 pub(crate) mod provision;
 pub(crate) mod tool;
 
