@@ -144,8 +144,17 @@ impl<'a> Bench<'a> {
             &case.request.clone().unwrap_or_default(),
             repository.as_ref(),
         )?;
-        plan.map(|plan| paddock_agents::check_plan(&plan).map(|_| json!(plan)))
-            .transpose()
+        let Some(plan) = plan else { return Ok(None) };
+        for each in plan.then.iter().chain([&plan]) {
+            paddock_agents::check_plan(each)?;
+        }
+        // A plan's JSON leaves these out when they are unset, and a case may expect just that.
+        let mut fields = json!(plan);
+        fields["combine"] = json!(plan.combine);
+        fields["any_mode"] = json!(plan.any_mode);
+        fields["check"] = json!(plan.check);
+        fields["review"] = json!(plan.review);
+        Ok(Some(fields))
     }
 
     /// Of the files, only those that the case asks about are read back. A missing one is `false`.
