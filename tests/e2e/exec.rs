@@ -220,9 +220,12 @@ fn a_missing_or_blocked_bubblewrap_fails_and_doctor_says_so() {
         Permissions::from_mode(0o755),
     )
     .unwrap();
-    for path in [
-        "/nowhere".to_owned(),
-        format!("{}:/usr/bin:/bin", home.abs("bin")),
+    for (path, program) in [
+        ("/nowhere".to_owned(), "/usr/bin/bwrap".to_owned()),
+        (
+            format!("{}:/usr/bin:/bin", home.abs("bin")),
+            home.abs("bin/bwrap"),
+        ),
     ] {
         let run = home
             .command(&["exec", "--json", "--dir", "app", "/usr/bin/touch", "ran"])
@@ -237,7 +240,7 @@ fn a_missing_or_blocked_bubblewrap_fails_and_doctor_says_so() {
         assert_has!(
             doctor.stdout,
             "failed  sandbox",
-            "profile bwrap /usr/bin/bwrap"
+            format!("profile bwrap {program} flags")
         );
     }
     assert!(!home.path("app/ran").exists());

@@ -11,7 +11,7 @@ use std::{
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 
-use crate::support::{Home, RunExt, wait_until};
+use crate::support::{Home, wait_until};
 
 #[test]
 fn a_linked_worktree_shows_its_repository_and_shares_its_consent() {
@@ -194,21 +194,4 @@ fn a_kill_as_the_sandbox_starts_leaves_nothing_running() {
         let reader = thread::spawn(move || output.read_to_end(&mut Vec::new()));
         wait_until(|| reader.is_finished());
     }
-}
-
-#[test]
-fn doctor_advises_a_profile_for_the_bubblewrap_that_is_run() {
-    let home = Home::new();
-    home.write_program(
-        "bin/bwrap",
-        "echo 'bwrap: setting up uid map: Permission denied' >&2; exit 1",
-    );
-    let run = home
-        .command(&["doctor"])
-        .env("PATH", home.search_path(&["bin"]))
-        .run();
-    assert_has!(
-        run.stdout,
-        format!("profile bwrap {} flags", home.abs("bin/bwrap"))
-    );
 }
