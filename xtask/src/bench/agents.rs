@@ -148,7 +148,8 @@ impl Bench {
         [
             &["init", "--quiet", "--initial-branch=main"][..],
             &["add", "--all"],
-            &["commit", "--quiet", "--message=all"],
+            // With many files, git would start a gc of its own, and refuse the next one.
+            &["-c", "gc.auto=0", "commit", "--quiet", "--message=all"],
             &["gc", "--quiet"],
         ]
         .iter()
